@@ -1,0 +1,140 @@
+//! Unpacks a block of commands.
+
+use super::{
+    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW, OP_SETS, SLOTS,
+    dictionary_place, fits_a_slot,
+};
+use crate::{BindPoint, Command, Draw, DrawCall, LayoutId, PipelineId, Push, PushHeader, serial};
+use bytes::Bytes;
+
+/// Reads one block's commands in order. Cloning it marks a place to come back to.
+#[derive(Clone, Default)]
+pub struct Decoder {
+    block: Bytes,
+    at: usize,
+    history: History,
+}
+
+struct Cursor<'a, 'b> {
+    bytes: &'a [u8],
+    at: &'b mut usize,
+}
+
+impl<'a> Cursor<'a, '_> {
+    #[inline(always)]
+    fn byte(&mut self) -> Option<u8> {
+        let byte = *self.bytes.get(*self.at)?;
+        *self.at += 1;
+        Some(byte)
+    }
+
+    #[inline(always)]
+    fn word(&mut self) -> Option<u32> {
+        let word = *self.bytes.get(*self.at..)?.first_chunk()?;
+        *self.at += 4;
+        Some(u32::from_le_bytes(word))
+    }
+
+    #[inline(always)]
+    fn varint(&mut self) -> Option<u64> {
+        let mut value = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.byte()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(value);
+            }
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn number(&mut self) -> Option<u32> {
+        self.varint()?.try_into().ok()
+    }
+
+    #[inline(never)]
+    fn serialized<T: serde::Deserialize<'a>>(&mut self) -> Option<T> {
+        let (value, length) = serial::prefix(self.bytes.get(*self.at..)?)?;
+        *self.at += length;
+        Some(value)
+    }
+}
+
+impl Decoder {
+    pub(crate) fn start(&mut self, block: Bytes) {
+        (self.block, self.at) = (block, 0);
+        self.history.clear();
+    }
+
+    /// Whether the block has no more commands.
+    #[inline]
+    pub fn is_done(&self) -> bool {
+        self.at >= self.block.len()
+    }
+
+    /// The next command. `None` means that the block is malformed, or was [done](Self::is_done).
+    #[inline(always)]
+    pub fn command(&mut self) -> Option<Command<'_>> {
+        let history = &mut self.history;
+        let mut input = Cursor { bytes: &self.block, at: &mut self.at };
+        let mut op = input.byte()?;
+        if op == OP_DEFINE {
+            let (slot, header): (usize, PushHeader) = (input.byte()?.into(), input.serialized()?);
+            if slot >= SLOTS || slot > history.slots.len() || !fits_a_slot(header.size) {
+                return None;
+            }
+            history.define(slot, header);
+            op = input.byte()?;
+        }
+        let point = |first: u8| BindPoint::ALL.get(usize::from(op - first)).copied();
+        Some(match op {
+            OP_PUSH..0xa0 => Command::Push(push(op, &mut input, history)?),
+            OP_SAME_DRAW => Command::Draw(history.last_draw?),
+            OP_DRAW => {
+                let draw =
+                    Draw { call: *DrawCall::ALL.get(input.number()? as usize)?, count: input.number()? };
+                Command::Draw(*history.last_draw.insert(draw))
+            }
+            OP_BIND..OP_SETS => {
+                Command::BindPipeline { point: point(OP_BIND)?, pipeline: PipelineId(input.number()?) }
+            }
+            OP_SETS..0x20 => Command::BindSets {
+                point: point(OP_SETS)?,
+                layout: LayoutId(input.number()?),
+                first: input.number()?,
+                count: input.number()?,
+            },
+            OP_ANY => input.serialized()?,
+            _ => return None,
+        })
+    }
+}
+
+#[inline(always)]
+fn push<'a>(op: u8, input: &mut Cursor<'_, '_>, history: &'a mut History) -> Option<Push<'a>> {
+    let index = usize::from(op) % SLOTS;
+    let (header, slot) = (*history.headers.get(index)?, history.slots.get_mut(index)?);
+    if op >= OP_PUSH_MASK {
+        slot.changed = input.varint()?;
+    }
+    let mut changed = slot.changed;
+    while changed != 0 {
+        let hits = input.byte()?;
+        for bit in 0..GROUP {
+            let word = if hits >> bit & 1 == 1 {
+                history.dictionary[usize::from(input.byte()?)]
+            } else {
+                let word = input.word()?;
+                history.dictionary[usize::from(dictionary_place(word))] = word;
+                word
+            };
+            slot.words[changed.trailing_zeros() as usize % 64] = word.to_le_bytes();
+            changed &= changed - 1;
+            if changed == 0 {
+                break;
+            }
+        }
+    }
+    Some(Push { header, data: slot.words.as_flattened().get(..header.size as usize)? })
+}

@@ -1,0 +1,207 @@
+//! Packs commands. This is the layer's hot path.
+
+use super::{
+    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW, OP_SETS, SLOTS,
+    dictionary_place, fits_a_slot,
+};
+use crate::{Command, Draw, Push, PushHeader, serial};
+
+/// A block ends with the first command that takes it past this size.
+const BLOCK_BYTES: usize = 64 << 10;
+/// Room for any command that is packed by hand. A power of two, so that indexing needs no check.
+const ROOM: usize = 512;
+
+#[derive(Default)]
+pub(crate) struct Encoder {
+    /// Longer than `used`, so that a command is written with one check for room.
+    bytes: Vec<u8>,
+    used: usize,
+    /// While `used` is below this, there is room and the block goes on.
+    limit: usize,
+    block_ends: Vec<usize>,
+    history: History,
+    next_slot: usize,
+    scratch: Vec<u8>,
+}
+
+struct Cursor<'a> {
+    room: &'a mut [u8; ROOM + 4],
+    at: usize,
+}
+
+impl<'a> Cursor<'a> {
+    #[inline(always)]
+    fn new(bytes: &'a mut [u8], used: usize) -> Self {
+        Self { room: bytes[used..].first_chunk_mut().expect("room was made"), at: 0 }
+    }
+
+    #[inline(always)]
+    fn byte(&mut self, byte: u8) {
+        self.room[self.at % ROOM] = byte;
+        self.at += 1;
+    }
+
+    /// Keeps the low `length` bytes of `word`.
+    #[inline(always)]
+    fn word(&mut self, word: u32, length: usize) {
+        self.room[self.at % ROOM..][..4].copy_from_slice(&word.to_le_bytes());
+        self.at += length;
+    }
+
+    #[inline(always)]
+    fn varint(&mut self, mut value: u64) {
+        while value >= 0x80 {
+            self.byte(value as u8 | 0x80);
+            value >>= 7;
+        }
+        self.byte(value as u8);
+    }
+}
+
+impl Encoder {
+    /// Forgets the commands and keeps the memory.
+    pub fn clear(&mut self) {
+        (self.used, self.limit, self.next_slot) = (0, 0, 0);
+        self.block_ends.clear();
+        self.history.clear();
+    }
+
+    pub fn blocks(&self) -> impl Iterator<Item = &[u8]> {
+        let starts = [0].into_iter().chain(self.block_ends.iter().copied());
+        let ends = self.block_ends.iter().copied().chain([self.used]);
+        starts.zip(ends).map(|(start, end)| &self.bytes[start..end]).filter(|block| !block.is_empty())
+    }
+
+    #[inline(always)]
+    pub fn command(&mut self, command: &Command<'_>) {
+        if self.used >= self.limit {
+            self.make_room();
+        }
+        match *command {
+            Command::Push(push)
+                if fits_a_slot(push.header.size) && push.data.len() == push.header.size as usize =>
+            {
+                self.push(push);
+            }
+            Command::Draw(draw) => self.draw(draw),
+            Command::BindPipeline { point, pipeline } => self.packed(OP_BIND + point as u8, [pipeline.0]),
+            Command::BindSets { point, layout, first, count } => {
+                self.packed(OP_SETS + point as u8, [layout.0, first, count]);
+            }
+            _ => self.serialized(&[OP_ANY], command),
+        }
+    }
+
+    #[cold]
+    fn make_room(&mut self) {
+        let mut block_start = self.block_ends.last().copied().unwrap_or(0);
+        if self.used >= block_start + BLOCK_BYTES {
+            block_start = self.used;
+            self.block_ends.push(self.used);
+            self.history.clear();
+            self.next_slot = 0;
+        }
+        // A push may write a definition first, so it needs room twice.
+        if self.bytes.len() <= self.used + 2 * ROOM {
+            self.grow(self.used + self.used.min(BLOCK_BYTES) + 3 * ROOM);
+        }
+        self.limit = (self.bytes.len() - 2 * ROOM).min(block_start + BLOCK_BYTES);
+    }
+
+    /// Panics where `resize` would abort: the layer can catch a panic and spare the application.
+    fn grow(&mut self, length: usize) {
+        self.bytes.try_reserve(length - self.bytes.len()).expect("no memory for a recording");
+        self.bytes.resize(length, 0);
+    }
+
+    #[inline(never)]
+    fn serialized(&mut self, lead: &[u8], value: &impl serde::Serialize) {
+        self.scratch.clear();
+        self.scratch.extend_from_slice(lead);
+        serial::append(&mut self.scratch, value);
+        let end = self.used + self.scratch.len();
+        if self.bytes.len() < end {
+            self.grow(end);
+        }
+        self.bytes[self.used..end].copy_from_slice(&self.scratch);
+        self.used = end;
+    }
+
+    #[inline(always)]
+    fn packed<const N: usize>(&mut self, op: u8, numbers: [u32; N]) {
+        let mut out = Cursor::new(&mut self.bytes, self.used);
+        out.byte(op);
+        numbers.into_iter().for_each(|number| out.varint(number.into()));
+        self.used += out.at;
+    }
+
+    #[inline(always)]
+    fn draw(&mut self, draw: Draw) {
+        if self.history.last_draw.replace(draw) == Some(draw) {
+            self.packed(OP_SAME_DRAW, []);
+        } else {
+            self.packed(OP_DRAW, [draw.call as u32, draw.count]);
+        }
+    }
+
+    #[cold]
+    fn define(&mut self, header: PushHeader) -> usize {
+        let slot = self.next_slot;
+        self.next_slot = (slot + 1) % SLOTS;
+        self.history.define(slot, header);
+        self.serialized(&[OP_DEFINE, slot as u8], &header);
+        slot
+    }
+
+    #[inline(always)]
+    fn push(&mut self, push: Push<'_>) {
+        let known = self.history.headers.iter().position(|header| *header == push.header);
+        let index = known.unwrap_or_else(|| self.define(push.header));
+        let slot = &mut self.history.slots[index];
+        let words: &[[u8; 4]] = push.data.as_chunks().0;
+        let mut changed = changed_words(words, &slot.words);
+
+        let mut out = Cursor::new(&mut self.bytes, self.used);
+        if changed == slot.changed {
+            out.byte(OP_PUSH + index as u8);
+        } else {
+            slot.changed = changed;
+            out.byte(OP_PUSH_MASK + index as u8);
+            out.varint(changed);
+        }
+        while changed != 0 {
+            let (hits_at, mut hits) = (out.at, 0);
+            out.at += 1;
+            for bit in 0..GROUP {
+                let place = changed.trailing_zeros() as usize % 64;
+                slot.words[place] = words[place];
+                let word = u32::from_le_bytes(words[place]);
+                let short = dictionary_place(word);
+                let hit = std::mem::replace(&mut self.history.dictionary[usize::from(short)], word) == word;
+                out.word(if hit { short.into() } else { word }, if hit { 1 } else { 4 });
+                hits |= u8::from(hit) << bit;
+                changed &= changed - 1;
+                if changed == 0 {
+                    break;
+                }
+            }
+            out.room[hits_at % ROOM] = hits;
+        }
+        self.used += out.at;
+    }
+}
+
+/// A bit for each word that differs. Fours compile to one vector compare each.
+#[inline(always)]
+fn changed_words(new: &[[u8; 4]], old: &[[u8; 4]; 64]) -> u64 {
+    let (fours, rest) = new.as_chunks::<4>();
+    let mut changed = 0;
+    for (index, (new, old)) in fours.iter().zip(old.as_chunks::<4>().0).enumerate() {
+        let bits = (0..4).fold(0_u32, |bits, lane| bits | u32::from(new[lane] != old[lane]) << lane);
+        changed |= u64::from(bits) << (4 * index);
+    }
+    for (place, word) in (4 * fours.len()..).zip(rest) {
+        changed |= u64::from(*word != old[place % 64]) << place;
+    }
+    changed
+}

@@ -1,0 +1,89 @@
+//! Commands packed into blocks. The hottest are packed by hand, and the rest go through bincode.
+//!
+//! Both sides keep the same [`History`], which starts afresh in each block.
+
+mod decoder;
+mod encoder;
+
+pub use decoder::Decoder;
+pub(crate) use encoder::Encoder;
+
+use crate::{Draw, PushHeader};
+
+/// A bincode `Command` follows.
+const OP_ANY: u8 = 0;
+/// A slot number and a bincode `PushHeader` follow. It is no command of its own.
+const OP_DEFINE: u8 = 1;
+/// The block's last draw, again.
+const OP_SAME_DRAW: u8 = 2;
+/// A call number and a count follow.
+const OP_DRAW: u8 = 3;
+/// Plus the bind point. A pipeline follows.
+const OP_BIND: u8 = 0x10;
+/// Plus the bind point. A layout, a first set and a count follow.
+const OP_SETS: u8 = 0x18;
+/// Plus the slot. The words that the slot's last push changed follow.
+const OP_PUSH: u8 = 0x80;
+/// Plus the slot. A mask of changed words follows, and then those words.
+const OP_PUSH_MASK: u8 = 0x90;
+
+const SLOTS: usize = 16;
+const SLOT_BYTES: usize = 256;
+/// Changed words come in groups, each after a byte that says which of them are in the dictionary.
+const GROUP: usize = 8;
+
+/// The last push with one header.
+#[derive(Clone)]
+struct Slot {
+    words: [[u8; 4]; SLOT_BYTES / 4],
+    changed: u64,
+}
+
+impl Slot {
+    const EMPTY: Self = Self { words: [[0; 4]; SLOT_BYTES / 4], changed: 0 };
+}
+
+#[derive(Clone)]
+struct History {
+    headers: Vec<PushHeader>,
+    slots: Vec<Slot>,
+    /// Recent words, each at its [`dictionary_place`].
+    dictionary: [u32; 256],
+    last_draw: Option<Draw>,
+}
+
+impl Default for History {
+    fn default() -> Self {
+        Self { headers: Vec::new(), slots: Vec::new(), dictionary: [0; 256], last_draw: None }
+    }
+}
+
+impl History {
+    fn clear(&mut self) {
+        self.headers.clear();
+        self.slots.clear();
+        self.dictionary = [0; 256];
+        self.last_draw = None;
+    }
+
+    /// Gives `slot` to `header`. The slot is one in use, or the next.
+    fn define(&mut self, slot: usize, header: PushHeader) {
+        if slot == self.slots.len() {
+            self.headers.push(header);
+            self.slots.push(Slot::EMPTY);
+        } else {
+            self.headers[slot] = header;
+            self.slots[slot] = Slot::EMPTY;
+        }
+    }
+}
+
+#[inline]
+fn dictionary_place(word: u32) -> u8 {
+    (word.wrapping_mul(0x9e37_79b1) >> 24) as u8
+}
+
+#[inline]
+fn fits_a_slot(size: u32) -> bool {
+    size.is_multiple_of(4) && size as usize <= SLOT_BYTES
+}

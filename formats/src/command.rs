@@ -1,0 +1,141 @@
+//! What a command buffer records.
+
+use crate::{
+    BindPoint, DrawCall, ExecutionSetId, IndirectLayoutId, LayoutId, PipelineId, ShaderObjectId, Stage,
+    Stages,
+};
+use serde::{Deserialize, Serialize};
+
+/// A recorded command. The order of the variants is part of the format: add at the end.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Command<'a> {
+    /// `vkCmdPushConstants` or `vkCmdPushConstants2`.
+    #[serde(borrow)]
+    Push(Push<'a>),
+    /// Any command that runs the bound shaders, but for generated ones.
+    Draw(Draw),
+    /// `vkCmdBindPipeline`. The pipeline is `NONE` when its handle was null or dead.
+    BindPipeline { point: BindPoint, pipeline: PipelineId },
+    /// One stage of `vkCmdBindShadersEXT`. The shader is `NONE` to unbind the stage.
+    BindShader { stage: Stage, shader: ShaderObjectId },
+    /// Descriptor sets were bound or pushed.
+    BindSets { point: BindPoint, layout: LayoutId, first: u32, count: u32 },
+    /// A render pass instance begins.
+    BeginPass(Pass),
+    /// `vkCmdNextSubpass`.
+    NextSubpass,
+    /// The render pass instance ends.
+    EndPass,
+    /// One secondary of `vkCmdExecuteCommands`, by its place among the recording's secondaries.
+    Execute { secondary: u32 },
+    /// Device-generated commands.
+    ExecuteGenerated { draw: Draw, layout: IndirectLayoutId, set: ExecutionSetId },
+    /// A debug label's region begins.
+    BeginLabel(&'a str),
+    /// The innermost region ends.
+    EndLabel,
+    /// A debug label with no region.
+    InsertLabel(&'a str),
+    /// A video coding scope begins (`true`) or ends.
+    VideoCoding(bool),
+    /// Data was pushed in a way that the bank doesn't model.
+    Unmodelled(Mechanism),
+}
+
+/// A push.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Push<'a> {
+    /// The call's arguments.
+    pub header: PushHeader,
+    /// The bytes from `header.offset` on that fit in the bank. Empty when the data was null.
+    #[serde(serialize_with = "as_bytes")]
+    pub data: &'a [u8],
+}
+
+fn as_bytes<S: serde::Serializer>(data: &&[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(data)
+}
+
+/// The arguments of a push, right or wrong, without its data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct PushHeader {
+    pub layout: LayoutId,
+    pub stages: Stages,
+    pub offset: u32,
+    pub size: u32,
+    pub flags: PushFlags,
+}
+
+/// What else the layer saw of a push.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct PushFlags(pub u32);
+
+impl PushFlags {
+    /// The call was `vkCmdPushConstants2`.
+    pub const INFO_STRUCT: Self = Self(1);
+    /// The data pointer was null.
+    pub const NULL_DATA: Self = Self(2);
+    /// The layout had been destroyed.
+    pub const DEAD_LAYOUT: Self = Self(4);
+    /// The command buffer was not recording.
+    pub const NOT_RECORDING: Self = Self(8);
+
+    /// Whether `flag` is set.
+    #[inline]
+    pub fn has(self, flag: Self) -> bool {
+        self.0 & flag.0 != 0
+    }
+
+    /// These, and `flag` too if `on`.
+    #[inline]
+    pub fn with(self, flag: Self, on: bool) -> Self {
+        Self(self.0 | if on { flag.0 } else { 0 })
+    }
+}
+
+/// A draw, dispatch, mesh-task or trace-rays command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Draw {
+    /// Which command.
+    pub call: DrawCall,
+    /// How much it draws, in [`DrawCall::unit`]s. It saturates.
+    pub count: u32,
+}
+
+/// The kinds of render pass instance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Pass {
+    /// A render pass object.
+    Object,
+    /// A render pass object with multiview, whose subpasses each start with no state.
+    Multiview,
+    /// Dynamic rendering.
+    Dynamic,
+}
+
+/// A way to feed shaders that the bank doesn't model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Mechanism {
+    PushData,
+    PushConstantBank,
+    Inheritance,
+}
+
+impl Mechanism {
+    /// The extension that brings it.
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::PushData => "VK_EXT_descriptor_heap",
+            Self::PushConstantBank => "VK_NV_push_constant_bank",
+            Self::Inheritance => "VK_NV_command_buffer_inheritance",
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! What happens outside command buffers. Field and variant order is part of the format.
+
+use crate::{
+    BindPoint, BufferId, CodeId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, ModuleId, Object,
+    Origin, PipelineId, PushHeader, ShaderObjectId, Stage, Stages, Totals, limits,
+};
+use serde::{Deserialize, Serialize};
+
+/// One call on a device. Add variants at the end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Event {
+    CreateDevice(Box<Device>),
+    CreateLayout(Layout),
+    CreateModule {
+        id: ModuleId,
+        code: CodeId,
+    },
+    CreatePipeline(Pipeline),
+    CreateShaderObject(ShaderObject),
+    /// The application first asked for a buffer's address.
+    BufferAddress(Buffer),
+    CreateIndirectLayout(IndirectLayout),
+    /// A pipeline or shader object took a place in an execution set.
+    WriteExecutionSet {
+        set: ExecutionSetId,
+        index: u32,
+        member: Object,
+    },
+    /// A debug name. An empty one removes it.
+    Name {
+        object: Object,
+        name: String,
+    },
+    /// A command buffer or pool was reset.
+    Reset(Object),
+    /// An object was destroyed or freed.
+    Destroy(Object),
+    /// A present, which ends `frame`.
+    Present {
+        device: DeviceId,
+        frame: u64,
+    },
+    StrayPush(StrayPush),
+    /// A full capture met a command or structure that frame replay can't repeat.
+    Unreplayable {
+        name: String,
+    },
+}
+
+/// The payload of an events chunk: events with consecutive command numbers.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Events {
+    /// The first one's number.
+    pub first_command: u64,
+    /// The events.
+    pub events: Vec<Event>,
+}
+
+/// A device, and the application that made it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Device {
+    pub id: DeviceId,
+    /// The name in `VkApplicationInfo`, else the executable's.
+    pub application: String,
+    pub engine: String,
+    pub name: String,
+    pub api_version: u32,
+    pub vendor_id: u32,
+    pub driver_version: u32,
+    pub max_push_constants_size: u32,
+    pub maintenance4: bool,
+    /// Whether `VK_KHR_swapchain` is on. Without it, each submit ends a frame.
+    pub swapchain: bool,
+    /// Whether `VK_NV_command_buffer_inheritance`'s feature is on.
+    pub inheritance: bool,
+}
+
+impl Device {
+    /// How many bytes of a push are kept: the device's limit, but at least 256.
+    pub fn bank_size(&self) -> u32 {
+        self.max_push_constants_size.clamp(256, limits::BANK_BYTES)
+    }
+}
+
+/// A `VkPushConstantRange`, right or wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Range {
+    pub offset: u32,
+    pub size: u32,
+    pub stages: Stages,
+}
+
+/// A pipeline layout.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Layout {
+    pub id: LayoutId,
+    pub device: DeviceId,
+    pub ranges: Vec<Range>,
+}
+
+/// One entry point, as a pipeline or shader object uses it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Shader {
+    pub stage: Stage,
+    /// `NONE` when the SPIR-V was given inline.
+    pub module: ModuleId,
+    /// `NONE` when there was no SPIR-V to store, as with a module identifier or a driver's binary.
+    pub code: CodeId,
+    pub entry_point: String,
+    pub specialization: Vec<Specialization>,
+}
+
+/// A specialization constant's value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Specialization {
+    pub id: u32,
+    /// Its bytes, little-endian and zero-extended.
+    pub bits: u64,
+}
+
+/// Which command made a pipeline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum PipelineKind {
+    Graphics,
+    Compute,
+    RayTracing,
+    RayTracingNv,
+}
+
+/// A pipeline or pipeline library.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Pipeline {
+    pub id: PipelineId,
+    pub kind: PipelineKind,
+    pub layout: LayoutId,
+    /// Its own shaders, without those of its libraries.
+    pub shaders: Vec<Shader>,
+    pub libraries: Vec<PipelineId>,
+    /// Whether it takes push data in place of push constants.
+    pub descriptor_heap: bool,
+}
+
+/// A shader object.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct ShaderObject {
+    pub id: ShaderObjectId,
+    pub device: DeviceId,
+    pub shader: Shader,
+    pub ranges: Vec<Range>,
+    /// Whether it takes push data in place of push constants.
+    pub descriptor_heap: bool,
+}
+
+/// A buffer and its device address.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Buffer {
+    pub id: BufferId,
+    pub device: DeviceId,
+    pub address: u64,
+    pub size: u64,
+}
+
+/// What each sequence of device-generated commands does.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct IndirectLayout {
+    pub id: IndirectLayoutId,
+    pub point: BindPoint,
+    /// The bytes that the GPU pushes, each with the layout that it pushes through.
+    pub pushes: Vec<(LayoutId, Range)>,
+    /// Whether the GPU binds shaders of its own choice.
+    pub binds_shaders: bool,
+}
+
+/// A push that no submit may ever show: one outside recording, or one that may crash the driver.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct StrayPush {
+    pub origin: Origin,
+    pub header: PushHeader,
+}
+
+/// The payload of a submit chunk: one `vkQueueSubmit` or `vkQueueSubmit2`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Submit {
+    /// Its own command number. Its recordings' commands follow it.
+    pub command: u64,
+    /// How many draws the trace executes before it.
+    pub first_draw: u64,
+    /// Its place among all of the application's submits, from 1, kept or not.
+    pub number: u64,
+    /// Its frame, from 1.
+    pub frame: u64,
+    /// The device.
+    pub device: DeviceId,
+    /// The queue, numbered from 0 in order of first use on that device.
+    pub queue: u32,
+    /// The queue's open debug labels, joined with `/`.
+    pub label: String,
+    /// Where each command buffer's recording chunk starts, and all that it executes.
+    pub recordings: Vec<(u64, Totals)>,
+}
+
+impl Submit {
+    /// All that it executes, itself included.
+    pub fn totals(&self) -> Totals {
+        self.recordings.iter().fold(Totals { commands: 1, ..Totals::default() }, |sum, entry| sum + entry.1)
+    }
+}

@@ -1,0 +1,40 @@
+//! The pcreplay trace: its types, its [`Writer`] and its [`Reader`].
+//!
+//! A trace holds [`Event`]s, which happen on a device, and [`Submit`]s, which run recordings of
+//! [`Command`]s. `docs/trace-format.md` specifies the bytes, and `examples/list_chunks.rs` reads them.
+#![forbid(unsafe_code)]
+
+mod chunk;
+mod codec;
+mod command;
+mod draw_call;
+mod error;
+mod event;
+mod frames;
+mod ids;
+pub mod limits;
+mod open;
+mod reader;
+mod recording;
+mod serial;
+mod stages;
+mod writer;
+
+pub use chunk::{ChunkHeader, ChunkKind, FORMAT_VERSION};
+pub use codec::Decoder;
+pub use command::{Command, Draw, Mechanism, Pass, Push, PushFlags, PushHeader};
+pub use draw_call::DrawCall;
+pub use error::{Error, Result};
+pub use event::{
+    Buffer, Device, Event, Events, IndirectLayout, Layout, Pipeline, PipelineKind, Range, Shader,
+    ShaderObject, Specialization, StrayPush, Submit,
+};
+pub use frames::{BadFrames, Frames};
+pub use ids::{
+    BufferId, CodeId, CommandBufferId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, ModuleId,
+    Object, ObjectKind, PipelineId, ShaderObjectId,
+};
+pub use reader::{Found, Reader};
+pub use recording::{Block, Origin, Recording, StoredRecording, Totals};
+pub use stages::{BindPoint, Stage, Stages};
+pub use writer::{Submission, Writer};

@@ -1,0 +1,24 @@
+//! What a reader refuses, so that a hostile file costs bounded time and memory.
+
+/// The largest chunk payload, in bytes.
+pub const CHUNK_BYTES: u32 = 64 << 20;
+/// The largest SPIR-V module that is stored, in bytes. A larger one is judged `unknown`.
+pub const SPIRV_BYTES: usize = 32 << 20;
+/// The deepest nesting of types in a push-constant block.
+pub const TYPE_DEPTH: usize = 64;
+/// The most objects, names, ranges and shader stages that one trace defines, taken together.
+pub const OBJECTS: usize = 1 << 22;
+/// The deepest nesting of secondary command buffers.
+pub const NESTING: usize = 64;
+/// The most commands that executing secondaries adds to one submit beyond those that it stores.
+pub const EXPANSION: u64 = 1 << 26;
+/// The highest command number.
+pub const COMMANDS: u64 = 1 << 36;
+/// The largest push-constant bank, in bytes.
+pub const BANK_BYTES: u32 = 4096;
+/// The longest name or label, in bytes. The layer cuts longer ones.
+pub const NAME_BYTES: usize = 1024;
+/// A compressed trace may always unpack to this many bytes.
+pub const UNPACKED_BYTES: u64 = 1 << 30;
+/// Beyond [`UNPACKED_BYTES`], it may unpack to this multiple of its size.
+pub const UNPACKED_RATIO: u64 = 1000;

@@ -1,0 +1,201 @@
+//! Reads a trace, chunk by chunk, at any offset.
+
+use crate::chunk::{self, FILE_HEADER_BYTES};
+use crate::{
+    Block, ChunkHeader, ChunkKind, CodeId, Decoder, Error, Events, Result, StoredRecording, Submit, limits,
+    open, serial,
+};
+use bytes::Bytes;
+use serde::de::DeserializeOwned;
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+
+/// How much is read at once, so that small chunks cost no system call each.
+const WINDOW_BYTES: usize = 8 << 10;
+
+/// What lies at an offset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Found {
+    /// A chunk that the file holds whole.
+    Chunk(ChunkHeader),
+    /// No sound header. The next is at `resume`, or else that is the end of the file.
+    #[allow(missing_docs)]
+    Garbage { resume: u64 },
+    /// The end of the file, or a chunk that it cuts short.
+    End,
+}
+
+/// An open trace. Clones are cheap, share the file, and may go to other threads.
+#[derive(Clone)]
+pub struct Reader {
+    file: Option<Arc<File>>,
+    length: u64,
+    version: u32,
+    full: bool,
+    window: Bytes,
+    window_offset: u64,
+}
+
+impl Reader {
+    /// Where the first chunk starts.
+    pub const FIRST_CHUNK: u64 = FILE_HEADER_BYTES as u64;
+
+    /// Opens a trace, which may be compressed with gzip or zstd.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let file = open::open(path.as_ref())?;
+        Self::new(file.metadata()?.len(), Some(Arc::new(file)), Bytes::new())
+    }
+
+    /// Opens a trace that is in memory.
+    pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
+        Self::new(bytes.len() as u64, None, bytes.into())
+    }
+
+    fn new(length: u64, file: Option<Arc<File>>, window: Bytes) -> Result<Self> {
+        let mut reader = Self { file, length, version: 0, full: false, window, window_offset: 0 };
+        (reader.version, reader.full) = chunk::parse_file_header(reader.bytes(0, FILE_HEADER_BYTES)?)?;
+        Ok(reader)
+    }
+
+    /// The trace's format version.
+    pub fn format_version(&self) -> u32 {
+        self.version
+    }
+
+    /// Whether it also holds what frame replay needs.
+    pub fn is_full(&self) -> bool {
+        self.full
+    }
+
+    /// Its length in bytes, when it was opened or last [refreshed](Self::refresh).
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
+    /// Takes in what a running capture has written since.
+    pub fn refresh(&mut self) -> Result<()> {
+        if let Some(file) = &self.file {
+            self.length = file.metadata()?.len();
+        }
+        Ok(())
+    }
+
+    /// What lies at `offset`. It reads no payload.
+    pub fn find(&mut self, offset: u64) -> Result<Found> {
+        let bytes = self.bytes(offset, ChunkHeader::BYTES)?;
+        if bytes.len() < ChunkHeader::BYTES {
+            return Ok(Found::End);
+        }
+        match ChunkHeader::parse(bytes, offset) {
+            Some(header) if header.length > limits::CHUNK_BYTES => {
+                Err(Error::Limit { limit: limits::CHUNK_BYTES.into(), what: "bytes in one chunk" })
+            }
+            Some(header) if header.end() > self.length => Ok(Found::End),
+            Some(header) => Ok(Found::Chunk(header)),
+            None => Ok(Found::Garbage { resume: self.next_header(offset + 1)? }),
+        }
+    }
+
+    /// A chunk's payload, once its CRC has been checked.
+    pub fn payload(&mut self, header: &ChunkHeader) -> Result<Bytes> {
+        let (offset, length) = (header.offset + ChunkHeader::BYTES as u64, header.length as usize);
+        let bytes = self.bytes(offset, length)?;
+        if bytes.len() != length || crc32fast::hash(bytes) != header.payload_crc {
+            return Err(Error::Damaged { offset: header.offset, cause: "a chunk fails its CRC" });
+        }
+        let start = (offset - self.window_offset) as usize;
+        Ok(self.window.slice(start..start + length))
+    }
+
+    /// Decodes an events chunk.
+    pub fn events(&mut self, header: &ChunkHeader) -> Result<Events> {
+        self.decode(header)
+    }
+
+    /// Decodes a submit chunk.
+    pub fn submit(&mut self, header: &ChunkHeader) -> Result<Submit> {
+        self.decode(header)
+    }
+
+    /// Decodes a SPIR-V chunk.
+    pub fn code(&mut self, header: &ChunkHeader) -> Result<(CodeId, impl AsRef<[u8]> + use<>)> {
+        let payload = self.payload(header)?;
+        let id = payload.first_chunk().ok_or_else(|| malformed(header))?;
+        Ok((CodeId(u32::from_le_bytes(*id)), payload.slice(4..)))
+    }
+
+    /// Decodes the recording chunk at `offset`.
+    pub fn recording(&mut self, offset: u64) -> Result<StoredRecording> {
+        let header = self.expect(offset, ChunkKind::RECORDING)?;
+        let recording: StoredRecording = self.decode(&header)?;
+        // Pointing only backwards rules out cycles, and blocks in order rule out repeats.
+        let sound = recording.secondaries.iter().all(|secondary| secondary.0 < offset)
+            && recording.blocks.is_sorted_by(|a, b| a.0 < b.0);
+        if sound { Ok(recording) } else { Err(malformed(&header)) }
+    }
+
+    /// Sets `decoder` to the start of a block.
+    pub fn block(&mut self, block: Block, decoder: &mut Decoder) -> Result<()> {
+        let header = self.expect(block.0, ChunkKind::BLOCK)?;
+        decoder.start(self.payload(&header)?);
+        Ok(())
+    }
+
+    fn expect(&mut self, offset: u64, kind: ChunkKind) -> Result<ChunkHeader> {
+        ChunkHeader::parse(self.bytes(offset, ChunkHeader::BYTES)?, offset)
+            .filter(|header| header.kind == kind && header.length <= limits::CHUNK_BYTES)
+            .ok_or(Error::Damaged { offset, cause: "a chunk's header fails its CRC" })
+    }
+
+    fn decode<T: DeserializeOwned>(&mut self, header: &ChunkHeader) -> Result<T> {
+        // A byte of the file can decode to many in memory, so these get less room than raw data does.
+        if header.length > limits::CHUNK_BYTES / 8 {
+            return Err(Error::Limit {
+                limit: (limits::CHUNK_BYTES / 8).into(),
+                what: "bytes in one structured chunk",
+            });
+        }
+        serial::prefix(&self.payload(header)?).map(|decoded| decoded.0).ok_or_else(|| malformed(header))
+    }
+
+    fn next_header(&mut self, mut offset: u64) -> Result<u64> {
+        loop {
+            let bytes = self.bytes(offset, WINDOW_BYTES)?;
+            let places = bytes.len().saturating_sub(ChunkHeader::BYTES - 1);
+            if places == 0 {
+                return Ok(self.length);
+            }
+            if let Some(place) =
+                (0..places).find(|&at| ChunkHeader::parse(&bytes[at..], offset + at as u64).is_some())
+            {
+                return Ok(offset + place as u64);
+            }
+            offset += places as u64;
+        }
+    }
+
+    /// Up to `length` bytes from `offset`: fewer where the file ends.
+    fn bytes(&mut self, offset: u64, length: usize) -> Result<&[u8]> {
+        if offset > self.length {
+            return Ok(&[]);
+        }
+        let left = usize::try_from(self.length - offset).unwrap_or(usize::MAX);
+        let length = length.min(left);
+        let held = self.window_offset..=self.window_offset + self.window.len() as u64;
+        if let Some(file) = &self.file
+            && !(held.contains(&offset) && held.contains(&(offset + length as u64)))
+        {
+            let mut buffer = vec![0; length.max(WINDOW_BYTES).min(left)];
+            let filled = open::read_at(file, &mut buffer, offset)?;
+            buffer.truncate(filled);
+            (self.window, self.window_offset) = (buffer.into(), offset);
+        }
+        let rest = &self.window[(offset - self.window_offset) as usize..];
+        Ok(&rest[..length.min(rest.len())])
+    }
+}
+
+fn malformed(header: &ChunkHeader) -> Error {
+    Error::Damaged { offset: header.offset, cause: "a chunk is malformed" }
+}

@@ -1,0 +1,119 @@
+//! A command buffer's recording: in memory as it is made, and as a trace stores it.
+
+use crate::codec::Encoder;
+use crate::{Command, CommandBufferId, DeviceId};
+use serde::{Deserialize, Serialize};
+use std::ops::Add;
+use std::sync::{Arc, OnceLock};
+
+/// The command buffer that a recording was made in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Origin {
+    pub device: DeviceId,
+    pub command_buffer: CommandBufferId,
+    /// Whether its pool's queue family does graphics.
+    pub graphics: bool,
+    /// Whether its pool's queue family does compute.
+    pub compute: bool,
+}
+
+/// What a recording executes, with its secondaries. Sums saturate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Totals {
+    /// Every command, and each recording's begin and end.
+    pub commands: u64,
+    pub pushes: u64,
+    pub draws: u64,
+}
+
+impl Totals {
+    /// A recording of nothing but its begin and end.
+    pub const EMPTY_RECORDING: Self = Self { commands: 2, pushes: 0, draws: 0 };
+
+    /// Counts one command.
+    #[inline(always)]
+    pub fn count(&mut self, command: &Command<'_>) {
+        self.commands += 1;
+        match command {
+            Command::Push(_) => self.pushes += 1,
+            Command::Draw(_) | Command::ExecuteGenerated { .. } => self.draws += 1,
+            _ => {}
+        }
+    }
+}
+
+impl Add for Totals {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self {
+            commands: self.commands.saturating_add(other.commands),
+            pushes: self.pushes.saturating_add(other.pushes),
+            draws: self.draws.saturating_add(other.draws),
+        }
+    }
+}
+
+/// A recording being made, or waiting for its first submit to one [`Writer`](crate::Writer).
+#[derive(Default)]
+pub struct Recording {
+    pub(crate) origin: Origin,
+    pub(crate) encoder: Encoder,
+    pub(crate) own: Totals,
+    pub(crate) secondaries: Vec<Arc<Recording>>,
+    /// Where it was written, and its totals.
+    pub(crate) stored: OnceLock<(u64, Totals)>,
+}
+
+impl Recording {
+    /// An empty recording.
+    pub fn new(origin: Origin) -> Self {
+        Self { origin, ..Self::default() }
+    }
+
+    /// Makes it empty again, and keeps its memory.
+    pub fn restart(&mut self) {
+        self.encoder.clear();
+        self.own = Totals::default();
+        self.secondaries.clear();
+        self.stored = OnceLock::new();
+    }
+
+    /// Adds a command. For a secondary, use [`execute`](Self::execute).
+    #[inline(always)]
+    pub fn record(&mut self, command: &Command<'_>) {
+        self.own.count(command);
+        self.encoder.command(command);
+    }
+
+    /// Adds the execution of a secondary.
+    pub fn execute(&mut self, secondary: Arc<Recording>) {
+        self.record(&Command::Execute { secondary: self.secondaries.len() as u32 });
+        self.secondaries.push(secondary);
+    }
+}
+
+/// Where a block chunk starts in the file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Block(pub u64);
+
+/// The payload of a recording chunk. All that it points to comes before it in the file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StoredRecording {
+    /// Its command buffer.
+    pub origin: Origin,
+    /// Its own commands, without its begin, its end or what its secondaries hold.
+    pub own: Totals,
+    /// Its commands, in order.
+    pub blocks: Vec<Block>,
+    /// For each execution of a secondary, in order: where its chunk starts, and all that it executes.
+    pub secondaries: Vec<(u64, Totals)>,
+}
+
+impl StoredRecording {
+    /// All that it executes.
+    pub fn totals(&self) -> Totals {
+        self.secondaries.iter().fold(self.own + Totals::EMPTY_RECORDING, |sum, entry| sum + entry.1)
+    }
+}

@@ -1,0 +1,201 @@
+//! Writes a trace.
+
+use crate::chunk::{self, ChunkHeader};
+use crate::{
+    Block, ChunkKind, CodeId, DeviceId, Event, Recording, StoredRecording, Submit, Totals, limits, serial,
+};
+use std::io::{self, Write};
+use std::sync::Arc;
+
+/// Once the output has been started, no more than about this much waits in memory.
+const FLUSH_BYTES: usize = 256 << 10;
+/// An events chunk ends at about this size, so that a reader's step through one stays short.
+const EVENTS_BYTES: usize = 16 << 10;
+
+/// A submit, as [`Writer::submit`] takes it. The fields are those of [`Submit`].
+#[allow(missing_docs)]
+pub struct Submission<'a> {
+    pub number: u64,
+    pub frame: u64,
+    pub device: DeviceId,
+    pub queue: u32,
+    pub label: &'a str,
+    pub recordings: &'a [Arc<Recording>],
+}
+
+/// Writes a trace and numbers its commands.
+///
+/// Nothing reaches the output before [`start`](Self::start) or the first flush, so that a run which
+/// submits nothing leaves no file.
+pub struct Writer<W: Write> {
+    output: W,
+    started: bool,
+    pending: Vec<u8>,
+    /// The offset of the end of `pending`.
+    offset: u64,
+    events: Vec<u8>,
+    event_count: u64,
+    next_command: u64,
+    next_draw: u64,
+    /// The offset after the last end chunk.
+    ended_at: u64,
+}
+
+impl<W: Write> Writer<W> {
+    /// A writer of a light trace, or of a `full` one.
+    pub fn new(output: W, full: bool) -> Self {
+        let pending = chunk::file_header(full);
+        let offset = pending.len() as u64;
+        let events = Vec::new();
+        Self {
+            output,
+            started: false,
+            pending,
+            offset,
+            events,
+            event_count: 0,
+            next_command: 0,
+            next_draw: 0,
+            ended_at: 0,
+        }
+    }
+
+    /// Lets what is written reach the output from now on.
+    pub fn start(&mut self) {
+        self.started = true;
+    }
+
+    /// Whether anything may have reached the output.
+    pub fn is_started(&self) -> bool {
+        self.started
+    }
+
+    /// Adds an event.
+    pub fn event(&mut self, event: &Event) -> io::Result<()> {
+        serial::append(&mut self.events, event);
+        self.event_count += 1;
+        if self.events.len() >= EVENTS_BYTES { self.close_events() } else { Ok(()) }
+    }
+
+    /// Adds a SPIR-V binary, ahead of the events that use it.
+    pub fn code(&mut self, id: CodeId, spirv: &[u8]) -> io::Result<()> {
+        self.chunk(ChunkKind::CODE, |payload| {
+            payload.extend(id.0.to_le_bytes());
+            payload.extend_from_slice(spirv);
+        })?;
+        Ok(())
+    }
+
+    /// Adds a chunk whose payload this crate doesn't interpret, such as a full trace's calls.
+    pub fn opaque(&mut self, kind: ChunkKind, bytes: &[u8]) -> io::Result<()> {
+        self.chunk(kind, |payload| payload.extend_from_slice(bytes))?;
+        Ok(())
+    }
+
+    /// Adds a submit, after those of its recordings that are new.
+    pub fn submit(&mut self, submission: &Submission<'_>) -> io::Result<()> {
+        self.start();
+        self.close_events()?;
+        let submit = Submit {
+            command: self.next_command,
+            first_draw: self.next_draw,
+            number: submission.number,
+            frame: submission.frame,
+            device: submission.device,
+            queue: submission.queue,
+            label: submission.label.to_owned(),
+            recordings: self.recordings(submission.recordings)?,
+        };
+        let totals = submit.totals();
+        self.next_command = self.next_command.saturating_add(totals.commands);
+        self.next_draw = self.next_draw.saturating_add(totals.draws);
+        self.chunk(ChunkKind::SUBMIT, |payload| serial::append(payload, &submit))?;
+        Ok(())
+    }
+
+    /// Hands all that was added to the output.
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.start();
+        self.close_events()?;
+        self.write_pending()?;
+        self.output.flush()
+    }
+
+    /// Marks the trace as complete, and flushes. Adding more makes it incomplete until the next call.
+    pub fn finish(&mut self) -> io::Result<()> {
+        self.close_events()?;
+        if self.ended_at != self.offset {
+            self.chunk(ChunkKind::END, |_| {})?;
+            self.ended_at = self.offset;
+        }
+        self.flush()
+    }
+
+    /// The output, without flushing.
+    pub fn into_output(self) -> W {
+        self.output
+    }
+
+    fn recordings(&mut self, recordings: &[Arc<Recording>]) -> io::Result<Vec<(u64, Totals)>> {
+        recordings.iter().map(|recording| self.recording(recording)).collect()
+    }
+
+    fn recording(&mut self, recording: &Recording) -> io::Result<(u64, Totals)> {
+        if let Some(&stored) = recording.stored.get() {
+            return Ok(stored);
+        }
+        let secondaries = self.recordings(&recording.secondaries)?;
+        let blocks = (recording.encoder.blocks())
+            .map(|block| self.chunk(ChunkKind::BLOCK, |payload| payload.extend_from_slice(block)).map(Block))
+            .collect::<io::Result<_>>()?;
+        let stored = StoredRecording { origin: recording.origin, own: recording.own, blocks, secondaries };
+        let offset = self.chunk(ChunkKind::RECORDING, |payload| serial::append(payload, &stored))?;
+        Ok(*recording.stored.get_or_init(|| (offset, stored.totals())))
+    }
+
+    fn close_events(&mut self) -> io::Result<()> {
+        if self.event_count == 0 {
+            return Ok(());
+        }
+        // The same bytes as a serialized `Events`.
+        let lead = (self.next_command, std::mem::take(&mut self.event_count));
+        self.next_command = self.next_command.saturating_add(lead.1);
+        let mut events = std::mem::take(&mut self.events);
+        self.chunk(ChunkKind::EVENTS, |payload| {
+            serial::append(payload, &lead);
+            payload.append(&mut events);
+        })?;
+        self.events = events;
+        Ok(())
+    }
+
+    /// Adds a chunk, and returns its offset.
+    fn chunk(&mut self, kind: ChunkKind, fill: impl FnOnce(&mut Vec<u8>)) -> io::Result<u64> {
+        let start = self.pending.len();
+        self.pending.extend([0; ChunkHeader::BYTES]);
+        fill(&mut self.pending);
+        let (header_bytes, payload) = self.pending[start..].split_at_mut(ChunkHeader::BYTES);
+        if payload.len() > limits::CHUNK_BYTES as usize {
+            self.pending.truncate(start);
+            return Err(io::Error::other(format!(
+                "a chunk is past the limit of {} bytes",
+                limits::CHUNK_BYTES
+            )));
+        }
+        let length = payload.len() as u32;
+        let header = ChunkHeader { offset: self.offset, kind, length, payload_crc: crc32fast::hash(payload) };
+        header_bytes.copy_from_slice(&header.to_bytes());
+        self.offset = header.end();
+        if self.started && self.pending.len() >= FLUSH_BYTES {
+            self.write_pending()?;
+        }
+        Ok(header.offset)
+    }
+
+    fn write_pending(&mut self) -> io::Result<()> {
+        let written = self.output.write_all(&self.pending);
+        self.pending.clear();
+        self.pending.shrink_to(4 * FLUSH_BYTES);
+        written
+    }
+}
