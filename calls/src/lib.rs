@@ -1,0 +1,1 @@
+//! The Vulkan calls of a full trace: their encoders and decoders.

@@ -1,0 +1,93 @@
+//! Records pushes, right or wrong.
+
+use super::objects;
+use crate::recorder::Recorder;
+use crate::{newer, raw};
+use ash::vk::{self, Handle};
+use pcreplay_formats::{Command, Event, LayoutId, Mechanism, Push, PushFlags, PushHeader, Stages, StrayPush};
+use std::ffi::c_void;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+/// How many pushes that may crash the driver are written ahead of it. If it survives these, it will the rest.
+static HAZARDS_LEFT: AtomicU32 = AtomicU32::new(16);
+
+/// # Safety
+/// `values` is null, or points to as many of its `size` bytes as fit in the bank.
+#[inline(always)]
+pub unsafe fn push(
+    recorder: &mut Recorder,
+    (layout, is_dead): (LayoutId, bool),
+    stages: vk::ShaderStageFlags,
+    offset: u32,
+    size: u32,
+    values: *const c_void,
+    flags: PushFlags,
+) {
+    let flags = flags.with(PushFlags::NULL_DATA, values.is_null()).with(PushFlags::DEAD_LAYOUT, is_dead);
+    let header = PushHeader { layout, stages: Stages(stages.as_raw()), offset, size, flags };
+    let fitting = size.min(recorder.bank_size.saturating_sub(offset));
+    if !recorder.is_recording | values.is_null() | is_dead | (layout == LayoutId::NONE) | (fitting < size) {
+        report_at_once(recorder, header);
+    }
+    // SAFETY: by this function's contract.
+    let data = unsafe { raw::slice(values.cast::<u8>(), fitting) };
+    recorder.record(Command::Push(Push { header, data }));
+}
+
+/// Writes a push that no submit may ever show: the command buffer isn't recording, or the driver may die of it.
+#[cold]
+fn report_at_once(recorder: &Recorder, mut header: PushHeader) {
+    header.flags = header.flags.with(PushFlags::NOT_RECORDING, !recorder.is_recording);
+    if recorder.is_recording
+        && HAZARDS_LEFT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |n| n.checked_sub(1)).is_err()
+    {
+        return;
+    }
+    recorder.device.trace(|trace| {
+        if trace.keeps_frame() {
+            trace.writer.event(&Event::StrayPush(StrayPush { origin: recorder.origin, header }))?;
+        }
+        trace.flush()
+    });
+}
+
+/// # Safety
+/// `info` is valid, but that its data may be null.
+pub unsafe fn push_with_info(recorder: &mut Recorder, info: &vk::PushConstantsInfoKHR<'_>) {
+    // SAFETY: by this function's contract.
+    let (bank, inline) =
+        unsafe { (raw::find::<newer::PushConstantBankInfo>(info.p_next), raw::find(info.p_next)) };
+    if bank.is_some() {
+        return recorder.other(Command::Unmodelled(Mechanism::PushConstantBank));
+    }
+    let layout = match inline {
+        // SAFETY: it is part of `info`.
+        Some(inline) if info.layout.is_null() => (unsafe { inline_layout(recorder, inline) }, false),
+        _ => recorder.device.layout(info.layout),
+    };
+    // SAFETY: by this function's contract.
+    unsafe {
+        push(
+            recorder,
+            layout,
+            info.stage_flags,
+            info.offset,
+            info.size,
+            info.p_values,
+            PushFlags::INFO_STRUCT,
+        )
+    };
+}
+
+/// # Safety
+/// `info` is valid.
+unsafe fn inline_layout(recorder: &mut Recorder, info: &vk::PipelineLayoutCreateInfo<'_>) -> LayoutId {
+    // SAFETY: by this function's contract.
+    let ranges = unsafe { objects::layout_ranges(info) };
+    if let Some(known) = recorder.inline_layouts.iter().find(|known| known.0 == ranges) {
+        return known.1;
+    }
+    let id = objects::inline_layout(&recorder.device, ranges.clone());
+    recorder.inline_layouts.push((ranges, id));
+    id
+}

@@ -1,0 +1,70 @@
+//! All that depends on the platform.
+
+use crate::guard::guarded;
+use crate::session::Session;
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
+use std::path::Path;
+use std::sync::atomic::{AtomicI32, Ordering};
+
+/// The trace's descriptor, for a forked child to close.
+static TRACE_DESCRIPTOR: AtomicI32 = AtomicI32::new(-1);
+
+/// Runs at exit, after the application's own exit handlers and destructors.
+#[used]
+#[unsafe(link_section = ".fini_array")]
+static AT_EXIT: extern "C" fn() = at_exit;
+
+extern "C" fn at_exit() {
+    guarded(|| Session::current().map(Session::exit));
+}
+
+/// Leaves the trace to the parent of any later fork.
+pub fn watch_for_forks() {
+    extern "C" fn in_child() {
+        Session::abandon();
+        let descriptor = TRACE_DESCRIPTOR.swap(-1, Ordering::Relaxed);
+        if descriptor >= 0 {
+            // SAFETY: an abandoned session never uses or drops its file. Closing it lets the lock end with the parent.
+            unsafe { libc::close(descriptor) };
+        }
+    }
+    // SAFETY: the handler is async-signal-safe, and this library is never unloaded.
+    unsafe { libc::pthread_atfork(None, None, Some(in_child)) };
+}
+
+/// Opens a file for writing, without truncating it.
+pub fn open_for_trace(path: &Path) -> io::Result<File> {
+    // A pipe would make the application wait for its reader, or die of SIGPIPE.
+    if path.metadata().is_ok_and(|metadata| metadata.file_type().is_fifo()) {
+        return Err(io::Error::other("it is a pipe, not a file"));
+    }
+    let file = OpenOptions::new()
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .custom_flags(libc::O_NOCTTY)
+        .open(path)?;
+    // An application that has closed a standard stream would otherwise print into the trace.
+    if file.as_raw_fd() <= libc::STDERR_FILENO { file.try_clone() } else { Ok(file) }
+}
+
+/// Marks `file` as the one that a forked child must not keep. It has to stay open for good.
+pub fn hide_from_forks(file: &File) {
+    TRACE_DESCRIPTOR.store(file.as_raw_fd(), Ordering::Relaxed);
+}
+
+/// The size at which a write would kill the process with SIGXFSZ.
+pub fn file_size_limit() -> u64 {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: the pointer is to a local of the right type.
+    unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
+    limit.rlim_cur as _
+}
+
+pub fn path_bytes(path: &Path) -> &[u8] {
+    path.as_os_str().as_bytes()
+}

@@ -1,0 +1,71 @@
+//! What the user asked for, read once, when the first instance is made.
+
+use crate::guard::say;
+use pcreplay_formats::Frames;
+use std::env;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+pub struct Settings {
+    /// Absolute, since the application may change its working folder.
+    pub file: PathBuf,
+    pub frames: Frames,
+    pub full: bool,
+    /// The folder in which `pcreplay capture` learns what its run's processes did.
+    pub run: Option<PathBuf>,
+}
+
+impl Settings {
+    /// `None` when capture is off. With `PCREPLAY` unset, the layer was asked for by name, and is on.
+    pub fn read() -> Option<Self> {
+        if env::var_os("PCREPLAY").is_some_and(|value| !switch("PCREPLAY", value)) {
+            return None;
+        }
+        let configured = configurator_settings();
+        let setting = |variable: &str, key: &str| {
+            let from_file = || {
+                let mut pairs = configured.lines().filter_map(|line| line.split_once('='));
+                let pair = pairs.find(|pair| pair.0.trim().strip_prefix("pcreplay_capture.") == Some(key))?;
+                Some(OsString::from(pair.1.trim()))
+            };
+            env::var_os(variable).or_else(from_file).filter(|value| !value.is_empty())
+        };
+        let file = PathBuf::from(setting("PCREPLAY_FILE", "file").unwrap_or_else(|| "trace.bin".into()));
+        Some(Self {
+            file: std::path::absolute(&file).unwrap_or(file),
+            frames: setting("PCREPLAY_FRAMES", "frames").map_or(Frames::ALL, frames),
+            full: setting("PCREPLAY_FULL", "full").is_some_and(|value| switch("PCREPLAY_FULL", value)),
+            run: env::var_os("PCREPLAY_RUN").map(PathBuf::from).filter(|run| run.is_absolute()),
+        })
+    }
+}
+
+fn switch(variable: &str, value: OsString) -> bool {
+    match value.to_str() {
+        Some("1" | "true") => true,
+        Some("" | "0" | "false") => false,
+        _ => {
+            say(format_args!("{variable}={value:?} is neither 1 nor 0; taking it as 0"));
+            false
+        }
+    }
+}
+
+fn frames(value: OsString) -> Frames {
+    value.to_string_lossy().parse().unwrap_or_else(|cause| {
+        say(format_args!("PCREPLAY_FRAMES={value:?}: {cause}; capturing every frame"));
+        Frames::ALL
+    })
+}
+
+/// The text of the settings file that Vulkan Configurator writes, if there is one.
+fn configurator_settings() -> String {
+    const NAME: &str = "vk_layer_settings.txt";
+    let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let data_home =
+        variable("XDG_DATA_HOME").or_else(|| variable("HOME").map(|home| home.join(".local/share")));
+    let named =
+        variable("VK_LAYER_SETTINGS_PATH").map(|path| if path.is_dir() { path.join(NAME) } else { path });
+    let places = [data_home.map(|home| home.join("vulkan/settings.d").join(NAME)), named, Some(NAME.into())];
+    places.into_iter().flatten().find_map(|path| std::fs::read_to_string(path).ok()).unwrap_or_default()
+}

@@ -1,0 +1,3 @@
+//! Benchmarks, code generation and packaging. Run it as `cargo xtask`.
+
+fn main() {}
