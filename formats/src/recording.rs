@@ -87,6 +87,11 @@ impl Recording {
         self.encoder.command(command);
     }
 
+    /// Its packed commands, block by block.
+    pub fn blocks(&self) -> impl Iterator<Item = &[u8]> {
+        self.encoder.blocks()
+    }
+
     /// Adds the execution of a secondary.
     pub fn execute(&mut self, secondary: Arc<Recording>) {
         self.record(&Command::Execute { secondary: self.secondaries.len() as u32 });

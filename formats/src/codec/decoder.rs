@@ -1,8 +1,8 @@
 //! Unpacks a block of commands.
 
 use super::{
-    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW, OP_SETS, SLOTS,
-    dictionary_place, fits_a_slot,
+    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_END, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW,
+    OP_SETS, SLOTS, dictionary_place, fits_a_slot,
 };
 use crate::{BindPoint, Command, Draw, DrawCall, LayoutId, PipelineId, Push, PushHeader, serial};
 use bytes::Bytes;
@@ -13,6 +13,8 @@ pub struct Decoder {
     block: Bytes,
     at: usize,
     history: History,
+    /// Where the last command's op lies.
+    last_at: usize,
 }
 
 struct Cursor<'a, 'b> {
@@ -62,7 +64,8 @@ impl<'a> Cursor<'a, '_> {
 }
 
 impl Decoder {
-    pub(crate) fn start(&mut self, block: Bytes) {
+    /// Starts on a block.
+    pub fn start(&mut self, block: Bytes) {
         (self.block, self.at) = (block, 0);
         self.history.clear();
     }
@@ -71,6 +74,11 @@ impl Decoder {
     #[inline]
     pub fn is_done(&self) -> bool {
         self.at >= self.block.len()
+    }
+
+    /// Drops the rest of the block.
+    pub fn stop(&mut self) {
+        self.at = self.block.len();
     }
 
     /// The next command. `None` means that the block is malformed, or was [done](Self::is_done).
@@ -87,34 +95,57 @@ impl Decoder {
             history.define(slot, header);
             op = input.byte()?;
         }
-        let point = |first: u8| BindPoint::ALL.get(usize::from(op - first)).copied();
-        Some(match op {
-            OP_PUSH..0xa0 => Command::Push(push(op, &mut input, history)?),
-            OP_SAME_DRAW => Command::Draw(history.last_draw?),
+        self.last_at = *input.at - 1;
+        match op {
+            OP_PUSH..OP_END => unpack_push(op, &mut input, history)?,
             OP_DRAW => {
-                let draw =
-                    Draw { call: *DrawCall::ALL.get(input.number()? as usize)?, count: input.number()? };
-                Command::Draw(*history.last_draw.insert(draw))
+                let call = *DrawCall::ALL.get(input.number()? as usize)?;
+                history.last_draw = Some(Draw { call, count: input.number()? });
             }
-            OP_BIND..OP_SETS => {
-                Command::BindPipeline { point: point(OP_BIND)?, pipeline: PipelineId(input.number()?) }
-            }
-            OP_SETS..0x20 => Command::BindSets {
-                point: point(OP_SETS)?,
-                layout: LayoutId(input.number()?),
-                first: input.number()?,
-                count: input.number()?,
-            },
-            OP_ANY => input.serialized()?,
-            _ => return None,
-        })
+            _ => {}
+        }
+        read(op, &mut input, history)
+    }
+
+    /// What [`command`](Self::command) last gave, again.
+    #[inline(always)]
+    pub fn last(&self) -> Option<Command<'_>> {
+        let mut input = Cursor { bytes: &self.block, at: &mut { self.last_at } };
+        read(input.byte()?, &mut input, &self.history)
     }
 }
 
+/// The command with this op, once the history has taken it in.
 #[inline(always)]
-fn push<'a>(op: u8, input: &mut Cursor<'_, '_>, history: &'a mut History) -> Option<Push<'a>> {
-    let index = usize::from(op) % SLOTS;
-    let (header, slot) = (*history.headers.get(index)?, history.slots.get_mut(index)?);
+fn read<'a>(op: u8, input: &mut Cursor<'a, '_>, history: &'a History) -> Option<Command<'a>> {
+    let point = |first: u8| BindPoint::ALL.get(usize::from(op - first)).copied();
+    Some(match op {
+        OP_PUSH..OP_END => {
+            let index = usize::from(op) % SLOTS;
+            let header = *history.headers.get(index)?;
+            Command::Push(Push {
+                header,
+                data: history.slots.get(index)?.words.as_flattened().get(..header.size as usize)?,
+            })
+        }
+        OP_SAME_DRAW | OP_DRAW => Command::Draw(history.last_draw?),
+        OP_BIND..OP_SETS => {
+            Command::BindPipeline { point: point(OP_BIND)?, pipeline: PipelineId(input.number()?) }
+        }
+        OP_SETS..OP_PUSH => Command::BindSets {
+            point: point(OP_SETS)?,
+            layout: LayoutId(input.number()?),
+            first: input.number()?,
+            count: input.number()?,
+        },
+        OP_ANY => input.serialized()?,
+        _ => return None,
+    })
+}
+
+#[inline(always)]
+fn unpack_push(op: u8, input: &mut Cursor<'_, '_>, history: &mut History) -> Option<()> {
+    let slot = history.slots.get_mut(usize::from(op) % SLOTS)?;
     if op >= OP_PUSH_MASK {
         slot.changed = input.varint()?;
     }
@@ -136,5 +167,5 @@ fn push<'a>(op: u8, input: &mut Cursor<'_, '_>, history: &'a mut History) -> Opt
             }
         }
     }
-    Some(Push { header, data: slot.words.as_flattened().get(..header.size as usize)? })
+    Some(())
 }

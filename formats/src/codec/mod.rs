@@ -26,6 +26,8 @@ const OP_SETS: u8 = 0x18;
 const OP_PUSH: u8 = 0x80;
 /// Plus the slot. A mask of changed words follows, and then those words.
 const OP_PUSH_MASK: u8 = 0x90;
+/// The first number past all ops.
+const OP_END: u8 = 0xa0;
 
 const SLOTS: usize = 16;
 const SLOT_BYTES: usize = 256;

@@ -1,0 +1,278 @@
+//! All the objects that a trace defines. Ids are never reused, so one catalog serves every point of it.
+
+use crate::addresses::Addresses;
+use crate::program::{Entry, Part, Program, Recipe};
+use crate::{Usage, printable};
+use foldhash::HashMap;
+use pcreplay_formats::{
+    BufferId, ChunkHeader, CodeId, Device, DeviceId, Error, Event, ExecutionSetId, IndirectLayout,
+    IndirectLayoutId, LayoutId, Object, ObjectKind, Pipeline, PipelineId, Range, Reader, Result, Shader,
+    ShaderObjectId, Stages, limits,
+};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// A set of push-constant ranges. Two layouts are compatible when their classes are equal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Class(u32);
+
+impl Class {
+    /// That of a layout that the layer didn't know.
+    pub const UNKNOWN: Self = Self(u32::MAX);
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct KnownLayout {
+    pub class: Class,
+    pub device: DeviceId,
+}
+
+#[derive(Clone)]
+pub(crate) struct KnownPipeline {
+    pub program: Arc<Program>,
+    pub layout: LayoutId,
+}
+
+/// What a shader reads or why that isn't known, and a hash of its content.
+type Analysis = (std::result::Result<Arc<Usage>, String>, u64);
+
+/// What is worked out on demand, and shared by all snapshots of a growing trace.
+#[derive(Default)]
+struct Memory {
+    programs: HashMap<Recipe, Arc<Program>>,
+    analyses: HashMap<Arc<Entry>, Analysis>,
+}
+
+/// A trace's devices, layouts, pipelines, buffers and names.
+#[derive(Clone)]
+pub struct Catalog {
+    pub(crate) reader: Reader,
+    devices: HashMap<DeviceId, Arc<Device>>,
+    classes: Vec<Arc<[Range]>>,
+    class_of: HashMap<Arc<[Range]>, Class>,
+    pub(crate) layouts: HashMap<LayoutId, KnownLayout>,
+    pub(crate) codes: HashMap<CodeId, ChunkHeader>,
+    pub(crate) pipelines: HashMap<PipelineId, KnownPipeline>,
+    pub(crate) shader_objects: HashMap<ShaderObjectId, Part>,
+    pub(crate) indirect_layouts: HashMap<IndirectLayoutId, Arc<IndirectLayout>>,
+    /// Each write's command number, index and member.
+    set_writes: HashMap<ExecutionSetId, Vec<(u64, u32, Object)>>,
+    pub(crate) addresses: Addresses,
+    names: HashMap<Object, String>,
+    /// From this command on, lost events may have changed buffers and execution sets.
+    pub(crate) first_loss: u64,
+    entries: usize,
+    memory: Arc<Mutex<Memory>>,
+}
+
+impl Catalog {
+    pub(crate) fn new(reader: Reader) -> Self {
+        Self {
+            reader,
+            devices: HashMap::default(),
+            classes: Vec::new(),
+            class_of: HashMap::default(),
+            layouts: HashMap::default(),
+            codes: HashMap::default(),
+            pipelines: HashMap::default(),
+            shader_objects: HashMap::default(),
+            indirect_layouts: HashMap::default(),
+            set_writes: HashMap::default(),
+            addresses: Addresses::default(),
+            names: HashMap::default(),
+            first_loss: u64::MAX,
+            entries: 0,
+            memory: Arc::default(),
+        }
+    }
+
+    pub(crate) fn make_room(&mut self, entries: usize) -> Result<()> {
+        self.entries += entries;
+        let refusal =
+            Error::Limit { limit: limits::OBJECTS as u64, what: "objects, names, ranges and shader stages" };
+        if self.entries > limits::OBJECTS { Err(refusal) } else { Ok(()) }
+    }
+
+    /// An object that depends on a lost one is left out too, and so is each command that uses it.
+    pub(crate) fn add(&mut self, command: u64, event: &Event) -> Result<()> {
+        let before = self.len();
+        match event {
+            Event::CreateDevice(device) => {
+                drop(self.devices.insert(device.id, Arc::new(Device::clone(device))))
+            }
+            Event::CreateLayout(layout) => {
+                let class = self.intern(&layout.ranges)?;
+                self.layouts.insert(layout.id, KnownLayout { class, device: layout.device });
+            }
+            Event::CreatePipeline(pipeline) => self.add_pipeline(pipeline)?,
+            Event::CreateShaderObject(object) if self.has_code(&object.shader) => {
+                let (entry, class) = (Arc::new(Entry::from(&object.shader)), self.intern(&object.ranges)?);
+                self.shader_objects
+                    .insert(object.id, Part { entry, class, descriptor_heap: object.descriptor_heap });
+            }
+            Event::BufferAddress(buffer) => {
+                self.make_room(1)?;
+                self.addresses.add(command, buffer);
+            }
+            Event::Destroy(Object { kind: ObjectKind::Buffer, id }) => {
+                self.addresses.remove(command, BufferId(*id))
+            }
+            Event::CreateIndirectLayout(layout) => {
+                self.make_room(1 + layout.pushes.len())?;
+                self.indirect_layouts.insert(layout.id, Arc::new(layout.clone()));
+            }
+            &Event::WriteExecutionSet { set, index, member } => {
+                self.make_room(1)?;
+                self.set_writes.entry(set).or_default().push((command, index, member));
+            }
+            Event::Name { object, name } if name.is_empty() => drop(self.names.remove(object)),
+            Event::Name { object, name } => {
+                self.names.insert(*object, printable(&name[..name.floor_char_boundary(limits::NAME_BYTES)]));
+            }
+            _ => {}
+        }
+        self.make_room(self.len().saturating_sub(before))
+    }
+
+    fn len(&self) -> usize {
+        self.devices.len()
+            + self.layouts.len()
+            + self.pipelines.len()
+            + self.shader_objects.len()
+            + self.names.len()
+    }
+
+    fn has_code(&self, shader: &Shader) -> bool {
+        shader.code == CodeId::NONE || self.codes.contains_key(&shader.code)
+    }
+
+    fn intern(&mut self, ranges: &[Range]) -> Result<Class> {
+        let mut ranges = ranges.to_vec();
+        ranges.sort_unstable();
+        ranges.dedup();
+        if let Some(&class) = self.class_of.get(&ranges[..]) {
+            return Ok(class);
+        }
+        self.make_room(ranges.len())?;
+        let (class, ranges) = (Class(self.classes.len() as u32), Arc::<[Range]>::from(ranges));
+        self.classes.push(Arc::clone(&ranges));
+        self.class_of.insert(ranges, class);
+        Ok(class)
+    }
+
+    fn add_pipeline(&mut self, pipeline: &Pipeline) -> Result<()> {
+        let libraries = pipeline
+            .libraries
+            .iter()
+            .filter(|&&id| id != PipelineId::NONE)
+            .map(|id| self.pipelines.get(id).cloned());
+        let Some(libraries) = libraries.collect::<Option<Vec<KnownPipeline>>>() else { return Ok(()) };
+        let has_ranges =
+            |&layout: &LayoutId| self.class(layout).is_some_and(|class| !self.ranges(class).is_empty());
+        let inherited =
+            || libraries.iter().map(|library| library.layout).max_by_key(has_ranges).unwrap_or_default();
+        let layout = if pipeline.layout == LayoutId::NONE { inherited() } else { pipeline.layout };
+        let Some(class) =
+            self.class(layout).filter(|_| pipeline.shaders.iter().all(|shader| self.has_code(shader)))
+        else {
+            return Ok(());
+        };
+        let linked = || libraries.iter().flat_map(|library| &library.program.recipe.parts);
+        let linked_count: usize = libraries.iter().map(|library| library.program.recipe.parts.len()).sum();
+        self.make_room(pipeline.shaders.len() + linked_count)?;
+        let entries = pipeline.shaders.iter().map(|shader| Arc::new(Entry::from(shader)));
+        let entries = entries.chain(linked().map(|part| Arc::clone(&part.entry)));
+        let parts =
+            entries.map(|entry| Part { entry, class, descriptor_heap: pipeline.descriptor_heap }).collect();
+        let program = self.program(Recipe { kind: Some(pipeline.kind), parts });
+        self.pipelines.insert(pipeline.id, KnownPipeline { program, layout });
+        Ok(())
+    }
+
+    fn memory(&self) -> MutexGuard<'_, Memory> {
+        self.memory.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn program(&self, recipe: Recipe) -> Arc<Program> {
+        let programs = &mut self.memory().programs;
+        let id = programs.len() as u32;
+        Arc::clone(
+            programs.entry(recipe).or_insert_with_key(|recipe| Arc::new(Program::new(id, recipe.clone()))),
+        )
+    }
+
+    pub(crate) fn usage(&self, entry: &Arc<Entry>) -> Analysis {
+        if let Some(known) = self.memory().analyses.get(entry) {
+            return known.clone();
+        }
+        let mut content = DefaultHasher::new();
+        (entry.stage, &entry.name, &entry.specialization).hash(&mut content);
+        let usage = match self.codes.get(&entry.code).map(|header| self.reader.clone().code(header)) {
+            None => Err("came without its SPIR-V: as a module identifier or a driver's binary, or past the size limit".into()),
+            Some(Err(error)) => Err(format!("can't be read from the trace: {error}")),
+            Some(Ok((_, spirv))) => {
+                content.write(spirv.as_ref());
+                Usage::of(spirv.as_ref(), entry.stage, &entry.name, &entry.specialization).map(Arc::new)
+            }
+        };
+        self.memory().analyses.entry(Arc::clone(entry)).or_insert((usage, content.finish())).clone()
+    }
+
+    /// An execution set's members as they stood at `command`.
+    pub(crate) fn set_members(&self, set: ExecutionSetId, command: u64) -> Vec<Object> {
+        let writes = self.set_writes.get(&set).into_iter().flatten().take_while(|write| write.0 < command);
+        writes
+            .map(|write| (write.1, write.2))
+            .collect::<std::collections::BTreeMap<u32, Object>>()
+            .into_values()
+            .collect()
+    }
+
+    /// A device.
+    pub fn device(&self, id: DeviceId) -> Option<&Arc<Device>> {
+        self.devices.get(&id)
+    }
+
+    /// Every device, in order of creation.
+    pub fn devices(&self) -> Vec<&Device> {
+        let mut devices: Vec<&Device> = self.devices.values().map(Arc::as_ref).collect();
+        devices.sort_by_key(|device| device.id);
+        devices
+    }
+
+    /// A layout's class. `None` if the trace has lost the layout.
+    #[inline]
+    pub fn class(&self, layout: LayoutId) -> Option<Class> {
+        if layout == LayoutId::NONE {
+            Some(Class::UNKNOWN)
+        } else {
+            self.layouts.get(&layout).map(|known| known.class)
+        }
+    }
+
+    /// A class's ranges, by offset.
+    pub fn ranges(&self, class: Class) -> &[Range] {
+        self.classes.get(class.0 as usize).map_or(&[], |ranges| ranges)
+    }
+
+    /// The layout that a pipeline is judged by.
+    pub fn layout_of(&self, pipeline: PipelineId) -> Option<LayoutId> {
+        self.pipelines.get(&pipeline).map(|known| known.layout)
+    }
+
+    /// Every stage that a pipeline or shader object has.
+    pub fn stages(&self) -> Stages {
+        let of_pipelines = self.pipelines.values().flat_map(|pipeline| &pipeline.program.recipe.parts);
+        of_pipelines.chain(self.shader_objects.values()).map(|part| part.entry.stage).collect()
+    }
+
+    /// How many layouts, pipelines, shader objects and distinct SPIR-V binaries there are.
+    pub fn census(&self) -> [usize; 4] {
+        [self.layouts.len(), self.pipelines.len(), self.shader_objects.len(), self.codes.len()]
+    }
+
+    /// An object's last debug name, safe to print.
+    pub fn name(&self, object: impl Into<Object>) -> Option<&str> {
+        self.names.get(&object.into()).map(String::as_str)
+    }
+}

@@ -1,0 +1,42 @@
+//! Says whether each draw of a trace is valid, and why. It calls no Vulkan and touches no terminal.
+//!
+//! A [`Trace`] indexes a file and knows its objects. A [`Walker`] steps through its commands, keeping the
+//! [`Bank`] and judging each draw. [`Summary`] groups the findings. See `examples/invalid_draws.rs`.
+#![forbid(unsafe_code)]
+
+mod addresses;
+mod bank;
+mod catalog;
+mod describe;
+mod diff;
+mod edit;
+mod machine;
+mod members;
+mod program;
+mod rewrite;
+mod rules;
+mod span;
+mod spirv;
+mod step;
+mod summary;
+mod text;
+mod top_level;
+mod trace;
+mod walker;
+
+pub use bank::{Bank, Source, Write};
+pub use catalog::{Catalog, Class};
+pub use diff::{Change, Difference, DrawPlace, diff};
+pub use edit::{Edit, EditError};
+pub use machine::Machine;
+pub use members::{Field, Scalar, ScalarKind};
+pub use program::{Program, StageUse};
+pub use rewrite::{Keep, rewrite};
+pub use rules::{Fault, Judgement, Problem, Rule, Severity, Verdict};
+pub use span::{ByteSet, Span};
+pub use spirv::{Constant, Usage};
+pub use step::{DrawStep, Scope, ScopeKind, Step, What, Word};
+pub use summary::{Counts, Finding, Summary};
+pub use text::{count_of, printable};
+pub use trace::{Damage, Trace};
+pub use walker::Walker;

@@ -1,0 +1,282 @@
+//! A command buffer's state, and how each command changes it.
+
+use crate::program::{Program, Recipe};
+use crate::rules::{CallFaults, check_push};
+use crate::{Bank, Catalog, Class, Source, Span, Write};
+use pcreplay_formats::{
+    BindPoint, Command, Device, IndirectLayout, IndirectLayoutId, LayoutId, Mechanism, Origin, Pass,
+    PipelineId, Push, PushHeader, ShaderObjectId, Stage, Stages,
+};
+use std::sync::Arc;
+
+/// A command uses an object whose definition the trace has lost.
+pub(crate) struct Lost;
+
+/// What is bound at one bind point: a pipeline, shader objects, or nothing.
+#[derive(Clone, Default)]
+pub(crate) struct Binding {
+    pub pipeline: PipelineId,
+    pub shaders: Vec<(Stage, ShaderObjectId)>,
+    /// For shader objects it is put together at the next draw.
+    pub program: Option<Arc<Program>>,
+}
+
+/// What was worked out for a push's arguments, which mostly repeat.
+#[derive(Clone, Copy)]
+struct CheckedPush {
+    header: PushHeader,
+    class: Class,
+    stages: Stages,
+    faults: CallFaults,
+}
+
+/// The state of the command buffer that is executing.
+#[derive(Clone, Default)]
+pub struct Machine {
+    pub(crate) bank: Bank,
+    pub(crate) device: Arc<Device>,
+    pub(crate) bindings: [Binding; BindPoint::ALL.len()],
+    /// For each bind point, the last push that named one of its stages.
+    pub(crate) last_pushes: [Option<Write>; BindPoint::ALL.len()],
+    /// Whether the pipeline may have been inherited from another command buffer.
+    pub(crate) inherits: bool,
+    pub(crate) scope: PassState,
+    origin: Origin,
+    checked: Vec<CheckedPush>,
+    /// Generated commands whose state ends before the next command.
+    lapsing: Option<Arc<IndirectLayout>>,
+}
+
+/// What executing a secondary leaves as it was.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct PassState {
+    multiview: bool,
+    video: bool,
+}
+
+impl Machine {
+    /// The push constants.
+    #[inline]
+    pub fn bank(&self) -> &Bank {
+        &self.bank
+    }
+
+    /// The device that the command buffer belongs to.
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// The bound pipeline, or `NONE`.
+    pub fn pipeline(&self, point: BindPoint) -> PipelineId {
+        self.bindings[point as usize].pipeline
+    }
+
+    /// What a draw would run now.
+    pub fn program(&self, point: BindPoint, catalog: &Catalog) -> Option<Arc<Program>> {
+        let binding = &self.bindings[point as usize];
+        binding.program.clone().or_else(|| shader_program(&binding.shaders, catalog))
+    }
+
+    /// Starts a recording, or goes on with one after a secondary.
+    pub(crate) fn start(
+        &mut self,
+        origin: Origin,
+        scope: PassState,
+        command: u64,
+        catalog: &Catalog,
+    ) -> Result<(), Lost> {
+        if self.device.id != origin.device || self.device.id.0 == 0 {
+            self.device = Arc::clone(catalog.device(origin.device).ok_or(Lost)?);
+        }
+        let family =
+            |origin: Origin, scope: PassState| (origin.device, origin.graphics, origin.compute, scope.video);
+        if family(origin, scope) != family(self.origin, self.scope) {
+            self.checked.clear();
+        }
+        (self.origin, self.scope) = (origin, scope);
+        self.forget();
+        if self.device.inheritance {
+            self.inherits = true;
+            self.blur(Mechanism::Inheritance, command);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn forget(&mut self) {
+        self.bank.clear();
+        self.bindings.iter_mut().for_each(Binding::clear);
+        (self.last_pushes, self.inherits, self.lapsing) = (Default::default(), false, None);
+    }
+
+    /// From here on, any byte may hold what `mechanism` put there.
+    fn blur(&mut self, mechanism: Mechanism, command: u64) {
+        let (span, source) = (Span::sized(0, self.device.bank_size()), Source::Unmodelled(mechanism));
+        let write = Write {
+            command,
+            layout: LayoutId::NONE,
+            class: Class::UNKNOWN,
+            stages: Stages::KNOWN,
+            span,
+            source,
+        };
+        self.bank.write(write, &[]);
+        self.last_pushes = Default::default();
+    }
+
+    /// Applies a command, and returns the rules that the call itself breaks.
+    #[inline(always)]
+    pub(crate) fn apply(
+        &mut self,
+        command: &Command<'_>,
+        number: u64,
+        catalog: &Catalog,
+    ) -> Result<CallFaults, Lost> {
+        if self.lapsing.is_some() {
+            self.end_generated(number, catalog)?;
+        }
+        match *command {
+            Command::Push(push) => return self.push(&push, number, catalog),
+            Command::Draw(draw) => self.link_shaders(draw.call.bind_point(), catalog),
+            _ => self.apply_rare(command, number, catalog)?,
+        }
+        Ok(CallFaults::NONE)
+    }
+
+    fn apply_rare(&mut self, command: &Command<'_>, number: u64, catalog: &Catalog) -> Result<(), Lost> {
+        match *command {
+            Command::BindPipeline { point, pipeline } => {
+                let binding = &mut self.bindings[point as usize];
+                binding.clear();
+                if pipeline != PipelineId::NONE {
+                    binding.program =
+                        Some(Arc::clone(&catalog.pipelines.get(&pipeline).ok_or(Lost)?.program));
+                    binding.pipeline = pipeline;
+                }
+            }
+            Command::BindShader { stage, shader } => {
+                if shader != ShaderObjectId::NONE && !catalog.shader_objects.contains_key(&shader) {
+                    return Err(Lost);
+                }
+                self.bindings[BindPoint::of(stage.only()) as usize].set_shader(stage, shader);
+            }
+            Command::BeginPass(_) | Command::NextSubpass => {
+                if let Command::BeginPass(pass) = *command {
+                    self.scope.multiview = pass == Pass::Multiview;
+                }
+                if self.scope.multiview {
+                    self.forget();
+                }
+            }
+            Command::VideoCoding(inside) => {
+                self.scope.video = inside;
+                self.checked.clear();
+            }
+            Command::Unmodelled(mechanism) => self.blur(mechanism, number),
+            Command::ExecuteGenerated { layout, .. } if layout != IndirectLayoutId::NONE => {
+                let layout = catalog.indirect_layouts.get(&layout).ok_or(Lost)?;
+                self.write_generated(layout, Source::Gpu, number, catalog)?;
+                self.link_shaders(layout.point, catalog);
+                self.lapsing = Some(Arc::clone(layout));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn link_shaders(&mut self, point: BindPoint, catalog: &Catalog) {
+        let binding = &mut self.bindings[point as usize];
+        if binding.program.is_none() {
+            binding.program = shader_program(&binding.shaders, catalog);
+        }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, push: &Push<'_>, command: u64, catalog: &Catalog) -> Result<CallFaults, Lost> {
+        let checked = match self.checked.iter().find(|checked| checked.header == push.header) {
+            Some(checked) => *checked,
+            None => self.check(push.header, catalog)?,
+        };
+        let size = push.header.size.min(push.data.len() as u32);
+        let span = Span::sized(push.header.offset, size).within(Span::sized(0, self.device.bank_size()));
+        let source = if checked.faults.is_empty() { Source::Push } else { Source::FaultyPush };
+        let write = Write {
+            command,
+            layout: push.header.layout,
+            class: checked.class,
+            stages: checked.stages,
+            span,
+            source,
+        };
+        self.record(write, &push.data[..span.len() as usize]);
+        Ok(checked.faults)
+    }
+
+    #[inline(always)]
+    fn record(&mut self, write: Write, bytes: &[u8]) {
+        self.bank.write(write, bytes);
+        for point in BindPoint::ALL {
+            if write.stages.meets(point.stages()) {
+                self.last_pushes[point as usize] = Some(write);
+            }
+        }
+    }
+
+    #[cold]
+    fn check(&mut self, header: PushHeader, catalog: &Catalog) -> Result<CheckedPush, Lost> {
+        const REMEMBERED: usize = 12;
+        let class = catalog.class(header.layout).ok_or(Lost)?;
+        let (stages, faults) = check_push(&header, self.origin, self.scope.video, catalog);
+        if self.checked.len() == REMEMBERED {
+            self.checked.remove(0);
+        }
+        self.checked.push(CheckedPush { header, class, stages, faults });
+        Ok(CheckedPush { header, class, stages, faults })
+    }
+
+    fn write_generated(
+        &mut self,
+        generated: &IndirectLayout,
+        source: Source,
+        command: u64,
+        catalog: &Catalog,
+    ) -> Result<(), Lost> {
+        for &(layout, range) in &generated.pushes {
+            let span = Span::from(&range).within(Span::sized(0, self.device.bank_size()));
+            let (class, stages) = (catalog.class(layout).ok_or(Lost)?, range.stages & Stages::KNOWN);
+            self.record(Write { command, layout, class, stages, span, source }, &[]);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn end_generated(&mut self, command: u64, catalog: &Catalog) -> Result<(), Lost> {
+        let Some(layout) = self.lapsing.take() else { return Ok(()) };
+        if layout.binds_shaders {
+            self.bindings[layout.point as usize].clear();
+        }
+        self.write_generated(&layout, Source::Lapsed, command - 1, catalog)
+    }
+}
+
+impl Binding {
+    fn clear(&mut self) {
+        (self.pipeline, self.program) = (PipelineId::NONE, None);
+        self.shaders.clear();
+    }
+
+    /// Binding a shader object, even a null one, unbinds the pipeline.
+    pub fn set_shader(&mut self, stage: Stage, shader: ShaderObjectId) {
+        (self.pipeline, self.program) = (PipelineId::NONE, None);
+        self.shaders.retain(|bound| bound.0 != stage);
+        if shader != ShaderObjectId::NONE {
+            self.shaders.insert(self.shaders.partition_point(|bound| bound.0 < stage), (stage, shader));
+        }
+    }
+}
+
+pub(crate) fn shader_program(shaders: &[(Stage, ShaderObjectId)], catalog: &Catalog) -> Option<Arc<Program>> {
+    let parts: Vec<_> =
+        shaders.iter().filter_map(|bound| catalog.shader_objects.get(&bound.1).cloned()).collect();
+    (!parts.is_empty()).then(|| catalog.program(Recipe { kind: None, parts }))
+}

@@ -1,0 +1,159 @@
+//! A push-constant block's members, and their values as text.
+
+use crate::{ByteSet, Span};
+
+/// How a scalar's bits are meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum ScalarKind {
+    Float,
+    Signed,
+    Unsigned,
+    /// A buffer device address.
+    Pointer,
+}
+
+/// A number of 1, 2, 4 or 8 bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct Scalar {
+    pub kind: ScalarKind,
+    pub bytes: u32,
+}
+
+impl Scalar {
+    fn unused_bits(self) -> u32 {
+        64 - 8 * self.bytes
+    }
+
+    pub(crate) fn signed(self, bits: u64) -> i64 {
+        (bits << self.unused_bits()).cast_signed() >> self.unused_bits()
+    }
+
+    /// The value, if it is a float.
+    pub fn float(self, bits: u64) -> Option<f64> {
+        (self.kind == ScalarKind::Float).then(|| match self.bytes {
+            2 => half::f16::from_bits(bits as u16).to_f64(),
+            4 => f32::from_bits(bits as u32).into(),
+            _ => f64::from_bits(bits),
+        })
+    }
+
+    /// The value, in digits that [`parse`](Self::parse) turns into the same bits.
+    pub fn format(self, bits: u64) -> String {
+        match (self.kind, self.float(bits)) {
+            (_, Some(value)) => {
+                let text = if self.bytes == 8 { format!("{value:?}") } else { format!("{:?}", value as f32) };
+                text.strip_suffix(".0").unwrap_or(&text).to_owned()
+            }
+            (ScalarKind::Signed, _) => self.signed(bits).to_string(),
+            (ScalarKind::Pointer, _) => format!("{bits:#x}"),
+            _ => bits.to_string(),
+        }
+    }
+
+    /// The bits of a value such as `0.5` or `-3`, if it fits. Hexadecimal gives the bits themselves.
+    pub fn parse(self, text: &str) -> Option<u64> {
+        let mask = u64::MAX >> self.unused_bits();
+        let fitting = |bits: u64| (bits <= mask).then_some(bits);
+        if let Some(digits) = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")) {
+            return fitting(u64::from_str_radix(digits, 16).ok()?);
+        }
+        match self.kind {
+            ScalarKind::Float => {
+                let value: f64 = text.parse().ok()?;
+                let bits = match self.bytes {
+                    2 => half::f16::from_f64(value).to_bits().into(),
+                    4 => text.parse::<f32>().ok()?.to_bits().into(),
+                    _ => value.to_bits(),
+                };
+                (self.float(bits)?.is_finite() == value.is_finite()).then_some(bits)
+            }
+            ScalarKind::Signed => {
+                let value: i64 = text.parse().ok()?;
+                Some(value.cast_unsigned() & mask).filter(|&bits| self.signed(bits) == value)
+            }
+            ScalarKind::Unsigned | ScalarKind::Pointer => fitting(text.parse().ok()?),
+        }
+    }
+
+    /// GLSL's name for the scalar, and its prefix for vectors and matrices.
+    fn glsl(self) -> (String, String) {
+        let bits = 8 * self.bytes;
+        let (name, letter) = match self.kind {
+            ScalarKind::Pointer => return ("pointer".into(), "p".into()),
+            ScalarKind::Float if bits == 64 => return ("double".into(), "d".into()),
+            ScalarKind::Float if bits == 32 => ("float", ""),
+            ScalarKind::Float => ("float", "f"),
+            ScalarKind::Signed => ("int", "i"),
+            ScalarKind::Unsigned => ("uint", "u"),
+        };
+        if bits == 32 {
+            (name.into(), letter.into())
+        } else {
+            (format!("{name}{bits}_t"), format!("{letter}{bits}"))
+        }
+    }
+}
+
+/// A scalar, vector or matrix in a block. Arrays and structs are taken apart into these.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Field {
+    /// Such as `lights[1].colour`, safe to print. With no debug name, `@` and its offset.
+    pub path: String,
+    /// Its first byte.
+    pub offset: u32,
+    /// Its components' type.
+    pub scalar: Scalar,
+    /// A vector's or column's length; 1 for a scalar.
+    pub rows: u32,
+    /// 1 for all but a matrix.
+    pub columns: u32,
+    pub(crate) row_stride: u32,
+    pub(crate) column_stride: u32,
+}
+
+impl Field {
+    /// Its type, as GLSL spells it.
+    pub fn type_name(&self) -> String {
+        let (scalar, prefix) = self.scalar.glsl();
+        match (self.columns, self.rows) {
+            (1, 1) => scalar,
+            (1, rows) => format!("{prefix}vec{rows}"),
+            (columns, rows) if columns == rows => format!("{prefix}mat{rows}"),
+            (columns, rows) => format!("{prefix}mat{columns}x{rows}"),
+        }
+    }
+
+    /// One component's bytes.
+    pub fn component(&self, column: u32, row: u32) -> Span {
+        let inside =
+            column.saturating_mul(self.column_stride).saturating_add(row.saturating_mul(self.row_stride));
+        Span::sized(self.offset.saturating_add(inside), self.scalar.bytes)
+    }
+
+    /// Each component's bytes, column by column.
+    pub fn components(&self) -> impl Iterator<Item = Span> {
+        (0..self.columns).flat_map(move |column| (0..self.rows).map(move |row| self.component(column, row)))
+    }
+
+    /// Whether one of its bytes is in `bytes`.
+    pub fn overlaps(&self, bytes: &ByteSet) -> bool {
+        self.components().any(|span| bytes.overlaps(span))
+    }
+
+    /// The closest name for its part in `bytes`: `model`, `model[3]` or `colour.w`.
+    pub(crate) fn name_of_part(&self, bytes: &ByteSet) -> String {
+        let is_hit = |column, row| bytes.overlaps(self.component(column, row));
+        let columns: Vec<u32> =
+            (0..self.columns).filter(|&column| (0..self.rows).any(|row| is_hit(column, row))).collect();
+        let rows: String =
+            (0..self.rows).zip("xyzw".chars()).filter(|row| is_hit(0, row.0)).map(|row| row.1).collect();
+        match columns[..] {
+            [column] if self.columns > 1 => format!("{}[{column}]", self.path),
+            [_] if self.rows <= 4 && (rows.len() as u32) < self.rows => format!("{}.{rows}", self.path),
+            _ => self.path.clone(),
+        }
+    }
+}

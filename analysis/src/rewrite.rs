@@ -1,0 +1,350 @@
+//! Writes a new trace from an old one: a part of it, or one with edits. Ids and submit numbers stay as they are.
+
+use crate::top_level::{Item, Position};
+use crate::{Edit, Step, Trace, What};
+use foldhash::{HashMap, HashSet};
+use pcreplay_formats::{
+    BindPoint, ChunkKind, CodeId, Command, Error, Event, Frames, LayoutId, Object, ObjectKind, PipelineId,
+    Push, Reader, Recording, Result, Submission, Submit, Writer,
+};
+use std::io::Write;
+use std::sync::Arc;
+
+/// About how many commands of written recordings are remembered, so that a later submit can refer to them.
+const REMEMBERED_COMMANDS: u64 = 1 << 20;
+
+/// Which part of a trace to keep.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Keep {
+    /// These frames, and the objects made up to their end.
+    #[allow(missing_docs)]
+    Frames { frames: Frames, light: bool },
+    /// The draw at this command, and only what its verdict depends on. The result is a light trace.
+    Draw(u64),
+}
+
+impl Keep {
+    /// Everything.
+    pub const ALL: Self = Self::Frames { frames: Frames::ALL, light: false };
+}
+
+/// Writes what `keep` says of `trace` to `output`, with `edits` made. Damage is an error: it is never copied.
+pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) -> Result<()> {
+    let (frames, light, needs) = match keep {
+        Keep::Frames { frames, light } => (frames, light, None),
+        Keep::Draw(command) => (Frames::ALL, true, Some(Needs::of(trace, command)?)),
+    };
+    let full = trace.reader().is_full() && !light;
+    let mut copier = Copier {
+        trace,
+        edits,
+        needs,
+        writer: Writer::new(output, full),
+        written: HashMap::default(),
+        remembered: 0,
+    };
+    copier.writer.start();
+    let (mut position, mut reader, mut walker) = (Position::START, trace.reader().clone(), trace.walk());
+    let end = copier
+        .needs
+        .as_ref()
+        .map_or_else(|| trace.start_of_frame(frames.last.saturating_add(1)), |needs| Ok(needs.draw + 1))?;
+    let start = trace.start_of_frame(frames.first)?;
+    while let Some(item) = position.next(&mut reader, u64::MAX)? {
+        match item {
+            Item::Events(events) => {
+                let kept = (events.first_command..end)
+                    .zip(&events.events)
+                    .filter(|&(number, event)| copier.keeps(event, number < start, full));
+                kept.collect::<Vec<_>>().into_iter().try_for_each(|(_, event)| copier.writer.event(event))?;
+            }
+            Item::Submit(submit) if submit.command >= end => break,
+            Item::Submit(submit) => {
+                let holds_draw = copier.needs.is_none() || position.command >= end;
+                if frames.contains(submit.frame) && holds_draw {
+                    walker.advance_to(submit.command + 1)?;
+                    copier.submit(&submit, &mut walker, position.command)?;
+                }
+            }
+            Item::Other(header) if header.kind == ChunkKind::CODE => {
+                copier.code(&mut reader, &header, position.command < end)?
+            }
+            Item::Other(header) if full && [ChunkKind::CALLS, ChunkKind::RESOURCE].contains(&header.kind) => {
+                copier.writer.opaque(header.kind, &reader.payload(&header)?)?;
+            }
+            Item::Other(_) => {}
+            Item::Damage(damage, _) => {
+                return Err(Error::Damaged { offset: damage.offset, cause: damage.cause });
+            }
+        }
+    }
+    if let Some(damage) = walker.damage().next() {
+        return Err(Error::Damaged { offset: damage.offset, cause: damage.cause });
+    }
+    // What was cut short stays so, unless the cut lies past what is kept.
+    Ok(if trace.is_finished() || end < trace.commands() {
+        copier.writer.finish()
+    } else {
+        copier.writer.flush()
+    }?)
+}
+
+/// What one draw depends on.
+struct Needs {
+    draw: u64,
+    commands: HashSet<u64>,
+    objects: HashSet<Object>,
+    codes: HashSet<CodeId>,
+    /// Whether it depends on buffers or execution sets, which are then all kept, with their members.
+    has_lifetimes: bool,
+}
+
+impl Needs {
+    fn of(trace: &Trace, command: u64) -> Result<Self> {
+        let mut needs = Self {
+            draw: command,
+            commands: HashSet::default(),
+            objects: HashSet::default(),
+            codes: HashSet::default(),
+            has_lifetimes: false,
+        };
+        let mut walker = trace.walk_from(command)?;
+        let Some(draw) = walker.step()?.and_then(|step| step.draw()) else { return Ok(needs) };
+        let (catalog, binding) = (trace.catalog(), &draw.machine.bindings[draw.point as usize]);
+        let is_in_reach = |write: &&crate::Write| {
+            draw.stages().iter().any(|uses| {
+                uses.reads.overlaps(write.span)
+                    || (write.stages.has(uses.stage) && uses.unread.overlaps(write.span))
+            })
+        };
+        let writes = draw
+            .machine
+            .bank()
+            .writes()
+            .iter()
+            .filter(is_in_reach)
+            .chain(&draw.machine.last_pushes[draw.point as usize]);
+        for write in writes {
+            needs.commands.insert(write.command);
+            needs.objects.insert(write.layout.into());
+        }
+        needs.objects.extend([draw.submit.device.into(), binding.pipeline.into()] as [Object; 2]);
+        needs.objects.extend(binding.shaders.iter().map(|bound| Object::from(bound.1)));
+        needs.objects.extend(catalog.layout_of(binding.pipeline).map(Object::from));
+        needs.codes.extend(
+            draw.program().iter().flat_map(|program| &program.recipe.parts).map(|part| part.entry.code),
+        );
+        needs.has_lifetimes = draw.judgement.depends_on_submit;
+        needs.add_libraries(trace)?;
+        Ok(needs)
+    }
+
+    /// Adds the libraries that the needed pipeline was linked from, and their layouts.
+    fn add_libraries(&mut self, trace: &Trace) -> Result<()> {
+        let mut links: Vec<(PipelineId, Vec<PipelineId>)> = Vec::new();
+        let (mut position, mut reader) = (Position::START, trace.reader().clone());
+        while let Some(item) = position.next(&mut reader, u64::MAX)? {
+            let Item::Events(events) = item else { continue };
+            links.extend(events.events.into_iter().filter_map(|event| match event {
+                Event::CreatePipeline(pipeline) if !pipeline.libraries.is_empty() => {
+                    Some((pipeline.id, pipeline.libraries))
+                }
+                _ => None,
+            }));
+        }
+        for (pipeline, libraries) in links.into_iter().rev() {
+            for library in
+                libraries.into_iter().filter(|_| self.objects.contains(&pipeline.into())).collect::<Vec<_>>()
+            {
+                self.objects.extend([
+                    library.into(),
+                    trace.catalog().layout_of(library).unwrap_or(LayoutId::NONE).into(),
+                ] as [Object; 2]);
+            }
+        }
+        Ok(())
+    }
+
+    fn has_event(&self, event: &Event) -> bool {
+        let object: Object = match *event {
+            Event::CreateDevice(ref device) => device.id.into(),
+            Event::CreateLayout(ref layout) => layout.id.into(),
+            Event::CreatePipeline(ref pipeline) => pipeline.id.into(),
+            Event::CreateShaderObject(ref object) => object.id.into(),
+            Event::Name { object, .. } => object,
+            Event::CreateIndirectLayout(_) => return true,
+            Event::BufferAddress(_)
+            | Event::WriteExecutionSet { .. }
+            | Event::Destroy(Object { kind: ObjectKind::Buffer, .. }) => {
+                return self.has_lifetimes;
+            }
+            _ => return false,
+        };
+        self.has_lifetimes || self.objects.contains(&object)
+    }
+}
+
+struct Copier<'a, W: Write> {
+    trace: &'a Trace,
+    edits: &'a [Edit],
+    needs: Option<Needs>,
+    writer: Writer<W>,
+    written: HashMap<u64, Arc<Recording>>,
+    remembered: u64,
+}
+
+impl<W: Write> Copier<'_, W> {
+    fn keeps(&self, event: &Event, is_early: bool, full: bool) -> bool {
+        match (event, &self.needs) {
+            (_, Some(needs)) => needs.has_event(event),
+            (Event::Unreplayable { .. }, _) => full,
+            (Event::Present { .. } | Event::Reset(_) | Event::StrayPush(_), _) => !is_early,
+            (Event::Destroy(object), _) => !is_early || object.kind == ObjectKind::Buffer,
+            _ => true,
+        }
+    }
+
+    fn code(
+        &mut self,
+        reader: &mut Reader,
+        header: &pcreplay_formats::ChunkHeader,
+        is_in_time: bool,
+    ) -> Result<()> {
+        let (id, spirv) = reader.code(header)?;
+        if is_in_time
+            && self.needs.as_ref().is_none_or(|needs| needs.has_lifetimes || needs.codes.contains(&id))
+        {
+            self.writer.code(id, spirv.as_ref())?;
+        }
+        Ok(())
+    }
+
+    /// Copies a submit, whose commands `walker` is about to take and which end before `end`.
+    fn submit(&mut self, submit: &Submit, walker: &mut crate::Walker, end: u64) -> Result<()> {
+        let recordings = match &self.needs {
+            Some(needs) => vec![Arc::new(self.one_draw(needs)?)],
+            None => self.recordings(walker, end)?,
+        };
+        let Submit { number, frame, device, queue, ref label, .. } = *submit;
+        Ok(self.writer.submit(&Submission {
+            number,
+            frame,
+            device,
+            queue,
+            label,
+            recordings: &recordings,
+        })?)
+    }
+
+    fn recordings(&mut self, walker: &mut crate::Walker, end: u64) -> Result<Vec<Arc<Recording>>> {
+        // Each with its old offset, unless it is edited.
+        let mut open: Vec<(Recording, Option<u64>)> = Vec::new();
+        let mut primaries = Vec::new();
+        while walker.next_number() < end
+            && let Some(step) = walker.step()?
+        {
+            let done = match step.what {
+                What::Begin { origin, recording, totals, .. } => {
+                    let is_edited = self
+                        .edits
+                        .iter()
+                        .any(|edit| (step.number..step.number + totals.commands).contains(&edit.command()));
+                    let Some(known) = self.written.get(&recording).filter(|_| !is_edited).cloned() else {
+                        self.remembered += totals.commands + 256;
+                        open.push((Recording::new(origin), (!is_edited).then_some(recording)));
+                        continue;
+                    };
+                    let after = step.number + totals.commands;
+                    walker.skip_recording();
+                    walker.advance_to(after)?;
+                    known
+                }
+                What::End => {
+                    let Some((recording, offset)) = open.pop() else { continue };
+                    let recording = Arc::new(recording);
+                    if self.remembered > REMEMBERED_COMMANDS {
+                        self.written.clear();
+                        self.remembered = 0;
+                    }
+                    self.written.extend(offset.map(|offset| (offset, Arc::clone(&recording))));
+                    recording
+                }
+                _ => {
+                    if let Some((recording, _)) = open.last_mut() {
+                        self.copy(&step, recording);
+                    }
+                    continue;
+                }
+            };
+            match open.last_mut() {
+                Some(outer) => outer.0.execute(done),
+                None => primaries.push(done),
+            }
+        }
+        Ok(primaries)
+    }
+
+    fn copy(&self, step: &Step<'_>, recording: &mut Recording) {
+        let What::Command(mut command) = step.what else { return };
+        let mut changed: Option<Vec<u8>> = None;
+        for edit in self.edits.iter().filter(|edit| edit.command() == step.number) {
+            match (edit, &command) {
+                (Edit::Insert { pushes, .. }, _) => {
+                    pushes.iter().for_each(|(header, data)| {
+                        recording.record(&Command::Push(Push { header: *header, data }))
+                    });
+                }
+                (Edit::Change { bytes, .. }, Command::Push(push)) => {
+                    let data = changed.get_or_insert_with(|| push.data.to_vec());
+                    for &(offset, value) in bytes {
+                        data.get_mut(offset.wrapping_sub(push.header.offset) as usize)
+                            .into_iter()
+                            .for_each(|byte| *byte = value);
+                    }
+                }
+                _ => {}
+            }
+        }
+        if let (Command::Push(push), Some(data)) = (&mut command, &changed) {
+            push.data = data;
+        }
+        if !matches!(command, Command::Execute { .. }) {
+            recording.record(&command);
+        }
+    }
+
+    /// One primary with the needed pushes, the binds and the draw.
+    fn one_draw(&self, needs: &Needs) -> Result<Recording> {
+        let mut walker = self.trace.walk_from(needs.draw)?;
+        let step = walker.step()?;
+        let buffer = step.and_then(|step| {
+            step.scope?.outwards().find(|scope| scope.kind == crate::ScopeKind::CommandBuffer)
+        });
+        let mut recording = Recording::default();
+        let mut walker = self.trace.walk_from(buffer.map_or(needs.draw, |scope| scope.start))?;
+        let mut is_first = true;
+        while let Some(step) = walker.step()?.filter(|step| step.number <= needs.draw) {
+            if let (What::Begin { origin, .. }, true) = (step.what, std::mem::take(&mut is_first)) {
+                recording = Recording::new(origin);
+            }
+            if let Some(draw) = step.draw().filter(|_| step.number == needs.draw) {
+                bind_again(&draw.machine.bindings[draw.point as usize], draw.point, &mut recording);
+            }
+            if step.number == needs.draw || needs.commands.contains(&step.number) {
+                self.copy(&step, &mut recording);
+            }
+        }
+        Ok(recording)
+    }
+}
+
+fn bind_again(binding: &crate::machine::Binding, point: BindPoint, recording: &mut Recording) {
+    if binding.pipeline != PipelineId::NONE {
+        recording.record(&Command::BindPipeline { point, pipeline: binding.pipeline });
+    }
+    binding
+        .shaders
+        .iter()
+        .for_each(|&(stage, shader)| recording.record(&Command::BindShader { stage, shader }));
+}

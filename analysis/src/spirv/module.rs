@@ -1,0 +1,183 @@
+//! Splits SPIR-V into instructions, and indexes those that the analysis needs.
+
+use super::Result;
+use crate::printable;
+use foldhash::HashMap;
+use pcreplay_formats::{Stage, limits};
+use spirv::{Decoration, ExecutionModel, Op, StorageClass};
+
+pub type Id = u32;
+
+const HEADER_WORDS: usize = 5;
+/// Stands for "the object itself" where a member's index could be.
+pub const WHOLE: u32 = u32::MAX;
+
+#[derive(Clone, Copy)]
+pub struct Instruction<'a> {
+    pub op: Op,
+    pub operands: &'a [u32],
+}
+
+#[derive(Default)]
+pub struct Module<'a> {
+    entry_points: Vec<&'a [u32]>,
+    names: HashMap<(Id, u32), &'a [u32]>,
+    decorations: HashMap<(Id, u32, Decoration), u32>,
+    /// Each with the operands after its id.
+    pub types: HashMap<Id, Instruction<'a>>,
+    /// In order, so that each comes after those it is made from.
+    pub constants: Vec<Instruction<'a>>,
+    /// The push-constant variables, each with its block's type unless it is untyped.
+    pub blocks: Vec<(Id, Option<Id>)>,
+    pub functions: HashMap<Id, Vec<Instruction<'a>>>,
+}
+
+pub fn words(bytes: &[u8]) -> Result<Vec<u32>> {
+    if bytes.len() > limits::SPIRV_BYTES {
+        return Err(format!("is past the limit of {} bytes", limits::SPIRV_BYTES));
+    }
+    let words = bytes.as_chunks().0.iter();
+    match bytes.first_chunk().copied().map(u32::from_le_bytes) {
+        Some(spirv::MAGIC_NUMBER) => Ok(words.copied().map(u32::from_le_bytes).collect()),
+        Some(magic) if magic.swap_bytes() == spirv::MAGIC_NUMBER => {
+            Ok(words.copied().map(u32::from_be_bytes).collect())
+        }
+        _ => Err("is not SPIR-V".into()),
+    }
+}
+
+fn string(words: &[u32]) -> String {
+    let bytes = words.iter().flat_map(|word| word.to_le_bytes()).take_while(|&byte| byte != 0);
+    String::from_utf8_lossy(&bytes.take(limits::NAME_BYTES).collect::<Vec<u8>>()).into_owned()
+}
+
+fn stage_of(model: u32) -> Option<Stage> {
+    use ExecutionModel as Model;
+    Some(match Model::from_u32(model)? {
+        Model::Vertex => Stage::Vertex,
+        Model::TessellationControl => Stage::TessellationControl,
+        Model::TessellationEvaluation => Stage::TessellationEvaluation,
+        Model::Geometry => Stage::Geometry,
+        Model::Fragment => Stage::Fragment,
+        Model::GLCompute | Model::Kernel => Stage::Compute,
+        Model::TaskNV | Model::TaskEXT => Stage::Task,
+        Model::MeshNV | Model::MeshEXT => Stage::Mesh,
+        Model::RayGenerationKHR => Stage::Raygen,
+        Model::IntersectionKHR => Stage::Intersection,
+        Model::AnyHitKHR => Stage::AnyHit,
+        Model::ClosestHitKHR => Stage::ClosestHit,
+        Model::MissKHR => Stage::Miss,
+        Model::CallableKHR => Stage::Callable,
+    })
+}
+
+impl<'a> Module<'a> {
+    pub fn parse(words: &'a [u32]) -> Result<Self> {
+        let malformed = || "is malformed SPIR-V".to_owned();
+        let mut module = Self::default();
+        let mut rest = words.get(HEADER_WORDS..).ok_or_else(malformed)?;
+        let mut function: Option<(Id, Vec<Instruction<'a>>)> = None;
+        while let Some(&first) = rest.first() {
+            let operands = rest.get(1..(first >> 16) as usize).ok_or_else(malformed)?;
+            rest = &rest[operands.len() + 1..];
+            let Some(op) = Op::from_u32(first & 0xffff) else { continue };
+            match (op, operands, &mut function) {
+                (Op::Function, &[_, id, ..], None) => function = Some((id, Vec::new())),
+                (Op::FunctionEnd, ..) => module.functions.extend(function.take()),
+                (_, _, Some((_, body))) => body.push(Instruction { op, operands }),
+                _ => module.declare(Instruction { op, operands }),
+            }
+        }
+        if function.is_some() { Err(malformed()) } else { Ok(module) }
+    }
+
+    fn declare(&mut self, instruction: Instruction<'a>) {
+        const PUSH_CONSTANT: u32 = StorageClass::PushConstant as u32;
+        match (instruction.op, instruction.operands) {
+            (Op::EntryPoint, operands @ [_, _, _, ..]) => self.entry_points.push(operands),
+            (Op::Name, &[id, ref name @ ..]) => drop(self.names.insert((id, WHOLE), name)),
+            (Op::MemberName, &[id, member, ref name @ ..]) => drop(self.names.insert((id, member), name)),
+            (Op::Decorate, &[id, ref rest @ ..]) => self.decorate(id, WHOLE, rest),
+            (Op::MemberDecorate, &[id, member, ref rest @ ..]) => self.decorate(id, member, rest),
+            (Op::GroupDecorate, &[group, ref targets @ ..]) => {
+                targets.iter().for_each(|&id| self.decorate_like(id, WHOLE, group));
+            }
+            (Op::GroupMemberDecorate, &[group, ref targets @ ..]) => {
+                targets.as_chunks().0.iter().for_each(|&[id, member]| self.decorate_like(id, member, group));
+            }
+            (Op::Variable, &[pointer, id, PUSH_CONSTANT, ..]) => {
+                self.blocks.push((
+                    id,
+                    self.types.get(&pointer).and_then(|pointer| pointer.operands.get(1).copied()),
+                ));
+            }
+            (Op::UntypedVariableKHR, &[_, id, PUSH_CONSTANT, ..]) => self.blocks.push((id, None)),
+            (
+                op @ (Op::TypeBool
+                | Op::TypeInt
+                | Op::TypeFloat
+                | Op::TypeVector
+                | Op::TypeMatrix
+                | Op::TypeArray
+                | Op::TypeStruct
+                | Op::TypePointer
+                | Op::TypeUntypedPointerKHR),
+                &[id, ref operands @ ..],
+            ) => drop(self.types.insert(id, Instruction { op, operands })),
+            (
+                Op::Constant
+                | Op::ConstantTrue
+                | Op::ConstantFalse
+                | Op::ConstantComposite
+                | Op::ConstantNull
+                | Op::SpecConstant
+                | Op::SpecConstantTrue
+                | Op::SpecConstantFalse
+                | Op::SpecConstantComposite
+                | Op::SpecConstantOp,
+                [_, _, ..],
+            ) => self.constants.push(instruction),
+            _ => {}
+        }
+    }
+
+    fn decorate(&mut self, id: Id, member: u32, operands: &[u32]) {
+        if let Some(decoration) = operands.first().copied().and_then(Decoration::from_u32) {
+            self.decorations.insert((id, member, decoration), operands.get(1).copied().unwrap_or(0));
+        }
+    }
+
+    fn decorate_like(&mut self, id: Id, member: u32, group: Id) {
+        for decoration in
+            [Decoration::Offset, Decoration::ArrayStride, Decoration::MatrixStride, Decoration::RowMajor]
+        {
+            if let Some(value) = self.decoration(group, WHOLE, decoration) {
+                self.decorations.insert((id, member, decoration), value);
+            }
+        }
+    }
+
+    /// The decoration's first operand, or 0 if it has none.
+    pub fn decoration(&self, id: Id, member: u32, decoration: Decoration) -> Option<u32> {
+        self.decorations.get(&(id, member, decoration)).copied()
+    }
+
+    /// A debug name that is safe to print. It may be empty.
+    pub fn name(&self, id: Id, member: u32) -> String {
+        self.names.get(&(id, member)).map(|words| printable(&string(words))).unwrap_or_default()
+    }
+
+    /// The entry point's function. Stages of one module may share a name.
+    pub fn entry_point(&self, stage: Stage, name: &str) -> Result<Id> {
+        // These two have no execution model of their own.
+        let any_model = matches!(stage, Stage::SubpassShading | Stage::ClusterCulling);
+        let mut entries =
+            self.entry_points.iter().filter(|entry| any_model || stage_of(entry[0]) == Some(stage));
+        let entry = entries
+            .find(|entry| string(&entry[2..]) == name)
+            .filter(|entry| self.functions.contains_key(&entry[1]));
+        entry
+            .map(|entry| entry[1])
+            .ok_or_else(|| format!("has no {stage} entry point named \"{}\"", printable(name)))
+    }
+}

@@ -1,0 +1,252 @@
+//! One command of a trace, with the state after it.
+
+use crate::rules::{CallFaults, topics};
+use crate::{Catalog, Judgement, Machine, Problem, Program, Severity, Span, StageUse, Trace, Write};
+use pcreplay_formats::{BindPoint, Command, Device, Draw, Event, Origin, Stage, Submit, Totals};
+use std::sync::Arc;
+
+/// What a numbered command is.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum What<'a> {
+    /// A call on a device.
+    Event(&'a Event),
+    /// A submit. Its command buffers follow.
+    Submit(&'a Submit),
+    /// A command buffer starts to execute.
+    Begin {
+        /// The command buffer.
+        origin: Origin,
+        /// Equal for all executions of one recording.
+        recording: u64,
+        /// All that it executes.
+        totals: Totals,
+        /// 0 for a primary, 1 for its secondaries, and so on.
+        depth: usize,
+    },
+    /// A recorded command.
+    Command(Command<'a>),
+    /// The command buffer ends.
+    End,
+}
+
+/// A submit, command buffer or label region that commands lie in.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Scope {
+    /// What it is.
+    pub kind: ScopeKind,
+    /// The number of the command that opens it.
+    pub start: u64,
+    /// The number after its last command. For a label, that of its command buffer.
+    pub end: u64,
+    /// The scope around it.
+    pub parent: Option<Arc<Scope>>,
+}
+
+/// The kinds of [`Scope`].
+#[derive(Debug, PartialEq)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum ScopeKind {
+    Submit,
+    CommandBuffer,
+    /// Its text is safe to print.
+    Label(String),
+}
+
+impl Scope {
+    /// It and those around it, innermost first.
+    pub fn outwards(self: &Arc<Self>) -> impl Iterator<Item = &Arc<Self>> {
+        std::iter::successors(Some(self), |scope| scope.parent.as_ref())
+    }
+}
+
+/// One command, as a [`Walker`](crate::Walker) meets it.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Step<'a> {
+    /// Its number, from 0.
+    pub number: u64,
+    /// Its frame.
+    pub frame: u64,
+    /// The command.
+    pub what: What<'a>,
+    /// The state after it.
+    pub machine: &'a Machine,
+    /// The submit that it is part of.
+    pub submit: Option<&'a Submit>,
+    /// The innermost scope that it lies in, or opens.
+    pub scope: Option<&'a Arc<Scope>>,
+    pub(crate) trace: &'a Trace,
+    pub(crate) call_faults: CallFaults,
+    /// For a draw: its number, its bind point and what the rules say.
+    pub(crate) judged: Option<(u64, BindPoint, &'a Judgement)>,
+}
+
+impl<'a> Step<'a> {
+    /// The trace's objects.
+    #[inline]
+    pub fn catalog(&self) -> &'a Catalog {
+        self.trace.catalog()
+    }
+
+    pub(crate) fn device(&self) -> Option<&'a Device> {
+        let id = match self.what {
+            What::Event(Event::CreateLayout(layout)) => layout.device,
+            What::Event(Event::CreateShaderObject(object)) => object.device,
+            What::Event(Event::StrayPush(push)) => push.origin.device,
+            _ => self.submit?.device,
+        };
+        self.catalog().device(id).map(Arc::as_ref)
+    }
+
+    /// The draw, if it is one.
+    #[inline]
+    pub fn draw(&self) -> Option<DrawStep<'a>> {
+        let (number, point, judgement) = self.judged?;
+        let What::Command(Command::Draw(draw) | Command::ExecuteGenerated { draw, .. }) = self.what else {
+            return None;
+        };
+        Some(DrawStep {
+            number,
+            draw,
+            point,
+            judgement,
+            machine: self.machine,
+            catalog: self.catalog(),
+            submit: self.submit?,
+        })
+    }
+
+    /// Whether it has no problem, not even a note.
+    #[inline]
+    pub fn is_clean(&self) -> bool {
+        self.call_faults.is_empty()
+            && self.judged.is_none_or(|judged| judged.2.verdict == crate::Verdict::Valid)
+    }
+
+    /// How bad its worst problem is.
+    #[inline]
+    pub fn severity(&self) -> Option<Severity> {
+        let mut worst = None;
+        if !self.is_clean() {
+            topics(self, |topic| worst = worst.max(Some(topic.severity())));
+        }
+        worst
+    }
+
+    /// Its problems in words, worst first.
+    pub fn problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        topics(self, |topic| problems.extend(topic.explain(self)));
+        problems.sort_by_key(|problem| std::cmp::Reverse(problem.severity));
+        problems
+    }
+
+    /// The names of the rules that it breaks.
+    pub fn rules(&self) -> impl Iterator<Item = crate::Rule> {
+        let unknown = self.judged.and_then(|judged| judged.2.unknown.as_ref().map(|_| crate::Rule::Unknown));
+        let of_draw = self.judged.into_iter().flat_map(|judged| judged.2.rules());
+        self.call_faults.iter().map(|rule| rule.rule()).chain(of_draw).chain(unknown)
+    }
+
+    /// The debug labels around it, outermost first, joined with `/`.
+    pub fn label(&self) -> String {
+        let queue =
+            self.submit.map(|submit| crate::printable(&submit.label)).filter(|label| !label.is_empty());
+        let scopes = self.scope.into_iter().flat_map(Scope::outwards);
+        let mut labels: Vec<&str> = scopes
+            .filter_map(|scope| if let ScopeKind::Label(text) = &scope.kind { Some(&text[..]) } else { None })
+            .collect();
+        labels.extend(queue.as_deref());
+        labels.reverse();
+        labels.join("/")
+    }
+}
+
+/// A draw, and what the rules say of it.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct DrawStep<'a> {
+    /// Its place among the trace's draws, from 0.
+    pub number: u64,
+    pub draw: Draw,
+    pub point: BindPoint,
+    pub judgement: &'a Judgement,
+    pub machine: &'a Machine,
+    pub catalog: &'a Catalog,
+    pub submit: &'a Submit,
+}
+
+/// A word that a stage reads.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct Word<'a> {
+    pub stage: Stage,
+    pub offset: u32,
+    /// The bits that are read.
+    pub mask: u32,
+    /// `None` unless each byte that is read has a value. Other bytes that have none are 0.
+    pub value: Option<u32>,
+    /// The last write to any of the bytes that are read.
+    pub writer: Option<&'a Write>,
+}
+
+impl<'a> DrawStep<'a> {
+    /// What it runs.
+    #[inline]
+    pub fn program(&self) -> Option<&'a Arc<Program>> {
+        self.machine.bindings[self.point as usize].program.as_ref()
+    }
+
+    /// What each of its stages reads.
+    #[inline]
+    pub fn stages(&self) -> &'a [StageUse] {
+        self.program().map_or(&[], |program| program.stages(self.catalog))
+    }
+
+    /// Gives `each` every word that is read, by stage and then by offset.
+    #[inline]
+    pub fn words(&self, mut each: impl FnMut(Word<'a>)) {
+        let bank = &self.machine.bank;
+        for &StageUse { stage, ref words, .. } in self.stages() {
+            // Neighbours mostly share a writer, so its run is looked up once.
+            let mut run = (Span::default(), None);
+            for &(offset, mask) in words {
+                let span = Span::sized(offset, 4);
+                if span.end > run.0.end {
+                    run = bank.runs(stage, Span { start: offset, end: u32::MAX }).next().unwrap_or_default();
+                }
+                each(if span.end <= run.0.end {
+                    let writer = run.1.map(|index| &bank.writes()[index]);
+                    let bytes = run
+                        .1
+                        .filter(|_| writer.is_some_and(Write::has_value))
+                        .map(|index| bank.bytes(index, span));
+                    let value = bytes.and_then(|bytes| bytes.try_into().ok()).map(u32::from_le_bytes);
+                    Word { stage, offset, mask, value, writer }
+                } else {
+                    self.split_word(stage, offset, mask)
+                });
+            }
+        }
+    }
+
+    /// A word that misaligned pushes have split between writers.
+    #[cold]
+    fn split_word(&self, stage: Stage, offset: u32, mask: u32) -> Word<'a> {
+        let bank = &self.machine.bank;
+        let mut word = Word { stage, offset, mask, value: Some(0), writer: None };
+        for byte in 0..4 {
+            let is_read = mask >> (8 * byte) & 0xff != 0;
+            let value = bank.value(stage, Span::sized(offset + byte, 1)).or((!is_read).then_some(0));
+            word.value = word.value.zip(value).map(|(word, value)| word | (value as u32) << (8 * byte));
+            let writer = bank.writer(stage, offset + byte).filter(|_| is_read);
+            word.writer = word.writer.into_iter().chain(writer).max_by_key(|write| write.command);
+        }
+        word
+    }
+}
