@@ -144,6 +144,22 @@ impl Trace {
         self.0.damage.iter().copied()
     }
 
+    /// Checks the chunks that only frame replay reads, which indexing and walks skip.
+    pub fn damage_in_assets(&self) -> Result<impl Iterator<Item = Damage>> {
+        let (mut position, mut reader, mut all) = (Position::START, self.reader().clone(), BTreeSet::new());
+        while reader.is_full()
+            && let Some(item) = position.next(&mut reader, u64::MAX)?
+        {
+            if let Item::Other(header) = item
+                && matches!(header.kind, ChunkKind::CALLS | ChunkKind::RESOURCE)
+                && let Err(Error::Damaged { offset, cause }) = reader.payload(&header)
+            {
+                note_damage(&mut all, Damage { offset, cause });
+            }
+        }
+        Ok(all.into_iter())
+    }
+
     /// One more than the last command's number.
     pub fn commands(&self) -> u64 {
         self.0.end.start.command

@@ -15,6 +15,11 @@ impl Frames {
     /// Every frame.
     pub const ALL: Self = Self { first: 1, last: u64::MAX };
 
+    /// How many there are.
+    pub fn count(self) -> u64 {
+        self.last.saturating_sub(self.first).saturating_add(1)
+    }
+
     /// Whether `frame` is one of these.
     pub fn contains(self, frame: u64) -> bool {
         (self.first..=self.last).contains(&frame)

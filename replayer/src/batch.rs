@@ -141,14 +141,11 @@ impl<'a> Batch<'a> {
 
     fn submit_for(&mut self, source: Source) -> Result<()> {
         let raw = &self.device.raw;
-        // SAFETY: a plain fence needs nothing.
-        let make = || {
-            Ok(self.device.own(
-                unsafe { raw.create_fence(&vk::FenceCreateInfo::default(), None) }?,
-                ash::Device::destroy_fence,
-            ))
-        };
-        let fence = *self.fences.take(make)?;
+        let fence = *self.fences.take(|| {
+            // SAFETY: a plain fence needs nothing.
+            let fence = unsafe { raw.create_fence(&vk::FenceCreateInfo::default(), None) }?;
+            Ok(self.device.own(fence, ash::Device::destroy_fence))
+        })?;
         self.sources.push(source);
         // SAFETY: the command buffers have ended, and the fence is reset.
         let result = unsafe {

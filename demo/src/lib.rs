@@ -1,0 +1,26 @@
+//! A small offscreen renderer with one planted push-constant bug. The bug is in `scene.rs`.
+//!
+//! Its shaders are committed as SPIR-V beside their GLSL, so building it needs no shader compiler.
+
+mod renderer;
+mod scene;
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+/// The picture's width in pixels.
+pub const WIDTH: u32 = 320;
+/// The picture's height in pixels.
+pub const HEIGHT: u32 = 200;
+const FRAMES: u32 = 3;
+
+/// Draws the demo's frames on `gpu`, and returns each as RGBA bytes.
+///
+/// # Safety
+/// `gpu` belongs to `instance`, which has `VK_EXT_debug_utils` on if the loader offers it.
+pub unsafe fn render(instance: &ash::Instance, gpu: vk::PhysicalDevice) -> VkResult<Vec<Vec<u8>>> {
+    // SAFETY: by this function's contract.
+    let renderer = unsafe { renderer::Renderer::new(instance, gpu) }?;
+    let scene = scene::Scene::new(&renderer)?;
+    (1..=FRAMES).map(|frame| renderer.frame(|| scene.draw(&renderer, frame))).collect()
+}

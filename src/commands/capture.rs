@@ -1,0 +1,97 @@
+//! `pcreplay capture`
+
+use super::check;
+use crate::layer::{Capture, Outcome};
+use crate::linux;
+use crate::output::{Status, remark, shown};
+use crate::reports::findings::Policy;
+use anyhow::Result;
+use pcreplay_analysis::{Trace, count_of};
+use pcreplay_formats::Frames;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const EXAMPLES: &str = "\
+Examples:
+  pcreplay capture -- ./game --level 3
+  pcreplay capture -o boss.bin --frames 600-660 --full -- ./game
+  pcreplay capture --check --strict -- ./render-tests";
+
+const NEVER_LOADED: &str = "\
+the layer never loaded, so there is no trace. Likely causes:
+  - the program doesn't use Vulkan, or fell back to OpenGL
+  - it only asked a launcher that was already running, such as Steam, to start the game
+  - it runs in a sandbox or container, is 32-bit or setuid, or clears its environment
+  - VK_LOADER_LAYERS_DISABLE turns implicit layers off
+`pcreplay doctor` checks this machine, and VK_LOADER_DEBUG=layer shows what the loader does.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The trace to write [default: $PCREPLAY_FILE, or trace.bin]
+    #[arg(short, long, value_name = "TRACE")]
+    output: Option<PathBuf>,
+    /// Keep only these frames, counted from 1
+    #[arg(long, value_name = "A-B")]
+    frames: Option<Frames>,
+    /// Also record what is needed to draw the frames again, the program's assets included
+    #[arg(long)]
+    full: bool,
+    /// Print the findings when the program ends, and exit 1 on an error
+    #[arg(long)]
+    check: bool,
+    #[command(flatten, next_help_heading = "With --check")]
+    policy: Policy,
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM", help_heading = "Arguments", value_hint = clap::ValueHint::CommandWithArguments)]
+    program: Vec<OsString>,
+}
+
+pub fn run(args: &Args) -> Result<Status> {
+    let from_variable =
+        || std::env::var_os("PCREPLAY_FILE").filter(|file| !file.is_empty()).map(PathBuf::from);
+    let file = args.output.clone().or_else(from_variable).unwrap_or_else(|| "trace.bin".into());
+    let capture = Capture { file: &file, frames: args.frames, full: args.full };
+    let outcome = capture.run(Command::new(&args.program[0]).args(&args.program[1..]))?;
+    let (code, signal) = linux::shell_status(outcome.status);
+    if let Some(signal) = signal {
+        remark(format_args!("the program was ended by {signal}"));
+    }
+    list(&outcome);
+    if !args.check {
+        return Ok(Status(code));
+    }
+    let mut status =
+        if outcome.traces.is_empty() || outcome.write_failed { Status::FAILED } else { Status::FINE };
+    for trace in &outcome.traces {
+        let checked = check::check(nearby(trace), check::Format::Text, &args.policy);
+        status = status.max(checked.inspect_err(crate::output::error).unwrap_or(Status::FAILED));
+    }
+    Ok(if code == 0 { status } else { Status(code) })
+}
+
+/// `path` from the working folder, if it lies there.
+fn nearby(path: &Path) -> &Path {
+    std::env::current_dir().ok().and_then(|folder| path.strip_prefix(folder).ok()).unwrap_or(path)
+}
+
+fn list(outcome: &Outcome) {
+    if !outcome.layer_loaded {
+        remark(NEVER_LOADED);
+    } else if outcome.traces.is_empty() && !outcome.write_failed {
+        remark("the program used Vulkan but submitted nothing, so there is no trace");
+    }
+    // After a failed write the layer has named the cause, in the one line that it takes.
+    for path in outcome
+        .traces
+        .iter()
+        .filter(|path| path.is_file() && (!outcome.write_failed || outcome.traces.len() > 1))
+    {
+        let Ok(trace) = Trace::open(path) else { continue };
+        let (frames, totals) = (trace.frames().map_or(0, Frames::count), trace.totals());
+        let counts =
+            [count_of(frames, "frame"), count_of(totals.pushes, "push"), count_of(totals.draws, "draw")];
+        remark(format_args!("wrote {} ({})", shown(nearby(path)), counts.join(", ")));
+    }
+}

@@ -1,0 +1,136 @@
+//! `pcreplay doctor`
+
+use super::{demo, devices};
+use crate::layer::{self, State};
+use crate::output::{self, ASIDE, BAD, GOOD, Status, vulkan_version};
+use anyhow::{Result, ensure};
+use pcreplay_analysis::{Summary, Trace, Verdict, count_of, printable};
+use pcreplay_replayer::{Gpu, Options, Vulkan, probe};
+use std::io::Write;
+use std::path::Path;
+
+struct Report<W> {
+    out: W,
+    failures: u64,
+}
+
+impl<W: Write> Report<W> {
+    /// Prints one check, and `fix` if it failed. Returns whether it passed.
+    fn line(&mut self, topic: &str, outcome: Result<String>, fix: &str) -> Result<bool> {
+        match &outcome {
+            Ok(text) => writeln!(self.out, "{GOOD}ok  {GOOD:#}  {topic:8} {text}")?,
+            Err(error) => {
+                self.failures += 1;
+                writeln!(
+                    self.out,
+                    "{BAD}FAIL{BAD:#}  {topic:8} {}\n{:15}{ASIDE}fix:{ASIDE:#} {fix}",
+                    printable(&format!("{error:#}")),
+                    ""
+                )?;
+            }
+        }
+        self.out.flush()?;
+        Ok(outcome.is_ok())
+    }
+}
+
+pub fn run() -> Result<Status> {
+    let mut report = Report { out: output::text(), failures: 0 };
+    let is_installed = check_layer(&mut report)?;
+    let loaded = Vulkan::load(&[]).and_then(|vulkan| Ok((vulkan.gpus()?, vulkan)));
+    match loaded {
+        Ok((gpus, vulkan)) => check_devices(&mut report, &vulkan, &gpus, is_installed)?,
+        Err(error @ pcreplay_replayer::Error::NoLoader(_)) => {
+            drop(report.line("loader", Err(error.into()), "apt install libvulkan1")?)
+        }
+        Err(error) => {
+            let fix = "apt install mesa-vulkan-drivers, and check VK_ICD_FILENAMES and VK_DRIVER_FILES if they are set";
+            report.line("devices", Err(error.into()), fix)?;
+        }
+    }
+    match report.failures {
+        0 => writeln!(report.out, "\nAll is well.")?,
+        failures => writeln!(report.out, "\n{} failed.", count_of(failures, "check"))?,
+    }
+    report.out.flush()?;
+    Ok(Status::found_if(report.failures > 0))
+}
+
+/// Returns whether a sound copy is installed.
+fn check_layer(report: &mut Report<impl Write>) -> Result<bool> {
+    let Some(first) = layer::registrations().into_iter().next() else {
+        let text = "not installed. `pcreplay capture` needs no install; for PCREPLAY=1, run `pcreplay layer install`";
+        return report.line("layer", Ok(text.into()), "").map(|_| false);
+    };
+    let outcome =
+        if first.state == State::Current { Ok(first.to_string()) } else { Err(anyhow::anyhow!("{first}")) };
+    report.line("layer", outcome, "pcreplay layer install")
+}
+
+fn check_devices(
+    report: &mut Report<impl Write>,
+    vulkan: &Vulkan,
+    gpus: &[Gpu],
+    is_installed: bool,
+) -> Result<()> {
+    // SAFETY: it takes no handles.
+    let version = unsafe { vulkan.entry().try_enumerate_instance_version() }?;
+    report.line("loader", Ok(format!("Vulkan {}", version.map_or("1.0".into(), vulkan_version))), "")?;
+    for gpu in gpus {
+        report.line(&format!("device {}", gpu.index), Ok(devices::describe(gpu)), "")?;
+    }
+    let scratch = tempfile::tempdir()?;
+    let (path, fix) = (
+        scratch.path().join("test.bin"),
+        "unset VK_LOADER_LAYERS_DISABLE and PCREPLAY_DISABLE; VK_LOADER_DEBUG=layer shows more",
+    );
+    if is_installed {
+        let path = scratch.path().join("installed.bin");
+        let ran =
+            demo::renderer()?.env("PCREPLAY", "1").env("PCREPLAY_FILE", &path).status().map_err(Into::into);
+        report.line(
+            "variable",
+            ran.and_then(|_| verify(&path)).map(|text| format!("PCREPLAY=1 {text}")),
+            fix,
+        )?;
+    }
+    if report.line("capture", demo::capture(&path, false).and_then(|()| verify(&path)), fix)? {
+        for gpu in gpus {
+            report.line(
+                "replay",
+                replay(vulkan, gpu, &path),
+                "update this device's driver, or pick another with --device",
+            )?;
+        }
+    }
+    Ok(())
+}
+
+fn verify(path: &Path) -> Result<String> {
+    ensure!(path.exists(), "the test program ran, and the layer wrote no trace");
+    let trace = Trace::open(path)?;
+    let verdicts = Summary::of(&trace)?.verdicts();
+    ensure!(
+        trace.is_finished() && verdicts.get(Verdict::Invalid) == 1,
+        "the test trace lacks the bug that is planted in it"
+    );
+    Ok(format!("recorded {} of a test program, and its planted bug", count_of(verdicts.total(), "draw")))
+}
+
+fn replay(vulkan: &Vulkan, gpu: &Gpu, path: &Path) -> Result<String> {
+    let mut words = 0;
+    probe::<anyhow::Error>(vulkan, gpu, &Trace::open(path)?, &Options::default(), |step, delivery| {
+        let Some((draw, delivery)) =
+            step.draw().zip(delivery).filter(|pair| pair.0.judgement.verdict == Verdict::Valid)
+        else {
+            return Ok(());
+        };
+        let mut is_right = true;
+        delivery.words(&draw, |word, observed| {
+            (words, is_right) = (words + 1, is_right && observed == word.value)
+        });
+        ensure!(is_right, "{} delivered wrong values to a valid draw", gpu.name);
+        Ok(())
+    })?;
+    Ok(format!("{} delivered {} as pushed", gpu.name, count_of(words, "word")))
+}

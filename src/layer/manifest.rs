@@ -1,0 +1,55 @@
+//! The layer's manifest, for the loader and for Vulkan Configurator.
+
+use pcreplay_analysis::printable;
+use serde_json::{Value, json};
+
+const DESCRIPTION: &str = "Records push constants for pcreplay ";
+
+pub fn text(library_path: &str) -> String {
+    let manifest = json!({
+        "file_format_version": "1.2.1",
+        "layer": {
+            "name": "VK_LAYER_PCREPLAY_capture",
+            "type": "GLOBAL",
+            "library_path": library_path,
+            "library_arch": usize::BITS.to_string(),
+            "api_version": "1.4.360",
+            "implementation_version": "1",
+            "description": format!("{DESCRIPTION}{}", env!("CARGO_PKG_VERSION")),
+            "platforms": ["LINUX"],
+            "status": "STABLE",
+            "enable_environment": { "PCREPLAY": "1" },
+            "disable_environment": { "PCREPLAY_DISABLE": "1" },
+            "features": {
+                "settings": [
+                    {
+                        "key": "file", "env": "PCREPLAY_FILE", "label": "Trace file",
+                        "description": "Where to write the trace.",
+                        "type": "SAVE_FILE", "filter": "*.bin", "default": "trace.bin",
+                    },
+                    {
+                        "key": "frames", "env": "PCREPLAY_FRAMES", "label": "Frames",
+                        "description": "The frames to keep, such as 100-200, counted from 1. Empty keeps all.",
+                        "type": "STRING", "default": "",
+                    },
+                    {
+                        "key": "full", "env": "PCREPLAY_FULL", "label": "Full capture",
+                        "description": "Also record what is needed to draw the frames again, assets included.",
+                        "type": "BOOL", "default": false,
+                    },
+                ],
+            },
+        },
+    });
+    format!("{manifest:#}\n")
+}
+
+/// What a manifest on disk says, whatever has been done to it.
+pub fn version_and_library(bytes: &[u8]) -> (String, String) {
+    let manifest: Value = serde_json::from_slice(bytes).unwrap_or_default();
+    let field = |name: &str| manifest["layer"][name].as_str().unwrap_or_default();
+    (
+        printable(field("description").strip_prefix(DESCRIPTION).unwrap_or("unknown")),
+        field("library_path").to_owned(),
+    )
+}

@@ -1,0 +1,111 @@
+//! The layer that this binary carries, and its copies on disk.
+
+mod manifest;
+mod session;
+
+pub use session::{Capture, Outcome};
+
+use crate::linux;
+use crate::output::shown;
+use anyhow::{Context, Result};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/libpcreplay_layer.so"));
+const LIBRARY_NAME: &str = "libpcreplay_layer.so";
+const MANIFEST_NAME: &str = "pcreplay.json";
+/// Where the loader looks, inside each XDG folder.
+const IMPLICIT_LAYERS: &str = "vulkan/implicit_layer.d";
+
+/// A copy of the layer that the loader can find.
+pub struct Registration {
+    pub manifest: PathBuf,
+    pub version: String,
+    pub state: State,
+}
+
+#[derive(PartialEq)]
+pub enum State {
+    Current,
+    /// From another build of pcreplay.
+    Different,
+    LibraryMissing,
+}
+
+fn put(path: &Path, bytes: &[u8]) -> Result<()> {
+    if std::fs::read(path).is_ok_and(|present| present == bytes) {
+        return Ok(());
+    }
+    let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
+    let written = folder
+        .map_err(Into::into)
+        .and_then(|()| linux::replace_file(path, |file| Ok(file.write_all(bytes)?)));
+    written.with_context(|| format!("can't write {}", shown(path)))
+}
+
+/// Writes the layer under an XDG folder, and returns its manifest's path.
+///
+/// The library lies beside the manifest, which so holds no path that JSON might be unable to spell.
+pub fn write_under(root: &Path) -> Result<PathBuf> {
+    let folder = root.join(IMPLICIT_LAYERS);
+    put(&folder.join(LIBRARY_NAME), LIBRARY)?;
+    put(&folder.join(MANIFEST_NAME), manifest::text(&format!("./{LIBRARY_NAME}")).as_bytes())?;
+    Ok(folder.join(MANIFEST_NAME))
+}
+
+/// Writes the layer as a system package has it, under a `/usr` that is being staged.
+pub fn write_for_package(prefix: &Path) -> Result<()> {
+    put(&prefix.join("lib/pcreplay").join(LIBRARY_NAME), LIBRARY)?;
+    let text = manifest::text(&format!("/usr/lib/pcreplay/{LIBRARY_NAME}"));
+    put(&prefix.join("share").join(IMPLICIT_LAYERS).join(MANIFEST_NAME), text.as_bytes())
+}
+
+/// Returns whether there was anything to remove.
+pub fn remove_under(root: &Path) -> Result<bool> {
+    let mut removed = false;
+    for path in [MANIFEST_NAME, LIBRARY_NAME].map(|name| root.join(IMPLICIT_LAYERS).join(name)) {
+        match std::fs::remove_file(&path) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => {}
+            result => {
+                removed = result.map(|()| true).with_context(|| format!("can't remove {}", shown(&path)))?
+            }
+        }
+    }
+    Ok(removed)
+}
+
+pub fn user_root() -> Result<PathBuf> {
+    linux::user_folder("XDG_DATA_HOME", ".local/share")
+        .context("neither XDG_DATA_HOME nor HOME is set to an absolute path")
+}
+
+/// Every registered copy, in the loader's order. It uses the first.
+pub fn registrations() -> Vec<Registration> {
+    let [config, data] =
+        linux::system_folders().map(|folders| std::env::split_paths(&folders.1).collect::<Vec<PathBuf>>());
+    let roots =
+        linux::user_folder("XDG_CONFIG_HOME", ".config").into_iter().chain(config).chain(["/etc".into()]);
+    let read = |root: PathBuf| {
+        let folder = root.join(IMPLICIT_LAYERS);
+        let (version, library) =
+            manifest::version_and_library(&std::fs::read(folder.join(MANIFEST_NAME)).ok()?);
+        let state = match std::fs::read(folder.join(library)) {
+            Ok(bytes) if bytes == LIBRARY => State::Current,
+            Ok(_) => State::Different,
+            Err(_) => State::LibraryMissing,
+        };
+        Some(Registration { manifest: folder.join(MANIFEST_NAME), version, state })
+    };
+    roots.chain(user_root().ok()).chain(data).filter_map(read).collect()
+}
+
+impl std::fmt::Display for Registration {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let state = match self.state {
+            State::Current => "up to date",
+            State::Different => "from another build of pcreplay",
+            State::LibraryMissing => "but its library is missing",
+        };
+        write!(f, "installed, version {}, {state}: {}", self.version, shown(&self.manifest))
+    }
+}

@@ -1,0 +1,127 @@
+//! All that depends on the platform: signals, files, and the XDG folders.
+
+use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use signal_hook::iterator::SignalsInfo;
+use signal_hook::iterator::exfiltrator::WithRawSiginfo;
+use std::ffi::{CStr, OsStr, OsString};
+use std::fs::{File, Permissions};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus};
+use std::{env, io};
+
+/// With `PCREPLAY=1` left in a shell, a replay would be captured over `trace.bin` or over its own input.
+pub fn avoid_capturing_self() {
+    let target = env::var_os("PCREPLAY_FILE").filter(|file| !file.is_empty());
+    if target.is_none_or(|target| {
+        env::args_os().skip(1).any(|argument| is_same_file(argument.as_ref(), target.as_ref()))
+    }) {
+        // SAFETY: `main` calls this before any other thread starts.
+        unsafe { env::set_var("PCREPLAY", "0") };
+    }
+}
+
+fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with a null new action the call only reads.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Runs a program to its end, and passes on the signals that would have ended this one.
+pub fn run_passing_signals(command: &mut Command) -> io::Result<ExitStatus> {
+    // Under `nohup` the program must inherit the ignoring.
+    let passed = [SIGHUP, SIGQUIT].into_iter().filter(|&signal| !is_ignored(signal)).chain([SIGINT, SIGTERM]);
+    let mut signals = SignalsInfo::<WithRawSiginfo>::new(passed.chain([SIGCHLD]))?;
+    let mut child = command.spawn()?;
+    let status = loop {
+        if let Some(status) = child.try_wait()? {
+            break status;
+        }
+        // The terminal sends Ctrl-C to the program too, and a second one can mean "quit at once".
+        let is_for_us_alone = |info: &libc::siginfo_t| {
+            info.si_signo != SIGCHLD && (info.si_code != libc::SI_KERNEL || info.si_signo == SIGHUP)
+        };
+        for info in signals.wait().filter(is_for_us_alone) {
+            // SAFETY: the child has not been reaped, so the id is still its own.
+            unsafe { libc::kill(child.id().cast_signed(), info.si_signo) };
+        }
+    };
+    drop(signals);
+    // The handlers stay installed, and would swallow these for the rest of this process.
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register_conditional_default(signal, std::sync::Arc::new(true.into()))?;
+    }
+    Ok(status)
+}
+
+/// The status that a shell would give, and the signal's name if one ended the program.
+pub fn shell_status(status: ExitStatus) -> (u8, Option<String>) {
+    let Some(signal) = status.signal() else { return (status.code().unwrap_or(1) as u8, None) };
+    // SAFETY: `strsignal` gives a string for any number, which is copied at once.
+    let description = unsafe { CStr::from_ptr(libc::strsignal(signal)) }.to_string_lossy().into_owned();
+    let name =
+        signal_hook::low_level::signal_name(signal).map_or_else(|| format!("signal {signal}"), str::to_owned);
+    (128 + signal as u8, Some(format!("{name} ({description})")))
+}
+
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
+    identity(a).is_some_and(|identity_of_a| Some(identity_of_a) == identity(b))
+}
+
+/// Writes beside `path` and then renames, so that whoever has the old file open or mapped keeps it.
+pub fn replace_file(path: &Path, fill: impl FnOnce(&mut File) -> anyhow::Result<()>) -> anyhow::Result<()> {
+    // A device such as /dev/stdout must be written to, not replaced.
+    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        return fill(&mut File::create(path)?);
+    }
+    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut file = tempfile::Builder::new()
+        .prefix(".pcreplay")
+        .permissions(Permissions::from_mode(0o666))
+        .tempfile_in(folder)?;
+    fill(file.as_file_mut())?;
+    file.persist(path).map_err(|failure| failure.error)?;
+    Ok(())
+}
+
+/// Whether libraries in `folder` can be loaded, which they can't on a `noexec` mount.
+pub fn allows_libraries(folder: &Path) -> bool {
+    let Ok(path) = std::ffi::CString::new(folder.as_os_str().as_bytes()) else { return false };
+    // SAFETY: all zeros is a valid `statvfs`, and both pointers are to locals.
+    unsafe {
+        let mut facts: libc::statvfs = std::mem::zeroed();
+        libc::statvfs(path.as_ptr(), &mut facts) != 0 || facts.f_flag & libc::ST_NOEXEC == 0
+    }
+}
+
+/// The paths in a list that has a NUL after each.
+pub fn listed_paths(list: &[u8]) -> Vec<PathBuf> {
+    list.split(|&byte| byte == 0)
+        .filter(|path| !path.is_empty())
+        .map(|path| OsStr::from_bytes(path).into())
+        .collect()
+}
+
+pub fn path_bytes(path: &Path) -> &[u8] {
+    path.as_os_str().as_bytes()
+}
+
+/// One of the user's XDG folders, such as `XDG_DATA_HOME` with the default `.local/share`.
+pub fn user_folder(variable: &str, default: &str) -> Option<PathBuf> {
+    let absolute = |name: &str| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+    absolute(variable).or_else(|| Some(absolute("HOME")?.join(default)))
+}
+
+/// `XDG_CONFIG_DIRS` and `XDG_DATA_DIRS`, each with its value or its default.
+pub fn system_folders() -> [(&'static str, OsString); 2] {
+    [("XDG_CONFIG_DIRS", "/etc/xdg"), ("XDG_DATA_DIRS", "/usr/local/share:/usr/share")].map(
+        |(name, default)| {
+            (name, env::var_os(name).filter(|value| !value.is_empty()).unwrap_or_else(|| default.into()))
+        },
+    )
+}

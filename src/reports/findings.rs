@@ -1,0 +1,123 @@
+//! Findings for people, and what they mean for the exit status.
+
+use crate::output::{ASIDE, BOLD, GOOD, Status, style_of};
+use pcreplay_analysis::{Finding, Rule, Severity, Summary, Verdict, count_of};
+use std::io::{self, Write};
+
+const WIDTH: usize = 100;
+
+/// Which findings count.
+#[derive(clap::Args, Default)]
+pub struct Policy {
+    /// Fail on warnings too
+    #[arg(long)]
+    pub strict: bool,
+    /// Silence a rule, by its name or a VUID; may be repeated
+    #[arg(long, value_name = "RULE", value_delimiter = ',', value_parser = rule_or_vuid)]
+    pub allow: Vec<String>,
+}
+
+fn rule_or_vuid(text: &str) -> Result<String, String> {
+    if text.starts_with("VUID-") || Rule::all().any(|rule| rule.name() == text) {
+        return Ok(text.to_owned());
+    }
+    Err(format!("the rules are: {}", Rule::all().map(Rule::name).collect::<Vec<_>>().join(", ")))
+}
+
+impl Policy {
+    /// The findings that aren't silenced.
+    pub fn findings(&self, summary: &Summary) -> Vec<Finding> {
+        let is_allowed = |finding: &Finding| {
+            self.allow.iter().any(|name| {
+                name == finding.problem.rule.name() || Some(name) == finding.problem.vuid.as_ref()
+            })
+        };
+        summary.findings().into_iter().filter(|finding| !is_allowed(finding)).collect()
+    }
+
+    pub fn fails(&self, finding: &Finding) -> bool {
+        finding.problem.severity >= if self.strict { Severity::Warning } else { Severity::Error }
+    }
+
+    /// A damaged trace can't be called clean.
+    pub fn status(&self, summary: &Summary) -> Status {
+        match self.findings(summary).iter().any(|finding| self.fails(finding)) {
+            false if summary.damage().next().is_some() => Status::FAILED,
+            fails => Status::found_if(fails),
+        }
+    }
+}
+
+/// What is wrong and what to do, in one text.
+pub fn message(finding: &Finding) -> String {
+    format!("{} {}", finding.problem.what, finding.problem.fix)
+}
+
+/// Where it first occurs, and how often.
+pub fn place(finding: &Finding) -> String {
+    let label = if finding.label.is_empty() { String::new() } else { format!(", in \"{}\"", finding.label) };
+    let often =
+        if finding.count == 1 { String::new() } else { format!("{} times, first at ", finding.count) };
+    format!("{often}command {}, frame {}{label}", finding.first_command, finding.first_frame)
+}
+
+fn paragraph(out: &mut impl Write, tag: &str, text: &str) -> io::Result<()> {
+    // A program that reads the report gets each sentence on one line.
+    let width = if io::IsTerminal::is_terminal(&io::stdout()) { WIDTH } else { usize::MAX };
+    write!(out, "{ASIDE}{tag:>6}{ASIDE:#}")?;
+    let mut column = 6;
+    for word in text.split(' ') {
+        if column + word.len() >= width {
+            write!(out, "\n      ")?;
+            column = 6;
+        }
+        write!(out, " {word}")?;
+        column += 1 + word.len();
+    }
+    writeln!(out)
+}
+
+pub fn print(out: &mut impl Write, summary: &Summary, findings: &[Finding]) -> io::Result<()> {
+    for finding in findings {
+        let (problem, style) = (&finding.problem, style_of(finding.problem.severity));
+        writeln!(
+            out,
+            "{style}{}[{}]{style:#}{BOLD}: {}{BOLD:#}",
+            problem.severity,
+            problem.rule,
+            place(finding)
+        )?;
+        paragraph(out, "what:", &problem.what)?;
+        paragraph(out, "fix:", &problem.fix)?;
+        problem.vuid.iter().try_for_each(|vuid| paragraph(out, "spec:", vuid))?;
+        writeln!(out)?;
+    }
+    write!(out, "{}. ", verdicts(summary))?;
+    match findings.first() {
+        None => writeln!(out, "{GOOD}No findings.{GOOD:#}"),
+        Some(worst) => {
+            let found = count_of(findings.len() as u64, "finding");
+            writeln!(out, "{BOLD}{found}{BOLD:#}; try `pcreplay explain {}`.", worst.problem.rule)
+        }
+    }
+}
+
+/// `13 draws: 12 valid, 1 invalid`.
+pub fn verdicts(summary: &Summary) -> String {
+    let counts = summary.verdicts();
+    let kinds = [
+        (Verdict::Valid, "valid"),
+        (Verdict::Warning, "with a warning"),
+        (Verdict::Invalid, "invalid"),
+        (Verdict::Unknown, "unknown"),
+    ];
+    let present = kinds.into_iter().filter(|kind| counts.get(kind.0) > 0);
+    let parts: Vec<String> =
+        present.map(|(verdict, words)| format!("{} {words}", counts.get(verdict))).collect();
+    format!(
+        "{}{}{}",
+        count_of(counts.total(), "draw"),
+        if parts.is_empty() { "" } else { ": " },
+        parts.join(", ")
+    )
+}

@@ -1,0 +1,220 @@
+//! JSON Lines of commands and draws. Draws and pushes, which come by the million, are written by hand.
+
+use pcreplay_analysis::{DrawStep, Source, Step, What, Word};
+use pcreplay_formats::{Command, Event, Push};
+use pcreplay_replayer::Delivery;
+use serde_json::{Map, Value, json};
+use std::io::{self, Write};
+
+/// JSON text with those characters escaped too that JSON allows, but that could steer a terminal.
+fn text(value: &Value) -> String {
+    let plain = value.to_string();
+    if plain.bytes().all(|byte| byte < 0x7f) {
+        return plain;
+    }
+    let is_safe = |character: char| {
+        pcreplay_analysis::printable(character.encode_utf8(&mut [0; 4])).starts_with(character)
+    };
+    plain
+        .chars()
+        .map(
+            |character| {
+                if is_safe(character) { character.into() } else { format!("\\u{:04x}", u32::from(character)) }
+            },
+        )
+        .collect()
+}
+
+pub fn print(out: &mut impl Write, value: &Value) -> io::Result<()> {
+    writeln!(out, "{}", text(value))
+}
+
+/// Builds lines in one buffer.
+#[derive(Default)]
+pub struct Lines(Vec<u8>);
+
+impl Lines {
+    #[inline(always)]
+    fn raw(&mut self, text: &str) -> &mut Self {
+        self.0.extend_from_slice(text.as_bytes());
+        self
+    }
+
+    #[inline(always)]
+    fn number(&mut self, lead: &str, number: impl itoa::Integer) -> &mut Self {
+        self.raw(lead).raw(itoa::Buffer::new().format(number))
+    }
+
+    #[inline(always)]
+    fn optional(&mut self, lead: &str, number: Option<impl itoa::Integer>) -> &mut Self {
+        match number {
+            Some(number) => self.number(lead, number),
+            None => self.raw(lead).raw("null"),
+        }
+    }
+
+    /// For text that needs no escapes.
+    #[inline(always)]
+    fn name(&mut self, lead: &str, name: &str) -> &mut Self {
+        self.raw(lead).raw("\"").raw(name).raw("\"")
+    }
+
+    fn string(&mut self, lead: &str, string: &str) -> &mut Self {
+        self.raw(lead).raw(&text(&string.into()))
+    }
+
+    /// Writes out what has gathered, if that is enough to be worth it or `is_last`.
+    #[inline]
+    pub fn drain(&mut self, out: &mut impl Write, is_last: bool) -> io::Result<()> {
+        if is_last || self.0.len() >= 128 << 10 {
+            out.write_all(&self.0)?;
+            self.0.clear();
+        }
+        if is_last { out.flush() } else { Ok(()) }
+    }
+
+    /// A draw's line. A replay adds what was delivered, and which device it was if there are several.
+    pub fn draw(&mut self, step: &Step<'_>, draw: &DrawStep<'_>, replay: Option<(&Delivery, Option<&str>)>) {
+        self.number("{\"draw\":", draw.number)
+            .number(",\"frame\":", step.frame)
+            .number(",\"command\":", step.number);
+        self.name(",\"verdict\":", draw.judgement.verdict.name()).raw(",\"rules\":[");
+        for (index, rule) in draw.judgement.rules().enumerate() {
+            self.name(if index == 0 { "" } else { "," }, rule.name());
+        }
+        self.raw("],\"kind\":\"draw\"").name(",\"call\":", draw.draw.call.name());
+        let pipeline = draw.machine.pipeline(draw.point);
+        self.optional(",\"pipeline\":", Some(pipeline.0).filter(|&id| id != 0));
+        let label = step.label();
+        let notes = [
+            (",\"pipeline_name\":", draw.catalog.name(pipeline)),
+            (",\"label\":", Some(&label[..]).filter(|label| !label.is_empty())),
+            (",\"reason\":", draw.judgement.unknown.as_deref()),
+            (",\"device\":", replay.and_then(|replay| replay.1)),
+        ];
+        for (lead, note) in notes {
+            if let Some(note) = note {
+                self.string(lead, note);
+            }
+        }
+        let Some((delivery, _)) = replay else {
+            self.raw(",\"words\":[");
+            draw.words(|word| {
+                self.word(&word).raw("},");
+            });
+            return self.end_words();
+        };
+        if let Some(skip) = delivery.skipped {
+            self.string(",\"skipped\":", &skip.to_string());
+        }
+        self.raw(if delivery.windowed { ",\"windowed\":true,\"words\":[" } else { ",\"words\":[" });
+        delivery.words(draw, |word, observed| {
+            self.word(&word).optional(",\"observed\":", observed).raw("},");
+        });
+        self.end_words();
+    }
+
+    #[inline(always)]
+    fn word(&mut self, word: &Word<'_>) -> &mut Self {
+        let push = word.writer.filter(|write| !matches!(write.source, Source::Unmodelled(_)));
+        self.name("{\"stage\":", word.stage.name())
+            .number(",\"offset\":", word.offset)
+            .optional(",\"value\":", word.value);
+        self.optional(",\"layout\":", push.map(|write| write.layout.0))
+            .optional(",\"push\":", push.map(|write| write.command));
+        if push.is_some_and(|write| write.source == Source::Gpu) {
+            self.raw(",\"source\":\"gpu\"")
+        } else {
+            self
+        }
+    }
+
+    fn end_words(&mut self) {
+        self.0.pop_if(|last| *last == b',');
+        self.raw("]}\n");
+    }
+
+    /// Any command's line.
+    pub fn step(&mut self, step: &Step<'_>) {
+        if let Some(draw) = step.draw() {
+            return self.draw(step, &draw, None);
+        }
+        self.number("{\"command\":", step.number).number(",\"frame\":", step.frame);
+        if let What::Command(Command::Push(push)) = step.what {
+            self.push(&push);
+        } else {
+            let (kind, fields) = describe(step);
+            self.name(",\"kind\":", &kind);
+            for (key, value) in fields.as_object().into_iter().flatten().filter(|field| field.0 != "frame") {
+                self.name(",", if key == "kind" { "type" } else { key }).raw(":").raw(&text(value));
+            }
+        }
+        if !step.is_clean() {
+            let vuids: Value = step.problems().into_iter().filter_map(|problem| problem.vuid).collect();
+            self.raw(",\"vuids\":").raw(&text(&vuids));
+        }
+        self.raw("}\n");
+    }
+
+    fn push(&mut self, push: &Push<'_>) {
+        let header = push.header;
+        self.raw(",\"kind\":\"push\"")
+            .number(",\"layout\":", header.layout.0)
+            .number(",\"stages\":", header.stages.0);
+        self.number(",\"offset\":", header.offset).number(",\"size\":", header.size).raw(",\"values\":[");
+        for (index, word) in push.data.chunks(4).enumerate() {
+            self.number(
+                if index == 0 { "" } else { "," },
+                word.iter().rfold(0, |word, &byte| word << 8 | u32::from(byte)),
+            );
+        }
+        self.raw("]");
+    }
+}
+
+/// A command's kind and fields.
+fn describe(step: &Step<'_>) -> (String, Value) {
+    let (kind, fields) = match step.what {
+        What::Event(event) => return describe_event(event),
+        What::Submit(submit) => (
+            "submit",
+            json!({"submit": submit.number, "device": submit.device, "queue": submit.queue, "label": submit.label}),
+        ),
+        What::Begin { origin, recording, depth, .. } => (
+            "begin",
+            json!({"command_buffer": origin.command_buffer, "recording": recording, "depth": depth}),
+        ),
+        What::Command(Command::BindPipeline { point, pipeline }) => {
+            ("bind_pipeline", json!({"bind_point": point, "pipeline": pipeline}))
+        }
+        What::Command(Command::BindShader { stage, shader }) => {
+            ("bind_shader", json!({"stage": stage, "shader_object": shader}))
+        }
+        What::Command(Command::BindSets { point, layout, first, count }) => {
+            ("bind_sets", json!({"bind_point": point, "layout": layout, "first": first, "count": count}))
+        }
+        What::Command(Command::BeginPass(pass)) => ("begin_pass", json!({"type": pass})),
+        What::Command(Command::NextSubpass) => ("next_subpass", Value::Null),
+        What::Command(Command::EndPass) => ("end_pass", Value::Null),
+        What::Command(Command::Execute { .. }) => ("execute", Value::Null),
+        What::Command(Command::BeginLabel(label)) => ("begin_label", json!({"label": label})),
+        What::Command(Command::InsertLabel(label)) => ("insert_label", json!({"label": label})),
+        What::Command(Command::EndLabel) => ("end_label", Value::Null),
+        What::Command(Command::VideoCoding(begins)) => {
+            (if begins { "begin_video" } else { "end_video" }, Value::Null)
+        }
+        What::Command(Command::Unmodelled(mechanism)) => {
+            ("unmodelled", json!({"extension": mechanism.extension()}))
+        }
+        What::End => ("end", Value::Null),
+        _ => ("other", Value::Null),
+    };
+    (kind.into(), fields)
+}
+
+/// An event serializes as its kind around its fields.
+fn describe_event(event: &Event) -> (String, Value) {
+    let tagged: Map<String, Value> =
+        serde_json::to_value(event).and_then(serde_json::from_value).unwrap_or_default();
+    tagged.into_iter().next().unwrap_or_default()
+}
