@@ -145,11 +145,8 @@ impl Device {
         instance: &Instance,
         get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr,
     ) {
-        // SAFETY: both handles are alive.
+        // SAFETY: the device is alive.
         let from_device = |name: &CStr| unsafe { get_device_proc_addr(handle, name.as_ptr()) };
-        // SAFETY: as above.
-        let from_instance =
-            |name: &CStr| unsafe { (instance.get_instance_proc_addr)(instance.handle, name.as_ptr()) };
         // SAFETY: by this function's contract.
         let (mut facts, queue_families) =
             unsafe { (describe(physical, info, instance), queue_families(physical, instance)) };
@@ -158,7 +155,7 @@ impl Device {
         }
         let Some(destroy_device) = from_device(c"vkDestroyDevice") else { return };
         let device = Self {
-            next: hooks::next_functions(|name| from_device(name).or_else(|| from_instance(name))),
+            next: hooks::next_functions(from_device),
             get_device_proc_addr,
             // SAFETY: the function has the type of its name.
             destroy_device: unsafe {

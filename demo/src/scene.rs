@@ -40,12 +40,12 @@ impl Scene {
                     [x, y, 0.0, 1.0],
                 ];
                 renderer.push(&self.mesh, Stages::VERTEX, 0, model.as_flattened());
-                renderer.push(&self.mesh, Stages::FRAGMENT, 64, &[1.0 - 0.0625 * gem as f32]);
                 if (frame, gem) == SELECTED {
                     // The bug: this pass pushes over the last column of `model`, and nothing pushes that again.
                     self.draw_outline(renderer, x, y);
                     renderer.bind(&self.mesh);
                 }
+                renderer.push(&self.mesh, Stages::FRAGMENT, 64, &[1.0 - 0.0625 * gem as f32]);
                 renderer.draw(18, gem);
             }
         });

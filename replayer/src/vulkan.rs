@@ -39,7 +39,8 @@ impl Vulkan {
                 entry.enumerate_instance_extension_properties(None).unwrap_or_default(),
             )
         };
-        let api_version = version.map_or(vk::API_VERSION_1_0, |_| vk::make_api_version(0, 1, 4, 0));
+        // SwiftShader refuses an instance that asks for 1.4.
+        let api_version = version.map_or(vk::API_VERSION_1_0, |_| vk::API_VERSION_1_3);
         let is_offered =
             |name: &&&CStr| offered.iter().any(|offer| offer.extension_name_as_c_str() == Ok(name));
         let names: Vec<_> = extensions.iter().filter(is_offered).map(|name| name.as_ptr()).collect();

@@ -41,7 +41,7 @@ pub fn run() -> Result<Status> {
     match loaded {
         Ok((gpus, vulkan)) => check_devices(&mut report, &vulkan, &gpus, is_installed)?,
         Err(error @ pcreplay_replayer::Error::NoLoader(_)) => {
-            drop(report.line("loader", Err(error.into()), "apt install libvulkan1")?)
+            report.line("loader", Err(error.into()), "apt install libvulkan1")?;
         }
         Err(error) => {
             let fix = "apt install mesa-vulkan-drivers, and check VK_ICD_FILENAMES and VK_DRIVER_FILES if they are set";
