@@ -1,0 +1,120 @@
+//! Packs records into a trace's call and resource chunks, and unpacks them.
+
+use crate::Record;
+use pcreplay_formats::{ChunkKind, DeviceId, Writer};
+use std::io::{self, Write};
+
+/// A chunk ends at about this size, and what is longer and can be split comes in pieces of it.
+pub const PIECE_BYTES: usize = 256 << 10;
+/// The most bytes that one record may carry.
+pub const RECORD_BYTES: usize = 48 << 20;
+
+const FORMAT: bincode::config::Configuration = bincode::config::standard();
+
+/// Gathers records into chunks.
+#[derive(Default)]
+pub struct ChunkWriter {
+    records: Vec<u8>,
+    holds_resources: bool,
+    sequence: u64,
+    payload: Vec<u8>,
+}
+
+impl ChunkWriter {
+    /// Adds a record, which carries no more than [`RECORD_BYTES`].
+    pub fn add(
+        &mut self,
+        trace: &mut Writer<impl Write>,
+        device: DeviceId,
+        record: &Record<'_>,
+    ) -> io::Result<()> {
+        let is_resource = matches!(record, Record::Write { .. } | Record::WriteImage(..));
+        if is_resource != self.holds_resources || self.records.len() >= PIECE_BYTES {
+            self.close(trace)?;
+        }
+        self.holds_resources = is_resource;
+        bincode::serde::encode_into_std_write((device, record), &mut self.records, FORMAT)
+            .map_err(io::Error::other)?;
+        Ok(())
+    }
+
+    /// Hands the records so far to the trace.
+    pub fn close(&mut self, trace: &mut Writer<impl Write>) -> io::Result<()> {
+        if self.records.is_empty() {
+            return Ok(());
+        }
+        self.payload.clear();
+        self.payload.extend(self.sequence.to_le_bytes());
+        self.payload.extend((self.records.len() as u32).to_le_bytes());
+        let start = self.payload.len();
+        self.payload.resize(start + lz4_flex::block::get_maximum_output_size(self.records.len()), 0);
+        let packed = lz4_flex::block::compress_into(&self.records, &mut self.payload[start..])
+            .map_err(io::Error::other)?;
+        let kind = if self.holds_resources { ChunkKind::RESOURCE } else { ChunkKind::CALLS };
+        trace.opaque(kind, &self.payload[..start + packed])?;
+        self.sequence += 1;
+        for buffer in [&mut self.records, &mut self.payload] {
+            buffer.clear();
+            buffer.shrink_to(4 * PIECE_BYTES);
+        }
+        Ok(())
+    }
+}
+
+#[cfg(feature = "decode")]
+pub use reading::ChunkReader;
+
+#[cfg(feature = "decode")]
+mod reading {
+    use super::*;
+    use crate::Malformed;
+
+    const UNPACKED_BYTES: usize = RECORD_BYTES + 2 * PIECE_BYTES;
+
+    /// Unpacks chunks, which it must be given in order.
+    #[derive(Default)]
+    pub struct ChunkReader {
+        records: Vec<u8>,
+        sequence: u64,
+    }
+
+    impl ChunkReader {
+        /// Passes over a chunk.
+        pub fn skip(&mut self) {
+            self.sequence += 1;
+        }
+
+        /// The records in a chunk's payload, each with its device.
+        pub fn records(
+            &mut self,
+            payload: &[u8],
+        ) -> Result<impl Iterator<Item = Result<(DeviceId, Record<'_>), Malformed>>, Malformed> {
+            let malformed = Malformed("a chunk is malformed");
+            let (sequence, rest) = payload.split_first_chunk().ok_or(malformed)?;
+            let (length, packed) = rest.split_first_chunk().ok_or(malformed)?;
+            if u64::from_le_bytes(*sequence) != self.sequence {
+                return Err(Malformed("a chunk is missing"));
+            }
+            self.sequence += 1;
+            // LZ4 never packs more than 255 bytes into one.
+            let length = u32::from_le_bytes(*length) as usize;
+            if length > UNPACKED_BYTES.min(packed.len().saturating_mul(255)) {
+                return Err(malformed);
+            }
+            self.records.resize(length, 0);
+            if lz4_flex::block::decompress_into(packed, &mut self.records).ok() != Some(length) {
+                return Err(malformed);
+            }
+            let mut rest = &self.records[..];
+            Ok(std::iter::from_fn(move || {
+                let input = Some(std::mem::take(&mut rest)).filter(|input| !input.is_empty())?;
+                let decoded =
+                    bincode::serde::borrow_decode_from_slice(input, FORMAT.with_limit::<UNPACKED_BYTES>());
+                Some(decoded.map_err(|_| Malformed("a record is malformed")).map(|(record, used)| {
+                    rest = &input[used..];
+                    record
+                }))
+            }))
+        }
+    }
+}

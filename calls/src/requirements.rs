@@ -1,0 +1,68 @@
+//! What a device has to offer for a command, structure, feature or shader.
+
+use crate::generated::tables::{CAPABILITIES, EXTENSIONS, FEATURES, NEEDS, PROMOTED_TO_1_4};
+
+/// The version and the extensions that have something. Any one of them will do.
+#[derive(Debug)]
+pub struct Providers {
+    /// The `x` of Vulkan 1.x.
+    pub minor: Option<u32>,
+    /// The extensions' names.
+    pub extensions: &'static [&'static str],
+}
+
+/// Something that a call draws on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Need(pub(crate) usize);
+
+impl Need {
+    /// Vulkan 1.0.
+    pub const NOTHING: Self = Self(0);
+
+    /// What meets it.
+    pub fn providers(self) -> &'static Providers {
+        &NEEDS[self.0]
+    }
+}
+
+/// A structure of features: `sType`, `pNext`, and then a `VkBool32` for each name.
+pub struct FeatureSet {
+    /// Its `sType`.
+    pub tag: i32,
+    /// What has the structure.
+    pub providers: Providers,
+    /// Its features, in order.
+    pub names: &'static [&'static str],
+}
+
+impl FeatureSet {
+    /// Vulkan 1.0's set, then those of whole versions, then the others.
+    pub fn all() -> &'static [Self] {
+        FEATURES
+    }
+}
+
+/// A SPIR-V capability. Any one of its features or providers allows it.
+#[allow(missing_docs)]
+pub struct Capability {
+    pub name: &'static str,
+    pub features: &'static [&'static str],
+    pub providers: Providers,
+}
+
+impl Capability {
+    /// The capability of that name.
+    pub fn named(name: &str) -> Option<&'static Self> {
+        CAPABILITIES.iter().find(|capability| capability.name == name)
+    }
+}
+
+/// Whether replay may enable a device extension. The others it stands in for, or can't repeat.
+pub fn is_replayed_extension(name: &str) -> bool {
+    EXTENSIONS.contains(&name)
+}
+
+/// The extensions that a Vulkan 1.4 program may use without naming them.
+pub fn promoted_to_1_4() -> &'static [&'static str] {
+    PROMOTED_TO_1_4
+}
