@@ -4,7 +4,7 @@ use crate::device::{Device, Instance};
 use crate::guard::guarded;
 use crate::loader::{self, DeviceLink, InstanceLink};
 use crate::session::Session;
-use crate::{hooks, raw};
+use crate::{full, hooks, raw};
 use ash::vk;
 use std::ffi::{CStr, c_char};
 use std::mem::transmute;
@@ -61,7 +61,8 @@ pub unsafe extern "system" fn get_device_proc_addr(
         let device = device?;
         // SAFETY: the caller's arguments go on unchanged.
         let next = unsafe { (device.get_device_proc_addr)(handle, name.as_ptr()) }?;
-        device.session.and(hooks::find(name)).or(Some(next))
+        let light = device.session.and(hooks::find(name)).unwrap_or(next);
+        guarded(|| full::find(&device, name, light)).flatten().or(Some(light))
     })
 }
 

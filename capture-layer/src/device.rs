@@ -3,7 +3,7 @@
 use crate::handle_map::HandleMap;
 use crate::hooks::{self, DeferredPipelines, Next};
 use crate::session::{Session, Trace};
-use crate::{newer, raw, recorder};
+use crate::{full, newer, raw, recorder};
 use ash::vk::{self, Handle};
 use pcreplay_formats::{self as formats, CodeId, Event, LayoutId, Object, ObjectKind, Range};
 use std::collections::{HashMap, HashSet};
@@ -42,6 +42,7 @@ pub struct Instance {
     pub next: ash::InstanceFnV1_0,
     /// `None` when capture is off.
     pub session: Option<&'static Session>,
+    pub api_version: u32,
     application: String,
     engine: String,
 }
@@ -68,9 +69,9 @@ impl Instance {
             transmute(get_instance_proc_addr(handle, name.as_ptr()))
         });
         // SAFETY: the application info and its names are each null or valid.
-        let (mut application, engine) = unsafe {
+        let (mut application, engine, api_version) = unsafe {
             let about = info.p_application_info.as_ref().copied().unwrap_or_default();
-            (raw::text(about.p_application_name), raw::text(about.p_engine_name))
+            (raw::text(about.p_application_name), raw::text(about.p_engine_name), about.api_version)
         };
         if application.is_empty()
             && let Ok(path) = std::env::current_exe()
@@ -83,6 +84,7 @@ impl Instance {
             get_physical_device_proc_addr,
             next,
             session,
+            api_version,
             application,
             engine,
         };
@@ -106,6 +108,8 @@ pub struct Device {
     /// Indexed by `ObjectKind`. Commands look ids up here, with no lock.
     ids: [HandleMap<AtomicU32>; ObjectKind::CommandBuffer as usize + 1],
     pub multiview_passes: HandleMap<()>,
+    /// `None` in a light capture.
+    pub full: Option<Box<full::State>>,
     tables: Mutex<Tables>,
 }
 
@@ -154,7 +158,13 @@ impl Device {
             session.with(|trace| trace.add_device(&mut facts));
         }
         let Some(destroy_device) = from_device(c"vkDestroyDevice") else { return };
+        let full = instance.session.filter(|session| session.is_full).map(|session| {
+            let below = |name: &CStr| from_device(name).map(|next| hooks::find(name).unwrap_or(next));
+            // SAFETY: by this function's contract.
+            Box::new(unsafe { full::State::new(session, &facts, handle, physical, info, instance, below) })
+        });
         let device = Self {
+            full,
             next: hooks::next_functions(from_device),
             get_device_proc_addr,
             // SAFETY: the function has the type of its name.
@@ -184,6 +194,7 @@ impl Device {
             .into_values()
             .flat_map(|pool| pool.buffers)
             .for_each(|buffer| unsafe { recorder::remove(buffer) });
+        self.full.as_deref().inspect(|full| full.retire());
         self.trace(|trace| trace.remove_device(&self.facts));
     }
 

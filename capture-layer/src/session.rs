@@ -1,11 +1,12 @@
 //! The process's one trace, shared by all of its instances and devices.
 
 use crate::guard::{self, say};
-use crate::linux;
 use crate::settings::Settings;
 use crate::trace_file::TraceFile;
+use crate::{full, linux};
+use pcreplay_calls::{ChunkWriter, Record, Submit};
 use pcreplay_formats::{
-    CodeId, Device, Event, Frames, Object, ObjectKind, Recording, Submission, Writer, limits,
+    CodeId, Device, DeviceId, Event, Frames, Object, ObjectKind, Recording, Submission, Writer, limits,
 };
 use std::collections::HashMap;
 use std::io;
@@ -21,6 +22,7 @@ const REMEMBERED_SHADERS: usize = 1 << 16;
 static CURRENT: AtomicPtr<Session> = AtomicPtr::new(null_mut());
 
 pub struct Session {
+    pub is_full: bool,
     active: AtomicBool,
     trace: Mutex<Trace>,
 }
@@ -28,6 +30,8 @@ pub struct Session {
 /// What the session's lock protects.
 pub struct Trace {
     pub writer: Writer<TraceFile>,
+    /// A full trace's records that are not in a chunk yet.
+    records: ChunkWriter,
     frames: Frames,
     frame: u64,
     submits: u64,
@@ -67,6 +71,7 @@ impl Session {
     fn new(settings: Settings) -> Self {
         let trace = Trace {
             writer: Writer::new(TraceFile::new(settings.file, settings.run), settings.full),
+            records: ChunkWriter::default(),
             frames: settings.frames,
             frame: 1,
             submits: 0,
@@ -76,7 +81,7 @@ impl Session {
             codes: HashMap::new(),
             last_code: 0,
         };
-        Self { active: AtomicBool::new(true), trace: Mutex::new(trace) }
+        Self { is_full: settings.full, active: AtomicBool::new(true), trace: Mutex::new(trace) }
     }
 
     /// For a forked child, where the lock may be held by a thread that no longer exists.
@@ -147,6 +152,15 @@ impl Trace {
         self.frames.contains(self.frame)
     }
 
+    pub fn frame(&self) -> u64 {
+        self.frame
+    }
+
+    /// Adds to a full trace.
+    pub fn record(&mut self, device: DeviceId, record: &Record<'_>) -> io::Result<()> {
+        self.records.add(&mut self.writer, device, record)
+    }
+
     pub fn add_device(&mut self, device: &mut Device) -> io::Result<()> {
         device.id.0 = self.new_id(ObjectKind::Device);
         self.devices += 1;
@@ -186,11 +200,16 @@ impl Trace {
         recordings: &[Arc<Recording>],
     ) -> io::Result<()> {
         self.submits += 1;
+        let (number, frame) = (self.submits, self.frame);
         if self.keeps_frame() {
-            let (number, frame) = (self.submits, self.frame);
             self.writer.submit(&Submission { number, frame, device: device.id, queue, label, recordings })?;
         }
-        self.writer.flush()?;
+        if let Some(batches) = full::take_batches() {
+            let submit = Submit { number, frame, ends_frame: !device.swapchain, queue, batches };
+            self.record(device.id, &Record::Submit(submit))?;
+        }
+        self.writer.start();
+        self.flush()?;
         self.frame += u64::from(!device.swapchain);
         Ok(())
     }
@@ -205,10 +224,12 @@ impl Trace {
 
     /// Flushes, unless that would make the file before the first submit.
     pub fn flush(&mut self) -> io::Result<()> {
+        self.records.close(&mut self.writer)?;
         if self.writer.is_started() { self.writer.flush() } else { Ok(()) }
     }
 
     fn finish(&mut self) -> io::Result<()> {
+        self.records.close(&mut self.writer)?;
         if self.writer.is_started() { self.writer.finish() } else { Ok(()) }
     }
 }
