@@ -1,1 +1,159 @@
-//! Draws the frames of a full trace on any Vulkan device.
+//! Draws the frames of a full trace again, with the program's own shaders, on any Vulkan device.
+//!
+//! A trace is read twice. The survey learns what it uses, so that what a device lacks is named before anything
+//! runs. The player then makes each object anew, and records and runs one submit at a time.
+
+mod adapt;
+mod barriers;
+mod checks;
+mod create;
+mod descriptors;
+mod device;
+mod error;
+mod host_copies;
+mod memory;
+mod objects;
+mod picture;
+mod plan;
+mod player;
+mod pushes;
+mod raw;
+mod readback;
+mod recorder;
+mod schedule;
+mod shaders;
+mod stream;
+mod survey;
+mod targets;
+mod window;
+
+pub use error::{Error, Result};
+pub use picture::Picture;
+pub use window::Window;
+
+use foldhash::HashMap;
+use pcreplay_calls::Record;
+use pcreplay_formats::{DeviceId, Frames, Reader};
+use pcreplay_replayer::{Gpu, Vulkan};
+use plan::Plan;
+use player::Player;
+use recorder::Stop;
+use std::ops::ControlFlow;
+use std::time::Duration;
+use stream::{Goal, Step};
+use survey::Survey;
+
+/// A full trace, and the device to draw it on.
+#[derive(Clone, Copy)]
+pub struct Replay<'a> {
+    /// The trace.
+    pub reader: &'a Reader,
+    /// The instance that `gpu` belongs to. It needs no extension.
+    pub vulkan: &'a Vulkan,
+    /// The device.
+    pub gpu: &'a Gpu,
+    /// How long one submit may take before it counts as a hang.
+    pub patience: Duration,
+}
+
+/// Takes each frame's picture, and may end the replay.
+pub type Viewer<'a> = &'a mut dyn FnMut(Picture) -> ControlFlow<()>;
+
+/// One executed draw or dispatch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DrawPlace {
+    /// Its submit's [number](pcreplay_formats::Submit::number).
+    pub submit: u64,
+    /// How many draws that submit executes before it, those in secondaries included.
+    pub index: u64,
+}
+
+impl Replay<'_> {
+    /// Runs the trace to the end of `frames`, and says how many of those it drew. With no viewer, no picture
+    /// is read back. A damaged trace runs as far as it is sound, and then fails.
+    pub fn frames(&self, frames: Frames, mut viewer: Option<Viewer<'_>>) -> Result<u64> {
+        let mut drawn = 0;
+        self.prepare(Goal::Frame(frames.last))?.play(None, |player, step| {
+            let Some((frame, image)) = step.finished_frame().filter(|end| frames.contains(end.0)) else {
+                return Ok(ControlFlow::Continue(()));
+            };
+            drawn += 1;
+            let Some(viewer) = &mut viewer else { return Ok(ControlFlow::Continue(())) };
+            Ok(player.frame_picture(frame, image)?.map_or(ControlFlow::Continue(()), viewer))
+        })?;
+        Ok(drawn)
+    }
+
+    /// The colour target as it stands after one draw. With `mark`, the pixels that the draw wrote are tinted.
+    pub fn until(&self, draw: DrawPlace, mark: bool) -> Result<Picture> {
+        let prepared = self.prepare(Goal::Submit(draw.submit))?;
+        let run = |isolate| {
+            let mut found = None;
+            prepared.play(Some(Stop::new(draw, isolate)), |player, _| {
+                found = player.stopped_picture()?;
+                Ok(if found.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+            })?;
+            found.ok_or(Error::NoPicture("the trace ends before that draw runs"))
+        };
+        let (mut picture, _) = run(false)?;
+        // The second run wipes the target just before the draw, so that whatever it then holds is the draw's.
+        if mark && let (alone, Some(wiped)) = run(true)? {
+            picture.mark(&alone, wiped);
+        }
+        Ok(picture)
+    }
+
+    fn prepare(&self, goal: Goal) -> Result<Prepared<'_>> {
+        let survey = Survey::of(self.reader, goal)?;
+        let mut plans = HashMap::default();
+        for (id, usage) in survey.devices.into_iter().filter(|device| device.1.submits) {
+            plans.insert(id, Plan::new(self.vulkan, self.gpu, usage)?);
+        }
+        Ok(Prepared { replay: self, goal, plans, damage: survey.damage })
+    }
+}
+
+/// Reads and checks all that frame replay would, with no device. It fails if the trace is damaged, or names
+/// something that can't be replayed.
+pub fn verify(reader: &Reader) -> Result<()> {
+    Survey::of(reader, Goal::Frame(u64::MAX))?
+        .damage
+        .map_or(Ok(()), |damage| Err(Error::Damaged(damage.cause)))
+}
+
+struct Prepared<'a> {
+    replay: &'a Replay<'a>,
+    goal: Goal,
+    plans: HashMap<DeviceId, Plan>,
+    damage: Option<survey::Damage>,
+}
+
+impl Prepared<'_> {
+    /// Plays each step that the survey found sound, and then shows it to `after`.
+    fn play(
+        &self,
+        stop: Option<Stop>,
+        mut after: impl FnMut(&mut Player<'_>, &Step<'_>) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        let mut players: HashMap<DeviceId, Player<'_>> = HashMap::default();
+        let mut steps = 0;
+        stream::read(self.replay.reader, self.goal, true, |device, step| {
+            if let Some(damage) =
+                self.damage.filter(|damage| damage.sound_steps == steps && !step.is_resource())
+            {
+                return Err(Error::Damaged(damage.cause));
+            }
+            steps += u64::from(!step.is_resource());
+            match (&step, self.plans.get(&device)) {
+                (Step::Record(Record::CreateDevice(_)), Some(plan)) => {
+                    players.insert(device, Player::new(self.replay, plan, stop)?);
+                }
+                (Step::Record(Record::DestroyDevice), _) => drop(players.remove(&device)),
+                _ => {}
+            }
+            let Some(player) = players.get_mut(&device) else { return Ok(ControlFlow::Continue(())) };
+            player.play(&step)?;
+            after(player, &step)
+        })
+    }
+}

@@ -1,9 +1,9 @@
 //! `pcreplay replay`: the flags, the edits, and the choice between probe and frame replay.
 
-use super::replay_probe;
+use super::{replay_frames, replay_probe};
 use crate::output::Status;
 use crate::traces;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pcreplay_analysis::Keep;
 use std::path::PathBuf;
 
@@ -12,6 +12,8 @@ Examples:
   pcreplay trace.bin
   pcreplay trace.bin --device all
   pcreplay trace.bin --frames 2-3 --json
+  pcreplay trace.bin --screenshots shots
+  pcreplay trace.bin --until 42 --mark --screenshots shots
   pcreplay trace.bin --set 42:opacity=0.5 --screenshots shots";
 
 #[derive(clap::Args)]
@@ -24,6 +26,15 @@ pub struct Args {
     /// Do a probe replay, even of a full trace
     #[arg(long)]
     probe: bool,
+    /// Write a full trace's frames there, as frame-N.png, and open no window
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["probe", "json"])]
+    screenshots: Option<PathBuf>,
+    /// Write one picture: the colour target after the last draw at or before this command
+    #[arg(long, value_name = "COMMAND", requires = "screenshots", conflicts_with = "frames")]
+    until: Option<u64>,
+    /// Tint the pixels that this draw wrote
+    #[arg(long, requires = "until")]
+    mark: bool,
     /// Change a member's value at a push or draw first; may be repeated
     #[arg(long, value_name = "COMMAND:MEMBER=VALUE")]
     set: Vec<String>,
@@ -37,6 +48,13 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Status> {
     let original = traces::open(&args.trace)?;
+    let on_all = args.shared.device.as_deref() == Some("all");
+    if args.screenshots.is_some() {
+        ensure!(original.reader().is_full(), pcreplay_frame_replayer::Error::NotFull);
+        ensure!(!on_all, "--screenshots needs one device, and not --device all");
+    }
+    // A fix adds commands, so the number is the original's.
+    let until = args.until.map(|command| replay_frames::last_draw(&original, command)).transpose()?;
     let edits = traces::edits(&original, &args.set, &args.fix)?;
     let trace = if edits.is_empty() && args.save.is_none() {
         original
@@ -46,5 +64,11 @@ pub fn run(args: &Args) -> Result<Status> {
         traces::write(&original, &args.trace, Keep::ALL, &edits, &path)?;
         pcreplay_analysis::Trace::open(path)?
     };
-    replay_probe::run(&args.trace, &trace, &args.shared)
+    if args.probe || args.shared.json || on_all || !trace.reader().is_full() {
+        return replay_probe::run(&args.trace, &trace, &args.shared);
+    }
+    match (until, args.screenshots.as_deref()) {
+        (Some(draw), Some(folder)) => replay_frames::one_draw(&trace, &args.shared, draw, args.mark, folder),
+        (_, folder) => replay_frames::run(&args.trace, &trace, &args.shared, folder),
+    }
 }

@@ -1,0 +1,119 @@
+//! Changes recorded values into ones that the device at hand takes.
+
+use crate::plan::Abilities;
+use ash::vk::{
+    self, AccessFlags2 as Access, BufferUsageFlags as Buffer, Format, ImageLayout, ImageUsageFlags as Image,
+    PipelineStageFlags2 as Stage,
+};
+use pcreplay_calls::{Class, TexelBlock};
+
+/// Programs name these in barriers and usages just in case, so they go when their feature does.
+const OPTIONAL: [(&str, Stage, Access, Buffer); 5] = [
+    ("geometryShader", Stage::GEOMETRY_SHADER, Access::NONE, Buffer::empty()),
+    ("tessellationShader", Stage::TESSELLATION_CONTROL_SHADER, Access::NONE, Buffer::empty()),
+    ("tessellationShader", Stage::TESSELLATION_EVALUATION_SHADER, Access::NONE, Buffer::empty()),
+    (
+        "conditionalRendering",
+        Stage::CONDITIONAL_RENDERING_EXT,
+        Access::CONDITIONAL_RENDERING_READ_EXT,
+        Buffer::CONDITIONAL_RENDERING_EXT,
+    ),
+    (
+        "transformFeedback",
+        Stage::TRANSFORM_FEEDBACK_EXT,
+        Access::from_raw(
+            Access::TRANSFORM_FEEDBACK_WRITE_EXT.as_raw()
+                | Access::TRANSFORM_FEEDBACK_COUNTER_READ_EXT.as_raw()
+                | Access::TRANSFORM_FEEDBACK_COUNTER_WRITE_EXT.as_raw(),
+        ),
+        Buffer::from_raw(
+            Buffer::TRANSFORM_FEEDBACK_BUFFER_EXT.as_raw()
+                | Buffer::TRANSFORM_FEEDBACK_COUNTER_BUFFER_EXT.as_raw(),
+        ),
+    ),
+];
+
+#[derive(Default)]
+pub struct Adapter {
+    formats: Vec<(Format, Format)>,
+    absent_stages: u64,
+    absent_access: u64,
+    absent_usage: u64,
+}
+
+impl Adapter {
+    pub fn new(enabled: &Abilities, formats: Vec<(Format, Format)>) -> Self {
+        let mut adapter = Self { formats, ..Self::default() };
+        for (_, stages, access, usage) in OPTIONAL.iter().filter(|entry| !enabled.has(entry.0)) {
+            adapter.absent_stages |= stages.as_raw();
+            adapter.absent_access |= access.as_raw();
+            adapter.absent_usage |= u64::from(usage.as_raw());
+        }
+        if !enabled.has("bufferDeviceAddress") {
+            adapter.absent_usage |= u64::from(Buffer::SHADER_DEVICE_ADDRESS.as_raw());
+        }
+        adapter
+    }
+
+    pub fn adapt(&self, class: Class, value: u64) -> u64 {
+        match class {
+            Class::Format => {
+                let format = Format::from_raw(value as i32);
+                let other = self.formats.iter().find(|pair| pair.0 == format).map(|pair| pair.1);
+                other.unwrap_or(if is_known(format) { format } else { Format::UNDEFINED }).as_raw() as u64
+            }
+            Class::Layout => layout(ImageLayout::from_raw(value as i32)).as_raw() as u64,
+            Class::Stages if value & self.absent_stages != 0 => {
+                value & !self.absent_stages | Stage::ALL_GRAPHICS.as_raw()
+            }
+            Class::Stages => value,
+            Class::Access => value & !self.absent_access,
+            Class::BufferUsage => value & !self.absent_usage,
+        }
+    }
+}
+
+/// Drivers index tables by format.
+pub fn is_known(format: Format) -> bool {
+    TexelBlock::of(format, vk::ImageAspectFlags::COLOR).is_some()
+}
+
+/// There is no swapchain, and so no layout for presenting.
+pub fn layout(layout: ImageLayout) -> ImageLayout {
+    match layout {
+        ImageLayout::PRESENT_SRC_KHR | ImageLayout::SHARED_PRESENT_KHR => ImageLayout::GENERAL,
+        other => other,
+    }
+}
+
+/// Any colour target may be read back, and copies from the host go through a buffer.
+pub fn image_usage(mut usage: Image) -> Image {
+    if usage.contains(Image::COLOR_ATTACHMENT) {
+        usage = usage & !Image::TRANSIENT_ATTACHMENT | Image::TRANSFER_SRC;
+    }
+    if usage.contains(Image::HOST_TRANSFER_EXT) {
+        usage = usage & !Image::HOST_TRANSFER_EXT | Image::TRANSFER_SRC | Image::TRANSFER_DST;
+    }
+    usage
+}
+
+/// The formats that can stand in for a depth format, or for a swapchain's if it is `only_drawn` to.
+pub fn substitutes(format: Format, only_drawn: bool) -> &'static [Format] {
+    match format {
+        Format::X8_D24_UNORM_PACK32 => &[Format::D32_SFLOAT, Format::D16_UNORM],
+        Format::D32_SFLOAT => &[Format::X8_D24_UNORM_PACK32, Format::D16_UNORM],
+        Format::D16_UNORM_S8_UINT | Format::D24_UNORM_S8_UINT | Format::D32_SFLOAT_S8_UINT => {
+            &[Format::D32_SFLOAT_S8_UINT, Format::D24_UNORM_S8_UINT]
+        }
+        _ if !only_drawn => &[],
+        Format::A2R10G10B10_UNORM_PACK32 => &[Format::A2B10G10R10_UNORM_PACK32],
+        Format::B8G8R8A8_SRGB | Format::B8G8R8_SRGB | Format::R8G8B8_SRGB => &[Format::R8G8B8A8_SRGB],
+        Format::B8G8R8A8_UNORM
+        | Format::B8G8R8_UNORM
+        | Format::R8G8B8_UNORM
+        | Format::B5G6R5_UNORM_PACK16
+        | Format::R5G6B5_UNORM_PACK16 => &[Format::R8G8B8A8_UNORM],
+        Format::R16G16B16A16_UNORM => &[Format::R16G16B16A16_SFLOAT],
+        _ => &[],
+    }
+}

@@ -1,0 +1,282 @@
+//! Holds a call's lengths and indices against the objects that they are for, before the driver sees them.
+//!
+//! The decoder has checked ids, and each array against its count. This is not all of Vulkan's valid usage.
+
+use crate::error::require;
+use crate::objects::{Image, Objects};
+use crate::raw::Arena;
+use crate::targets::Pass;
+use crate::{Error, Result};
+use ash::vk::{self, Handle};
+use pcreplay_calls::TexelBlock;
+use pcreplay_calls::commands::Call;
+
+/// More vertex bindings, viewports or colour attachments than any device has.
+const SLOTS: u32 = 64;
+
+fn within(start: impl Into<u64>, length: impl Into<u64>, room: impl Into<u64>) -> bool {
+    start.into().checked_add(length.into()).is_some_and(|end| end <= room.into())
+}
+
+/// A null buffer passes, since the decoder lets one through only where Vulkan may.
+fn in_buffer(objects: &Objects<'_>, buffer: vk::Buffer, offset: u64, length: u64) -> Result<()> {
+    let length = if length == vk::WHOLE_SIZE { 0 } else { length };
+    let holds = objects.buffers.get(&buffer).is_none_or(|facts| within(offset, length, facts.0));
+    require(holds, "a range lies outside its buffer")
+}
+
+fn in_levels(image: &Image, range: &vk::ImageSubresourceRange) -> Result<()> {
+    let count = |count| if count == vk::REMAINING_MIP_LEVELS { 1 } else { count };
+    // A view may take the slices of a volume for layers.
+    let holds = within(range.base_mip_level, count(range.level_count), image.levels)
+        && within(range.base_array_layer, count(range.layer_count), image.layers.max(image.extent.depth));
+    require(holds, "a range lies outside its image")
+}
+
+/// Gives the number of layers.
+fn in_image(
+    image: &Image,
+    layers: vk::ImageSubresourceLayers,
+    offset: vk::Offset3D,
+    extent: [u32; 3],
+) -> Result<u32> {
+    let count = match layers.layer_count {
+        vk::REMAINING_ARRAY_LAYERS => image.layers.saturating_sub(layers.base_array_layer),
+        count => count,
+    };
+    let block =
+        TexelBlock::of(image.format, vk::ImageAspectFlags::COLOR).map_or([1; 3], |block| block.extent);
+    let (start, room) = ([offset.x, offset.y, offset.z], image.level_extent(layers.mip_level));
+    let holds = layers.mip_level < image.levels
+        && within(layers.base_array_layer, count, image.layers)
+        && (0..3)
+            .all(|axis| within(start[axis] as u32, extent[axis], room[axis].next_multiple_of(block[axis])));
+    require(holds, "a region lies outside its image").map(|()| count)
+}
+
+/// Checks the image's side of a copy between it and a buffer, and gives how many bytes the copy spans.
+pub fn texel_bytes(image: &Image, region: &vk::BufferImageCopy) -> Result<u64> {
+    let extent = [region.image_extent.width, region.image_extent.height, region.image_extent.depth];
+    let layers = in_image(image, region.image_subresource, region.image_offset, extent)?;
+    match TexelBlock::of(image.format, region.image_subresource.aspect_mask) {
+        Some(block) => block.span([region.buffer_row_length, region.buffer_image_height], extent, layers),
+        None => Some(0),
+    }
+    .ok_or(Error::Damaged("a copy is empty or endless"))
+}
+
+/// The two versions of each copy's structures differ in nothing that matters here.
+macro_rules! regions {
+    ($arena:expr, $copy:expr, |$it:ident, $region:ident| $check:expr) => {{
+        let $it = &*$copy;
+        $arena.all($it.p_regions, $it.region_count).iter().try_for_each(|$region| $check)
+    }};
+    (buffers: $arena:expr, $objects:expr, $copy:expr) => {
+        regions!($arena, $copy, |it, region| {
+            require(region.size != vk::WHOLE_SIZE, "a copy is empty or endless")?;
+            in_buffer($objects, it.src_buffer, region.src_offset, region.size)?;
+            in_buffer($objects, it.dst_buffer, region.dst_offset, region.size)
+        })
+    };
+    (texels: $arena:expr, $objects:expr, $copy:expr, $buffer:ident, $image:ident) => {
+        regions!($arena, $copy, |it, region| {
+            let plain = vk::BufferImageCopy {
+                buffer_offset: region.buffer_offset,
+                buffer_row_length: region.buffer_row_length,
+                buffer_image_height: region.buffer_image_height,
+                image_subresource: region.image_subresource,
+                image_offset: region.image_offset,
+                image_extent: region.image_extent,
+            };
+            in_buffer(
+                $objects,
+                it.$buffer,
+                region.buffer_offset,
+                texel_bytes($objects.image(it.$image)?, &plain)?,
+            )
+        })
+    };
+    (images: $arena:expr, $objects:expr, $copy:expr) => {
+        regions!($arena, $copy, |it, region| {
+            let (from, to) = ($objects.image(it.src_image)?, $objects.image(it.dst_image)?);
+            let extent = [region.extent.width, region.extent.height, 1];
+            in_image(from, region.src_subresource, region.src_offset, extent)?;
+            // The extent is in the source's texels, and says little of a destination with other blocks.
+            let extent = if from.format == to.format { extent } else { [1; 3] };
+            in_image(to, region.dst_subresource, region.dst_offset, extent).map(drop)
+        })
+    };
+    (blits: $arena:expr, $objects:expr, $copy:expr) => {
+        regions!($arena, $copy, |it, region| (0..2).try_for_each(|corner| {
+            in_image(
+                $objects.image(it.src_image)?,
+                region.src_subresource,
+                region.src_offsets[corner],
+                [0; 3],
+            )?;
+            in_image(
+                $objects.image(it.dst_image)?,
+                region.dst_subresource,
+                region.dst_offsets[corner],
+                [0; 3],
+            )
+            .map(drop)
+        }))
+    };
+}
+
+fn indirect(
+    objects: &Objects<'_>,
+    buffer: vk::Buffer,
+    offset: u64,
+    count: u32,
+    stride: u32,
+    bytes: u64,
+) -> Result<()> {
+    in_buffer(
+        objects,
+        buffer,
+        offset,
+        count.checked_sub(1).map_or(0, |last| u64::from(last) * u64::from(stride) + bytes),
+    )
+}
+
+fn slots(first: u32, count: u32) -> Result<()> {
+    require(within(first, count, SLOTS), "a command names a slot that no device has")
+}
+
+fn writes(arena: Arena<'_>, objects: &Objects<'_>, writes: &[vk::WriteDescriptorSet<'_>]) -> Result<()> {
+    let mut buffers =
+        writes.iter().flat_map(|write| &*arena.all(write.p_buffer_info, write.descriptor_count));
+    buffers.try_for_each(|info| in_buffer(objects, info.buffer, info.offset, info.range))
+}
+
+#[inline]
+pub fn command(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<()> {
+    let ranges = |image, all: &[_]| all.iter().try_for_each(|range| in_levels(objects.image(image)?, range));
+    match call {
+        Call::CmdCopyBuffer(it) => regions!(buffers: arena, objects, it),
+        Call::CmdCopyBuffer2(it) => regions!(buffers: arena, objects, arena.one(it.p_copy_buffer_info)?),
+        Call::CmdCopyBufferToImage(it) => regions!(texels: arena, objects, it, src_buffer, dst_image),
+        Call::CmdCopyBufferToImage2(it) => {
+            regions!(texels: arena, objects, arena.one(it.p_copy_buffer_to_image_info)?, src_buffer, dst_image)
+        }
+        Call::CmdCopyImageToBuffer(it) => regions!(texels: arena, objects, it, dst_buffer, src_image),
+        Call::CmdCopyImageToBuffer2(it) => {
+            regions!(texels: arena, objects, arena.one(it.p_copy_image_to_buffer_info)?, dst_buffer, src_image)
+        }
+        Call::CmdCopyImage(it) => regions!(images: arena, objects, it),
+        Call::CmdCopyImage2(it) => regions!(images: arena, objects, arena.one(it.p_copy_image_info)?),
+        Call::CmdResolveImage(it) => regions!(images: arena, objects, it),
+        Call::CmdResolveImage2(it) => regions!(images: arena, objects, arena.one(it.p_resolve_image_info)?),
+        Call::CmdBlitImage(it) => regions!(blits: arena, objects, it),
+        Call::CmdBlitImage2(it) => regions!(blits: arena, objects, arena.one(it.p_blit_image_info)?),
+        Call::CmdClearColorImage(it) => {
+            arena.one(it.p_color)?;
+            ranges(it.image, arena.all(it.p_ranges, it.range_count))
+        }
+        Call::CmdClearDepthStencilImage(it) => ranges(it.image, arena.all(it.p_ranges, it.range_count)),
+        Call::CmdUpdateBuffer(it) => in_buffer(objects, it.dst_buffer, it.dst_offset, it.data_size),
+        Call::CmdFillBuffer(it) => in_buffer(objects, it.dst_buffer, it.dst_offset, it.size),
+        Call::CmdBindIndexBuffer(it) => in_buffer(objects, it.buffer, it.offset, 0),
+        Call::CmdBindVertexBuffers(it) => {
+            let mut all = arena
+                .all(it.p_buffers, it.binding_count)
+                .iter()
+                .zip(arena.all(it.p_offsets, it.binding_count));
+            all.try_for_each(|(&buffer, offset)| in_buffer(objects, buffer, *offset, 0))?;
+            slots(it.first_binding, it.binding_count)
+        }
+        Call::CmdBindVertexBuffers2(it) => slots(it.first_binding, it.binding_count),
+        Call::CmdSetViewport(it) => slots(it.first_viewport, it.viewport_count),
+        Call::CmdSetScissor(it) => slots(it.first_scissor, it.scissor_count),
+        Call::CmdDrawIndirect(it) => indirect(objects, it.buffer, it.offset, it.draw_count, it.stride, 16),
+        Call::CmdDrawIndexedIndirect(it) => {
+            indirect(objects, it.buffer, it.offset, it.draw_count, it.stride, 20)
+        }
+        Call::CmdDispatchIndirect(it) => in_buffer(objects, it.buffer, it.offset, 12),
+        Call::CmdBindDescriptorSets(it) => {
+            let sets = objects.descriptors.set_count(it.layout);
+            require(
+                within(it.first_set, it.descriptor_set_count, sets),
+                "sets are bound past their layout's last",
+            )
+        }
+        Call::CmdPushDescriptorSetKHR(it) => {
+            require(it.set < objects.descriptors.set_count(it.layout), "descriptors are pushed to no set")?;
+            writes(arena, objects, arena.all(it.p_descriptor_writes, it.descriptor_write_count))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn creation(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<()> {
+    match call {
+        Call::CreateImage(it) => {
+            let info = arena.one(it.p_create_info)?;
+            let sizes = [
+                info.extent.width,
+                info.extent.height,
+                info.extent.depth,
+                info.mip_levels,
+                info.array_layers,
+            ];
+            require(!sizes.contains(&0) && info.samples.as_raw().is_power_of_two(), "an image is empty")
+        }
+        Call::CreateImageView(it) => {
+            let info = arena.one(it.p_create_info)?;
+            require(info.format != vk::Format::UNDEFINED, "a view has no format")?;
+            in_levels(objects.image(info.image)?, &info.subresource_range)
+        }
+        Call::CreateBufferView(it) => {
+            let info = arena.one(it.p_create_info)?;
+            in_buffer(objects, info.buffer, info.offset, info.range)
+        }
+        Call::CreateRenderPass(it) => Pass::new(arena.one(it.p_create_info)?, arena).map(drop),
+        Call::CreateRenderPass2(it) => Pass::new2(arena.one(it.p_create_info)?, arena).map(drop),
+        Call::CreateFramebuffer(it) => {
+            let info = arena.one(it.p_create_info)?;
+            let views = arena.all(info.p_attachments, info.attachment_count);
+            require(!views.iter().any(|view| view.is_null()), "a framebuffer lacks an attachment")
+        }
+        Call::UpdateDescriptorSets(it) => {
+            let all = arena.all(it.p_descriptor_writes, it.descriptor_write_count);
+            require(
+                all.iter().all(|write| objects.descriptors.holds(write)),
+                "a write lies outside its descriptor set",
+            )?;
+            writes(arena, objects, all)
+        }
+        Call::CreateComputePipelines(it) => arena
+            .all(it.p_create_infos, it.create_info_count)
+            .iter()
+            .try_for_each(|info| stage(arena, &info.stage)),
+        Call::CreateGraphicsPipelines(it) => {
+            arena.all(it.p_create_infos, it.create_info_count).iter().try_for_each(|info| {
+                let stages = arena.all(info.p_stages, info.stage_count);
+                let has_subpass = objects
+                    .passes
+                    .get(&info.render_pass)
+                    .is_none_or(|pass| (info.subpass as usize) < pass.subpass_count());
+                require(
+                    has_subpass && stages.len() == info.stage_count as usize,
+                    "a pipeline lacks its subpass or stages",
+                )?;
+                stages.iter().try_for_each(|it| stage(arena, it))
+            })
+        }
+        Call::CopyImageToImageEXT(it) => {
+            regions!(images: arena, objects, arena.one(it.p_copy_image_to_image_info)?)
+        }
+        _ => Ok(()),
+    }
+}
+
+fn stage(arena: Arena<'_>, stage: &vk::PipelineShaderStageCreateInfo<'_>) -> Result<()> {
+    let Some(info) = arena.maybe(stage.p_specialization_info) else { return Ok(()) };
+    let mut entries = arena.all(info.p_map_entries, info.map_entry_count).iter();
+    require(
+        entries.all(|it| within(it.offset, it.size as u64, info.data_size as u64)),
+        "a constant lies outside its data",
+    )
+}

@@ -1,0 +1,236 @@
+//! Gives descriptor sets pools of their own, where the program's pool runs out on this device, and where the
+//! device has no push descriptors.
+
+use crate::device::Device;
+use crate::plan::PUSH_DESCRIPTOR;
+use crate::raw::Arena;
+use crate::{Error, Result};
+use ash::vk::{self, Handle};
+use foldhash::HashMap;
+use pcreplay_calls::Id;
+use pcreplay_calls::commands::{AllocateDescriptorSets, Call, CmdPushDescriptorSetKHR};
+use std::collections::BTreeMap;
+
+#[derive(Default)]
+pub struct Descriptors {
+    set_layouts: HashMap<vk::DescriptorSetLayout, SetLayout>,
+    pipeline_layouts: HashMap<vk::PipelineLayout, Vec<vk::DescriptorSetLayout>>,
+    pools: HashMap<vk::DescriptorPool, Pool>,
+    layouts_of_sets: HashMap<vk::DescriptorSet, vk::DescriptorSetLayout>,
+    /// The pools of the sets that stand in for this batch's pushed descriptors.
+    passing: Vec<vk::DescriptorPool>,
+}
+
+struct SetLayout {
+    bindings: BTreeMap<u32, vk::DescriptorPoolSize>,
+    updates_after_bind: bool,
+}
+
+#[derive(Default)]
+struct Pool {
+    /// Each set's id, and whether it lies in one of `overflow`.
+    sets: HashMap<vk::DescriptorSet, (Id, bool)>,
+    overflow: Vec<vk::DescriptorPool>,
+}
+
+/// The set that stands for what a command buffer has pushed to one bind point, and which parts of it are written.
+pub struct Pushed {
+    layout: vk::DescriptorSetLayout,
+    parts: Vec<vk::CopyDescriptorSet<'static>>,
+    set: vk::DescriptorSet,
+}
+
+fn destroy(device: &ash::Device, pools: impl IntoIterator<Item = vk::DescriptorPool>) {
+    // SAFETY: the pools are replay's own, and nothing is in flight.
+    pools.into_iter().for_each(|pool| unsafe { device.destroy_descriptor_pool(pool, None) });
+}
+
+impl Descriptors {
+    pub fn set_count(&self, layout: vk::PipelineLayout) -> u32 {
+        self.pipeline_layouts.get(&layout).map_or(0, |sets| sets.len() as u32)
+    }
+
+    /// Whether a write's set has its binding, and room from there on: a write may run over into the next.
+    pub fn holds(&self, write: &vk::WriteDescriptorSet<'_>) -> bool {
+        let layout = self.layouts_of_sets.get(&write.dst_set).and_then(|layout| self.set_layouts.get(layout));
+        let Some(layout) = layout.filter(|layout| layout.bindings.contains_key(&write.dst_binding)) else {
+            return false;
+        };
+        let is_alike = |size: &&vk::DescriptorPoolSize| {
+            [write.descriptor_type, vk::DescriptorType::MUTABLE_EXT].contains(&size.ty)
+        };
+        let sizes = layout.bindings.range(write.dst_binding..).map(|binding| binding.1).take_while(is_alike);
+        u64::from(write.dst_array_element) + u64::from(write.descriptor_count)
+            <= sizes.map(|size| u64::from(size.descriptor_count)).sum()
+    }
+
+    pub fn fit(&mut self, device: &Device<'_>, call: &Call, arena: Arena<'_>) -> Result<()> {
+        match call {
+            Call::CreateDescriptorSetLayout(it) if !device.plan.enabled.has(PUSH_DESCRIPTOR) => {
+                arena.one(it.p_create_info)?.flags &=
+                    !vk::DescriptorSetLayoutCreateFlags::PUSH_DESCRIPTOR_KHR;
+            }
+            Call::FreeDescriptorSets(it) => {
+                let pool = self.pools.entry(it.descriptor_pool).or_default();
+                for set in arena.all(it.p_descriptor_sets, it.descriptor_set_count) {
+                    self.layouts_of_sets.remove(set);
+                    if pool.sets.remove(set).is_none_or(|(_, overflowed)| overflowed) {
+                        *set = vk::DescriptorSet::null();
+                    }
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Notes a call that has been made, and gives the sets that ended with it.
+    pub fn note(&mut self, device: &Device<'_>, call: &Call, arena: Arena<'_>) -> Result<Vec<Id>> {
+        let mut emptied = None;
+        match call {
+            Call::CreateDescriptorSetLayout(it) => {
+                let info = arena.one(it.p_create_info)?;
+                let bindings = arena.all(info.p_bindings, info.binding_count).iter();
+                let bindings = bindings.filter(|it| it.descriptor_count > 0).map(|it| {
+                    (
+                        it.binding,
+                        vk::DescriptorPoolSize {
+                            ty: it.descriptor_type,
+                            descriptor_count: it.descriptor_count,
+                        },
+                    )
+                });
+                let updates_after_bind =
+                    info.flags.contains(vk::DescriptorSetLayoutCreateFlags::UPDATE_AFTER_BIND_POOL);
+                self.set_layouts.insert(
+                    *arena.one(it.p_set_layout)?,
+                    SetLayout { bindings: bindings.collect(), updates_after_bind },
+                );
+            }
+            Call::CreatePipelineLayout(it) => {
+                let info = arena.one(it.p_create_info)?;
+                let sets = arena.all(info.p_set_layouts, info.set_layout_count).to_vec();
+                self.pipeline_layouts.insert(*arena.one(it.p_pipeline_layout)?, sets);
+            }
+            Call::ResetDescriptorPool(it) => emptied = self.pools.remove(&it.descriptor_pool),
+            Call::DestroyDescriptorPool(it) => emptied = self.pools.remove(&it.descriptor_pool),
+            _ => {}
+        }
+        let Pool { sets, overflow } = emptied.unwrap_or_default();
+        destroy(&device.raw, overflow);
+        sets.keys().for_each(|set| _ = self.layouts_of_sets.remove(set));
+        Ok(sets.into_values().map(|set| set.0).collect())
+    }
+
+    pub fn allocate(
+        &mut self,
+        device: &Device<'_>,
+        call: &AllocateDescriptorSets,
+        arena: Arena<'_>,
+        ids: impl Iterator<Item = Id>,
+    ) -> Result<()> {
+        let info = arena.one(call.p_allocate_info)?;
+        let (owner, whole) = (info.descriptor_pool, Call::AllocateDescriptorSets(*call));
+        // SAFETY: the call has been checked.
+        let run = || unsafe { device.run(&whole, device.raw.handle()) };
+        let overflowed = run().is_err();
+        if overflowed {
+            info.descriptor_pool =
+                self.pool_for(device, arena.all(info.p_set_layouts, info.descriptor_set_count))?;
+            self.pools.entry(owner).or_default().overflow.push(info.descriptor_pool);
+            run()?;
+        }
+        let sets = arena.all(call.p_descriptor_sets, info.descriptor_set_count).iter().copied();
+        let layouts = arena.all(info.p_set_layouts, info.descriptor_set_count).iter().copied();
+        self.layouts_of_sets.extend(sets.clone().zip(layouts));
+        self.pools.entry(owner).or_default().sets.extend(sets.zip(ids.map(|id| (id, overflowed))));
+        Ok(())
+    }
+
+    /// A pool with room for one set of each layout.
+    fn pool_for(
+        &self,
+        device: &Device<'_>,
+        layouts: &[vk::DescriptorSetLayout],
+    ) -> Result<vk::DescriptorPool> {
+        let known = || layouts.iter().filter_map(|layout| self.set_layouts.get(layout));
+        let sizes: Vec<_> = known().flat_map(|layout| layout.bindings.values()).copied().collect();
+        let blocks =
+            sizes.iter().filter(|size| size.ty == vk::DescriptorType::INLINE_UNIFORM_BLOCK).count() as u32;
+        let mut inline = vk::DescriptorPoolInlineUniformBlockCreateInfo::default()
+            .max_inline_uniform_block_bindings(blocks);
+        let mut info =
+            vk::DescriptorPoolCreateInfo::default().max_sets(layouts.len() as u32).pool_sizes(&sizes);
+        if blocks > 0 {
+            info = info.push_next(&mut inline);
+        }
+        if known().any(|layout| layout.updates_after_bind) {
+            info.flags = vk::DescriptorPoolCreateFlags::UPDATE_AFTER_BIND;
+        }
+        // SAFETY: `info` is valid.
+        Ok(unsafe { device.raw.create_descriptor_pool(&info, None) }?)
+    }
+
+    /// Binds a new set that holds what was pushed before, with this push on top.
+    pub fn push(
+        &mut self,
+        device: &Device<'_>,
+        commands: vk::CommandBuffer,
+        call: &CmdPushDescriptorSetKHR,
+        arena: Arena<'_>,
+        before: Option<Pushed>,
+    ) -> Result<Pushed> {
+        let layout =
+            self.pipeline_layouts.get(&call.layout).and_then(|sets| sets.get(call.set as usize).copied());
+        let layout =
+            layout.filter(|it| !it.is_null()).ok_or(Error::Damaged("descriptors are pushed to no set"))?;
+        let (layouts, pool) = ([layout], self.pool_for(device, &[layout])?);
+        self.passing.push(pool);
+        let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
+        // SAFETY: the pool was made for this.
+        let set = unsafe { device.raw.allocate_descriptor_sets(&info) }?[0];
+
+        let writes = arena.all(call.p_descriptor_writes, call.descriptor_write_count);
+        writes.iter_mut().for_each(|write| write.dst_set = set);
+        let part = |write: &vk::WriteDescriptorSet<'_>| {
+            let copy = vk::CopyDescriptorSet::default().descriptor_count(write.descriptor_count);
+            let (binding, element) = (write.dst_binding, write.dst_array_element);
+            copy.src_binding(binding)
+                .dst_binding(binding)
+                .src_array_element(element)
+                .dst_array_element(element)
+        };
+        let place =
+            |it: &vk::CopyDescriptorSet<'_>| (it.dst_binding, it.dst_array_element, it.descriptor_count);
+        let written: Vec<_> = writes.iter().map(part).collect();
+        let mut parts = Vec::new();
+        if let Some(before) = before.filter(|before| before.layout == layout) {
+            let kept = before.parts.iter().filter(|old| written.iter().all(|new| place(new) != place(old)));
+            parts.extend(kept.map(|old| old.src_set(before.set).dst_set(set)));
+        }
+        // SAFETY: the writes have been checked, and the copies are of earlier ones.
+        unsafe {
+            device.raw.update_descriptor_sets(&[], &parts);
+            device.raw.update_descriptor_sets(writes, &[]);
+            device.raw.cmd_bind_descriptor_sets(
+                commands,
+                call.pipeline_bind_point,
+                call.layout,
+                call.set,
+                &[set],
+                &[],
+            );
+        }
+        parts.extend(written);
+        Ok(Pushed { layout, parts, set })
+    }
+
+    pub fn end_batch(&mut self, device: &ash::Device) {
+        destroy(device, self.passing.drain(..));
+    }
+
+    pub fn destroy_all(&mut self, device: &ash::Device) {
+        self.end_batch(device);
+        destroy(device, self.pools.drain().flat_map(|pool| pool.1.overflow));
+    }
+}

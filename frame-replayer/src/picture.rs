@@ -1,0 +1,70 @@
+//! A picture that replay has drawn.
+
+use ash::vk;
+use std::fs::File;
+use std::io::{self, BufWriter};
+use std::path::{Path, PathBuf};
+
+/// What a target is wiped to, to see which pixels a draw writes. No shader is likely to give just this.
+const WIPE: [u8; 3] = [66, 138, 99];
+/// How far a format with few bits may be from that.
+const WIPE_TOLERANCE: u8 = 4;
+const MARK: [u8; 3] = [255, 0, 255];
+
+/// A colour target's pixels, without alpha.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Picture {
+    /// The frame that it is from.
+    pub frame: u64,
+    /// Its width in pixels.
+    pub width: u32,
+    /// Its height in pixels.
+    pub height: u32,
+    /// Red, green and blue, row by row from the top.
+    pub pixels: Vec<[u8; 3]>,
+}
+
+impl Picture {
+    /// Writes it to `frame-N.png` in `folder`, and returns that path.
+    pub fn save_in(&self, folder: &Path) -> io::Result<PathBuf> {
+        let path = folder.join(format!("frame-{}.png", self.frame));
+        let mut encoder = png::Encoder::new(BufWriter::new(File::create(&path)?), self.width, self.height);
+        encoder.set_color(png::ColorType::Rgb);
+        encoder.set_compression(png::Compression::Fast);
+        let mut writer = encoder.write_header()?;
+        writer.write_image_data(self.pixels.as_flattened())?;
+        writer.finish()?;
+        Ok(path)
+    }
+
+    /// Tints the pixels that one draw wrote, given that draw `alone` on a target whose `area` was wiped.
+    pub(crate) fn mark(&mut self, alone: &Self, area: vk::Rect2D) {
+        // A channel that the format lacks reads as 0 throughout.
+        let channels: Vec<_> =
+            (0..3).filter(|&channel| alone.pixels.iter().any(|pixel| pixel[channel] != 0)).collect();
+        let spans = |start: i32, length: u32, at: usize| {
+            at.checked_sub(start as usize).is_some_and(|at| at < length as usize)
+        };
+        for (index, (pixel, alone)) in self.pixels.iter_mut().zip(&alone.pixels).enumerate() {
+            let (x, y) = (index % self.width as usize, index / self.width as usize);
+            let is_written = channels.is_empty()
+                || channels.iter().any(|&it| alone[it].abs_diff(WIPE[it]) > WIPE_TOLERANCE);
+            if is_written
+                && spans(area.offset.x, area.extent.width, x)
+                && spans(area.offset.y, area.extent.height, y)
+            {
+                *pixel = std::array::from_fn(|it| pixel[it] / 4 + MARK[it] / 4 * 3);
+            }
+        }
+    }
+}
+
+/// The clear colour that a view of this format stores as [`WIPE`].
+pub(crate) fn wipe_colour(format: vk::Format) -> vk::ClearColorValue {
+    let is_srgb = format!("{format:?}").contains("SRGB");
+    let [red, green, blue] = WIPE
+        .map(|byte| f32::from(byte) / 255.0)
+        .map(|value| if is_srgb { ((value + 0.055) / 1.055).powf(2.4) } else { value });
+    vk::ClearColorValue { float32: [red, green, blue, 1.0] }
+}

@@ -1,0 +1,245 @@
+//! Fits what a trace uses to the device at hand, or names what that lacks.
+
+use crate::adapt::{self, Adapter};
+use crate::survey::{ImageKind, Usage};
+use crate::{Error, Result};
+use ash::vk;
+use pcreplay_calls::{Capability, FeatureSet, Providers, is_replayed_extension, promoted_to_1_4};
+use pcreplay_replayer::{Gpu, Vulkan};
+use std::collections::BTreeSet;
+
+pub const PUSH_DESCRIPTOR: &str = "VK_KHR_push_descriptor";
+const HOST_IMAGE_COPY: &str = "VK_EXT_host_image_copy";
+
+/// Extensions that Vulkan 1.2 turned into features. Each stands for the other.
+const IMPLIED: [(&str, &str); 7] = [
+    ("VK_KHR_shader_draw_parameters", "shaderDrawParameters"),
+    ("VK_KHR_draw_indirect_count", "drawIndirectCount"),
+    ("VK_KHR_sampler_mirror_clamp_to_edge", "samplerMirrorClampToEdge"),
+    ("VK_EXT_descriptor_indexing", "descriptorIndexing"),
+    ("VK_EXT_sampler_filter_minmax", "samplerFilterMinmax"),
+    ("VK_EXT_shader_viewport_index_layer", "shaderOutputViewportIndex"),
+    ("VK_EXT_shader_viewport_index_layer", "shaderOutputLayer"),
+];
+
+/// A version, and extensions and features on top of it.
+#[derive(Default)]
+pub struct Abilities {
+    minor: u32,
+    pub extensions: BTreeSet<String>,
+    features: BTreeSet<String>,
+}
+
+impl Abilities {
+    /// Whether it has the extension or feature of that name.
+    pub fn has(&self, name: &str) -> bool {
+        self.extensions.contains(name) || self.features.contains(name)
+    }
+
+    fn meets(&self, providers: &Providers) -> bool {
+        providers.minor.is_some_and(|minor| minor <= self.minor)
+            || providers.extensions.iter().any(|name| self.has(name))
+    }
+
+    fn allows(&self, capability: &Capability) -> bool {
+        self.meets(&capability.providers) || capability.features.iter().any(|name| self.has(name))
+    }
+}
+
+/// Room for any feature structure.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Switches {
+    pub header: vk::BaseOutStructure<'static>,
+    pub on: [vk::Bool32; 64],
+}
+
+/// How to make a device for one of the trace's.
+pub struct Plan {
+    pub enabled: Abilities,
+    /// Vulkan 1.0's features come first.
+    pub switches: Vec<Switches>,
+    pub family: u32,
+    pub adapter: Adapter,
+    pub address_offsets: Vec<u32>,
+}
+
+impl Plan {
+    pub fn new(vulkan: &Vulkan, gpu: &Gpu, usage: Usage) -> Result<Self> {
+        let instance = vulkan.instance();
+        let recorded = recorded(&usage);
+        // SAFETY: the device belongs to the instance.
+        let (offered, families) = unsafe {
+            (
+                instance.enumerate_device_extension_properties(gpu.handle)?,
+                instance.get_physical_device_queue_family_properties(gpu.handle),
+            )
+        };
+        let offered: BTreeSet<_> =
+            offered.iter().filter_map(|it| it.extension_name_as_c_str().ok()?.to_str().ok()).collect();
+        let is_usable =
+            |name: &&str| offered.contains(name) && is_replayed_extension(name) && *name != HOST_IMAGE_COPY;
+        let extensions =
+            recorded.extensions.iter().map(String::as_str).filter(is_usable).map(String::from).collect();
+        let mut enabled =
+            Abilities { minor: vk::api_version_minor(gpu.api_version), extensions, ..Abilities::default() };
+
+        let mut lacks = BTreeSet::new();
+        for providers in
+            usage.needs.iter().map(|need| need.providers()).filter(|providers| recorded.meets(providers))
+        {
+            match (providers.extensions.iter().copied().find(is_usable), providers.extensions) {
+                _ if enabled.meets(providers) => {}
+                (Some(name), _) => drop(enabled.extensions.insert(name.into())),
+                // Replay stands in for these.
+                (None, [PUSH_DESCRIPTOR | HOST_IMAGE_COPY]) => {}
+                (None, names) => drop(lacks.insert(match names.iter().find(|name| recorded.has(name)) {
+                    Some(name) => name.to_string(),
+                    None => format!("Vulkan 1.{}", providers.minor.unwrap_or_default()),
+                })),
+            }
+        }
+        let switches = enable_features(vulkan, gpu, &recorded, &mut enabled);
+        let features = usage.features.iter().filter(|name| recorded.has(name) && !enabled.has(name));
+        lacks.extend(features.map(|name| format!("the feature {name}")));
+        let capabilities = usage.shaders.capabilities.iter().filter_map(|name| Capability::named(name));
+        let capabilities = capabilities.filter(|it| recorded.allows(it) && !enabled.allows(it));
+        lacks.extend(capabilities.map(|it| format!("the shader capability {}", it.name)));
+
+        let limits = &gpu.properties.limits;
+        if usage.push_bytes > limits.max_push_constants_size {
+            lacks.insert(format!("{} bytes of push constants", usage.push_bytes));
+        }
+        if usage.descriptor_sets > limits.max_bound_descriptor_sets {
+            lacks.insert(format!("{} descriptor sets", usage.descriptor_sets));
+        }
+        let adapter = Adapter::new(&enabled, fit_formats(vulkan, gpu, &usage, &mut lacks));
+        let everything = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE;
+        let family = families.iter().position(|family| family.queue_flags.contains(everything));
+        lacks.extend(family.is_none().then(|| "a queue for both graphics and compute".into()));
+        let Some(family) = family.filter(|_| lacks.is_empty()) else {
+            return Err(Error::Lacks { device: gpu.name.clone(), what: lacks.into_iter().collect() });
+        };
+        let address_offsets = usage.shaders.address_offsets.into_iter().collect();
+        Ok(Self { enabled, switches, family: family as u32, adapter, address_offsets })
+    }
+}
+
+/// All that the program was free to use.
+fn recorded(usage: &Usage) -> Abilities {
+    let setup = &usage.setup;
+    let promoted = promoted_to_1_4().iter().filter(|_| setup.minor >= 4).map(|name| name.to_string());
+    let extensions: BTreeSet<_> = setup.extensions.iter().cloned().chain(promoted).collect();
+    let implied = IMPLIED.iter().filter(|pair| extensions.contains(pair.0)).map(|pair| pair.1.to_owned());
+    let features = setup.features.iter().cloned().chain(implied).collect();
+    Abilities { minor: setup.minor, extensions, features }
+}
+
+/// Turns on each recorded feature that the device has, in the first structure that holds it.
+fn enable_features(
+    vulkan: &Vulkan,
+    gpu: &Gpu,
+    recorded: &Abilities,
+    enabled: &mut Abilities,
+) -> Vec<Switches> {
+    let (mut chosen, mut covered) = (Vec::new(), BTreeSet::<&str>::new());
+    for (index, set) in FeatureSet::all().iter().enumerate() {
+        let is_wanted =
+            index == 0 || set.names.iter().any(|name| recorded.has(name) && !covered.contains(name));
+        if !is_wanted || !enabled.meets(&set.providers) {
+            continue;
+        }
+        covered.extend(set.names);
+        let header =
+            vk::BaseOutStructure { s_type: vk::StructureType::from_raw(set.tag), ..Default::default() };
+        let mut switches = Switches { header, on: [vk::FALSE; 64] };
+        if index == 0 {
+            // SAFETY: the device belongs to the instance, and the switches have room for the structure.
+            unsafe {
+                (vulkan.instance().fp_v1_0().get_physical_device_features)(
+                    gpu.handle,
+                    switches.on.as_mut_ptr().cast(),
+                )
+            };
+        } else if enabled.minor >= 1 {
+            let mut query =
+                vk::PhysicalDeviceFeatures2 { p_next: (&raw mut switches).cast(), ..Default::default() };
+            // SAFETY: as above, and the device knows the structure.
+            unsafe { vulkan.instance().get_physical_device_features2(gpu.handle, &mut query) };
+        }
+        for (&name, on) in set.names.iter().zip(&mut switches.on) {
+            *on &= vk::Bool32::from(recorded.has(name));
+            enabled.features.extend((*on != 0).then(|| name.to_owned()));
+        }
+        if index == 0 || switches.on.contains(&vk::TRUE) {
+            chosen.push(switches);
+        }
+    }
+    let implied = IMPLIED.iter().filter(|pair| enabled.extensions.contains(pair.0));
+    enabled.features.extend(implied.map(|pair| pair.1.to_owned()));
+    chosen
+}
+
+/// Pairs each format that the device can't use as the trace does with one that it can.
+fn fit_formats(
+    vulkan: &Vulkan,
+    gpu: &Gpu,
+    usage: &Usage,
+    lacks: &mut BTreeSet<String>,
+) -> Vec<(vk::Format, vk::Format)> {
+    let instance = vulkan.instance();
+    // SAFETY: the device belongs to the instance.
+    let properties = |format| unsafe { instance.get_physical_device_format_properties(gpu.handle, format) };
+    let fits = |kind: &ImageKind, sizes: &[u32; 5], format| {
+        let (usage, flags) = (adapt::image_usage(kind.usage), kind.flags);
+        let is_sound = adapt::is_known(format)
+            && kind.dimensions.as_raw() as u32 <= 2
+            && kind.tiling.as_raw() as u32 <= 1;
+        // SAFETY: as above.
+        let query = || unsafe {
+            instance.get_physical_device_image_format_properties(
+                gpu.handle,
+                format,
+                kind.dimensions,
+                kind.tiling,
+                usage,
+                flags,
+            )
+        };
+        is_sound
+            && query().is_ok_and(|most| {
+                let extent = most.max_extent;
+                let limits =
+                    [extent.width, extent.height, extent.depth, most.max_mip_levels, most.max_array_layers];
+                most.sample_counts.contains(kind.samples)
+                    && sizes.iter().zip(limits).all(|(&size, limit)| size <= limit)
+            })
+    };
+    let mut pairs = Vec::new();
+    for format in usage.images.keys().map(|kind| kind.format).collect::<BTreeSet<_>>() {
+        let kinds = || usage.images.iter().filter(|image| image.0.format == format);
+        let Some((misfit, _)) = kinds().find(|(kind, sizes)| !fits(kind, sizes, format)) else { continue };
+        let only_drawn = kinds().all(|image| image.0.usage.contains(vk::ImageUsageFlags::COLOR_ATTACHMENT));
+        let mut others = adapt::substitutes(format, only_drawn).iter();
+        match others.find(|&&other| kinds().all(|(kind, sizes)| fits(kind, sizes, other))) {
+            Some(&other) => pairs.push((format, other)),
+            None => drop(lacks.insert(format!(
+                "{format:?} images for {:?} with {} sample(s)",
+                misfit.usage,
+                misfit.samples.as_raw()
+            ))),
+        }
+    }
+    let is_vertex = |format| {
+        adapt::is_known(format)
+            && properties(format).buffer_features.contains(vk::FormatFeatureFlags::VERTEX_BUFFER)
+    };
+    lacks.extend(
+        usage
+            .vertex_formats
+            .iter()
+            .filter(|&&format| !is_vertex(format))
+            .map(|format| format!("{format:?} vertices")),
+    );
+    pairs
+}

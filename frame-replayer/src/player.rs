@@ -1,0 +1,176 @@
+//! Plays the steps of one of a trace's devices.
+
+use crate::device::Device;
+use crate::error::require;
+use crate::memory::Memory;
+use crate::objects::{Objects, View};
+use crate::plan::Plan;
+use crate::recorder::{Recorder, Stop};
+use crate::schedule::Work;
+use crate::stream::Step;
+use crate::targets::{Target, Targets};
+use crate::{Error, Picture, Replay, Result, host_copies, readback};
+use ash::vk::{self, Handle};
+use bytes::Bytes;
+use foldhash::HashMap;
+use pcreplay_calls::{Binding, Decoder, Id, Record};
+use std::mem::{ManuallyDrop, take};
+
+/// A command buffer's calls, and the copy of its light recording.
+#[derive(Default)]
+pub struct Recording {
+    pub commands: Vec<u8>,
+    pub blocks: Vec<Bytes>,
+    /// The recorded queue family of its pool.
+    pub family: u32,
+}
+
+pub type Recordings = HashMap<Id, Recording>;
+
+pub struct Player<'a> {
+    pub objects: Objects<'a>,
+    pub memory: ManuallyDrop<Memory>,
+    pub device: Device<'a>,
+    pub targets: Targets,
+    pub stop: Option<Stop>,
+    recordings: Recordings,
+    /// The recording whose pieces are arriving.
+    arriving: Recording,
+    decoder: Decoder,
+}
+
+impl<'a> Player<'a> {
+    pub fn new(replay: &'a Replay<'a>, plan: &'a Plan, stop: Option<Stop>) -> Result<Self> {
+        let device = Device::new(replay, plan)?;
+        let memory = ManuallyDrop::new(Memory::new(&device)?);
+        let (targets, recordings, arriving, decoder) = Default::default();
+        Ok(Self {
+            objects: Objects::new(&plan.adapter),
+            memory,
+            device,
+            targets,
+            stop,
+            recordings,
+            arriving,
+            decoder,
+        })
+    }
+
+    pub fn play(&mut self, step: &Step<'_>) -> Result<()> {
+        let record = match step {
+            Step::Record(record) => record,
+            Step::Run(work) => return self.run(work),
+            Step::Present { .. } => return Ok(()),
+        };
+        match *record {
+            Record::Call(bytes) => {
+                let mut decoder = take(&mut self.decoder);
+                self.call(&mut decoder, bytes.0)?;
+                self.decoder = decoder;
+            }
+            Record::Commands(piece) => self.arriving.commands.extend_from_slice(piece.0),
+            Record::Block(block) => self.arriving.blocks.push(Bytes::copy_from_slice(block.0)),
+            Record::Recorded { buffer, family } => {
+                drop(self.recordings.insert(buffer, Recording { family, ..take(&mut self.arriving) }))
+            }
+            Record::FreeCommandBuffer(buffer) => drop(self.recordings.remove(&buffer)),
+            Record::Layout { layout, light } => {
+                let layout = self.objects.get(layout)?;
+                self.objects.light_layouts.insert(light, layout);
+            }
+            Record::Allocate { memory, size, host_visible } => self.memory.add(memory, size, host_visible)?,
+            Record::Free(memory) => self.memory.release(memory),
+            Record::Bind(binding) => self.bind(&binding)?,
+            Record::Address { buffer, address } => self.address(buffer, address)?,
+            Record::Write { memory, offset, bytes } => self.memory.write(memory, offset, bytes.0)?,
+            Record::WriteImage(write, bytes) => host_copies::write(self, &write, bytes.0)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn bind(&mut self, binding: &Binding) -> Result<()> {
+        let (kind, handle) = self.objects.bind(binding.resource)?;
+        if kind == vk::ObjectType::IMAGE {
+            let image = vk::Image::from_raw(handle);
+            return self.memory.bind_image(&self.device.raw, binding, image, self.objects.image(image)?);
+        }
+        let buffer = vk::Buffer::from_raw(handle);
+        let size = self.objects.buffers.get(&buffer).map_or(u64::MAX, |facts| facts.0);
+        self.memory.bind_buffer(&self.device.raw, binding, buffer, size)
+    }
+
+    fn address(&mut self, id: Id, recorded: u64) -> Result<()> {
+        let buffer = self.objects.get(id)?;
+        let (size, usage) = self.objects.buffers.get(&buffer).copied().unwrap_or_default();
+        require(
+            usage.contains(vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS),
+            "a buffer can't have an address",
+        )?;
+        let (instance, device) = (self.device.replay.vulkan.instance(), &self.device.raw);
+        let info = vk::BufferDeviceAddressInfo::default().buffer(buffer);
+        // SAFETY: the buffer has memory, and keeps that usage only where the feature is on.
+        let now = unsafe {
+            if self.device.replay.gpu.api_version >= vk::API_VERSION_1_2 {
+                device.get_buffer_device_address(&info)
+            } else {
+                ash::khr::buffer_device_address::Device::new(instance, device)
+                    .get_buffer_device_address(&info)
+            }
+        };
+        self.memory.add_address(id, size, recorded, now);
+        Ok(())
+    }
+
+    fn run(&mut self, work: &Work) -> Result<()> {
+        self.device.place.set((work.number, work.frame));
+        let (recordings, mut buffers) = (take(&mut self.recordings), Vec::new());
+        let mut recorder = Recorder::new(self, &recordings);
+        for (index, &id) in work.batch.buffers.iter().enumerate() {
+            if !recorder.has_stopped() {
+                buffers.push(recorder.record(
+                    id,
+                    work.light.as_ref().and_then(|light| light.get(index).copied()),
+                    0,
+                )?);
+            }
+        }
+        self.recordings = recordings;
+        if !buffers.is_empty() {
+            self.device.submit(&buffers)?;
+        }
+        self.objects.descriptors.end_batch(&self.device.raw);
+        Ok(())
+    }
+
+    /// The picture of a frame that has just ended: the image that it presented, or else its last colour target.
+    pub fn frame_picture(&mut self, frame: u64, presented: Option<Id>) -> Result<Option<Picture>> {
+        let target = match presented {
+            None => self.targets.last,
+            Some(id) => {
+                let image = self.objects.get(id)?;
+                let view = View { image, format: self.objects.image(image)?.format, level: 0, layer: 0 };
+                Some(Target { view, layout: vk::ImageLayout::GENERAL })
+            }
+        };
+        target.map(|target| readback::picture(self, target, frame)).transpose()
+    }
+
+    /// Once replay has stopped at its draw: the colour target, and the area of it that was wiped.
+    pub fn stopped_picture(&mut self) -> Result<Option<(Picture, Option<vk::Rect2D>)>> {
+        let Some(stop) = self.stop.filter(|stop| stop.is_reached) else { return Ok(None) };
+        let target =
+            self.targets.last.ok_or(Error::NoPicture("nothing has been drawn to a colour target by then"))?;
+        Ok(Some((readback::picture(self, target, self.device.place.get().1)?, stop.wiped)))
+    }
+}
+
+impl Drop for Player<'_> {
+    fn drop(&mut self) {
+        if !self.device.is_hung.get() {
+            self.objects.destroy_all(self.device.replay.vulkan.instance(), &self.device.raw);
+            // SAFETY: it is not used again, and the device outlives it.
+            unsafe { ManuallyDrop::drop(&mut self.memory) };
+        }
+    }
+}

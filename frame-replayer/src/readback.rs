@@ -1,0 +1,176 @@
+//! Reads a colour target back as a picture.
+
+use crate::device::Device;
+use crate::error::require;
+use crate::memory::Memory;
+use crate::player::Player;
+use crate::targets::Target;
+use crate::{Error, Picture, Result, barriers};
+use ash::vk::{self, Format, ImageLayout};
+use gpu_allocator::vulkan::Allocation;
+
+const COLOUR: vk::ImageAspectFlags = vk::ImageAspectFlags::COLOR;
+const FIRST: vk::ImageSubresourceLayers =
+    vk::ImageSubresourceLayers { aspect_mask: COLOUR, mip_level: 0, base_array_layer: 0, layer_count: 1 };
+const READ: ImageLayout = ImageLayout::TRANSFER_SRC_OPTIMAL;
+const WRITTEN: ImageLayout = ImageLayout::TRANSFER_DST_OPTIMAL;
+
+/// A buffer and images of replay's own, for one copy.
+pub struct Scratch<'a> {
+    device: &'a Device<'a>,
+    memory: &'a mut Memory,
+    buffer: vk::Buffer,
+    images: Vec<vk::Image>,
+    allocations: Vec<Allocation>,
+}
+
+impl<'a> Scratch<'a> {
+    pub fn new(device: &'a Device<'a>, memory: &'a mut Memory) -> Self {
+        Self { device, memory, buffer: vk::Buffer::null(), images: Vec::new(), allocations: Vec::new() }
+    }
+
+    /// Makes the buffer, after any images.
+    pub fn buffer(&mut self, size: u64) -> Result<vk::Buffer> {
+        let (device, usage) =
+            (&self.device.raw, vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST);
+        // SAFETY: the buffer is new, and the memory meets its needs.
+        unsafe {
+            self.buffer =
+                device.create_buffer(&vk::BufferCreateInfo::default().size(size).usage(usage), None)?;
+            let memory =
+                self.memory.allocate(device.get_buffer_memory_requirements(self.buffer), true, true)?.0;
+            let memory = self.allocations.push_mut(memory);
+            device.bind_buffer_memory(self.buffer, memory.memory(), memory.offset())?;
+        }
+        Ok(self.buffer)
+    }
+
+    /// The buffer's bytes, and maybe some more.
+    pub fn bytes(&mut self) -> Result<&mut [u8]> {
+        Ok(self
+            .allocations
+            .last_mut()
+            .and_then(Allocation::mapped_slice_mut)
+            .ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?)
+    }
+
+    fn image(&mut self, format: Format, extent: vk::Extent3D) -> Result<vk::Image> {
+        let info =
+            vk::ImageCreateInfo::default().image_type(vk::ImageType::TYPE_2D).format(format).extent(extent);
+        let info = info.mip_levels(1).array_layers(1).samples(vk::SampleCountFlags::TYPE_1);
+        let info = info.usage(vk::ImageUsageFlags::TRANSFER_SRC | vk::ImageUsageFlags::TRANSFER_DST);
+        let device = &self.device.raw;
+        // SAFETY: the image is new, and the memory meets its needs.
+        unsafe {
+            let image = *self.images.push_mut(device.create_image(&info, None)?);
+            let memory = self.memory.allocate(device.get_image_memory_requirements(image), false, false)?.0;
+            let memory = self.allocations.push_mut(memory);
+            device.bind_image_memory(image, memory.memory(), memory.offset())?;
+            Ok(image)
+        }
+    }
+}
+
+impl Drop for Scratch<'_> {
+    fn drop(&mut self) {
+        if !self.device.is_hung.get() {
+            // SAFETY: nothing is in flight.
+            unsafe {
+                self.device.raw.destroy_buffer(self.buffer, None);
+                self.images.iter().for_each(|&image| self.device.raw.destroy_image(image, None));
+            }
+            self.allocations.drain(..).for_each(|allocation| self.memory.free(allocation));
+        }
+    }
+}
+
+/// Where red, green and blue are in a format that has four bytes to a texel and can be copied as it is.
+fn channels(format: Format) -> Option<[usize; 3]> {
+    let among = |first: Format, last: Format| (first..=last).contains(&format);
+    if among(Format::R8G8B8A8_UNORM, Format::R8G8B8A8_SRGB)
+        || among(Format::A8B8G8R8_UNORM_PACK32, Format::A8B8G8R8_SRGB_PACK32)
+    {
+        return Some([0, 1, 2]);
+    }
+    among(Format::B8G8R8A8_UNORM, Format::B8G8R8A8_SRGB).then_some([2, 1, 0])
+}
+
+/// Resolves the target and converts it to bytes as need be, and leaves it as it was.
+pub fn picture(player: &mut Player<'_>, Target { view, layout }: Target, frame: u64) -> Result<Picture> {
+    let (device, facts) = (&player.device, *player.objects.image(view.image)?);
+    let [width, height, depth] = facts.level_extent(view.level);
+    require(
+        view.level < facts.levels && view.layer < facts.layers.max(depth),
+        "a target lies outside its image",
+    )?;
+    let extent = vk::Extent3D { width, height, depth: 1 };
+    // SAFETY: the device belongs to the instance.
+    let properties = unsafe {
+        device
+            .replay
+            .vulkan
+            .instance()
+            .get_physical_device_format_properties(device.replay.gpu.handle, facts.format)
+    };
+    let name = format!("{:?}", facts.format);
+    let can_blit = properties.optimal_tiling_features.contains(vk::FormatFeatureFlags::BLIT_SRC)
+        && !name.starts_with('D')
+        && !name.contains("INT");
+    if channels(facts.format).is_none() && !can_blit {
+        return Err(Error::NoPicture("the colour target's format can't be shown as colours"));
+    }
+
+    let mut scratch = Scratch::new(device, &mut player.memory);
+    let resolved = (facts.samples != vk::SampleCountFlags::TYPE_1)
+        .then(|| scratch.image(facts.format, extent))
+        .transpose()?;
+    let converted = channels(facts.format)
+        .is_none()
+        .then(|| scratch.image(Format::R8G8B8A8_UNORM, extent))
+        .transpose()?;
+    let pixels = width as usize * height as usize;
+    let buffer = scratch.buffer(pixels as u64 * 4)?;
+    // A volume's slice is drawn to as a layer.
+    let (layer, z) = if facts.extent.depth > 1 { (0, view.layer as i32) } else { (view.layer, 0) };
+    let whole = vk::ImageSubresourceRange::default().aspect_mask(COLOUR).level_count(1).layer_count(1);
+    let range = whole.base_mip_level(view.level).base_array_layer(layer);
+    let corners =
+        |z| [vk::Offset3D { x: 0, y: 0, z }, vk::Offset3D { x: width as i32, y: height as i32, z: z + 1 }];
+    let (raw, mut source) =
+        (&device.raw, (view.image, FIRST.mip_level(view.level).base_array_layer(layer), z));
+    // SAFETY: every image is alive, and is as large as the extent.
+    device.perform(|commands| unsafe {
+        barriers::everything(raw, commands, &[(view.image, range, layout, READ)]);
+        for (image, is_resolve) in
+            [resolved.zip(Some(true)), converted.zip(Some(false))].into_iter().flatten()
+        {
+            barriers::everything(raw, commands, &[(image, whole, ImageLayout::UNDEFINED, WRITTEN)]);
+            if is_resolve {
+                let region = vk::ImageResolve::default()
+                    .src_subresource(source.1)
+                    .dst_subresource(FIRST)
+                    .extent(extent);
+                raw.cmd_resolve_image(commands, source.0, READ, image, WRITTEN, &[region]);
+            } else {
+                let region =
+                    vk::ImageBlit::default().src_subresource(source.1).src_offsets(corners(source.2));
+                let region = region.dst_subresource(FIRST).dst_offsets(corners(0));
+                raw.cmd_blit_image(commands, source.0, READ, image, WRITTEN, &[region], vk::Filter::NEAREST);
+            }
+            barriers::everything(raw, commands, &[(image, whole, WRITTEN, READ)]);
+            source = (image, FIRST, 0);
+        }
+        let region =
+            vk::BufferImageCopy::default().image_subresource(source.1).image_offset(corners(source.2)[0]);
+        raw.cmd_copy_image_to_buffer(commands, source.0, READ, buffer, &[region.image_extent(extent)]);
+        barriers::everything(raw, commands, &[(view.image, range, READ, layout)]);
+    })?;
+    let [red, green, blue] = channels(facts.format).unwrap_or([0, 1, 2]);
+    let texels = scratch.bytes()?.as_chunks::<4>().0.iter().take(pixels);
+    Ok(Picture {
+        frame,
+        width,
+        height,
+        pixels: texels.map(|texel| [texel[red], texel[green], texel[blue]]).collect(),
+    })
+}

@@ -1,0 +1,337 @@
+//! Records a trace's command buffers for one batch, up to the draw that replay stops at, if any.
+
+use crate::descriptors::Pushed;
+use crate::error::require;
+use crate::plan::PUSH_DESCRIPTOR;
+use crate::player::{Player, Recordings};
+use crate::pushes::{self, Landmark, Pushes};
+use crate::raw::{self, Arena};
+use crate::{DrawPlace, Error, Result, barriers, checks, picture};
+use ash::vk::{self, Handle};
+use pcreplay_calls::commands::{self as cmd, Call};
+use pcreplay_calls::{Decoder, Id};
+use pcreplay_formats::limits;
+use std::ptr::null;
+
+/// The most secondaries that one batch may execute, and the most bytes of calls that they may add.
+const SECONDARIES: u64 = 1 << 18;
+const SECONDARY_BYTES: u64 = 1 << 30;
+
+/// The draw after which nothing more is recorded.
+#[derive(Clone, Copy)]
+pub struct Stop {
+    submit: u64,
+    draws_left: u64,
+    /// Whether to wipe the target just before the draw.
+    isolate: bool,
+    pub is_reached: bool,
+    /// What was wiped.
+    pub wiped: Option<vk::Rect2D>,
+}
+
+impl Stop {
+    pub fn new(draw: DrawPlace, isolate: bool) -> Self {
+        Self { submit: draw.submit, draws_left: draw.index, isolate, is_reached: false, wiped: None }
+    }
+}
+
+pub struct Recorder<'a, 'b> {
+    player: &'a mut Player<'b>,
+    recordings: &'a Recordings,
+    secondaries: u64,
+    secondary_bytes: u64,
+}
+
+/// One command buffer, as it is being recorded.
+struct Buffer<'a> {
+    handle: vk::CommandBuffer,
+    family: u32,
+    depth: usize,
+    pushes: Pushes<'a>,
+    /// The calls that would end what has begun here, the innermost last.
+    endings: Vec<Call>,
+    /// For graphics and compute: whether shaders are bound, and what stands in for pushed descriptors.
+    has_shaders: [bool; 2],
+    pushed: [Option<Pushed>; 2],
+}
+
+impl<'a, 'b> Recorder<'a, 'b> {
+    pub fn new(player: &'a mut Player<'b>, recordings: &'a Recordings) -> Self {
+        Self { player, recordings, secondaries: 0, secondary_bytes: 0 }
+    }
+
+    pub fn has_stopped(&self) -> bool {
+        self.player.stop.is_some_and(|stop| stop.is_reached)
+    }
+
+    /// Records command buffer `id`, with the pushes of the `light` recording. A primary's `depth` is 0.
+    pub fn record(&mut self, id: Id, light: Option<u64>, depth: usize) -> Result<vk::CommandBuffer> {
+        let recording =
+            self.recordings.get(&id).ok_or(Error::Damaged("a command buffer was never recorded"))?;
+        let mut level = vk::CommandBufferLevel::PRIMARY;
+        if depth > 0 {
+            level = vk::CommandBufferLevel::SECONDARY;
+            self.secondaries += 1;
+            self.secondary_bytes += recording.commands.len() as u64;
+            let is_modest = self.secondaries <= SECONDARIES && self.secondary_bytes <= SECONDARY_BYTES;
+            require(depth <= limits::NESTING && is_modest, "secondaries nest or repeat past the limit")?;
+        }
+        let mut buffer = Buffer {
+            handle: self.player.device.command_buffer(level)?,
+            family: recording.family,
+            depth,
+            pushes: Pushes::new(self.player.device.replay.reader, light, &recording.blocks)?,
+            endings: Vec::new(),
+            has_shaders: [false; 2],
+            pushed: [None, None],
+        };
+        let (mut decoder, mut bytes) = (Decoder::default(), &recording.commands[..]);
+        let (first, arena, _) = raw::decode(&mut decoder, &mut bytes, &mut self.player.objects)?;
+        let Call::BeginCommandBuffer(begin) = first else {
+            return Err(Error::Damaged("a recording never begins"));
+        };
+        require(
+            depth == 0 || !arena.one(begin.p_begin_info)?.p_inheritance_info.is_null(),
+            "a primary is executed",
+        )?;
+        self.run(&buffer, &first)?;
+        while !bytes.is_empty() && !self.has_stopped() {
+            let (call, arena, _) = raw::decode(&mut decoder, &mut bytes, &mut self.player.objects)?;
+            self.command(&mut buffer, call, arena)?;
+        }
+        if !self.has_stopped() {
+            self.reach(&mut buffer, Landmark::End)?;
+        }
+        self.unwind(&mut buffer)?;
+        // SAFETY: it is recording, and all that began in it has ended.
+        unsafe { self.player.device.raw.end_command_buffer(buffer.handle) }?;
+        Ok(buffer.handle)
+    }
+
+    #[inline]
+    fn run(&self, buffer: &Buffer<'_>, call: &Call) -> Result<()> {
+        // SAFETY: calls come here once they have been checked, and before their decoder is used again.
+        unsafe { self.player.device.run(call, buffer.handle) }
+    }
+
+    /// Issues the pushes that come before a landmark.
+    #[inline]
+    fn reach(&self, buffer: &mut Buffer<'_>, landmark: Landmark) -> Result<()> {
+        let Player { device, objects, memory, .. } = &*self.player;
+        buffer.pushes.advance(landmark, |push| pushes::issue(device, objects, memory, buffer.handle, push))
+    }
+
+    #[inline]
+    fn command(&mut self, buffer: &mut Buffer<'_>, mut call: Call, arena: Arena<'_>) -> Result<()> {
+        checks::command(&call, arena, &self.player.objects)?;
+        let targets = &mut self.player.targets;
+        match &mut call {
+            Call::CmdDraw(_)
+            | Call::CmdDrawIndexed(_)
+            | Call::CmdDrawIndirect(_)
+            | Call::CmdDrawIndexedIndirect(_)
+            | Call::CmdDrawIndirectCount(_)
+            | Call::CmdDrawIndexedIndirectCount(_)
+            | Call::CmdDrawIndirectByteCountEXT(_)
+            | Call::CmdDrawMeshTasksEXT(_)
+            | Call::CmdDrawMeshTasksIndirectEXT(_)
+            | Call::CmdDrawMeshTasksIndirectCountEXT(_) => return self.draw(buffer, &call, true),
+            Call::CmdDrawMultiEXT(it) => {
+                it.stride = size_of::<vk::MultiDrawInfoEXT>() as u32;
+                return self.draw(buffer, &call, true);
+            }
+            Call::CmdDrawMultiIndexedEXT(it) => {
+                it.stride = size_of::<vk::MultiDrawIndexedInfoEXT>() as u32;
+                return self.draw(buffer, &call, true);
+            }
+            Call::CmdDispatch(_) | Call::CmdDispatchBase(_) | Call::CmdDispatchIndirect(_) => {
+                return self.draw(buffer, &call, false);
+            }
+            Call::CmdBindPipeline(it) => {
+                buffer.has_shaders[point(it.pipeline_bind_point)?] = true;
+                self.reach(buffer, Landmark::BindPipeline)?;
+            }
+            Call::CmdBindShadersEXT(it) => {
+                for &stage in &*arena.all(it.p_stages, it.stage_count) {
+                    buffer.has_shaders[usize::from(stage == vk::ShaderStageFlags::COMPUTE)] = true;
+                }
+            }
+            Call::CmdExecuteCommands(it) => {
+                return self.execute(buffer, arena.all(it.p_command_buffers, it.command_buffer_count));
+            }
+            Call::CmdPushDescriptorSetKHR(it) if !self.player.device.plan.enabled.has(PUSH_DESCRIPTOR) => {
+                let (pushed, Player { device, objects, .. }) =
+                    (&mut buffer.pushed[point(it.pipeline_bind_point)?], &mut *self.player);
+                *pushed = Some(objects.descriptors.push(device, buffer.handle, it, arena, pushed.take())?);
+                return Ok(());
+            }
+            Call::CmdPipelineBarrier(it) => barriers::fit(it, arena, buffer.family, targets),
+            Call::CmdPipelineBarrier2(it) => {
+                barriers::fit2(arena.one(it.p_dependency_info)?, arena, buffer.family, targets)
+            }
+            // A barrier inside a render pass needs a dependency that the pass was not made with.
+            Call::CmdWaitEvents(_) | Call::CmdWaitEvents2(_) if targets.instance.is_some() => return Ok(()),
+            Call::CmdWaitEvents(it) => {
+                return self.command(buffer, Call::CmdPipelineBarrier(barriers::in_place_of(it)), arena);
+            }
+            Call::CmdWaitEvents2(it) => {
+                let barrier = |info: &_| {
+                    Call::CmdPipelineBarrier2(cmd::CmdPipelineBarrier2 { p_dependency_info: info })
+                };
+                let mut all = arena.all(it.p_dependency_infos, it.event_count).iter().map(barrier);
+                return all.try_for_each(|barrier| self.command(buffer, barrier, arena));
+            }
+            Call::BeginCommandBuffer(_) => return Err(Error::Damaged("a recording begins twice")),
+            _ => self.scope(buffer, &call, arena)?,
+        }
+        self.run(buffer, &call)
+    }
+
+    /// Follows what begins and ends, so that a recording can be ended at any draw.
+    fn scope(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: Arena<'_>) -> Result<()> {
+        require(call.is_recorded(), "a device's call is in a command buffer")?;
+        let Player { device, objects, targets, .. } = &mut *self.player;
+        let end_pass = Call::CmdEndRenderPass(cmd::CmdEndRenderPass {});
+        let (mut ending, mut ended) = (None, None);
+        match *call {
+            Call::CmdBeginRenderPass(cmd::CmdBeginRenderPass { p_render_pass_begin, .. })
+            | Call::CmdBeginRenderPass2(cmd::CmdBeginRenderPass2 { p_render_pass_begin, .. }) => {
+                targets.begin_pass(arena.one(p_render_pass_begin)?, arena, objects)?;
+                ending = Some(end_pass);
+            }
+            Call::CmdBeginRendering(it) => {
+                let info = arena.one(it.p_rendering_info)?;
+                targets.begin_rendering(info, arena, objects)?;
+                if barriers::make_whole(info, arena) {
+                    // SAFETY: the earlier part has ended.
+                    unsafe { barriers::everything(&device.raw, buffer.handle, &[]) };
+                }
+                ending = Some(Call::CmdEndRendering(cmd::CmdEndRendering {}));
+            }
+            Call::CmdNextSubpass(_) | Call::CmdNextSubpass2(_) => {
+                targets.next_subpass()?;
+                return self.reach(buffer, Landmark::Pass);
+            }
+            Call::CmdEndRenderPass(_) | Call::CmdEndRenderPass2(_) => {
+                ended = targets.end().map(|()| Some(end_pass))?
+            }
+            Call::CmdEndRendering(_) => ended = targets.end().map(|()| Some(*call))?,
+            Call::CmdBeginQuery(cmd::CmdBeginQuery { query_pool, query, .. }) => {
+                ending = Some(Call::CmdEndQuery(cmd::CmdEndQuery { query_pool, query }));
+            }
+            Call::CmdBeginQueryIndexedEXT(cmd::CmdBeginQueryIndexedEXT {
+                query_pool, query, index, ..
+            }) => {
+                ending = Some(Call::CmdEndQueryIndexedEXT(cmd::CmdEndQueryIndexedEXT {
+                    query_pool,
+                    query,
+                    index,
+                }));
+            }
+            Call::CmdBeginConditionalRenderingEXT(_) => {
+                ending = Some(Call::CmdEndConditionalRenderingEXT(cmd::CmdEndConditionalRenderingEXT {}));
+            }
+            Call::CmdBeginTransformFeedbackEXT(_) => {
+                ending = Some(Call::CmdEndTransformFeedbackEXT(cmd::CmdEndTransformFeedbackEXT {
+                    first_counter_buffer: 0,
+                    counter_buffer_count: 0,
+                    p_counter_buffers: null(),
+                    p_counter_buffer_offsets: null(),
+                }));
+            }
+            Call::CmdEndQuery(_)
+            | Call::CmdEndQueryIndexedEXT(_)
+            | Call::CmdEndConditionalRenderingEXT(_)
+            | Call::CmdEndTransformFeedbackEXT(_) => ended = Some(*call),
+            _ => return Ok(()),
+        }
+        if let Some(ended) = &ended {
+            let place = buffer.endings.iter().rposition(|ending| ends_the_same(ending, ended));
+            buffer.endings.remove(place.ok_or(Error::Damaged("something ends that never began"))?);
+        }
+        buffer.endings.extend(ending);
+        match ending.or(ended) {
+            Some(Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_)) => self.reach(buffer, Landmark::Pass),
+            _ => Ok(()),
+        }
+    }
+
+    fn unwind(&mut self, buffer: &mut Buffer<'_>) -> Result<()> {
+        while let Some(ending) = buffer.endings.pop() {
+            if matches!(ending, Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_)) {
+                for _ in 0..self.player.targets.subpasses_to_come() {
+                    self.run(
+                        buffer,
+                        &Call::CmdNextSubpass(cmd::CmdNextSubpass { contents: vk::SubpassContents::INLINE }),
+                    )?;
+                }
+                self.player.targets.instance = None;
+            }
+            self.run(buffer, &ending)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn draw(&mut self, buffer: &mut Buffer<'_>, call: &Call, is_graphics: bool) -> Result<()> {
+        self.reach(buffer, Landmark::Draw)?;
+        let Player { device, targets, stop, .. } = &mut *self.player;
+        if let Some(stop) = stop.as_mut().filter(|stop| stop.submit == device.place.get().0) {
+            stop.is_reached = stop.draws_left == 0;
+            stop.draws_left = stop.draws_left.saturating_sub(1);
+            if stop.is_reached
+                && stop.isolate
+                && let Some(((slot, target), instance)) = targets.current().zip(targets.instance.as_ref())
+            {
+                let clear_value = vk::ClearValue { color: picture::wipe_colour(target.view.format) };
+                let colour = vk::ClearAttachment {
+                    aspect_mask: vk::ImageAspectFlags::COLOR,
+                    color_attachment: slot,
+                    clear_value,
+                };
+                let area = vk::ClearRect { rect: instance.area, base_array_layer: 0, layer_count: 1 };
+                // SAFETY: the slot is in use in the current subpass, and the area is the pass's own.
+                unsafe { device.raw.cmd_clear_attachments(buffer.handle, &[colour], &[area]) };
+                stop.wiped = Some(instance.area);
+            }
+        }
+        // Either mistake would crash most drivers.
+        let can_run =
+            buffer.has_shaders[usize::from(!is_graphics)] && targets.instance.is_some() == is_graphics;
+        if can_run { self.run(buffer, call) } else { Ok(()) }
+    }
+
+    fn execute(&mut self, buffer: &mut Buffer<'_>, ids: &[vk::CommandBuffer]) -> Result<()> {
+        let mut secondaries = Vec::new();
+        for id in ids {
+            if !self.has_stopped() {
+                self.reach(buffer, Landmark::Execute)?;
+                secondaries.push(self.record(
+                    id.as_raw(),
+                    buffer.pushes.next_secondary(),
+                    buffer.depth + 1,
+                )?);
+            }
+        }
+        if !secondaries.is_empty() {
+            // SAFETY: they have just been recorded.
+            unsafe { self.player.device.raw.cmd_execute_commands(buffer.handle, &secondaries) };
+        }
+        Ok(())
+    }
+}
+
+/// 0 for graphics, and 1 for compute.
+fn point(point: vk::PipelineBindPoint) -> Result<usize> {
+    require(matches!(point.as_raw(), 0 | 1), "a bind point is unknown").map(|()| point.as_raw() as usize)
+}
+
+fn ends_the_same(one: &Call, other: &Call) -> bool {
+    let query = |call: &Call| match call {
+        Call::CmdEndQuery(it) => Some((it.query_pool, it.query)),
+        Call::CmdEndQueryIndexedEXT(it) => Some((it.query_pool, it.query)),
+        _ => None,
+    };
+    query(one) == query(other)
+        && (query(one).is_some() || std::mem::discriminant(one) == std::mem::discriminant(other))
+}

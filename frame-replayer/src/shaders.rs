@@ -1,0 +1,132 @@
+//! Reads from SPIR-V what replay has to know: its capabilities, and where it takes buffer addresses from.
+
+use crate::Result;
+use crate::error::require;
+use foldhash::HashMap;
+use pcreplay_formats::limits;
+use spirv::{Capability, Decoration, Op, StorageClass};
+use std::collections::BTreeSet;
+
+const HEADER_WORDS: usize = 5;
+/// The most types that are visited in one push-constant block.
+const VISITS: u32 = 1 << 16;
+
+/// What a trace's shaders use, taken together.
+#[derive(Default)]
+pub struct Shaders {
+    pub capabilities: BTreeSet<String>,
+    /// The push-constant offsets at which some shader may read a buffer address.
+    pub address_offsets: BTreeSet<u32>,
+    /// Whether one reads an address from a buffer, where replay can't rewrite it.
+    pub loads_addresses: bool,
+}
+
+#[derive(Default)]
+struct Module<'a> {
+    /// Types and constants by id: the opcode, and the operands after the id.
+    definitions: HashMap<u32, (Op, &'a [u32])>,
+    strides: HashMap<u32, u32>,
+    offsets: HashMap<(u32, u32), u32>,
+}
+
+impl Shaders {
+    pub fn add(&mut self, words: &[u32]) -> Result<()> {
+        require(words.len() > HEADER_WORDS && words[0] == spirv::MAGIC_NUMBER, "a shader is not SPIR-V")?;
+        let (mut module, mut has_addresses) = (Module::default(), false);
+        let mut rest = &words[HEADER_WORDS..];
+        while let Some(&first) = rest.first() {
+            let length = (first >> 16) as usize;
+            require((1..=rest.len()).contains(&length), "a shader's instruction overruns it")?;
+            match (Op::from_u32(first & 0xffff), &rest[1..length]) {
+                (Some(Op::Capability), &[number]) => {
+                    let capability = Capability::from_u32(number);
+                    has_addresses |= capability == Some(Capability::PhysicalStorageBufferAddresses);
+                    self.capabilities.extend(capability.map(|it| format!("{it:?}")));
+                }
+                (Some(op), operands) if has_addresses => module.add(op, operands),
+                _ => {}
+            }
+            rest = &rest[length..];
+        }
+        for (class, pointee) in module.definitions.keys().filter_map(|&id| module.pointer(id)) {
+            match class {
+                StorageClass::PushConstant
+                    if matches!(module.definitions.get(&pointee), Some((Op::TypeStruct, _))) =>
+                {
+                    module.find_addresses(pointee, 0, 0, &mut { VISITS }, &mut self.address_offsets);
+                }
+                StorageClass::Uniform | StorageClass::StorageBuffer | StorageClass::PhysicalStorageBuffer => {
+                    self.loads_addresses |= module.pointer(pointee).is_some();
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Module<'a> {
+    fn add(&mut self, op: Op, operands: &'a [u32]) {
+        match (op, operands) {
+            (
+                Op::TypeInt | Op::TypeVector | Op::TypeArray | Op::TypeStruct | Op::TypePointer,
+                [id, rest @ ..],
+            )
+            | (Op::Constant | Op::SpecConstant, [_, id, rest @ ..]) => {
+                self.definitions.insert(*id, (op, rest));
+            }
+            (Op::Decorate, &[id, kind, stride]) if kind == Decoration::ArrayStride as u32 => {
+                self.strides.insert(id, stride);
+            }
+            (Op::MemberDecorate, &[id, member, kind, offset]) if kind == Decoration::Offset as u32 => {
+                self.offsets.insert((id, member), offset);
+            }
+            _ => {}
+        }
+    }
+
+    fn pointer(&self, id: u32) -> Option<(StorageClass, u32)> {
+        let &(Op::TypePointer, &[class, pointee]) = self.definitions.get(&id)? else { return None };
+        Some((StorageClass::from_u32(class)?, pointee))
+    }
+
+    /// A 64-bit integer or a pair of words counts too, since a shader may cast either to a pointer.
+    fn find_addresses(
+        &self,
+        id: u32,
+        at: u32,
+        depth: usize,
+        visits: &mut u32,
+        found: &mut BTreeSet<u32>,
+    ) -> Option<()> {
+        *visits = visits.checked_sub(1).filter(|_| depth < limits::TYPE_DEPTH && at < limits::BANK_BYTES)?;
+        match *self.definitions.get(&id)? {
+            (Op::TypePointer, _) | (Op::TypeInt, [64, _]) => drop(found.insert(at)),
+            (Op::TypeVector, [item, 2])
+                if matches!(self.definitions.get(item), Some((Op::TypeInt, [32, _]))) =>
+            {
+                found.insert(at);
+            }
+            (Op::TypeArray, &[item, length]) => {
+                let (stride, length) = (*self.strides.get(&id)?, *self.definitions.get(&length)?.1.first()?);
+                for index in 0..length {
+                    self.find_addresses(
+                        item,
+                        at.checked_add(index.checked_mul(stride)?)?,
+                        depth + 1,
+                        visits,
+                        found,
+                    )?;
+                }
+            }
+            (Op::TypeStruct, members) => {
+                for (index, &member) in (0..*visits).zip(members) {
+                    let offset = at.saturating_add(*self.offsets.get(&(id, index))?);
+                    self.find_addresses(member, offset, depth + 1, visits, found);
+                }
+            }
+            _ => {}
+        }
+        Some(())
+    }
+}

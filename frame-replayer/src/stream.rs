@@ -1,0 +1,135 @@
+//! Reads a full trace as one sequence of steps, which is the same for the survey and the player.
+
+use crate::error::require;
+use crate::schedule::{Schedule, Work};
+use crate::{Error, Result};
+use foldhash::HashMap;
+use pcreplay_calls::{ChunkReader, Id, Record};
+use pcreplay_formats::{ChunkKind, DeviceId, Found, Reader, Submit};
+use std::ops::ControlFlow;
+
+/// The most queues that a trace may use on one device.
+const QUEUES: u32 = 1024;
+
+/// Where reading ends.
+#[derive(Clone, Copy)]
+pub enum Goal {
+    Frame(u64),
+    Submit(u64),
+}
+
+pub enum Step<'a> {
+    Record(Record<'a>),
+    Run(Work),
+    /// A present in a frame that the trace keeps.
+    Present {
+        frame: u64,
+        image: Id,
+    },
+}
+
+impl Step<'_> {
+    /// The kept frame that this step ends, and the image that it presents, if any.
+    pub fn finished_frame(&self) -> Option<(u64, Option<Id>)> {
+        match self {
+            Self::Run(work) if work.ends_frame && work.is_last && work.light.is_some() => {
+                Some((work.frame, None))
+            }
+            Self::Present { frame, image } => Some((*frame, Some(*image))),
+            _ => None,
+        }
+    }
+
+    pub fn is_resource(&self) -> bool {
+        matches!(self, Self::Record(Record::Write { .. } | Record::WriteImage(..)))
+    }
+}
+
+/// Shows `visit` each step up to `goal`. Resource chunks are passed over unless `with_resources`.
+pub fn read(
+    reader: &Reader,
+    goal: Goal,
+    with_resources: bool,
+    visit: impl FnMut(DeviceId, Step<'_>) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    if !reader.is_full() {
+        return Err(Error::NotFull);
+    }
+    let (mut reader, mut chunks) = (reader.clone(), ChunkReader::default());
+    let mut stream =
+        Stream { goal, visit, schedules: HashMap::default(), light: None, keeps_frames: false, frame: 0 };
+    let mut offset = Reader::FIRST_CHUNK;
+    loop {
+        let header = match reader.find(offset)? {
+            Found::Chunk(header) => header,
+            Found::Garbage { .. } => return Err(Error::Damaged("a chunk's header fails its CRC")),
+            Found::End => return Ok(()),
+        };
+        offset = header.end();
+        match header.kind {
+            ChunkKind::SUBMIT => (stream.light, stream.keeps_frames) = (Some(reader.submit(&header)?), true),
+            ChunkKind::RESOURCE if !with_resources => chunks.skip(),
+            ChunkKind::CALLS | ChunkKind::RESOURCE => {
+                for record in chunks.records(&reader.payload(&header)?)? {
+                    let (device, record) = record?;
+                    let is_resource = matches!(record, Record::Write { .. } | Record::WriteImage(..));
+                    require(
+                        is_resource == (header.kind == ChunkKind::RESOURCE),
+                        "a record is in the wrong chunk",
+                    )?;
+                    if stream.take(device, record)?.is_break() {
+                        return Ok(());
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+struct Stream<V> {
+    goal: Goal,
+    visit: V,
+    schedules: HashMap<DeviceId, Schedule>,
+    /// The light account of a submit, which comes just before the full one.
+    light: Option<Submit>,
+    /// Whether the frames that the trace keeps have begun.
+    keeps_frames: bool,
+    /// The last frame that has ended.
+    frame: u64,
+}
+
+impl<V: FnMut(DeviceId, Step<'_>) -> Result<ControlFlow<()>>> Stream<V> {
+    fn take(&mut self, device: DeviceId, record: Record<'_>) -> Result<ControlFlow<()>> {
+        let mut flow = ControlFlow::Continue(());
+        let schedule = self.schedules.entry(device).or_default();
+        match record {
+            Record::Signal { semaphore, value } => schedule.signal(semaphore, value),
+            Record::DestroySemaphore(semaphore) => schedule.forget(semaphore),
+            Record::Submit(submit) => {
+                require(submit.queue < QUEUES, "a submit is on a queue that can't exist")?;
+                let light = self.light.take().filter(|light| light.number == submit.number);
+                let offsets = light.map(|light| light.recordings.iter().map(|entry| entry.0).collect());
+                self.frame = if submit.ends_frame { submit.frame } else { self.frame };
+                schedule.add(submit, offsets);
+            }
+            Record::Present { frame, image } => {
+                self.frame = frame;
+                if self.keeps_frames {
+                    flow = (self.visit)(device, Step::Present { frame, image })?;
+                }
+            }
+            other => return (self.visit)(device, Step::Record(other)),
+        }
+        while flow.is_continue()
+            && let Some(work) = schedule.next()
+        {
+            let is_goal = matches!(self.goal, Goal::Submit(number) if work.is_last && work.number == number);
+            if (self.visit)(device, Step::Run(work))?.is_break() || is_goal {
+                flow = ControlFlow::Break(());
+            }
+        }
+        let is_done = matches!(self.goal, Goal::Frame(last) if self.frame >= last && !schedule.holds(last));
+        Ok(if is_done { ControlFlow::Break(()) } else { flow })
+    }
+}

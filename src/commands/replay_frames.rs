@@ -1,0 +1,116 @@
+//! Frame replay of a full trace: to a window, to files, or to nowhere.
+
+use super::replay_probe::Args;
+use crate::output::{self, BOLD, Status, remark, shown};
+use crate::reports::findings;
+use crate::traces;
+use anyhow::{Context, Result, ensure};
+use pcreplay_analysis::{Summary, Trace, count_of};
+use pcreplay_formats::Frames;
+use pcreplay_frame_replayer::{DrawPlace, Error, Picture, Replay, Window};
+use pcreplay_replayer::{Options, Vulkan};
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::time::Duration;
+
+/// The last draw at or before `command`.
+pub fn last_draw(trace: &Trace, command: u64) -> Result<DrawPlace> {
+    ensure!(command < trace.commands(), "the trace has no command {command}; it has {}", trace.commands());
+    let (mut first, mut past) = (0, trace.totals().draws);
+    while first < past {
+        let middle = first.midpoint(past);
+        match trace.command_of_draw(middle)? {
+            Some(number) if number <= command => first = middle + 1,
+            _ => past = middle,
+        }
+    }
+    let number = first.checked_sub(1).map(|draw| trace.command_of_draw(draw)).transpose()?.flatten();
+    let mut walker =
+        trace.walk_from(number.with_context(|| format!("nothing is drawn by command {command}"))?)?;
+    let draw =
+        walker.step()?.and_then(|step| step.draw()).context("that draw is in a damaged part of the trace")?;
+    Ok(DrawPlace { submit: draw.submit.number, index: draw.number - draw.submit.first_draw })
+}
+
+/// Runs `work` on the device that the flags ask for, and gives that device's name too.
+fn on_device<T>(
+    trace: &Trace,
+    args: &Args,
+    work: impl FnOnce(Replay<'_>) -> Result<T, Error>,
+) -> Result<(T, String)> {
+    let vulkan = Vulkan::load(&[])?;
+    let gpu = vulkan.pick(args.device.as_deref())?;
+    let patience =
+        args.timeout.map_or(Options::default().patience, |seconds| Duration::from_secs(seconds.into()));
+    let done = work(Replay { reader: trace.reader(), vulkan: &vulkan, gpu: &gpu, patience });
+    if matches!(done, Err(Error::Hang { .. })) {
+        // An instance can't be destroyed under a device that hangs.
+        std::mem::forget(vulkan);
+    }
+    Ok((done.context("can't draw the frames")?, gpu.name))
+}
+
+fn make_folder(folder: &Path) -> Result<()> {
+    std::fs::create_dir_all(folder).with_context(|| format!("can't make {}", shown(folder)))
+}
+
+fn save(picture: &Picture, folder: &Path) -> Result<std::path::PathBuf> {
+    picture
+        .save_in(folder)
+        .with_context(|| format!("can't write frame {} in {}", picture.frame, shown(folder)))
+}
+
+/// Writes the colour target as it stands after one draw.
+pub fn one_draw(trace: &Trace, args: &Args, draw: DrawPlace, mark: bool, folder: &Path) -> Result<Status> {
+    make_folder(folder)?;
+    let (picture, _) = on_device(trace, args, |replay| replay.until(draw, mark))?;
+    let path = save(&picture, folder)?;
+    output::ignore_closed_pipe(writeln!(std::io::stdout(), "{}", shown(&path)))?;
+    Ok(Status::FINE)
+}
+
+fn window() -> Option<Window> {
+    let is_set = |variable| std::env::var_os(variable).is_some_and(|value| !value.is_empty());
+    let opened = ["DISPLAY", "WAYLAND_DISPLAY"].into_iter().any(is_set).then(Window::new)?;
+    opened.inspect_err(|error| remark(format_args!("{error}; replaying without one"))).ok()
+}
+
+/// Prints the findings, and draws the frames.
+pub fn run(path: &Path, trace: &Trace, args: &Args, folder: Option<&Path>) -> Result<Status> {
+    // It fails if the trace has none of those frames.
+    traces::commands_of(trace, args.frames)?;
+    folder.map(make_folder).transpose()?;
+    let frames = args.frames.unwrap_or(Frames::ALL);
+    let summary = Summary::of_frames(trace, frames)?;
+    traces::report_damage(path, summary.damage());
+    let mut out = output::text();
+    let printed = findings::print(&mut out, &summary, &args.policy.findings(&summary));
+    output::ignore_closed_pipe(printed.and_then(|()| out.flush()))?;
+
+    let mut window = if folder.is_some() { None } else { window() };
+    let (has_viewer, mut saved, mut failure) = (folder.is_some() || window.is_some(), 0, None);
+    let mut view = |picture: Picture| {
+        let flow = match (&mut window, folder) {
+            (Some(window), _) => window.show(picture).map_err(anyhow::Error::from),
+            (_, Some(folder)) => {
+                save(&picture, folder).inspect(|_| saved += 1).map(|_| ControlFlow::Continue(()))
+            }
+            _ => Ok(ControlFlow::Continue(())),
+        };
+        flow.unwrap_or_else(|error| {
+            failure = Some(error);
+            ControlFlow::Break(())
+        })
+    };
+    let (drawn, device) =
+        on_device(trace, args, |replay| replay.frames(frames, has_viewer.then_some(&mut view)))?;
+    failure.map_or(Ok(()), Err)?;
+
+    let files =
+        folder.map(|folder| format!(", and wrote {} to {}", count_of(saved, "picture"), shown(folder)));
+    let (drawn, files) = (count_of(drawn, "frame"), files.unwrap_or_default());
+    let printed = writeln!(out, "Drew {drawn} on {BOLD}{device}{BOLD:#}{files}.");
+    output::ignore_closed_pipe(printed.and_then(|()| out.flush()))?;
+    Ok(args.policy.status(&summary))
+}
