@@ -59,8 +59,8 @@ pub unsafe fn create_layout(
     // SAFETY: by this function's contract.
     let (tokens, inline) = unsafe { (raw::slice(info.p_tokens, info.token_count), raw::find(info.p_next)) };
     let layout = match inline {
-        // SAFETY: it is part of `info`.
         Some(inline) if info.pipeline_layout.is_null() => {
+            // SAFETY: it is part of `info`.
             objects::inline_layout(device, unsafe { objects::layout_ranges(inline) })
         }
         _ => device.layout(info.pipeline_layout).0,

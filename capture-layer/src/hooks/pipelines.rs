@@ -200,9 +200,8 @@ pub unsafe fn create(
         return;
     }
     // SAFETY: by this function's contract.
-    for (info, &handle) in
-        infos.iter().zip(unsafe { raw::slice(made, infos.len()) }).filter(|made| !made.1.is_null())
-    {
+    let made = unsafe { raw::slice(made, infos.len()) };
+    for (info, &handle) in infos.iter().zip(made).filter(|made| !made.1.is_null()) {
         // SAFETY: by this function's contract.
         record(device, handle, unsafe { describe(device, info) });
     }
@@ -243,9 +242,8 @@ pub unsafe fn complete(device: &Device, operation: vk::DeferredOperationKHR) {
     let Some(deferred) = tables.deferred.remove(&operation) else { return };
     let made = std::ptr::with_exposed_provenance::<vk::Pipeline>(deferred.handles_address);
     // SAFETY: by this function's contract.
-    for (&handle, pipeline) in
-        unsafe { raw::slice(made, deferred.pipelines.len()) }.iter().zip(deferred.pipelines)
-    {
+    let made = unsafe { raw::slice(made, deferred.pipelines.len()) };
+    for (&handle, pipeline) in made.iter().zip(deferred.pipelines) {
         record(device, handle, pipeline);
     }
 }

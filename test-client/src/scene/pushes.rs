@@ -1,0 +1,73 @@
+//! Pushes, in each way that Vulkan has and in some that it forbids.
+
+use super::objects::Object;
+use super::{Line, Scene, line, stages};
+use anyhow::{Result, bail};
+use ash::vk;
+use std::ffi::c_void;
+
+/// `VkPushConstantBankInfoNV`
+#[repr(C)]
+struct BankInfo(i32, *const c_void, u32);
+
+impl Scene {
+    /// The rest of the line as words. `BUFFER+OFFSET` is an address, and takes two.
+    pub fn values(&self, line: &mut Line<'_>) -> Result<Vec<u32>> {
+        let mut words = Vec::new();
+        for text in line.rest() {
+            let Some((name, offset)) = text.split_once('+') else {
+                words.push(line::number(text)?);
+                continue;
+            };
+            let Object::Buffer(_, start) = self.find(name)? else { bail!("{name} is no buffer") };
+            let address = start + u64::from(line::number(offset)?);
+            words.extend([address as u32, (address >> 32) as u32]);
+        }
+        Ok(words)
+    }
+
+    pub fn push(&mut self, line: &mut Line<'_>) -> Result<()> {
+        let (layout, stage_flags, offset) = (self.find_layout(line.word()?)?, line.stages()?, line.value()?);
+        let mut words = self.values(line)?;
+        for stage in stages::indices(stage_flags) {
+            self.current
+                .bank
+                .extend((offset as usize / 4..).zip(&words).map(|(word, &value)| ((stage, word), value)));
+        }
+        let size = line.number_option("size", 4 * words.len() as u32)?;
+        // A wrong size is never the fault of the data, as far as any bank reaches.
+        words.resize(1024, 0);
+        let p_values = if line.has("null") { std::ptr::null() } else { words.as_ptr().cast() };
+        let mut info = vk::PushConstantsInfoKHR {
+            layout: layout.handle,
+            stage_flags,
+            offset,
+            size,
+            p_values,
+            ..Default::default()
+        };
+        let inline = vk::PipelineLayoutCreateInfo::default().push_constant_ranges(&layout.ranges);
+        let bank = BankInfo(1_000_580_000, std::ptr::null(), 1);
+        if line.has("inline") {
+            (info.layout, info.p_next) = (vk::PipelineLayout::null(), std::ptr::from_ref(&inline).cast());
+        } else if line.has("bank") {
+            info.p_next = std::ptr::from_ref(&bank).cast();
+        }
+        let commands = self.current.commands;
+        // SAFETY: the name is one of `vkCmdPushConstants2`'s. Whether the push is valid is up to the scene.
+        unsafe {
+            match line.option("call") {
+                Some(name) => self.gpu.function::<vk::PFN_vkCmdPushConstants2KHR>(name)?(commands, &info),
+                None => (self.gpu.device.fp_v1_0().cmd_push_constants)(
+                    commands,
+                    info.layout,
+                    stage_flags,
+                    offset,
+                    size,
+                    p_values,
+                ),
+            }
+        }
+        Ok(())
+    }
+}
