@@ -159,9 +159,10 @@ impl Device {
         }
         let Some(destroy_device) = from_device(c"vkDestroyDevice") else { return };
         let full = instance.session.filter(|session| session.is_full).map(|session| {
-            let below = |name: &CStr| from_device(name).map(|next| hooks::find(name).unwrap_or(next));
             // SAFETY: by this function's contract.
-            Box::new(unsafe { full::State::new(session, &facts, handle, physical, info, instance, below) })
+            Box::new(unsafe {
+                full::State::new(session, &facts, handle, physical, info, instance, from_device)
+            })
         });
         let device = Self {
             full,

@@ -65,6 +65,15 @@ pub fn file_size_limit() -> u64 {
     limit.rlim_cur as _
 }
 
+/// Whether all of these bytes are still in the process's address space.
+pub fn is_mapped(address: usize, length: usize) -> bool {
+    // SAFETY: neither call touches the memory, and an asynchronous `msync` only checks its range.
+    unsafe {
+        let lead = address % libc::sysconf(libc::_SC_PAGESIZE) as usize;
+        libc::msync((address - lead) as *mut _, lead + length, libc::MS_ASYNC) == 0
+    }
+}
+
 pub fn path_bytes(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
 }

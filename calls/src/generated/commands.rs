@@ -7,49 +7,62 @@ command!(QueueSubmit -> vk::Result, 0, {
     p_submits: *const vk::SubmitInfo<'static>,
     fence: vk::Fence,
 });
-command!(AllocateMemory -> vk::Result, 1, {
+command!(QueueWaitIdle -> vk::Result, 1, {
+});
+command!(DeviceWaitIdle -> vk::Result, 2, {
+});
+command!(AllocateMemory -> vk::Result, 3, {
     p_allocate_info: *const vk::MemoryAllocateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_memory: *mut vk::DeviceMemory,
 });
-command!(FreeMemory -> (), 2, {
+command!(FreeMemory -> (), 4, {
     memory: vk::DeviceMemory,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(MapMemory -> vk::Result, 3, {
+command!(MapMemory -> vk::Result, 5, {
     memory: vk::DeviceMemory,
     offset: u64,
     size: u64,
     flags: vk::MemoryMapFlags,
     pp_data: *mut *mut c_void,
 });
-command!(UnmapMemory -> (), 4, {
+command!(UnmapMemory -> (), 6, {
     memory: vk::DeviceMemory,
 });
-command!(FlushMappedMemoryRanges -> vk::Result, 5, {
+command!(FlushMappedMemoryRanges -> vk::Result, 7, {
     memory_range_count: u32,
     p_memory_ranges: *const vk::MappedMemoryRange<'static>,
 });
-command!(BindBufferMemory -> vk::Result, 6, {
+command!(BindBufferMemory -> vk::Result, 8, {
     buffer: vk::Buffer,
     memory: vk::DeviceMemory,
     memory_offset: u64,
 });
-command!(BindImageMemory -> vk::Result, 7, {
+command!(BindImageMemory -> vk::Result, 9, {
     image: vk::Image,
     memory: vk::DeviceMemory,
     memory_offset: u64,
 });
-command!(CreateSemaphore -> vk::Result, 8, {
+command!(GetFenceStatus -> vk::Result, 10, {
+    fence: vk::Fence,
+});
+command!(WaitForFences -> vk::Result, 11, {
+    fence_count: u32,
+    p_fences: *const vk::Fence,
+    wait_all: u32,
+    timeout: u64,
+});
+command!(CreateSemaphore -> vk::Result, 12, {
     p_create_info: *const vk::SemaphoreCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_semaphore: *mut vk::Semaphore,
 });
-command!(DestroySemaphore -> (), 9, {
+command!(DestroySemaphore -> (), 13, {
     semaphore: vk::Semaphore,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(CreateQueryPool -> vk::Result, 10, {
+command!(CreateQueryPool -> vk::Result, 14, {
     p_create_info: *const vk::QueryPoolCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_query_pool: *mut vk::QueryPool,
@@ -58,14 +71,14 @@ structure!(CreateQueryPool, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_query_pool, 1)?;
 });
-command!(DestroyQueryPool -> (), 11, {
+command!(DestroyQueryPool -> (), 15, {
     query_pool: vk::QueryPool,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyQueryPool, |s, w| {
     w.handle(&mut s.query_pool, Role::Destroyed)?;
 });
-command!(ResetQueryPool -> (), 12, {
+command!(ResetQueryPool -> (), 16, {
     query_pool: vk::QueryPool,
     first_query: u32,
     query_count: u32,
@@ -75,7 +88,7 @@ structure!(ResetQueryPool, |s, w| {
     s.first_query.walk(w)?;
     s.query_count.walk(w)?;
 });
-command!(CreateBuffer -> vk::Result, 13, {
+command!(CreateBuffer -> vk::Result, 17, {
     p_create_info: *const vk::BufferCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_buffer: *mut vk::Buffer,
@@ -84,14 +97,14 @@ structure!(CreateBuffer, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_buffer, 1)?;
 });
-command!(DestroyBuffer -> (), 14, {
+command!(DestroyBuffer -> (), 18, {
     buffer: vk::Buffer,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyBuffer, |s, w| {
     w.handle(&mut s.buffer, Role::Destroyed)?;
 });
-command!(CreateBufferView -> vk::Result, 15, {
+command!(CreateBufferView -> vk::Result, 19, {
     p_create_info: *const vk::BufferViewCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_view: *mut vk::BufferView,
@@ -100,14 +113,14 @@ structure!(CreateBufferView, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_view, 1)?;
 });
-command!(DestroyBufferView -> (), 16, {
+command!(DestroyBufferView -> (), 20, {
     buffer_view: vk::BufferView,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyBufferView, |s, w| {
     w.handle(&mut s.buffer_view, Role::Destroyed)?;
 });
-command!(CreateImage -> vk::Result, 17, {
+command!(CreateImage -> vk::Result, 21, {
     p_create_info: *const vk::ImageCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_image: *mut vk::Image,
@@ -116,14 +129,14 @@ structure!(CreateImage, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_image, 1)?;
 });
-command!(DestroyImage -> (), 18, {
+command!(DestroyImage -> (), 22, {
     image: vk::Image,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyImage, |s, w| {
     w.handle(&mut s.image, Role::Destroyed)?;
 });
-command!(CreateImageView -> vk::Result, 19, {
+command!(CreateImageView -> vk::Result, 23, {
     p_create_info: *const vk::ImageViewCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_view: *mut vk::ImageView,
@@ -132,14 +145,14 @@ structure!(CreateImageView, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_view, 1)?;
 });
-command!(DestroyImageView -> (), 20, {
+command!(DestroyImageView -> (), 24, {
     image_view: vk::ImageView,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyImageView, |s, w| {
     w.handle(&mut s.image_view, Role::Destroyed)?;
 });
-command!(CreateShaderModule -> vk::Result, 21, {
+command!(CreateShaderModule -> vk::Result, 25, {
     p_create_info: *const vk::ShaderModuleCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_shader_module: *mut vk::ShaderModule,
@@ -148,14 +161,14 @@ structure!(CreateShaderModule, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_shader_module, 1)?;
 });
-command!(DestroyShaderModule -> (), 22, {
+command!(DestroyShaderModule -> (), 26, {
     shader_module: vk::ShaderModule,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyShaderModule, |s, w| {
     w.handle(&mut s.shader_module, Role::Destroyed)?;
 });
-command!(CreateGraphicsPipelines -> vk::Result, 23, {
+command!(CreateGraphicsPipelines -> vk::Result, 27, {
     pipeline_cache: vk::PipelineCache,
     create_info_count: u32,
     p_create_infos: *const vk::GraphicsPipelineCreateInfo<'static>,
@@ -167,7 +180,7 @@ structure!(CreateGraphicsPipelines, |s, w| {
     w.array(&mut s.p_create_infos, s.create_info_count as u64, true)?;
     w.made(&mut s.p_pipelines, s.create_info_count as u64)?;
 });
-command!(CreateComputePipelines -> vk::Result, 24, {
+command!(CreateComputePipelines -> vk::Result, 28, {
     pipeline_cache: vk::PipelineCache,
     create_info_count: u32,
     p_create_infos: *const vk::ComputePipelineCreateInfo<'static>,
@@ -179,14 +192,14 @@ structure!(CreateComputePipelines, |s, w| {
     w.array(&mut s.p_create_infos, s.create_info_count as u64, true)?;
     w.made(&mut s.p_pipelines, s.create_info_count as u64)?;
 });
-command!(DestroyPipeline -> (), 25, {
+command!(DestroyPipeline -> (), 29, {
     pipeline: vk::Pipeline,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyPipeline, |s, w| {
     w.handle(&mut s.pipeline, Role::Destroyed)?;
 });
-command!(CreatePipelineLayout -> vk::Result, 26, {
+command!(CreatePipelineLayout -> vk::Result, 30, {
     p_create_info: *const vk::PipelineLayoutCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_pipeline_layout: *mut vk::PipelineLayout,
@@ -195,14 +208,14 @@ structure!(CreatePipelineLayout, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_pipeline_layout, 1)?;
 });
-command!(DestroyPipelineLayout -> (), 27, {
+command!(DestroyPipelineLayout -> (), 31, {
     pipeline_layout: vk::PipelineLayout,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyPipelineLayout, |s, w| {
     w.handle(&mut s.pipeline_layout, Role::Destroyed)?;
 });
-command!(CreateSampler -> vk::Result, 28, {
+command!(CreateSampler -> vk::Result, 32, {
     p_create_info: *const vk::SamplerCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_sampler: *mut vk::Sampler,
@@ -211,14 +224,14 @@ structure!(CreateSampler, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_sampler, 1)?;
 });
-command!(DestroySampler -> (), 29, {
+command!(DestroySampler -> (), 33, {
     sampler: vk::Sampler,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroySampler, |s, w| {
     w.handle(&mut s.sampler, Role::Destroyed)?;
 });
-command!(CreateDescriptorSetLayout -> vk::Result, 30, {
+command!(CreateDescriptorSetLayout -> vk::Result, 34, {
     p_create_info: *const vk::DescriptorSetLayoutCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_set_layout: *mut vk::DescriptorSetLayout,
@@ -227,14 +240,14 @@ structure!(CreateDescriptorSetLayout, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_set_layout, 1)?;
 });
-command!(DestroyDescriptorSetLayout -> (), 31, {
+command!(DestroyDescriptorSetLayout -> (), 35, {
     descriptor_set_layout: vk::DescriptorSetLayout,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyDescriptorSetLayout, |s, w| {
     w.handle(&mut s.descriptor_set_layout, Role::Destroyed)?;
 });
-command!(CreateDescriptorPool -> vk::Result, 32, {
+command!(CreateDescriptorPool -> vk::Result, 36, {
     p_create_info: *const vk::DescriptorPoolCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_descriptor_pool: *mut vk::DescriptorPool,
@@ -243,14 +256,14 @@ structure!(CreateDescriptorPool, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_descriptor_pool, 1)?;
 });
-command!(DestroyDescriptorPool -> (), 33, {
+command!(DestroyDescriptorPool -> (), 37, {
     descriptor_pool: vk::DescriptorPool,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyDescriptorPool, |s, w| {
     w.handle(&mut s.descriptor_pool, Role::Destroyed)?;
 });
-command!(ResetDescriptorPool -> vk::Result, 34, {
+command!(ResetDescriptorPool -> vk::Result, 38, {
     descriptor_pool: vk::DescriptorPool,
     flags: vk::DescriptorPoolResetFlags,
 });
@@ -258,7 +271,7 @@ structure!(ResetDescriptorPool, |s, w| {
     w.handle(&mut s.descriptor_pool, Role::Required)?;
     s.flags.walk(w)?;
 });
-command!(AllocateDescriptorSets -> vk::Result, 35, {
+command!(AllocateDescriptorSets -> vk::Result, 39, {
     p_allocate_info: *const vk::DescriptorSetAllocateInfo<'static>,
     p_descriptor_sets: *mut vk::DescriptorSet,
 });
@@ -266,7 +279,7 @@ structure!(AllocateDescriptorSets, |s, w| {
     w.array(&mut s.p_allocate_info, 1, true)?;
     w.made(&mut s.p_descriptor_sets, (*s.p_allocate_info).descriptor_set_count as u64)?;
 });
-command!(FreeDescriptorSets -> vk::Result, 36, {
+command!(FreeDescriptorSets -> vk::Result, 40, {
     descriptor_pool: vk::DescriptorPool,
     descriptor_set_count: u32,
     p_descriptor_sets: *const vk::DescriptorSet,
@@ -276,7 +289,7 @@ structure!(FreeDescriptorSets, |s, w| {
     s.descriptor_set_count.walk(w)?;
     w.handles(&mut s.p_descriptor_sets, s.descriptor_set_count as u64, true, Role::Destroyed)?;
 });
-command!(UpdateDescriptorSets -> (), 37, {
+command!(UpdateDescriptorSets -> (), 41, {
     descriptor_write_count: u32,
     p_descriptor_writes: *const vk::WriteDescriptorSet<'static>,
     descriptor_copy_count: u32,
@@ -288,7 +301,7 @@ structure!(UpdateDescriptorSets, |s, w| {
     w.array(&mut s.p_descriptor_writes, s.descriptor_write_count as u64, true)?;
     w.array(&mut s.p_descriptor_copies, s.descriptor_copy_count as u64, true)?;
 });
-command!(CreateFramebuffer -> vk::Result, 38, {
+command!(CreateFramebuffer -> vk::Result, 42, {
     p_create_info: *const vk::FramebufferCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_framebuffer: *mut vk::Framebuffer,
@@ -297,14 +310,14 @@ structure!(CreateFramebuffer, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_framebuffer, 1)?;
 });
-command!(DestroyFramebuffer -> (), 39, {
+command!(DestroyFramebuffer -> (), 43, {
     framebuffer: vk::Framebuffer,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyFramebuffer, |s, w| {
     w.handle(&mut s.framebuffer, Role::Destroyed)?;
 });
-command!(CreateRenderPass -> vk::Result, 40, {
+command!(CreateRenderPass -> vk::Result, 44, {
     p_create_info: *const vk::RenderPassCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_render_pass: *mut vk::RenderPass,
@@ -313,40 +326,40 @@ structure!(CreateRenderPass, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_render_pass, 1)?;
 });
-command!(DestroyRenderPass -> (), 41, {
+command!(DestroyRenderPass -> (), 45, {
     render_pass: vk::RenderPass,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyRenderPass, |s, w| {
     w.handle(&mut s.render_pass, Role::Destroyed)?;
 });
-command!(CreateCommandPool -> vk::Result, 42, {
+command!(CreateCommandPool -> vk::Result, 46, {
     p_create_info: *const vk::CommandPoolCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_command_pool: *mut vk::CommandPool,
 });
-command!(DestroyCommandPool -> (), 43, {
+command!(DestroyCommandPool -> (), 47, {
     command_pool: vk::CommandPool,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(AllocateCommandBuffers -> vk::Result, 44, {
+command!(AllocateCommandBuffers -> vk::Result, 48, {
     p_allocate_info: *const vk::CommandBufferAllocateInfo<'static>,
     p_command_buffers: *mut vk::CommandBuffer,
 });
-command!(FreeCommandBuffers -> (), 45, {
+command!(FreeCommandBuffers -> (), 49, {
     command_pool: vk::CommandPool,
     command_buffer_count: u32,
     p_command_buffers: *const vk::CommandBuffer,
 });
-command!(BeginCommandBuffer -> vk::Result, 46, {
+command!(BeginCommandBuffer -> vk::Result, 50, {
     p_begin_info: *const vk::CommandBufferBeginInfo<'static>,
 });
 structure!(BeginCommandBuffer, |s, w| {
     w.array(&mut s.p_begin_info, 1, true)?;
 });
-command!(EndCommandBuffer -> vk::Result, 47, {
+command!(EndCommandBuffer -> vk::Result, 51, {
 });
-command!(CmdBindPipeline -> (), 48, {
+command!(CmdBindPipeline -> (), 52, {
     pipeline_bind_point: vk::PipelineBindPoint,
     pipeline: vk::Pipeline,
 });
@@ -354,13 +367,13 @@ structure!(CmdBindPipeline, |s, w| {
     s.pipeline_bind_point.walk(w)?;
     w.handle(&mut s.pipeline, Role::Required)?;
 });
-command!(CmdSetAttachmentFeedbackLoopEnableEXT -> (), 49, {
+command!(CmdSetAttachmentFeedbackLoopEnableEXT -> (), 53, {
     aspect_mask: vk::ImageAspectFlags,
 });
 structure!(CmdSetAttachmentFeedbackLoopEnableEXT, |s, w| {
     s.aspect_mask.walk(w)?;
 });
-command!(CmdSetViewport -> (), 50, {
+command!(CmdSetViewport -> (), 54, {
     first_viewport: u32,
     viewport_count: u32,
     p_viewports: *const vk::Viewport,
@@ -370,7 +383,7 @@ structure!(CmdSetViewport, |s, w| {
     s.viewport_count.walk(w)?;
     w.array(&mut s.p_viewports, s.viewport_count as u64, true)?;
 });
-command!(CmdSetScissor -> (), 51, {
+command!(CmdSetScissor -> (), 55, {
     first_scissor: u32,
     scissor_count: u32,
     p_scissors: *const vk::Rect2D,
@@ -380,13 +393,13 @@ structure!(CmdSetScissor, |s, w| {
     s.scissor_count.walk(w)?;
     w.array(&mut s.p_scissors, s.scissor_count as u64, true)?;
 });
-command!(CmdSetLineWidth -> (), 52, {
+command!(CmdSetLineWidth -> (), 56, {
     line_width: f32,
 });
 structure!(CmdSetLineWidth, |s, w| {
     s.line_width.walk(w)?;
 });
-command!(CmdSetDepthBias -> (), 53, {
+command!(CmdSetDepthBias -> (), 57, {
     depth_bias_constant_factor: f32,
     depth_bias_clamp: f32,
     depth_bias_slope_factor: f32,
@@ -396,13 +409,13 @@ structure!(CmdSetDepthBias, |s, w| {
     s.depth_bias_clamp.walk(w)?;
     s.depth_bias_slope_factor.walk(w)?;
 });
-command!(CmdSetBlendConstants -> (), 54, {
+command!(CmdSetBlendConstants -> (), 58, {
     blend_constants: *const [f32; 4],
 });
 structure!(CmdSetBlendConstants, |s, w| {
     w.array(&mut s.blend_constants, 1, true)?;
 });
-command!(CmdSetDepthBounds -> (), 55, {
+command!(CmdSetDepthBounds -> (), 59, {
     min_depth_bounds: f32,
     max_depth_bounds: f32,
 });
@@ -410,7 +423,7 @@ structure!(CmdSetDepthBounds, |s, w| {
     s.min_depth_bounds.walk(w)?;
     s.max_depth_bounds.walk(w)?;
 });
-command!(CmdSetStencilCompareMask -> (), 56, {
+command!(CmdSetStencilCompareMask -> (), 60, {
     face_mask: vk::StencilFaceFlags,
     compare_mask: u32,
 });
@@ -418,7 +431,7 @@ structure!(CmdSetStencilCompareMask, |s, w| {
     s.face_mask.walk(w)?;
     s.compare_mask.walk(w)?;
 });
-command!(CmdSetStencilWriteMask -> (), 57, {
+command!(CmdSetStencilWriteMask -> (), 61, {
     face_mask: vk::StencilFaceFlags,
     write_mask: u32,
 });
@@ -426,7 +439,7 @@ structure!(CmdSetStencilWriteMask, |s, w| {
     s.face_mask.walk(w)?;
     s.write_mask.walk(w)?;
 });
-command!(CmdSetStencilReference -> (), 58, {
+command!(CmdSetStencilReference -> (), 62, {
     face_mask: vk::StencilFaceFlags,
     reference: u32,
 });
@@ -434,7 +447,7 @@ structure!(CmdSetStencilReference, |s, w| {
     s.face_mask.walk(w)?;
     s.reference.walk(w)?;
 });
-command!(CmdBindDescriptorSets -> (), 59, {
+command!(CmdBindDescriptorSets -> (), 63, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     first_set: u32,
@@ -452,7 +465,7 @@ structure!(CmdBindDescriptorSets, |s, w| {
     w.handles(&mut s.p_descriptor_sets, s.descriptor_set_count as u64, true, Role::Optional)?;
     w.array(&mut s.p_dynamic_offsets, s.dynamic_offset_count as u64, true)?;
 });
-command!(CmdBindIndexBuffer -> (), 60, {
+command!(CmdBindIndexBuffer -> (), 64, {
     buffer: vk::Buffer,
     offset: u64,
     index_type: vk::IndexType,
@@ -462,7 +475,7 @@ structure!(CmdBindIndexBuffer, |s, w| {
     s.offset.walk(w)?;
     s.index_type.walk(w)?;
 });
-command!(CmdBindVertexBuffers -> (), 61, {
+command!(CmdBindVertexBuffers -> (), 65, {
     first_binding: u32,
     binding_count: u32,
     p_buffers: *const vk::Buffer,
@@ -474,7 +487,7 @@ structure!(CmdBindVertexBuffers, |s, w| {
     w.handles(&mut s.p_buffers, s.binding_count as u64, true, Role::Optional)?;
     w.array(&mut s.p_offsets, s.binding_count as u64, true)?;
 });
-command!(CmdDraw -> (), 62, {
+command!(CmdDraw -> (), 66, {
     vertex_count: u32,
     instance_count: u32,
     first_vertex: u32,
@@ -486,7 +499,7 @@ structure!(CmdDraw, |s, w| {
     s.first_vertex.walk(w)?;
     s.first_instance.walk(w)?;
 });
-command!(CmdDrawIndexed -> (), 63, {
+command!(CmdDrawIndexed -> (), 67, {
     index_count: u32,
     instance_count: u32,
     first_index: u32,
@@ -500,7 +513,7 @@ structure!(CmdDrawIndexed, |s, w| {
     s.vertex_offset.walk(w)?;
     s.first_instance.walk(w)?;
 });
-command!(CmdDrawMultiEXT -> (), 64, {
+command!(CmdDrawMultiEXT -> (), 68, {
     draw_count: u32,
     p_vertex_info: *const vk::MultiDrawInfoEXT,
     instance_count: u32,
@@ -514,7 +527,7 @@ structure!(CmdDrawMultiEXT, |s, w| {
     s.stride.walk(w)?;
     w.array(&mut s.p_vertex_info, s.draw_count as u64, true)?;
 });
-command!(CmdDrawMultiIndexedEXT -> (), 65, {
+command!(CmdDrawMultiIndexedEXT -> (), 69, {
     draw_count: u32,
     p_index_info: *const vk::MultiDrawIndexedInfoEXT,
     instance_count: u32,
@@ -530,7 +543,7 @@ structure!(CmdDrawMultiIndexedEXT, |s, w| {
     w.array(&mut s.p_index_info, s.draw_count as u64, true)?;
     w.array(&mut s.p_vertex_offset, 1, false)?;
 });
-command!(CmdDrawIndirect -> (), 66, {
+command!(CmdDrawIndirect -> (), 70, {
     buffer: vk::Buffer,
     offset: u64,
     draw_count: u32,
@@ -542,7 +555,7 @@ structure!(CmdDrawIndirect, |s, w| {
     s.draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdDrawIndexedIndirect -> (), 67, {
+command!(CmdDrawIndexedIndirect -> (), 71, {
     buffer: vk::Buffer,
     offset: u64,
     draw_count: u32,
@@ -554,7 +567,7 @@ structure!(CmdDrawIndexedIndirect, |s, w| {
     s.draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdDispatch -> (), 68, {
+command!(CmdDispatch -> (), 72, {
     group_count_x: u32,
     group_count_y: u32,
     group_count_z: u32,
@@ -564,7 +577,7 @@ structure!(CmdDispatch, |s, w| {
     s.group_count_y.walk(w)?;
     s.group_count_z.walk(w)?;
 });
-command!(CmdDispatchIndirect -> (), 69, {
+command!(CmdDispatchIndirect -> (), 73, {
     buffer: vk::Buffer,
     offset: u64,
 });
@@ -572,7 +585,7 @@ structure!(CmdDispatchIndirect, |s, w| {
     w.handle(&mut s.buffer, Role::Required)?;
     s.offset.walk(w)?;
 });
-command!(CmdCopyBuffer -> (), 70, {
+command!(CmdCopyBuffer -> (), 74, {
     src_buffer: vk::Buffer,
     dst_buffer: vk::Buffer,
     region_count: u32,
@@ -584,7 +597,7 @@ structure!(CmdCopyBuffer, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdCopyImage -> (), 71, {
+command!(CmdCopyImage -> (), 75, {
     src_image: vk::Image,
     src_image_layout: vk::ImageLayout,
     dst_image: vk::Image,
@@ -600,7 +613,7 @@ structure!(CmdCopyImage, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdBlitImage -> (), 72, {
+command!(CmdBlitImage -> (), 76, {
     src_image: vk::Image,
     src_image_layout: vk::ImageLayout,
     dst_image: vk::Image,
@@ -618,7 +631,7 @@ structure!(CmdBlitImage, |s, w| {
     s.filter.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdCopyBufferToImage -> (), 73, {
+command!(CmdCopyBufferToImage -> (), 77, {
     src_buffer: vk::Buffer,
     dst_image: vk::Image,
     dst_image_layout: vk::ImageLayout,
@@ -632,7 +645,7 @@ structure!(CmdCopyBufferToImage, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdCopyImageToBuffer -> (), 74, {
+command!(CmdCopyImageToBuffer -> (), 78, {
     src_image: vk::Image,
     src_image_layout: vk::ImageLayout,
     dst_buffer: vk::Buffer,
@@ -646,7 +659,7 @@ structure!(CmdCopyImageToBuffer, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdUpdateBuffer -> (), 75, {
+command!(CmdUpdateBuffer -> (), 79, {
     dst_buffer: vk::Buffer,
     dst_offset: u64,
     data_size: u64,
@@ -658,7 +671,7 @@ structure!(CmdUpdateBuffer, |s, w| {
     s.data_size.walk(w)?;
     w.bytes(&mut s.p_data, s.data_size as u64)?;
 });
-command!(CmdFillBuffer -> (), 76, {
+command!(CmdFillBuffer -> (), 80, {
     dst_buffer: vk::Buffer,
     dst_offset: u64,
     size: u64,
@@ -670,7 +683,7 @@ structure!(CmdFillBuffer, |s, w| {
     s.size.walk(w)?;
     s.data.walk(w)?;
 });
-command!(CmdClearColorImage -> (), 77, {
+command!(CmdClearColorImage -> (), 81, {
     image: vk::Image,
     image_layout: vk::ImageLayout,
     p_color: *const vk::ClearColorValue,
@@ -684,7 +697,7 @@ structure!(CmdClearColorImage, |s, w| {
     w.array(&mut s.p_color, 1, false)?;
     w.array(&mut s.p_ranges, s.range_count as u64, true)?;
 });
-command!(CmdClearDepthStencilImage -> (), 78, {
+command!(CmdClearDepthStencilImage -> (), 82, {
     image: vk::Image,
     image_layout: vk::ImageLayout,
     p_depth_stencil: *const vk::ClearDepthStencilValue,
@@ -698,7 +711,7 @@ structure!(CmdClearDepthStencilImage, |s, w| {
     w.array(&mut s.p_depth_stencil, 1, true)?;
     w.array(&mut s.p_ranges, s.range_count as u64, true)?;
 });
-command!(CmdClearAttachments -> (), 79, {
+command!(CmdClearAttachments -> (), 83, {
     attachment_count: u32,
     p_attachments: *const vk::ClearAttachment,
     rect_count: u32,
@@ -710,7 +723,7 @@ structure!(CmdClearAttachments, |s, w| {
     w.array(&mut s.p_attachments, s.attachment_count as u64, true)?;
     w.array(&mut s.p_rects, s.rect_count as u64, true)?;
 });
-command!(CmdResolveImage -> (), 80, {
+command!(CmdResolveImage -> (), 84, {
     src_image: vk::Image,
     src_image_layout: vk::ImageLayout,
     dst_image: vk::Image,
@@ -726,7 +739,7 @@ structure!(CmdResolveImage, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdWaitEvents -> (), 81, {
+command!(CmdWaitEvents -> (), 85, {
     event_count: u32,
     p_events: *const vk::Event,
     src_stage_mask: vk::PipelineStageFlags,
@@ -749,7 +762,7 @@ structure!(CmdWaitEvents, |s, w| {
     w.array(&mut s.p_buffer_memory_barriers, s.buffer_memory_barrier_count as u64, true)?;
     w.array(&mut s.p_image_memory_barriers, s.image_memory_barrier_count as u64, true)?;
 });
-command!(CmdPipelineBarrier -> (), 82, {
+command!(CmdPipelineBarrier -> (), 86, {
     src_stage_mask: vk::PipelineStageFlags,
     dst_stage_mask: vk::PipelineStageFlags,
     dependency_flags: vk::DependencyFlags,
@@ -771,7 +784,7 @@ structure!(CmdPipelineBarrier, |s, w| {
     w.array(&mut s.p_buffer_memory_barriers, s.buffer_memory_barrier_count as u64, true)?;
     w.array(&mut s.p_image_memory_barriers, s.image_memory_barrier_count as u64, true)?;
 });
-command!(CmdBeginQuery -> (), 83, {
+command!(CmdBeginQuery -> (), 87, {
     query_pool: vk::QueryPool,
     query: u32,
     flags: vk::QueryControlFlags,
@@ -781,7 +794,7 @@ structure!(CmdBeginQuery, |s, w| {
     s.query.walk(w)?;
     s.flags.walk(w)?;
 });
-command!(CmdEndQuery -> (), 84, {
+command!(CmdEndQuery -> (), 88, {
     query_pool: vk::QueryPool,
     query: u32,
 });
@@ -789,17 +802,17 @@ structure!(CmdEndQuery, |s, w| {
     w.handle(&mut s.query_pool, Role::Required)?;
     s.query.walk(w)?;
 });
-command!(CmdBeginConditionalRenderingEXT -> (), 85, {
+command!(CmdBeginConditionalRenderingEXT -> (), 89, {
     p_conditional_rendering_begin: *const vk::ConditionalRenderingBeginInfoEXT<'static>,
 });
 structure!(CmdBeginConditionalRenderingEXT, |s, w| {
     w.array(&mut s.p_conditional_rendering_begin, 1, true)?;
 });
-command!(CmdEndConditionalRenderingEXT -> (), 86, {
+command!(CmdEndConditionalRenderingEXT -> (), 90, {
 });
 structure!(CmdEndConditionalRenderingEXT, |s, w| {
 });
-command!(CmdResetQueryPool -> (), 87, {
+command!(CmdResetQueryPool -> (), 91, {
     query_pool: vk::QueryPool,
     first_query: u32,
     query_count: u32,
@@ -809,7 +822,7 @@ structure!(CmdResetQueryPool, |s, w| {
     s.first_query.walk(w)?;
     s.query_count.walk(w)?;
 });
-command!(CmdWriteTimestamp -> (), 88, {
+command!(CmdWriteTimestamp -> (), 92, {
     pipeline_stage: vk::PipelineStageFlags,
     query_pool: vk::QueryPool,
     query: u32,
@@ -819,7 +832,7 @@ structure!(CmdWriteTimestamp, |s, w| {
     w.handle(&mut s.query_pool, Role::Required)?;
     s.query.walk(w)?;
 });
-command!(CmdCopyQueryPoolResults -> (), 89, {
+command!(CmdCopyQueryPoolResults -> (), 93, {
     query_pool: vk::QueryPool,
     first_query: u32,
     query_count: u32,
@@ -837,7 +850,7 @@ structure!(CmdCopyQueryPoolResults, |s, w| {
     s.stride.walk(w)?;
     s.flags.walk(w)?;
 });
-command!(CmdBeginRenderPass -> (), 90, {
+command!(CmdBeginRenderPass -> (), 94, {
     p_render_pass_begin: *const vk::RenderPassBeginInfo<'static>,
     contents: vk::SubpassContents,
 });
@@ -845,17 +858,17 @@ structure!(CmdBeginRenderPass, |s, w| {
     s.contents.walk(w)?;
     w.array(&mut s.p_render_pass_begin, 1, true)?;
 });
-command!(CmdNextSubpass -> (), 91, {
+command!(CmdNextSubpass -> (), 95, {
     contents: vk::SubpassContents,
 });
 structure!(CmdNextSubpass, |s, w| {
     s.contents.walk(w)?;
 });
-command!(CmdEndRenderPass -> (), 92, {
+command!(CmdEndRenderPass -> (), 96, {
 });
 structure!(CmdEndRenderPass, |s, w| {
 });
-command!(CmdExecuteCommands -> (), 93, {
+command!(CmdExecuteCommands -> (), 97, {
     command_buffer_count: u32,
     p_command_buffers: *const vk::CommandBuffer,
 });
@@ -863,24 +876,24 @@ structure!(CmdExecuteCommands, |s, w| {
     s.command_buffer_count.walk(w)?;
     w.handles(&mut s.p_command_buffers, s.command_buffer_count as u64, true, Role::Required)?;
 });
-command!(CreateSwapchainKHR -> vk::Result, 94, {
+command!(CreateSwapchainKHR -> vk::Result, 98, {
     p_create_info: *const vk::SwapchainCreateInfoKHR<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_swapchain: *mut vk::SwapchainKHR,
 });
-command!(DestroySwapchainKHR -> (), 95, {
+command!(DestroySwapchainKHR -> (), 99, {
     swapchain: vk::SwapchainKHR,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(GetSwapchainImagesKHR -> vk::Result, 96, {
+command!(GetSwapchainImagesKHR -> vk::Result, 100, {
     swapchain: vk::SwapchainKHR,
     p_swapchain_image_count: *mut u32,
     p_swapchain_images: *mut vk::Image,
 });
-command!(QueuePresentKHR -> vk::Result, 97, {
+command!(QueuePresentKHR -> vk::Result, 101, {
     p_present_info: *const vk::PresentInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSetKHR -> (), 98, {
+command!(CmdPushDescriptorSetKHR -> (), 102, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     set: u32,
@@ -894,15 +907,15 @@ structure!(CmdPushDescriptorSetKHR, |s, w| {
     s.descriptor_write_count.walk(w)?;
     w.array(&mut s.p_descriptor_writes, s.descriptor_write_count as u64, true)?;
 });
-command!(BindBufferMemory2 -> vk::Result, 99, {
+command!(BindBufferMemory2 -> vk::Result, 103, {
     bind_info_count: u32,
     p_bind_infos: *const vk::BindBufferMemoryInfo<'static>,
 });
-command!(BindImageMemory2 -> vk::Result, 100, {
+command!(BindImageMemory2 -> vk::Result, 104, {
     bind_info_count: u32,
     p_bind_infos: *const vk::BindImageMemoryInfo<'static>,
 });
-command!(CmdDispatchBase -> (), 101, {
+command!(CmdDispatchBase -> (), 105, {
     base_group_x: u32,
     base_group_y: u32,
     base_group_z: u32,
@@ -918,27 +931,27 @@ structure!(CmdDispatchBase, |s, w| {
     s.group_count_y.walk(w)?;
     s.group_count_z.walk(w)?;
 });
-command!(CreateDescriptorUpdateTemplate -> vk::Result, 102, {
+command!(CreateDescriptorUpdateTemplate -> vk::Result, 106, {
     p_create_info: *const vk::DescriptorUpdateTemplateCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_descriptor_update_template: *mut vk::DescriptorUpdateTemplate,
 });
-command!(DestroyDescriptorUpdateTemplate -> (), 103, {
+command!(DestroyDescriptorUpdateTemplate -> (), 107, {
     descriptor_update_template: vk::DescriptorUpdateTemplate,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(UpdateDescriptorSetWithTemplate -> (), 104, {
+command!(UpdateDescriptorSetWithTemplate -> (), 108, {
     descriptor_set: vk::DescriptorSet,
     descriptor_update_template: vk::DescriptorUpdateTemplate,
     p_data: *const c_void,
 });
-command!(CmdPushDescriptorSetWithTemplateKHR -> (), 105, {
+command!(CmdPushDescriptorSetWithTemplateKHR -> (), 109, {
     descriptor_update_template: vk::DescriptorUpdateTemplate,
     layout: vk::PipelineLayout,
     set: u32,
     p_data: *const c_void,
 });
-command!(CmdSetDiscardRectangleEXT -> (), 106, {
+command!(CmdSetDiscardRectangleEXT -> (), 110, {
     first_discard_rectangle: u32,
     discard_rectangle_count: u32,
     p_discard_rectangles: *const vk::Rect2D,
@@ -948,25 +961,25 @@ structure!(CmdSetDiscardRectangleEXT, |s, w| {
     s.discard_rectangle_count.walk(w)?;
     w.array(&mut s.p_discard_rectangles, s.discard_rectangle_count as u64, true)?;
 });
-command!(CmdSetDiscardRectangleEnableEXT -> (), 107, {
+command!(CmdSetDiscardRectangleEnableEXT -> (), 111, {
     discard_rectangle_enable: u32,
 });
 structure!(CmdSetDiscardRectangleEnableEXT, |s, w| {
     s.discard_rectangle_enable.walk(w)?;
 });
-command!(CmdSetDiscardRectangleModeEXT -> (), 108, {
+command!(CmdSetDiscardRectangleModeEXT -> (), 112, {
     discard_rectangle_mode: vk::DiscardRectangleModeEXT,
 });
 structure!(CmdSetDiscardRectangleModeEXT, |s, w| {
     s.discard_rectangle_mode.walk(w)?;
 });
-command!(CmdSetSampleLocationsEXT -> (), 109, {
+command!(CmdSetSampleLocationsEXT -> (), 113, {
     p_sample_locations_info: *const vk::SampleLocationsInfoEXT<'static>,
 });
 structure!(CmdSetSampleLocationsEXT, |s, w| {
     w.array(&mut s.p_sample_locations_info, 1, true)?;
 });
-command!(CreateSamplerYcbcrConversion -> vk::Result, 110, {
+command!(CreateSamplerYcbcrConversion -> vk::Result, 114, {
     p_create_info: *const vk::SamplerYcbcrConversionCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_ycbcr_conversion: *mut vk::SamplerYcbcrConversion,
@@ -975,14 +988,14 @@ structure!(CreateSamplerYcbcrConversion, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_ycbcr_conversion, 1)?;
 });
-command!(DestroySamplerYcbcrConversion -> (), 111, {
+command!(DestroySamplerYcbcrConversion -> (), 115, {
     ycbcr_conversion: vk::SamplerYcbcrConversion,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroySamplerYcbcrConversion, |s, w| {
     w.handle(&mut s.ycbcr_conversion, Role::Destroyed)?;
 });
-command!(CreateRenderPass2 -> vk::Result, 112, {
+command!(CreateRenderPass2 -> vk::Result, 116, {
     p_create_info: *const vk::RenderPassCreateInfo2<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_render_pass: *mut vk::RenderPass,
@@ -991,7 +1004,7 @@ structure!(CreateRenderPass2, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.made(&mut s.p_render_pass, 1)?;
 });
-command!(CmdBeginRenderPass2 -> (), 113, {
+command!(CmdBeginRenderPass2 -> (), 117, {
     p_render_pass_begin: *const vk::RenderPassBeginInfo<'static>,
     p_subpass_begin_info: *const vk::SubpassBeginInfo<'static>,
 });
@@ -999,7 +1012,7 @@ structure!(CmdBeginRenderPass2, |s, w| {
     w.array(&mut s.p_render_pass_begin, 1, true)?;
     w.array(&mut s.p_subpass_begin_info, 1, true)?;
 });
-command!(CmdNextSubpass2 -> (), 114, {
+command!(CmdNextSubpass2 -> (), 118, {
     p_subpass_begin_info: *const vk::SubpassBeginInfo<'static>,
     p_subpass_end_info: *const vk::SubpassEndInfo<'static>,
 });
@@ -1007,16 +1020,24 @@ structure!(CmdNextSubpass2, |s, w| {
     w.array(&mut s.p_subpass_begin_info, 1, true)?;
     w.array(&mut s.p_subpass_end_info, 1, true)?;
 });
-command!(CmdEndRenderPass2 -> (), 115, {
+command!(CmdEndRenderPass2 -> (), 119, {
     p_subpass_end_info: *const vk::SubpassEndInfo<'static>,
 });
 structure!(CmdEndRenderPass2, |s, w| {
     w.array(&mut s.p_subpass_end_info, 1, true)?;
 });
-command!(SignalSemaphore -> vk::Result, 116, {
+command!(GetSemaphoreCounterValue -> vk::Result, 120, {
+    semaphore: vk::Semaphore,
+    p_value: *mut u64,
+});
+command!(WaitSemaphores -> vk::Result, 121, {
+    p_wait_info: *const vk::SemaphoreWaitInfo<'static>,
+    timeout: u64,
+});
+command!(SignalSemaphore -> vk::Result, 122, {
     p_signal_info: *const vk::SemaphoreSignalInfo<'static>,
 });
-command!(CmdDrawIndirectCount -> (), 117, {
+command!(CmdDrawIndirectCount -> (), 123, {
     buffer: vk::Buffer,
     offset: u64,
     count_buffer: vk::Buffer,
@@ -1032,7 +1053,7 @@ structure!(CmdDrawIndirectCount, |s, w| {
     s.max_draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdDrawIndexedIndirectCount -> (), 118, {
+command!(CmdDrawIndexedIndirectCount -> (), 124, {
     buffer: vk::Buffer,
     offset: u64,
     count_buffer: vk::Buffer,
@@ -1048,7 +1069,7 @@ structure!(CmdDrawIndexedIndirectCount, |s, w| {
     s.max_draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdBindTransformFeedbackBuffersEXT -> (), 119, {
+command!(CmdBindTransformFeedbackBuffersEXT -> (), 125, {
     first_binding: u32,
     binding_count: u32,
     p_buffers: *const vk::Buffer,
@@ -1062,7 +1083,7 @@ structure!(CmdBindTransformFeedbackBuffersEXT, |s, w| {
     w.array(&mut s.p_offsets, s.binding_count as u64, true)?;
     w.array(&mut s.p_sizes, s.binding_count as u64, false)?;
 });
-command!(CmdBeginTransformFeedbackEXT -> (), 120, {
+command!(CmdBeginTransformFeedbackEXT -> (), 126, {
     first_counter_buffer: u32,
     counter_buffer_count: u32,
     p_counter_buffers: *const vk::Buffer,
@@ -1074,7 +1095,7 @@ structure!(CmdBeginTransformFeedbackEXT, |s, w| {
     w.handles(&mut s.p_counter_buffers, s.counter_buffer_count as u64, true, Role::Optional)?;
     w.array(&mut s.p_counter_buffer_offsets, s.counter_buffer_count as u64, false)?;
 });
-command!(CmdEndTransformFeedbackEXT -> (), 121, {
+command!(CmdEndTransformFeedbackEXT -> (), 127, {
     first_counter_buffer: u32,
     counter_buffer_count: u32,
     p_counter_buffers: *const vk::Buffer,
@@ -1086,7 +1107,7 @@ structure!(CmdEndTransformFeedbackEXT, |s, w| {
     w.handles(&mut s.p_counter_buffers, s.counter_buffer_count as u64, true, Role::Optional)?;
     w.array(&mut s.p_counter_buffer_offsets, s.counter_buffer_count as u64, false)?;
 });
-command!(CmdBeginQueryIndexedEXT -> (), 122, {
+command!(CmdBeginQueryIndexedEXT -> (), 128, {
     query_pool: vk::QueryPool,
     query: u32,
     flags: vk::QueryControlFlags,
@@ -1098,7 +1119,7 @@ structure!(CmdBeginQueryIndexedEXT, |s, w| {
     s.flags.walk(w)?;
     s.index.walk(w)?;
 });
-command!(CmdEndQueryIndexedEXT -> (), 123, {
+command!(CmdEndQueryIndexedEXT -> (), 129, {
     query_pool: vk::QueryPool,
     query: u32,
     index: u32,
@@ -1108,7 +1129,7 @@ structure!(CmdEndQueryIndexedEXT, |s, w| {
     s.query.walk(w)?;
     s.index.walk(w)?;
 });
-command!(CmdDrawIndirectByteCountEXT -> (), 124, {
+command!(CmdDrawIndirectByteCountEXT -> (), 130, {
     instance_count: u32,
     first_instance: u32,
     counter_buffer: vk::Buffer,
@@ -1124,7 +1145,7 @@ structure!(CmdDrawIndirectByteCountEXT, |s, w| {
     s.counter_offset.walk(w)?;
     s.vertex_stride.walk(w)?;
 });
-command!(CmdDrawMeshTasksEXT -> (), 125, {
+command!(CmdDrawMeshTasksEXT -> (), 131, {
     group_count_x: u32,
     group_count_y: u32,
     group_count_z: u32,
@@ -1134,7 +1155,7 @@ structure!(CmdDrawMeshTasksEXT, |s, w| {
     s.group_count_y.walk(w)?;
     s.group_count_z.walk(w)?;
 });
-command!(CmdDrawMeshTasksIndirectEXT -> (), 126, {
+command!(CmdDrawMeshTasksIndirectEXT -> (), 132, {
     buffer: vk::Buffer,
     offset: u64,
     draw_count: u32,
@@ -1146,7 +1167,7 @@ structure!(CmdDrawMeshTasksIndirectEXT, |s, w| {
     s.draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdDrawMeshTasksIndirectCountEXT -> (), 127, {
+command!(CmdDrawMeshTasksIndirectCountEXT -> (), 133, {
     buffer: vk::Buffer,
     offset: u64,
     count_buffer: vk::Buffer,
@@ -1162,10 +1183,10 @@ structure!(CmdDrawMeshTasksIndirectCountEXT, |s, w| {
     s.max_draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(GetBufferDeviceAddress -> u64, 128, {
+command!(GetBufferDeviceAddress -> u64, 134, {
     p_info: *const vk::BufferDeviceAddressInfo<'static>,
 });
-command!(CmdSetLineStippleKHR -> (), 129, {
+command!(CmdSetLineStippleKHR -> (), 135, {
     line_stipple_factor: u32,
     line_stipple_pattern: u16,
 });
@@ -1173,25 +1194,25 @@ structure!(CmdSetLineStippleKHR, |s, w| {
     s.line_stipple_factor.walk(w)?;
     s.line_stipple_pattern.walk(w)?;
 });
-command!(CmdSetCullMode -> (), 130, {
+command!(CmdSetCullMode -> (), 136, {
     cull_mode: vk::CullModeFlags,
 });
 structure!(CmdSetCullMode, |s, w| {
     s.cull_mode.walk(w)?;
 });
-command!(CmdSetFrontFace -> (), 131, {
+command!(CmdSetFrontFace -> (), 137, {
     front_face: vk::FrontFace,
 });
 structure!(CmdSetFrontFace, |s, w| {
     s.front_face.walk(w)?;
 });
-command!(CmdSetPrimitiveTopology -> (), 132, {
+command!(CmdSetPrimitiveTopology -> (), 138, {
     primitive_topology: vk::PrimitiveTopology,
 });
 structure!(CmdSetPrimitiveTopology, |s, w| {
     s.primitive_topology.walk(w)?;
 });
-command!(CmdSetViewportWithCount -> (), 133, {
+command!(CmdSetViewportWithCount -> (), 139, {
     viewport_count: u32,
     p_viewports: *const vk::Viewport,
 });
@@ -1199,7 +1220,7 @@ structure!(CmdSetViewportWithCount, |s, w| {
     s.viewport_count.walk(w)?;
     w.array(&mut s.p_viewports, s.viewport_count as u64, true)?;
 });
-command!(CmdSetScissorWithCount -> (), 134, {
+command!(CmdSetScissorWithCount -> (), 140, {
     scissor_count: u32,
     p_scissors: *const vk::Rect2D,
 });
@@ -1207,7 +1228,7 @@ structure!(CmdSetScissorWithCount, |s, w| {
     s.scissor_count.walk(w)?;
     w.array(&mut s.p_scissors, s.scissor_count as u64, true)?;
 });
-command!(CmdBindIndexBuffer2KHR -> (), 135, {
+command!(CmdBindIndexBuffer2KHR -> (), 141, {
     buffer: vk::Buffer,
     offset: u64,
     size: u64,
@@ -1219,7 +1240,7 @@ structure!(CmdBindIndexBuffer2KHR, |s, w| {
     s.size.walk(w)?;
     s.index_type.walk(w)?;
 });
-command!(CmdBindVertexBuffers2 -> (), 136, {
+command!(CmdBindVertexBuffers2 -> (), 142, {
     first_binding: u32,
     binding_count: u32,
     p_buffers: *const vk::Buffer,
@@ -1235,37 +1256,37 @@ structure!(CmdBindVertexBuffers2, |s, w| {
     w.array(&mut s.p_sizes, s.binding_count as u64, false)?;
     w.array(&mut s.p_strides, s.binding_count as u64, false)?;
 });
-command!(CmdSetDepthTestEnable -> (), 137, {
+command!(CmdSetDepthTestEnable -> (), 143, {
     depth_test_enable: u32,
 });
 structure!(CmdSetDepthTestEnable, |s, w| {
     s.depth_test_enable.walk(w)?;
 });
-command!(CmdSetDepthWriteEnable -> (), 138, {
+command!(CmdSetDepthWriteEnable -> (), 144, {
     depth_write_enable: u32,
 });
 structure!(CmdSetDepthWriteEnable, |s, w| {
     s.depth_write_enable.walk(w)?;
 });
-command!(CmdSetDepthCompareOp -> (), 139, {
+command!(CmdSetDepthCompareOp -> (), 145, {
     depth_compare_op: vk::CompareOp,
 });
 structure!(CmdSetDepthCompareOp, |s, w| {
     s.depth_compare_op.walk(w)?;
 });
-command!(CmdSetDepthBoundsTestEnable -> (), 140, {
+command!(CmdSetDepthBoundsTestEnable -> (), 146, {
     depth_bounds_test_enable: u32,
 });
 structure!(CmdSetDepthBoundsTestEnable, |s, w| {
     s.depth_bounds_test_enable.walk(w)?;
 });
-command!(CmdSetStencilTestEnable -> (), 141, {
+command!(CmdSetStencilTestEnable -> (), 147, {
     stencil_test_enable: u32,
 });
 structure!(CmdSetStencilTestEnable, |s, w| {
     s.stencil_test_enable.walk(w)?;
 });
-command!(CmdSetStencilOp -> (), 142, {
+command!(CmdSetStencilOp -> (), 148, {
     face_mask: vk::StencilFaceFlags,
     fail_op: vk::StencilOp,
     pass_op: vk::StencilOp,
@@ -1279,61 +1300,61 @@ structure!(CmdSetStencilOp, |s, w| {
     s.depth_fail_op.walk(w)?;
     s.compare_op.walk(w)?;
 });
-command!(CmdSetPatchControlPointsEXT -> (), 143, {
+command!(CmdSetPatchControlPointsEXT -> (), 149, {
     patch_control_points: u32,
 });
 structure!(CmdSetPatchControlPointsEXT, |s, w| {
     s.patch_control_points.walk(w)?;
 });
-command!(CmdSetRasterizerDiscardEnable -> (), 144, {
+command!(CmdSetRasterizerDiscardEnable -> (), 150, {
     rasterizer_discard_enable: u32,
 });
 structure!(CmdSetRasterizerDiscardEnable, |s, w| {
     s.rasterizer_discard_enable.walk(w)?;
 });
-command!(CmdSetDepthBiasEnable -> (), 145, {
+command!(CmdSetDepthBiasEnable -> (), 151, {
     depth_bias_enable: u32,
 });
 structure!(CmdSetDepthBiasEnable, |s, w| {
     s.depth_bias_enable.walk(w)?;
 });
-command!(CmdSetLogicOpEXT -> (), 146, {
+command!(CmdSetLogicOpEXT -> (), 152, {
     logic_op: vk::LogicOp,
 });
 structure!(CmdSetLogicOpEXT, |s, w| {
     s.logic_op.walk(w)?;
 });
-command!(CmdSetPrimitiveRestartEnable -> (), 147, {
+command!(CmdSetPrimitiveRestartEnable -> (), 153, {
     primitive_restart_enable: u32,
 });
 structure!(CmdSetPrimitiveRestartEnable, |s, w| {
     s.primitive_restart_enable.walk(w)?;
 });
-command!(CmdSetTessellationDomainOriginEXT -> (), 148, {
+command!(CmdSetTessellationDomainOriginEXT -> (), 154, {
     domain_origin: vk::TessellationDomainOrigin,
 });
 structure!(CmdSetTessellationDomainOriginEXT, |s, w| {
     s.domain_origin.walk(w)?;
 });
-command!(CmdSetDepthClampEnableEXT -> (), 149, {
+command!(CmdSetDepthClampEnableEXT -> (), 155, {
     depth_clamp_enable: u32,
 });
 structure!(CmdSetDepthClampEnableEXT, |s, w| {
     s.depth_clamp_enable.walk(w)?;
 });
-command!(CmdSetPolygonModeEXT -> (), 150, {
+command!(CmdSetPolygonModeEXT -> (), 156, {
     polygon_mode: vk::PolygonMode,
 });
 structure!(CmdSetPolygonModeEXT, |s, w| {
     s.polygon_mode.walk(w)?;
 });
-command!(CmdSetRasterizationSamplesEXT -> (), 151, {
+command!(CmdSetRasterizationSamplesEXT -> (), 157, {
     rasterization_samples: vk::SampleCountFlags,
 });
 structure!(CmdSetRasterizationSamplesEXT, |s, w| {
     s.rasterization_samples.walk(w)?;
 });
-command!(CmdSetSampleMaskEXT -> (), 152, {
+command!(CmdSetSampleMaskEXT -> (), 158, {
     samples: vk::SampleCountFlags,
     p_sample_mask: *const u32,
 });
@@ -1341,25 +1362,25 @@ structure!(CmdSetSampleMaskEXT, |s, w| {
     s.samples.walk(w)?;
     w.array(&mut s.p_sample_mask, s.samples.as_raw().div_ceil(32) as u64, true)?;
 });
-command!(CmdSetAlphaToCoverageEnableEXT -> (), 153, {
+command!(CmdSetAlphaToCoverageEnableEXT -> (), 159, {
     alpha_to_coverage_enable: u32,
 });
 structure!(CmdSetAlphaToCoverageEnableEXT, |s, w| {
     s.alpha_to_coverage_enable.walk(w)?;
 });
-command!(CmdSetAlphaToOneEnableEXT -> (), 154, {
+command!(CmdSetAlphaToOneEnableEXT -> (), 160, {
     alpha_to_one_enable: u32,
 });
 structure!(CmdSetAlphaToOneEnableEXT, |s, w| {
     s.alpha_to_one_enable.walk(w)?;
 });
-command!(CmdSetLogicOpEnableEXT -> (), 155, {
+command!(CmdSetLogicOpEnableEXT -> (), 161, {
     logic_op_enable: u32,
 });
 structure!(CmdSetLogicOpEnableEXT, |s, w| {
     s.logic_op_enable.walk(w)?;
 });
-command!(CmdSetColorBlendEnableEXT -> (), 156, {
+command!(CmdSetColorBlendEnableEXT -> (), 162, {
     first_attachment: u32,
     attachment_count: u32,
     p_color_blend_enables: *const u32,
@@ -1369,7 +1390,7 @@ structure!(CmdSetColorBlendEnableEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_blend_enables, s.attachment_count as u64, true)?;
 });
-command!(CmdSetColorBlendEquationEXT -> (), 157, {
+command!(CmdSetColorBlendEquationEXT -> (), 163, {
     first_attachment: u32,
     attachment_count: u32,
     p_color_blend_equations: *const vk::ColorBlendEquationEXT,
@@ -1379,7 +1400,7 @@ structure!(CmdSetColorBlendEquationEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_blend_equations, s.attachment_count as u64, true)?;
 });
-command!(CmdSetColorWriteMaskEXT -> (), 158, {
+command!(CmdSetColorWriteMaskEXT -> (), 164, {
     first_attachment: u32,
     attachment_count: u32,
     p_color_write_masks: *const vk::ColorComponentFlags,
@@ -1389,37 +1410,37 @@ structure!(CmdSetColorWriteMaskEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_write_masks, s.attachment_count as u64, true)?;
 });
-command!(CmdSetRasterizationStreamEXT -> (), 159, {
+command!(CmdSetRasterizationStreamEXT -> (), 165, {
     rasterization_stream: u32,
 });
 structure!(CmdSetRasterizationStreamEXT, |s, w| {
     s.rasterization_stream.walk(w)?;
 });
-command!(CmdSetConservativeRasterizationModeEXT -> (), 160, {
+command!(CmdSetConservativeRasterizationModeEXT -> (), 166, {
     conservative_rasterization_mode: vk::ConservativeRasterizationModeEXT,
 });
 structure!(CmdSetConservativeRasterizationModeEXT, |s, w| {
     s.conservative_rasterization_mode.walk(w)?;
 });
-command!(CmdSetExtraPrimitiveOverestimationSizeEXT -> (), 161, {
+command!(CmdSetExtraPrimitiveOverestimationSizeEXT -> (), 167, {
     extra_primitive_overestimation_size: f32,
 });
 structure!(CmdSetExtraPrimitiveOverestimationSizeEXT, |s, w| {
     s.extra_primitive_overestimation_size.walk(w)?;
 });
-command!(CmdSetDepthClipEnableEXT -> (), 162, {
+command!(CmdSetDepthClipEnableEXT -> (), 168, {
     depth_clip_enable: u32,
 });
 structure!(CmdSetDepthClipEnableEXT, |s, w| {
     s.depth_clip_enable.walk(w)?;
 });
-command!(CmdSetSampleLocationsEnableEXT -> (), 163, {
+command!(CmdSetSampleLocationsEnableEXT -> (), 169, {
     sample_locations_enable: u32,
 });
 structure!(CmdSetSampleLocationsEnableEXT, |s, w| {
     s.sample_locations_enable.walk(w)?;
 });
-command!(CmdSetColorBlendAdvancedEXT -> (), 164, {
+command!(CmdSetColorBlendAdvancedEXT -> (), 170, {
     first_attachment: u32,
     attachment_count: u32,
     p_color_blend_advanced: *const vk::ColorBlendAdvancedEXT,
@@ -1429,67 +1450,67 @@ structure!(CmdSetColorBlendAdvancedEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_blend_advanced, s.attachment_count as u64, true)?;
 });
-command!(CmdSetProvokingVertexModeEXT -> (), 165, {
+command!(CmdSetProvokingVertexModeEXT -> (), 171, {
     provoking_vertex_mode: vk::ProvokingVertexModeEXT,
 });
 structure!(CmdSetProvokingVertexModeEXT, |s, w| {
     s.provoking_vertex_mode.walk(w)?;
 });
-command!(CmdSetLineRasterizationModeEXT -> (), 166, {
+command!(CmdSetLineRasterizationModeEXT -> (), 172, {
     line_rasterization_mode: vk::LineRasterizationModeKHR,
 });
 structure!(CmdSetLineRasterizationModeEXT, |s, w| {
     s.line_rasterization_mode.walk(w)?;
 });
-command!(CmdSetLineStippleEnableEXT -> (), 167, {
+command!(CmdSetLineStippleEnableEXT -> (), 173, {
     stippled_line_enable: u32,
 });
 structure!(CmdSetLineStippleEnableEXT, |s, w| {
     s.stippled_line_enable.walk(w)?;
 });
-command!(CmdSetDepthClipNegativeOneToOneEXT -> (), 168, {
+command!(CmdSetDepthClipNegativeOneToOneEXT -> (), 174, {
     negative_one_to_one: u32,
 });
 structure!(CmdSetDepthClipNegativeOneToOneEXT, |s, w| {
     s.negative_one_to_one.walk(w)?;
 });
-command!(CmdCopyBuffer2 -> (), 169, {
+command!(CmdCopyBuffer2 -> (), 175, {
     p_copy_buffer_info: *const vk::CopyBufferInfo2<'static>,
 });
 structure!(CmdCopyBuffer2, |s, w| {
     w.array(&mut s.p_copy_buffer_info, 1, true)?;
 });
-command!(CmdCopyImage2 -> (), 170, {
+command!(CmdCopyImage2 -> (), 176, {
     p_copy_image_info: *const vk::CopyImageInfo2<'static>,
 });
 structure!(CmdCopyImage2, |s, w| {
     w.array(&mut s.p_copy_image_info, 1, true)?;
 });
-command!(CmdBlitImage2 -> (), 171, {
+command!(CmdBlitImage2 -> (), 177, {
     p_blit_image_info: *const vk::BlitImageInfo2<'static>,
 });
 structure!(CmdBlitImage2, |s, w| {
     w.array(&mut s.p_blit_image_info, 1, true)?;
 });
-command!(CmdCopyBufferToImage2 -> (), 172, {
+command!(CmdCopyBufferToImage2 -> (), 178, {
     p_copy_buffer_to_image_info: *const vk::CopyBufferToImageInfo2<'static>,
 });
 structure!(CmdCopyBufferToImage2, |s, w| {
     w.array(&mut s.p_copy_buffer_to_image_info, 1, true)?;
 });
-command!(CmdCopyImageToBuffer2 -> (), 173, {
+command!(CmdCopyImageToBuffer2 -> (), 179, {
     p_copy_image_to_buffer_info: *const vk::CopyImageToBufferInfo2<'static>,
 });
 structure!(CmdCopyImageToBuffer2, |s, w| {
     w.array(&mut s.p_copy_image_to_buffer_info, 1, true)?;
 });
-command!(CmdResolveImage2 -> (), 174, {
+command!(CmdResolveImage2 -> (), 180, {
     p_resolve_image_info: *const vk::ResolveImageInfo2<'static>,
 });
 structure!(CmdResolveImage2, |s, w| {
     w.array(&mut s.p_resolve_image_info, 1, true)?;
 });
-command!(CmdSetFragmentShadingRateKHR -> (), 175, {
+command!(CmdSetFragmentShadingRateKHR -> (), 181, {
     p_fragment_size: *const vk::Extent2D,
     combiner_ops: *const [vk::FragmentShadingRateCombinerOpKHR; 2],
 });
@@ -1497,7 +1518,7 @@ structure!(CmdSetFragmentShadingRateKHR, |s, w| {
     w.array(&mut s.combiner_ops, 1, true)?;
     w.array(&mut s.p_fragment_size, 1, true)?;
 });
-command!(CmdSetVertexInputEXT -> (), 176, {
+command!(CmdSetVertexInputEXT -> (), 182, {
     vertex_binding_description_count: u32,
     p_vertex_binding_descriptions: *const vk::VertexInputBindingDescription2EXT<'static>,
     vertex_attribute_description_count: u32,
@@ -1509,7 +1530,7 @@ structure!(CmdSetVertexInputEXT, |s, w| {
     w.array(&mut s.p_vertex_binding_descriptions, s.vertex_binding_description_count as u64, true)?;
     w.array(&mut s.p_vertex_attribute_descriptions, s.vertex_attribute_description_count as u64, true)?;
 });
-command!(CmdSetColorWriteEnableEXT -> (), 177, {
+command!(CmdSetColorWriteEnableEXT -> (), 183, {
     attachment_count: u32,
     p_color_write_enables: *const u32,
 });
@@ -1517,7 +1538,7 @@ structure!(CmdSetColorWriteEnableEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_write_enables, s.attachment_count as u64, true)?;
 });
-command!(CmdWaitEvents2 -> (), 178, {
+command!(CmdWaitEvents2 -> (), 184, {
     event_count: u32,
     p_events: *const vk::Event,
     p_dependency_infos: *const vk::DependencyInfo<'static>,
@@ -1526,18 +1547,18 @@ structure!(CmdWaitEvents2, |s, w| {
     s.event_count.walk(w)?;
     w.array(&mut s.p_dependency_infos, s.event_count as u64, true)?;
 });
-command!(CmdPipelineBarrier2 -> (), 179, {
+command!(CmdPipelineBarrier2 -> (), 185, {
     p_dependency_info: *const vk::DependencyInfo<'static>,
 });
 structure!(CmdPipelineBarrier2, |s, w| {
     w.array(&mut s.p_dependency_info, 1, true)?;
 });
-command!(QueueSubmit2 -> vk::Result, 180, {
+command!(QueueSubmit2 -> vk::Result, 186, {
     submit_count: u32,
     p_submits: *const vk::SubmitInfo2<'static>,
     fence: vk::Fence,
 });
-command!(CmdWriteTimestamp2 -> (), 181, {
+command!(CmdWriteTimestamp2 -> (), 187, {
     stage: vk::PipelineStageFlags2,
     query_pool: vk::QueryPool,
     query: u32,
@@ -1547,16 +1568,16 @@ structure!(CmdWriteTimestamp2, |s, w| {
     w.handle(&mut s.query_pool, Role::Required)?;
     s.query.walk(w)?;
 });
-command!(CopyMemoryToImageEXT -> vk::Result, 182, {
+command!(CopyMemoryToImageEXT -> vk::Result, 188, {
     p_copy_memory_to_image_info: *const vk::CopyMemoryToImageInfoEXT<'static>,
 });
-command!(CopyImageToImageEXT -> vk::Result, 183, {
+command!(CopyImageToImageEXT -> vk::Result, 189, {
     p_copy_image_to_image_info: *const vk::CopyImageToImageInfoEXT<'static>,
 });
 structure!(CopyImageToImageEXT, |s, w| {
     w.array(&mut s.p_copy_image_to_image_info, 1, true)?;
 });
-command!(TransitionImageLayoutEXT -> vk::Result, 184, {
+command!(TransitionImageLayoutEXT -> vk::Result, 190, {
     transition_count: u32,
     p_transitions: *const vk::HostImageLayoutTransitionInfoEXT<'static>,
 });
@@ -1564,30 +1585,30 @@ structure!(TransitionImageLayoutEXT, |s, w| {
     s.transition_count.walk(w)?;
     w.array(&mut s.p_transitions, s.transition_count as u64, true)?;
 });
-command!(CmdBeginRendering -> (), 185, {
+command!(CmdBeginRendering -> (), 191, {
     p_rendering_info: *const vk::RenderingInfo<'static>,
 });
 structure!(CmdBeginRendering, |s, w| {
     w.array(&mut s.p_rendering_info, 1, true)?;
 });
-command!(CmdEndRendering -> (), 186, {
+command!(CmdEndRendering -> (), 192, {
 });
 structure!(CmdEndRendering, |s, w| {
 });
-command!(CmdSetDepthBias2EXT -> (), 187, {
+command!(CmdSetDepthBias2EXT -> (), 193, {
     p_depth_bias_info: *const vk::DepthBiasInfoEXT<'static>,
 });
 structure!(CmdSetDepthBias2EXT, |s, w| {
     w.array(&mut s.p_depth_bias_info, 1, true)?;
 });
-command!(MapMemory2KHR -> vk::Result, 188, {
+command!(MapMemory2KHR -> vk::Result, 194, {
     p_memory_map_info: *const vk::MemoryMapInfoKHR<'static>,
     pp_data: *mut *mut c_void,
 });
-command!(UnmapMemory2KHR -> vk::Result, 189, {
+command!(UnmapMemory2KHR -> vk::Result, 195, {
     p_memory_unmap_info: *const vk::MemoryUnmapInfoKHR<'static>,
 });
-command!(CreateShadersEXT -> vk::Result, 190, {
+command!(CreateShadersEXT -> vk::Result, 196, {
     create_info_count: u32,
     p_create_infos: *const vk::ShaderCreateInfoEXT<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
@@ -1598,14 +1619,14 @@ structure!(CreateShadersEXT, |s, w| {
     w.array(&mut s.p_create_infos, s.create_info_count as u64, true)?;
     w.made(&mut s.p_shaders, s.create_info_count as u64)?;
 });
-command!(DestroyShaderEXT -> (), 191, {
+command!(DestroyShaderEXT -> (), 197, {
     shader: vk::ShaderEXT,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyShaderEXT, |s, w| {
     w.handle(&mut s.shader, Role::Destroyed)?;
 });
-command!(CmdBindShadersEXT -> (), 192, {
+command!(CmdBindShadersEXT -> (), 198, {
     stage_count: u32,
     p_stages: *const vk::ShaderStageFlags,
     p_shaders: *const vk::ShaderEXT,
@@ -1615,28 +1636,28 @@ structure!(CmdBindShadersEXT, |s, w| {
     w.array(&mut s.p_stages, s.stage_count as u64, true)?;
     w.handles(&mut s.p_shaders, s.stage_count as u64, false, Role::Optional)?;
 });
-command!(CmdBindDescriptorSets2KHR -> (), 193, {
+command!(CmdBindDescriptorSets2KHR -> (), 199, {
     p_bind_descriptor_sets_info: *const vk::BindDescriptorSetsInfoKHR<'static>,
 });
 structure!(CmdBindDescriptorSets2KHR, |s, w| {
     w.array(&mut s.p_bind_descriptor_sets_info, 1, true)?;
 });
-command!(CmdPushDescriptorSet2KHR -> (), 194, {
+command!(CmdPushDescriptorSet2KHR -> (), 200, {
     p_push_descriptor_set_info: *const vk::PushDescriptorSetInfoKHR<'static>,
 });
 structure!(CmdPushDescriptorSet2KHR, |s, w| {
     w.array(&mut s.p_push_descriptor_set_info, 1, true)?;
 });
-command!(CmdPushDescriptorSetWithTemplate2KHR -> (), 195, {
+command!(CmdPushDescriptorSetWithTemplate2KHR -> (), 201, {
     p_push_descriptor_set_with_template_info: *const vk::PushDescriptorSetWithTemplateInfoKHR<'static>,
 });
-command!(CmdSetRenderingAttachmentLocationsKHR -> (), 196, {
+command!(CmdSetRenderingAttachmentLocationsKHR -> (), 202, {
     p_location_info: *const vk::RenderingAttachmentLocationInfoKHR<'static>,
 });
 structure!(CmdSetRenderingAttachmentLocationsKHR, |s, w| {
     w.array(&mut s.p_location_info, 1, true)?;
 });
-command!(CmdSetRenderingInputAttachmentIndicesKHR -> (), 197, {
+command!(CmdSetRenderingInputAttachmentIndicesKHR -> (), 203, {
     p_location_info: *const vk::RenderingInputAttachmentIndexInfoKHR<'static>,
 });
 structure!(CmdSetRenderingInputAttachmentIndicesKHR, |s, w| {
@@ -1812,8 +1833,10 @@ stored! {
     165 => CmdSetRenderingInputAttachmentIndicesKHR, Recorded, 15;
 }
 
-pub static NAMES: [&[&CStr]; 198] = [
+pub static NAMES: [&[&CStr]; 204] = [
     &[c"vkQueueSubmit"],
+    &[c"vkQueueWaitIdle"],
+    &[c"vkDeviceWaitIdle"],
     &[c"vkAllocateMemory"],
     &[c"vkFreeMemory"],
     &[c"vkMapMemory"],
@@ -1821,6 +1844,8 @@ pub static NAMES: [&[&CStr]; 198] = [
     &[c"vkFlushMappedMemoryRanges"],
     &[c"vkBindBufferMemory"],
     &[c"vkBindImageMemory"],
+    &[c"vkGetFenceStatus"],
+    &[c"vkWaitForFences"],
     &[c"vkCreateSemaphore"],
     &[c"vkDestroySemaphore"],
     &[c"vkCreateQueryPool"],
@@ -1929,6 +1954,8 @@ pub static NAMES: [&[&CStr]; 198] = [
     &[c"vkCmdBeginRenderPass2", c"vkCmdBeginRenderPass2KHR"],
     &[c"vkCmdNextSubpass2", c"vkCmdNextSubpass2KHR"],
     &[c"vkCmdEndRenderPass2", c"vkCmdEndRenderPass2KHR"],
+    &[c"vkGetSemaphoreCounterValue", c"vkGetSemaphoreCounterValueKHR"],
+    &[c"vkWaitSemaphores", c"vkWaitSemaphoresKHR"],
     &[c"vkSignalSemaphore", c"vkSignalSemaphoreKHR"],
     &[c"vkCmdDrawIndirectCount", c"vkCmdDrawIndirectCountAMD", c"vkCmdDrawIndirectCountKHR"],
     &[c"vkCmdDrawIndexedIndirectCount", c"vkCmdDrawIndexedIndirectCountAMD", c"vkCmdDrawIndexedIndirectCountKHR"],

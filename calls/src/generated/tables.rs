@@ -6,8 +6,6 @@ pub static HARMLESS: &[&str] = &[
     "vkGet*",
     "vkWait*",
     "vkAcquireNextImage*",
-    "vkDeviceWaitIdle",
-    "vkQueueWaitIdle",
     "vkDestroyDevice",
     "vkCreateFence",
     "vkDestroyFence",

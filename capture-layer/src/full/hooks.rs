@@ -178,6 +178,7 @@ static HOOKS: LazyLock<Hooks> = LazyLock::new(|| {
     add!(Watching:
         CreateCommandPool DestroyCommandPool AllocateCommandBuffers FreeCommandBuffers EndCommandBuffer
         QueueSubmit QueueSubmit2 CreateSemaphore DestroySemaphore SignalSemaphore
+        WaitForFences GetFenceStatus QueueWaitIdle DeviceWaitIdle WaitSemaphores GetSemaphoreCounterValue
         CreateSwapchainKHR GetSwapchainImagesKHR DestroySwapchainKHR QueuePresentKHR CreateImage DestroyImage
         CopyMemoryToImageEXT BindImageMemory BindImageMemory2
         AllocateMemory FreeMemory MapMemory MapMemory2KHR UnmapMemory UnmapMemory2KHR FlushMappedMemoryRanges

@@ -1,12 +1,20 @@
 //! Records images. A swapchain's are stored as plain ones, so that replay needs no window.
 
+use super::allocation::Access;
 use super::hooks::watch;
 use super::{State, lock, memory};
 use crate::raw;
 use ash::vk;
 use pcreplay_calls::commands::{CreateImage, DestroyImage};
-use pcreplay_calls::{Bytes, ImageWrite, RECORD_BYTES, Record, Rows, TexelBlock};
+use pcreplay_calls::{Binding, Bytes, ImageWrite, RECORD_BYTES, Record, Rows, TexelBlock};
 use std::ptr::null;
+
+#[derive(Clone, Copy)]
+pub struct Image {
+    format: vk::Format,
+    tiling: vk::ImageTiling,
+    usage: vk::ImageUsageFlags,
+}
 
 pub struct Swapchain {
     info: vk::ImageCreateInfo<'static>,
@@ -43,7 +51,12 @@ fn add_swapchain_images(state: &State, handle: vk::SwapchainKHR, images: &[vk::I
         unsafe {
             state.store(CreateImage { p_create_info: &info, p_allocator: null(), p_image: &mut image })
         };
-        memory::bind(state, state.ids.of(image), vk::DeviceMemory::null(), 0, 0, None);
+        state.record(&Record::Bind(Binding {
+            resource: state.ids.of(image),
+            memory: 0,
+            offset: 0,
+            rows: None,
+        }));
     }
 }
 
@@ -61,17 +74,29 @@ unsafe fn present(state: &State, info: &vk::PresentInfoKHR<'_>) -> Option<()> {
 /// # Safety
 /// `image` is alive, and has just been bound.
 unsafe fn bind(state: &State, image: vk::Image, memory: vk::DeviceMemory, offset: u64) {
+    use vk::ImageUsageFlags as Usage;
+    let mut binding =
+        Binding { resource: state.ids.of(image), memory: state.ids.of(memory), offset, rows: None };
+    let (mut needs, mut access) = (vk::MemoryRequirements::default(), Access::default());
+    // SAFETY: by this function's contract.
+    unsafe { (state.next.get_image_memory_requirements)(state.handle, image, &mut needs) };
     let facts = lock(&state.tables).images.get(&image).copied();
-    let mut layout = vk::SubresourceLayout::default();
-    if let (Some((format, vk::ImageTiling::LINEAR)), Some(get_layout)) = (facts, state.get_subresource_layout)
-        && !(vk::Format::D16_UNORM..=vk::Format::D32_SFLOAT_S8_UINT).contains(&format)
-    {
-        let first = vk::ImageSubresource::default().aspect_mask(vk::ImageAspectFlags::COLOR);
-        // SAFETY: the image is linear, and has colour.
-        unsafe { get_layout(state.handle, image, &first, &mut layout) };
+    if let Some(Image { format, tiling: vk::ImageTiling::LINEAR, usage }) = facts {
+        if (vk::Format::G8_B8_R8_3PLANE_420_UNORM..=vk::Format::G16_B16_R16_3PLANE_444_UNORM)
+            .contains(&format)
+        {
+            state.unreplayable("a linear image in a YCbCr format");
+        } else if !(vk::Format::D16_UNORM..=vk::Format::D32_SFLOAT_S8_UINT).contains(&format) {
+            let first = vk::ImageSubresource::default().aspect_mask(vk::ImageAspectFlags::COLOR);
+            let mut layout = vk::SubresourceLayout::default();
+            // SAFETY: the image is linear, and has colour.
+            unsafe { (state.next.get_image_subresource_layout)(state.handle, image, &first, &mut layout) };
+            binding.rows = Some(Rows { offset: layout.offset, pitch: layout.row_pitch });
+            let writes = usage.intersects(Usage::TRANSFER_DST | Usage::STORAGE | Usage::COLOR_ATTACHMENT);
+            access = Access { reads: usage != Usage::TRANSFER_DST, writes };
+        }
     }
-    let rows = (layout.size > 0).then_some(Rows { offset: layout.offset, pitch: layout.row_pitch });
-    memory::bind(state, state.ids.of(image), memory, offset, layout.offset + layout.size, rows);
+    memory::bind(state, binding, memory, needs.size, access);
 }
 
 /// # Safety
@@ -93,7 +118,7 @@ unsafe fn write(
         extent: [extent.width, extent.height, extent.depth],
         pitch: [region.memory_row_length, region.memory_image_height],
     };
-    let format = lock(&state.tables).images.get(&info.dst_image)?.0;
+    let format = lock(&state.tables).images.get(&info.dst_image)?.format;
     let span = TexelBlock::of(format, layers.aspect_mask)?.span(write.pitch, write.extent, write.layers)?;
     // With flags, the bytes are in the driver's own arrangement.
     (span <= RECORD_BYTES as u64 && info.flags.is_empty()).then(|| {
@@ -120,13 +145,13 @@ watch! {
     };
     QueuePresentKHR: before |it, call| present(call.state, &*it.p_present_info);
     CreateImage: after |it, call, _result| {
-        let info = &*it.p_create_info;
+        let vk::ImageCreateInfo { format, tiling, usage, .. } = *it.p_create_info;
         call.state.store(*it);
-        lock(&call.state.tables).images.insert(*it.p_image, (info.format, info.tiling))
+        lock(&call.state.tables).images.insert(*it.p_image, Image { format, tiling, usage })
     };
     DestroyImage: before |it, call| {
         lock(&call.state.tables).images.remove(&it.image);
-        lock(&call.state.memories).unbind(call.state.ids.of(it.image));
+        call.state.memories(|memories| memories.unbind(call.state.ids.of(it.image)));
         call.state.store(*it)
     };
     BindImageMemory: after |it, call, _result| bind(call.state, it.image, it.memory, it.memory_offset);

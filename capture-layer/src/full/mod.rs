@@ -1,13 +1,16 @@
 //! Full capture: records all that frame replay needs. Its hooks stand in front of the light ones and call
 //! them, so a light capture pays nothing for them.
 
+mod allocation;
 mod descriptors;
 mod hooks;
 mod images;
+mod in_flight;
 mod memory;
 mod objects;
 mod pipelines;
 mod queues;
+mod ranges;
 mod recordings;
 mod setup;
 mod shadow;
@@ -25,17 +28,18 @@ use pcreplay_calls::{Bytes, Encoder, Function, Functions, RECORD_BYTES, Record, 
 use pcreplay_formats::{self as formats, DeviceId, Event};
 use std::collections::{HashMap, HashSet};
 use std::ffi::CStr;
-use std::mem::transmute;
+use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 
-/// What full capture knows of one device. Its locks come before the session's, and no two are held at once.
+/// What full capture knows of one device. Its locks come before the session's, and no two of them nest.
 pub struct State {
     session: &'static Session,
     device: DeviceId,
     handle: vk::Device,
     /// The light hook for each command, or else the next layer's function.
     below: Functions,
-    get_subresource_layout: Option<vk::PFN_vkGetImageSubresourceLayout>,
+    /// The next layer's functions, for calls of the layer's own.
+    next: ash::DeviceFnV1_0,
     /// Bit `n` tells whether memory type `n` can be mapped.
     mappable_types: u32,
     ids: ObjectIds,
@@ -49,8 +53,9 @@ pub struct State {
 /// What a later call needs to know of an object.
 #[derive(Default)]
 struct Tables {
-    buffer_sizes: HashMap<vk::Buffer, u64>,
-    images: HashMap<vk::Image, (vk::Format, vk::ImageTiling)>,
+    /// Each with its size.
+    unbound_buffers: HashMap<vk::Buffer, (u64, allocation::Access)>,
+    images: HashMap<vk::Image, images::Image>,
     swapchains: HashMap<vk::SwapchainKHR, images::Swapchain>,
     subpasses: HashMap<vk::RenderPass, Vec<pipelines::Attachments>>,
     descriptor_pools: HashMap<vk::DescriptorPool, HashSet<vk::DescriptorSet>>,
@@ -63,7 +68,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl State {
     /// # Safety
-    /// `handle` has just been made from `physical` and `info`, and `below` gives its functions.
+    /// `handle` has just been made from `physical` and `info`, and `find` gives the next layer's functions for it.
     pub unsafe fn new(
         session: &'static Session,
         facts: &formats::Device,
@@ -71,28 +76,27 @@ impl State {
         physical: vk::PhysicalDevice,
         info: &vk::DeviceCreateInfo<'_>,
         instance: &Instance,
-        below: impl Fn(&CStr) -> Option<Function>,
+        find: impl Fn(&CStr) -> Option<Function>,
     ) -> Self {
-        // SAFETY: by this function's contract, and a function has the type of its name.
-        let (setup, mappable_types, get_subresource_layout) = unsafe {
+        let next = ash::DeviceFnV1_0::load(|name| find(name).map_or(std::ptr::null(), |next| next as _));
+        // SAFETY: by this function's contract, and `retire` runs before the device is destroyed.
+        let (setup, mappable_types, in_flight) = unsafe {
             (
                 setup::describe(info, instance.api_version.min(facts.api_version)),
                 setup::mappable_types(instance, physical),
-                transmute::<Option<Function>, Option<vk::PFN_vkGetImageSubresourceLayout>>(below(
-                    c"vkGetImageSubresourceLayout",
-                )),
+                in_flight::InFlight::new(handle, next.clone()),
             )
         };
         let state = Self {
             session,
             device: facts.id,
             handle,
-            below: Functions::load(below),
-            get_subresource_layout,
+            below: Functions::load(|name| find(name).map(|next| crate::hooks::find(name).unwrap_or(next))),
+            next,
             mappable_types,
             ids: ObjectIds::default(),
             tables: Mutex::default(),
-            memories: Mutex::default(),
+            memories: Mutex::new(memory::Memories::new(in_flight)),
             templates: RwLock::default(),
             unsupported: unsupported::Below::default(),
             named: Mutex::default(),
@@ -106,7 +110,15 @@ impl State {
         let pools = std::mem::take(&mut lock(&self.tables).command_pools);
         // SAFETY: nothing of a device is in use while it is destroyed.
         unsafe { recordings::free(self, pools.values().flat_map(|pool| &pool.buffers)) };
+        lock(&self.memories).in_flight.destroy();
         self.record(&Record::DestroyDevice);
+    }
+
+    /// Runs `work` under the lock on mapped memory. An error stops the recording.
+    fn memories(&self, work: impl FnOnce(&mut memory::Memories) -> io::Result<()>) {
+        if let Err(error) = work(&mut lock(&self.memories)) {
+            self.session.stop(format_args!("{error}"));
+        }
     }
 
     fn record(&self, record: &Record<'_>) {

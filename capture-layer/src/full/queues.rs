@@ -1,9 +1,10 @@
-//! Records submits and timeline semaphores.
+//! Records submits and timeline semaphores, and sees the program wait for its work.
 
-use super::hooks::watch;
+use super::hooks::{Watched, watch};
+use super::memory::Memories;
 use super::{State, lock};
 use crate::raw;
-use ash::vk;
+use ash::vk::{self, Handle};
 use pcreplay_calls::{Batch, Id, Record};
 use std::cell::Cell;
 
@@ -18,8 +19,27 @@ pub fn take_batches() -> Option<Vec<Batch>> {
 }
 
 fn submit(state: &State, batches: impl Iterator<Item = Batch>) {
-    lock(&state.memories).scan_all(state);
-    let _ = BATCHES.try_with(|staged| staged.set(Some(batches.collect())));
+    let batches: Vec<_> = batches.collect();
+    state.memories(|memories| memories.scan(state).map(|()| memories.in_flight.expect(&batches)));
+    let _ = BATCHES.try_with(|staged| staged.set(Some(batches)));
+}
+
+/// # Safety
+/// The call is a submit.
+unsafe fn submitted(call: &Watched<'_>) {
+    // SAFETY: the program keeps other threads off the queue until its call returns.
+    unsafe { lock(&call.state.memories).follow(vk::Queue::from_raw(call.first)) };
+}
+
+fn signal(state: &State, semaphore: Id, value: u64) {
+    lock(&state.memories).in_flight.promise(semaphore, value);
+    state.record(&Record::Signal { semaphore, value });
+}
+
+fn waited(state: &State, result: vk::Result) {
+    if result == vk::Result::SUCCESS {
+        state.memories(Memories::notice_results);
+    }
 }
 
 /// Only timeline semaphores have ids.
@@ -81,24 +101,34 @@ unsafe fn batch2(state: &State, info: &vk::SubmitInfo2<'_>) -> Batch {
 watch! {
     QueueSubmit: before |it, call| {
         submit(call.state, raw::slice(it.p_submits, it.submit_count).iter().map(|info| batch(call.state, info)))
-    };
+    }, after |it, call, _result| submitted(call);
     QueueSubmit2: before |it, call| {
         submit(call.state, raw::slice(it.p_submits, it.submit_count).iter().map(|info| batch2(call.state, info)))
-    };
+    }, after |it, call, _result| submitted(call);
     CreateSemaphore: after |it, call, _result| {
         let kind = raw::find::<vk::SemaphoreTypeCreateInfo<'_>>((*it.p_create_info).p_next);
         if let Some(kind) = kind.filter(|kind| kind.semaphore_type == vk::SemaphoreType::TIMELINE) {
-            let semaphore = call.state.ids.make(*it.p_semaphore);
-            call.state.record(&Record::Signal { semaphore, value: kind.initial_value });
+            signal(call.state, call.state.ids.make(*it.p_semaphore), kind.initial_value);
         }
     };
     DestroySemaphore: before |it, call| if let id @ 1.. = call.state.ids.forget(it.semaphore) {
+        lock(&call.state.memories).in_flight.forget(id);
         call.state.record(&Record::DestroySemaphore(id));
     };
     // It may set off work that was submitted before its data was written.
     SignalSemaphore: before |it, call| {
         let info = &*it.p_signal_info;
-        lock(&call.state.memories).scan_all(call.state);
-        call.state.record(&Record::Signal { semaphore: call.state.ids.of(info.semaphore), value: info.value })
+        call.state.memories(|memories| memories.scan(call.state));
+        signal(call.state, call.state.ids.of(info.semaphore), info.value)
+    };
+    WaitForFences: after |it, call, result| waited(call.state, result);
+    GetFenceStatus: after |it, call, result| waited(call.state, result);
+    QueueWaitIdle: after |it, call, result| waited(call.state, result);
+    DeviceWaitIdle: after |it, call, result| waited(call.state, result);
+    WaitSemaphores: after |it, call, result| waited(call.state, result);
+    GetSemaphoreCounterValue: after |it, call, result| {
+        if lock(&call.state.memories).in_flight.see(call.state.ids.of(it.semaphore), *it.p_value) {
+            waited(call.state, result);
+        }
     };
 }

@@ -1,11 +1,13 @@
 //! Finds what changed in mapped memory, by comparing it with a copy.
 
+use std::alloc::{Layout, alloc_zeroed};
+use std::io;
 use std::ops::Range;
+use std::ptr::NonNull;
 
 /// Pages that are equal, as most are, cost one `memcmp` each.
 const PAGE: usize = 4096;
-/// Changes are found to this many bytes. It is small so that a change never carries along a stale neighbour
-/// that the device is about to write.
+/// Changes are found to this many bytes.
 const CELL: usize = 16;
 
 /// Makes `shadow` equal to `mapped`, and gives the runs of bytes that differed.
@@ -32,16 +34,14 @@ pub fn catch_up(shadow: &mut [u8], mapped: &[u8]) -> Vec<Range<usize>> {
     runs
 }
 
-/// Joins ranges that touch or overlap. They come in order of their starts.
-pub fn merged(ranges: impl Iterator<Item = Range<u64>>) -> Vec<Range<u64>> {
-    let mut merged: Vec<Range<u64>> = Vec::new();
-    for range in ranges {
-        match merged.last_mut() {
-            Some(last) if range.start <= last.end => last.end = last.end.max(range.end),
-            _ => merged.push(range),
-        }
-    }
-    merged
+/// A shadow of memory that was never written. Unlike `vec!`, it doesn't abort the program if there is no room.
+pub fn zeroed(length: usize) -> io::Result<Vec<u8>> {
+    let no_room = || io::Error::other(format!("there is no memory for a copy of {length} mapped bytes"));
+    let layout = Layout::array::<u8>(length.max(1)).map_err(|_| no_room())?;
+    // SAFETY: the layout is not empty.
+    let bytes = NonNull::new(unsafe { alloc_zeroed(layout) }).ok_or_else(no_room)?;
+    // SAFETY: they come from the global allocator with that layout, and are all set.
+    Ok(unsafe { Vec::from_raw_parts(bytes.as_ptr(), length, layout.size()) })
 }
 
 #[cfg(test)]
@@ -57,10 +57,5 @@ mod tests {
         let expected = [16..32, PAGE - CELL..PAGE + CELL, 2 * PAGE..2 * PAGE + 5];
         assert_eq!(catch_up(&mut shadow, &mapped), expected);
         assert_eq!(catch_up(&mut shadow, &mapped), []);
-    }
-
-    #[test]
-    fn nested_and_touching_ranges_merge() {
-        assert_eq!(merged([0..10, 2..4, 10..12, 20..21].into_iter()), [0..12, 20..21]);
     }
 }

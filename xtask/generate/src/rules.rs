@@ -51,7 +51,7 @@ pub const FEATURES_OF_1_4: &str = "
 
 /// Commands that replay has no use for: queries, waits, names, and pushes, which the light trace holds.
 pub const HARMLESS: &str = "
-    vkGet* vkWait* vkAcquireNextImage* vkDeviceWaitIdle vkQueueWaitIdle vkDestroyDevice vkCreateFence vkDestroyFence
+    vkGet* vkWait* vkAcquireNextImage* vkDestroyDevice vkCreateFence vkDestroyFence
     vkResetFences vkCreateEvent vkDestroyEvent vkSetEvent vkResetEvent vkCmdSetEvent* vkCmdResetEvent* vkCreatePipelineCache
     vkDestroyPipelineCache vkMergePipelineCaches vkInvalidateMappedMemoryRanges vkTrimCommandPool*
     vkResetCommandPool vkResetCommandBuffer vkCreatePrivateDataSlot* vkDestroyPrivateDataSlot* vkSetPrivateData*
@@ -60,7 +60,7 @@ pub const HARMLESS: &str = "
     vkSetHdrMetadataEXT vkReleaseSwapchainImages* vkSetDeviceMemoryPriorityEXT vkCopyImageToMemory*
     vkCmdSetCheckpointNV vkSetLatency* vkLatencySleepNV";
 
-/// Commands that the layer turns into other records. They get their arguments and a hook, but no encoder.
+/// Commands that the layer watches, or turns into other records. They get their arguments and a hook, but no encoder.
 pub const BY_HAND: &str = "
     vkQueueSubmit vkQueueSubmit2 vkQueuePresentKHR vkCreateSwapchainKHR vkDestroySwapchainKHR vkGetSwapchainImagesKHR
     vkAllocateMemory vkFreeMemory vkMapMemory vkMapMemory2KHR vkUnmapMemory vkUnmapMemory2KHR vkFlushMappedMemoryRanges
@@ -68,7 +68,8 @@ pub const BY_HAND: &str = "
     vkCreateCommandPool vkDestroyCommandPool vkAllocateCommandBuffers vkFreeCommandBuffers vkEndCommandBuffer
     vkCreateSemaphore vkDestroySemaphore vkSignalSemaphore vkCreateDescriptorUpdateTemplate
     vkDestroyDescriptorUpdateTemplate vkUpdateDescriptorSetWithTemplate vkCmdPushDescriptorSetWithTemplateKHR
-    vkCmdPushDescriptorSetWithTemplate2KHR vkCopyMemoryToImageEXT";
+    vkCmdPushDescriptorSetWithTemplate2KHR vkCopyMemoryToImageEXT vkWaitForFences vkGetFenceStatus
+    vkQueueWaitIdle vkDeviceWaitIdle vkWaitSemaphores vkGetSemaphoreCounterValue";
 
 /// Structures that are left out of a `pNext` chain, besides those of absorbed extensions.
 pub const DROPPED_LINKS: &str = "

@@ -1,0 +1,65 @@
+//! Sets of byte offsets.
+
+use std::ops::Range;
+
+/// Ranges in order, of which none is empty and no two touch.
+#[derive(Debug, Default, PartialEq)]
+pub struct Ranges(Vec<Range<u64>>);
+
+impl FromIterator<Range<u64>> for Ranges {
+    fn from_iter<I: IntoIterator<Item = Range<u64>>>(ranges: I) -> Self {
+        let mut all: Vec<_> = ranges.into_iter().filter(|range| !range.is_empty()).collect();
+        all.sort_by_key(|range| range.start);
+        all.dedup_by(|next, last| {
+            let joins = next.start <= last.end;
+            if joins {
+                last.end = last.end.max(next.end);
+            }
+            joins
+        });
+        Self(all)
+    }
+}
+
+impl Ranges {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn add(&mut self, range: Range<u64>) {
+        *self = self.0.drain(..).chain([range]).collect();
+    }
+
+    /// The parts that lie in `bounds`.
+    pub fn within(&self, bounds: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let rest = &self.0[self.0.partition_point(|range| range.end <= bounds.start)..];
+        let cut = rest.iter().map(move |range| range.start.max(bounds.start)..range.end.min(bounds.end));
+        cut.take_while(|range| !range.is_empty())
+    }
+
+    pub fn intersection(&self, other: &Self) -> Self {
+        self.0.iter().flat_map(|range| other.within(range.clone())).collect()
+    }
+
+    pub fn complement(&self) -> Self {
+        let starts = [0].into_iter().chain(self.0.iter().map(|range| range.end));
+        let ends = self.0.iter().map(|range| range.start).chain([u64::MAX]);
+        starts.zip(ends).map(|(start, end)| start..end).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nested_and_touching_ranges_merge() {
+        assert_eq!(Ranges::from_iter([20..21, 0..10, 2..4, 10..12, 30..30]).0, [0..12, 20..21]);
+    }
+
+    #[test]
+    fn a_difference_keeps_what_only_the_first_has() {
+        let (first, second) = (Ranges::from_iter([0..10, 20..30]), Ranges::from_iter([0..2, 4..6, 9..25]));
+        assert_eq!(first.intersection(&second.complement()).0, [2..4, 6..9, 25..30]);
+    }
+}
