@@ -35,15 +35,20 @@ const OPTIONAL: [(&str, Stage, Access, Buffer); 5] = [
 
 #[derive(Default)]
 pub struct Adapter {
-    formats: Vec<(Format, Format)>,
+    /// Each format that the device lacks, and the one in its place.
+    pub formats: Vec<(Format, Format)>,
+    absent_image_usage: Image,
     absent_stages: u64,
     absent_access: u64,
     absent_usage: u64,
 }
 
 impl Adapter {
-    pub fn new(enabled: &Abilities, formats: Vec<(Format, Format)>) -> Self {
-        let mut adapter = Self { formats, ..Self::default() };
+    pub fn new(enabled: &Abilities) -> Self {
+        let mut adapter = Self::default();
+        if !enabled.has("attachmentFeedbackLoopLayout") {
+            adapter.absent_image_usage = Image::ATTACHMENT_FEEDBACK_LOOP_EXT;
+        }
         for (_, stages, access, usage) in OPTIONAL.iter().filter(|entry| !enabled.has(entry.0)) {
             adapter.absent_stages |= stages.as_raw();
             adapter.absent_access |= access.as_raw();
@@ -53,6 +58,17 @@ impl Adapter {
             adapter.absent_usage |= u64::from(Buffer::SHADER_DEVICE_ADDRESS.as_raw());
         }
         adapter
+    }
+
+    /// Any colour target may be read back, and copies from the host go through a buffer.
+    pub fn image_usage(&self, mut usage: Image) -> Image {
+        if usage.contains(Image::COLOR_ATTACHMENT) {
+            usage = usage & !Image::TRANSIENT_ATTACHMENT | Image::TRANSFER_SRC;
+        }
+        if usage.contains(Image::HOST_TRANSFER_EXT) {
+            usage = usage & !Image::HOST_TRANSFER_EXT | Image::TRANSFER_SRC | Image::TRANSFER_DST;
+        }
+        usage & !self.absent_image_usage
     }
 
     pub fn adapt(&self, class: Class, value: u64) -> u64 {
@@ -84,17 +100,6 @@ pub fn layout(layout: ImageLayout) -> ImageLayout {
         ImageLayout::PRESENT_SRC_KHR | ImageLayout::SHARED_PRESENT_KHR => ImageLayout::GENERAL,
         other => other,
     }
-}
-
-/// Any colour target may be read back, and copies from the host go through a buffer.
-pub fn image_usage(mut usage: Image) -> Image {
-    if usage.contains(Image::COLOR_ATTACHMENT) {
-        usage = usage & !Image::TRANSIENT_ATTACHMENT | Image::TRANSFER_SRC;
-    }
-    if usage.contains(Image::HOST_TRANSFER_EXT) {
-        usage = usage & !Image::HOST_TRANSFER_EXT | Image::TRANSFER_SRC | Image::TRANSFER_DST;
-    }
-    usage
 }
 
 /// The formats that can stand in for a depth format, or for a swapchain's if it is `only_drawn` to.

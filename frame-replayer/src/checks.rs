@@ -204,7 +204,7 @@ pub fn command(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<(
         }
         Call::CmdPushDescriptorSetKHR(it) => {
             require(it.set < objects.descriptors.set_count(it.layout), "descriptors are pushed to no set")?;
-            writes(arena, objects, arena.all(it.p_descriptor_writes, it.descriptor_write_count))
+            writes(arena, objects, arena.writes(call))
         }
         _ => Ok(()),
     }
@@ -239,8 +239,8 @@ pub fn creation(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<
             let views = arena.all(info.p_attachments, info.attachment_count);
             require(!views.iter().any(|view| view.is_null()), "a framebuffer lacks an attachment")
         }
-        Call::UpdateDescriptorSets(it) => {
-            let all = arena.all(it.p_descriptor_writes, it.descriptor_write_count);
+        Call::UpdateDescriptorSets(_) => {
+            let all = arena.writes(call);
             require(
                 all.iter().all(|write| objects.descriptors.holds(write)),
                 "a write lies outside its descriptor set",

@@ -5,7 +5,7 @@ use crate::objects::{Image, View};
 use crate::player::Player;
 use crate::raw::{self, Arena};
 use crate::targets::Pass;
-use crate::{Result, adapt, checks, host_copies};
+use crate::{Result, checks, host_copies};
 use ash::vk;
 use pcreplay_calls::Decoder;
 use pcreplay_calls::commands::Call;
@@ -56,6 +56,7 @@ impl Player<'_> {
     }
 
     fn fit(&mut self, call: &Call, arena: Arena<'_>) -> Result<()> {
+        let adapter = &self.device.plan.adapter;
         match call {
             Call::CreateBuffer(it) => {
                 let info = arena.one(it.p_create_info)?;
@@ -65,13 +66,13 @@ impl Player<'_> {
             Call::CreateImage(it) => {
                 let info = arena.one(it.p_create_info)?;
                 (info.sharing_mode, info.queue_family_index_count) = (vk::SharingMode::EXCLUSIVE, 0);
-                info.usage = adapt::image_usage(info.usage);
+                info.usage = adapter.image_usage(info.usage);
             }
             Call::CreateImageView(it) => {
                 if let Some(info) =
                     arena.find::<vk::ImageViewUsageCreateInfo<'_>>(arena.one(it.p_create_info)?.p_next)
                 {
-                    info.usage = adapt::image_usage(info.usage);
+                    info.usage = adapter.image_usage(info.usage);
                 }
             }
             Call::CreateFramebuffer(it) => {
@@ -79,7 +80,7 @@ impl Player<'_> {
                     .find::<vk::FramebufferAttachmentsCreateInfo<'_>>(arena.one(it.p_create_info)?.p_next);
                 let images = imageless
                     .map(|it| arena.all(it.p_attachment_image_infos, it.attachment_image_info_count));
-                images.into_iter().flatten().for_each(|info| info.usage = adapt::image_usage(info.usage));
+                images.into_iter().flatten().for_each(|info| info.usage = adapter.image_usage(info.usage));
             }
             Call::CreateSampler(it) => {
                 let info = arena.one(it.p_create_info)?;

@@ -4,13 +4,16 @@
 //! runs. The player then makes each object anew, and records and runs one submit at a time.
 
 mod adapt;
+mod addresses;
 mod barriers;
 mod checks;
 mod create;
 mod descriptors;
 mod device;
 mod error;
+mod features;
 mod host_copies;
+mod limits;
 mod memory;
 mod objects;
 mod picture;
@@ -54,6 +57,8 @@ pub struct Replay<'a> {
     pub gpu: &'a Gpu,
     /// How long one submit may take before it counts as a hang.
     pub patience: Duration,
+    /// Hears, before anything runs, why the pictures may not be the program's.
+    pub caution: &'a dyn Fn(&str),
 }
 
 /// Takes each frame's picture, and may end the replay.
@@ -107,7 +112,12 @@ impl Replay<'_> {
         let survey = Survey::of(self.reader, goal)?;
         let mut plans = HashMap::default();
         for (id, usage) in survey.devices.into_iter().filter(|device| device.1.submits) {
-            plans.insert(id, Plan::new(self.vulkan, self.gpu, usage)?);
+            let plan = Plan::new(self.vulkan, self.gpu, usage)?;
+            if !plan.strains.is_empty() {
+                let (device, limits) = (&self.gpu.name, plan.strains.join(" and "));
+                (self.caution)(&format!("the frames go past {device}'s {limits}, so they may look wrong"));
+            }
+            plans.insert(id, plan);
         }
         Ok(Prepared { replay: self, goal, plans, damage: survey.damage })
     }

@@ -4,6 +4,7 @@
 //! they overlap as they did. Images, and buffers that don't fit there, get memory of their own. If the host could
 //! write to such a one, it mirrors its part of the backing.
 
+use crate::addresses::Addresses;
 use crate::device::Device;
 use crate::error::require;
 use crate::objects::Image;
@@ -15,7 +16,7 @@ use gpu_allocator::vulkan::{
 };
 use gpu_allocator::{AllocationSizes, AllocatorDebugSettings, MemoryLocation};
 use pcreplay_calls::{Binding, Id, TexelBlock};
-use std::collections::BTreeMap;
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// Above any alignment that a device asks of a buffer in practice. It also pads each backing.
@@ -26,8 +27,9 @@ pub struct Memory {
     types: Vec<vk::MemoryPropertyFlags>,
     recorded: HashMap<Id, Recorded>,
     placed: HashMap<Id, Placed>,
-    /// By recorded address: the buffer, its size and its address now.
-    addresses: BTreeMap<u64, (Id, u64, u64)>,
+    pub addresses: Addresses,
+    /// Whether shaders may read addresses from buffers.
+    holds_addresses: bool,
 }
 
 struct Recorded {
@@ -40,12 +42,10 @@ struct Recorded {
     holders: u32,
 }
 
-#[derive(Default)]
 struct Placed {
     memory: Id,
     own: Option<Allocation>,
     mirror: Option<Mirror>,
-    address: Option<u64>,
 }
 
 /// Rows of bytes: where the first starts and how far apart they are, in the backing and in the resource.
@@ -93,7 +93,14 @@ impl Memory {
         let properties = unsafe { instance.get_physical_device_memory_properties(physical_device) };
         let types = properties.memory_types_as_slice().iter().map(|kind| kind.property_flags).collect();
         let (recorded, placed, addresses) = Default::default();
-        Ok(Self { allocator, types, recorded, placed, addresses })
+        Ok(Self {
+            allocator,
+            types,
+            recorded,
+            placed,
+            addresses,
+            holds_addresses: device.plan.loads_addresses,
+        })
     }
 
     /// Memory that is zeroed if it is mapped, as fresh pages are, and the bit of its type.
@@ -172,9 +179,13 @@ impl Memory {
         let Recorded { size, host_visible, .. } = *self.recorded(id)?;
         let changed = offset..offset.saturating_add(bytes.len() as u64);
         require(host_visible && changed.end <= size, "a write lies outside mapped memory")?;
+        let mut bytes = Cow::Borrowed(bytes);
+        if self.holds_addresses {
+            self.addresses.rewrite_all(bytes.to_mut(), offset);
+        }
         let backing =
             self.backing(id, !0)?.0.mapped_slice_mut().ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?;
-        backing[changed.start as usize..changed.end as usize].copy_from_slice(bytes);
+        backing[changed.start as usize..changed.end as usize].copy_from_slice(&bytes);
         let memory = &self.recorded[&id];
         for resource in &memory.mirrors {
             self.placed.get_mut(resource).and_then(|placed| placed.update(memory, changed.clone()));
@@ -248,7 +259,7 @@ impl Memory {
     }
 
     fn place(&mut self, binding: &Binding, own: Option<Allocation>, mirror: Option<Mirror>) -> Result<()> {
-        let mut placed = Placed { own, mirror, ..Placed::default() };
+        let mut placed = Placed { memory: 0, own, mirror };
         if placed.own.is_none() || placed.mirror.is_some() {
             let memory = self.recorded(binding.memory)?;
             placed.memory = binding.memory;
@@ -263,30 +274,12 @@ impl Memory {
     /// Takes back the memory of an object that has been destroyed, if it had any.
     pub fn unbind(&mut self, resource: Id) {
         let Some(placed) = self.placed.remove(&resource) else { return };
-        if let Some(address) =
-            placed.address.filter(|address| self.addresses.get(address).is_some_and(|it| it.0 == resource))
-        {
-            self.addresses.remove(&address);
-        }
+        self.addresses.remove(resource);
         if let Some(memory) = self.recorded.get_mut(&placed.memory) {
             memory.mirrors.retain(|&mirror| mirror != resource);
         }
         self.release(placed.memory);
         placed.own.into_iter().for_each(|own| self.free(own));
-    }
-
-    pub fn add_address(&mut self, buffer: Id, size: u64, recorded: u64, now: u64) {
-        self.placed.entry(buffer).or_default().address = Some(recorded);
-        self.addresses.insert(recorded, (buffer, size, now));
-    }
-
-    /// Where a recorded address is now, if it is in a buffer or just past one.
-    pub fn address(&self, recorded: u64) -> Option<u64> {
-        // Buffers may overlap, so the nearest start is not always the right one.
-        let mut before = self.addresses.range(..=recorded).rev();
-        before.find_map(|(start, &(_, size, now))| {
-            (recorded - start <= size).then(|| now.wrapping_add(recorded - start))
-        })
     }
 }
 

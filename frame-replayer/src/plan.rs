@@ -61,7 +61,12 @@ pub struct Plan {
     pub switches: Vec<Switches>,
     pub family: u32,
     pub adapter: Adapter,
+    /// The push-constant offsets at which shaders may read buffer addresses.
     pub address_offsets: Vec<u32>,
+    /// Whether they may also read addresses from buffers.
+    pub loads_addresses: bool,
+    /// The device's limits that the trace goes past, and that needn't stop it.
+    pub strains: Vec<String>,
 }
 
 impl Plan {
@@ -100,20 +105,18 @@ impl Plan {
             }
         }
         let switches = enable_features(vulkan, gpu, &recorded, &mut enabled);
-        let features = usage.features.iter().filter(|name| recorded.has(name) && !enabled.has(name));
-        lacks.extend(features.map(|name| format!("the feature {name}")));
+        let used = usage.features.names.iter().copied().chain(sole_features(&usage, &enabled));
+        let missing = used.filter(|name| recorded.has(name) && !enabled.has(name));
+        let features: Vec<_> = missing.filter(|name| !is_in_any_of(name, &lacks)).collect();
+        lacks.extend(features.iter().map(|name| format!("the feature {name}")));
         let capabilities = usage.shaders.capabilities.iter().filter_map(|name| Capability::named(name));
         let capabilities = capabilities.filter(|it| recorded.allows(it) && !enabled.allows(it));
         lacks.extend(capabilities.map(|it| format!("the shader capability {}", it.name)));
 
         let limits = &gpu.properties.limits;
-        if usage.push_bytes > limits.max_push_constants_size {
-            lacks.insert(format!("{} bytes of push constants", usage.push_bytes));
-        }
-        if usage.descriptor_sets > limits.max_bound_descriptor_sets {
-            lacks.insert(format!("{} descriptor sets", usage.descriptor_sets));
-        }
-        let adapter = Adapter::new(&enabled, fit_formats(vulkan, gpu, &usage, &mut lacks));
+        lacks.extend(usage.limits.lacks(limits));
+        let mut adapter = Adapter::new(&enabled);
+        adapter.formats = fit_formats(vulkan, gpu, &usage, &adapter, &mut lacks);
         let everything = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE;
         let family = families.iter().position(|family| family.queue_flags.contains(everything));
         lacks.extend(family.is_none().then(|| "a queue for both graphics and compute".into()));
@@ -121,8 +124,35 @@ impl Plan {
             return Err(Error::Lacks { device: gpu.name.clone(), what: lacks.into_iter().collect() });
         };
         let address_offsets = usage.shaders.address_offsets.into_iter().collect();
-        Ok(Self { enabled, switches, family: family as u32, adapter, address_offsets })
+        let (loads_addresses, strains) = (usage.shaders.loads_addresses, usage.limits.strains(limits));
+        Ok(Self {
+            enabled,
+            switches,
+            family: family as u32,
+            adapter,
+            address_offsets,
+            loads_addresses,
+            strains,
+        })
     }
+}
+
+/// The features of those extensions in use that have only one, and are of no use without it.
+fn sole_features(usage: &Usage, enabled: &Abilities) -> impl Iterator<Item = &'static str> {
+    let used =
+        usage.needs.iter().map(|need| need.providers()).filter(|it| it.minor.is_none() && enabled.meets(it));
+    let sets = used.filter_map(|used| {
+        FeatureSet::all()
+            .iter()
+            .find(|set| used.extensions == set.providers.extensions && set.names.len() == 1)
+    });
+    sets.map(|set| set.names[0]).filter(|&name| name != "hostImageCopy")
+}
+
+/// Whether a feature comes with one of those extensions.
+fn is_in_any_of(feature: &str, extensions: &BTreeSet<String>) -> bool {
+    let sets = FeatureSet::all().iter().filter(|set| set.names.contains(&feature));
+    sets.flat_map(|set| set.providers.extensions).any(|&name| extensions.contains(name))
 }
 
 /// All that the program was free to use.
@@ -131,7 +161,9 @@ fn recorded(usage: &Usage) -> Abilities {
     let promoted = promoted_to_1_4().iter().filter(|_| setup.minor >= 4).map(|name| name.to_string());
     let extensions: BTreeSet<_> = setup.extensions.iter().cloned().chain(promoted).collect();
     let implied = IMPLIED.iter().filter(|pair| extensions.contains(pair.0)).map(|pair| pair.1.to_owned());
-    let features = setup.features.iter().cloned().chain(implied).collect();
+    // On some devices these rule out robust buffer access, so they stay on only if they are used.
+    let is_idle = |name: &str| name.ends_with("UpdateAfterBind") && !usage.features.names.contains(name);
+    let features = setup.features.iter().filter(|name| !is_idle(name)).cloned().chain(implied).collect();
     Abilities { minor: setup.minor, extensions, features }
 }
 
@@ -185,13 +217,14 @@ fn fit_formats(
     vulkan: &Vulkan,
     gpu: &Gpu,
     usage: &Usage,
+    adapter: &Adapter,
     lacks: &mut BTreeSet<String>,
 ) -> Vec<(vk::Format, vk::Format)> {
     let instance = vulkan.instance();
     // SAFETY: the device belongs to the instance.
     let properties = |format| unsafe { instance.get_physical_device_format_properties(gpu.handle, format) };
     let fits = |kind: &ImageKind, sizes: &[u32; 5], format| {
-        let (usage, flags) = (adapt::image_usage(kind.usage), kind.flags);
+        let (usage, flags) = (adapter.image_usage(kind.usage), kind.flags);
         let is_sound = adapt::is_known(format)
             && kind.dimensions.as_raw() as u32 <= 2
             && kind.tiling.as_raw() as u32 <= 1;
@@ -236,6 +269,7 @@ fn fit_formats(
     };
     lacks.extend(
         usage
+            .features
             .vertex_formats
             .iter()
             .filter(|&&format| !is_vertex(format))

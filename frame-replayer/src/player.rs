@@ -118,7 +118,7 @@ impl<'a> Player<'a> {
                     .get_buffer_device_address(&info)
             }
         };
-        self.memory.add_address(id, size, recorded, now);
+        self.memory.addresses.add(id, size, recorded, now);
         Ok(())
     }
 

@@ -108,11 +108,7 @@ pub fn issue(
     let Some(&layout) = objects.light_layouts.get(&header.layout).filter(|_| is_sound) else { return };
     let mut data = std::borrow::Cow::Borrowed(push.data);
     for at in device.plan.address_offsets.iter().filter_map(|offset| offset.checked_sub(header.offset)) {
-        let recorded =
-            push.data.get(at as usize..).and_then(<[u8]>::first_chunk).copied().map(u64::from_le_bytes);
-        if let Some(address) = recorded.and_then(|recorded| memory.address(recorded)) {
-            data.to_mut()[at as usize..][..8].copy_from_slice(&address.to_le_bytes());
-        }
+        memory.addresses.rewrite(data.to_mut().get_mut(at as usize..).unwrap_or_default());
     }
     let stages = vk::ShaderStageFlags::from_raw(header.stages.0);
     // SAFETY: the command buffer is recording, the layout is alive, and the bytes lie in the device's bank.

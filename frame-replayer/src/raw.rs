@@ -44,6 +44,16 @@ impl<'a> Arena<'a> {
         self.maybe(item).ok_or(Malformed("a pointer that must lead somewhere is null"))
     }
 
+    /// The descriptor writes of a call, if it has any.
+    #[inline]
+    pub fn writes(self, call: &Call) -> &'a mut [vk::WriteDescriptorSet<'static>] {
+        match call {
+            Call::UpdateDescriptorSets(it) => self.all(it.p_descriptor_writes, it.descriptor_write_count),
+            Call::CmdPushDescriptorSetKHR(it) => self.all(it.p_descriptor_writes, it.descriptor_write_count),
+            _ => &mut [],
+        }
+    }
+
     /// The structure of type `T` in a `pNext` chain.
     pub fn find<T: vk::TaggedStructure>(self, mut next: *const c_void) -> Option<&'a mut T> {
         loop {

@@ -165,6 +165,10 @@ impl<'a, 'b> Recorder<'a, 'b> {
                 *pushed = Some(objects.descriptors.push(device, buffer.handle, it, arena, pushed.take())?);
                 return Ok(());
             }
+            Call::CmdUpdateBuffer(it) if self.player.device.plan.loads_addresses => {
+                let bytes = arena.all(it.p_data.cast(), it.data_size);
+                self.player.memory.addresses.rewrite_all(bytes, it.dst_offset);
+            }
             Call::CmdPipelineBarrier(it) => barriers::fit(it, arena, buffer.family, targets),
             Call::CmdPipelineBarrier2(it) => {
                 barriers::fit2(arena.one(it.p_dependency_info)?, arena, buffer.family, targets)

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::error::require;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use pcreplay_formats::limits;
 use spirv::{Capability, Decoration, Op, StorageClass};
 use std::collections::BTreeSet;
@@ -17,7 +17,7 @@ pub struct Shaders {
     pub capabilities: BTreeSet<String>,
     /// The push-constant offsets at which some shader may read a buffer address.
     pub address_offsets: BTreeSet<u32>,
-    /// Whether one reads an address from a buffer, where replay can't rewrite it.
+    /// Whether one may read an address from a buffer.
     pub loads_addresses: bool,
 }
 
@@ -27,6 +27,10 @@ struct Module<'a> {
     definitions: HashMap<u32, (Op, &'a [u32])>,
     strides: HashMap<u32, u32>,
     offsets: HashMap<(u32, u32), u32>,
+    /// The types that are addresses. A 64-bit integer or a pair of words counts, since it may be cast to one.
+    addresses: HashSet<u32>,
+    /// The types that are or hold addresses.
+    holders: HashSet<u32>,
 }
 
 impl Shaders {
@@ -56,7 +60,7 @@ impl Shaders {
                     module.find_addresses(pointee, 0, 0, &mut { VISITS }, &mut self.address_offsets);
                 }
                 StorageClass::Uniform | StorageClass::StorageBuffer | StorageClass::PhysicalStorageBuffer => {
-                    self.loads_addresses |= module.pointer(pointee).is_some();
+                    self.loads_addresses |= module.holders.contains(&pointee);
                 }
                 _ => {}
             }
@@ -67,6 +71,7 @@ impl Shaders {
 
 impl<'a> Module<'a> {
     fn add(&mut self, op: Op, operands: &'a [u32]) {
+        self.classify(op, operands);
         match (op, operands) {
             (
                 Op::TypeInt | Op::TypeVector | Op::TypeArray | Op::TypeStruct | Op::TypePointer,
@@ -85,12 +90,25 @@ impl<'a> Module<'a> {
         }
     }
 
+    fn classify(&mut self, op: Op, operands: &[u32]) {
+        let Some((&id, rest)) = operands.split_first() else { return };
+        let is_address = match (op, rest) {
+            (Op::TypePointer | Op::TypeForwardPointer, _) | (Op::TypeInt, [64, _]) => true,
+            (Op::TypeVector, [item, 2]) => matches!(self.definitions.get(item), Some((Op::TypeInt, [32, _]))),
+            _ => false,
+        };
+        let has_parts = matches!(op, Op::TypeArray | Op::TypeRuntimeArray | Op::TypeStruct);
+        self.addresses.extend(is_address.then_some(id));
+        if is_address || has_parts && rest.iter().any(|part| self.holders.contains(part)) {
+            self.holders.insert(id);
+        }
+    }
+
     fn pointer(&self, id: u32) -> Option<(StorageClass, u32)> {
         let &(Op::TypePointer, &[class, pointee]) = self.definitions.get(&id)? else { return None };
         Some((StorageClass::from_u32(class)?, pointee))
     }
 
-    /// A 64-bit integer or a pair of words counts too, since a shader may cast either to a pointer.
     fn find_addresses(
         &self,
         id: u32,
@@ -101,12 +119,7 @@ impl<'a> Module<'a> {
     ) -> Option<()> {
         *visits = visits.checked_sub(1).filter(|_| depth < limits::TYPE_DEPTH && at < limits::BANK_BYTES)?;
         match *self.definitions.get(&id)? {
-            (Op::TypePointer, _) | (Op::TypeInt, [64, _]) => drop(found.insert(at)),
-            (Op::TypeVector, [item, 2])
-                if matches!(self.definitions.get(item), Some((Op::TypeInt, [32, _]))) =>
-            {
-                found.insert(at);
-            }
+            _ if self.addresses.contains(&id) => drop(found.insert(at)),
             (Op::TypeArray, &[item, length]) => {
                 let (stride, length) = (*self.strides.get(&id)?, *self.definitions.get(&length)?.1.first()?);
                 for index in 0..length {

@@ -3,6 +3,7 @@
 use crate::{Error, Picture, Result};
 use std::num::NonZeroU32;
 use std::ops::ControlFlow;
+use std::panic;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 use winit::application::ApplicationHandler;
@@ -15,6 +16,8 @@ use winit::window::WindowId;
 
 /// A trace has no clock, so frames pass at no more than 60 a second.
 const FRAME_TIME: Duration = Duration::from_micros(16_667);
+/// The last frame stays until the window has been open this long, so that a short trace can be seen.
+const SHORTEST_SHOW: Duration = Duration::from_secs(1);
 
 type Native = Rc<winit::window::Window>;
 
@@ -22,6 +25,7 @@ type Native = Rc<winit::window::Window>;
 pub struct Window {
     events: EventLoop<()>,
     view: View,
+    first_shown_at: Option<Instant>,
     shown_at: Instant,
 }
 
@@ -38,17 +42,38 @@ struct View {
 impl Window {
     /// Connects to the display, and fails if there is none. Call it once, on the main thread.
     pub fn new() -> Result<Self> {
-        let events = EventLoop::new().map_err(|error| Error::Window(error.to_string()))?;
-        Ok(Self { events, view: View::default(), shown_at: Instant::now() })
+        // winit panics where it can't load a keyboard library, which a system needn't have.
+        let hook = panic::take_hook();
+        panic::set_hook(Box::new(|_| {}));
+        let made = panic::catch_unwind(EventLoop::new);
+        panic::set_hook(hook);
+        let events = made
+            .map_err(|_| Error::Window("libxkbcommon or libxkbcommon-x11 is not installed".into()))?
+            .map_err(|_| {
+                Error::Window("the display doesn't answer, or its libraries are not installed".into())
+            })?;
+        Ok(Self { events, view: View::default(), first_shown_at: None, shown_at: Instant::now() })
     }
 
     /// Shows a picture when its time has come, and says whether the user wants more.
     pub fn show(&mut self, picture: Picture) -> Result<ControlFlow<()>> {
         std::thread::sleep(FRAME_TIME.saturating_sub(self.shown_at.elapsed()));
         self.shown_at = Instant::now();
+        self.first_shown_at.get_or_insert(self.shown_at);
         (self.view.picture, self.view.is_new) = (Some(picture), true);
         self.events.pump_app_events(Some(Duration::ZERO), &mut self.view);
-        while self.view.is_paused && !self.view.is_closed {
+        self.stay(Duration::ZERO)
+    }
+
+    /// Closes it after the last picture.
+    pub fn close(mut self) -> Result<()> {
+        self.stay(SHORTEST_SHOW).map(drop)
+    }
+
+    /// Keeps the picture while it is paused, or until the window has been open for `time`.
+    fn stay(&mut self, time: Duration) -> Result<ControlFlow<()>> {
+        let is_early = || self.first_shown_at.is_some_and(|first| first.elapsed() < time);
+        while (self.view.is_paused || is_early()) && !self.view.is_closed {
             self.events.pump_app_events(Some(FRAME_TIME), &mut self.view);
         }
         match self.view.fault.take() {

@@ -43,7 +43,13 @@ fn on_device<T>(
     let gpu = vulkan.pick(args.device.as_deref())?;
     let patience =
         args.timeout.map_or(Options::default().patience, |seconds| Duration::from_secs(seconds.into()));
-    let done = work(Replay { reader: trace.reader(), vulkan: &vulkan, gpu: &gpu, patience });
+    let done = work(Replay {
+        reader: trace.reader(),
+        vulkan: &vulkan,
+        gpu: &gpu,
+        patience,
+        caution: &|text| remark(text),
+    });
     if matches!(done, Err(Error::Hang { .. })) {
         // An instance can't be destroyed under a device that hangs.
         std::mem::forget(vulkan);
@@ -106,6 +112,7 @@ pub fn run(path: &Path, trace: &Trace, args: &Args, folder: Option<&Path>) -> Re
     let (drawn, device) =
         on_device(trace, args, |replay| replay.frames(frames, has_viewer.then_some(&mut view)))?;
     failure.map_or(Ok(()), Err)?;
+    window.map(Window::close).transpose()?;
 
     let files =
         folder.map(|folder| format!(", and wrote {} to {}", count_of(saved, "picture"), shown(folder)));
