@@ -18,6 +18,7 @@ pub struct Wishes {
 const FEATURE_TAGS: &[(&CStr, i32)] = &[
     (c"VK_EXT_device_generated_commands", 1_000_572_000),
     (c"VK_EXT_graphics_pipeline_library", 1_000_320_000),
+    (c"VK_EXT_host_image_copy", 1_000_270_000),
     (c"VK_EXT_mesh_shader", 1_000_328_000),
     (c"VK_EXT_multi_draw", 1_000_392_000),
     (c"VK_EXT_nested_command_buffer", 1_000_451_000),

@@ -6,6 +6,7 @@
 mod flood;
 mod glsl;
 mod gpu;
+mod paint;
 mod pipelines;
 mod scene;
 mod stress;
@@ -15,6 +16,7 @@ use std::process::ExitCode;
 
 const USAGE: &str = "usage: pcreplay-test-client FILE.scene
        pcreplay-test-client flood FRAMES DRAWS_PER_FRAME [THREADS] [--pipelines N]
+       pcreplay-test-client paint WAY
        pcreplay-test-client stress ROUNDS";
 
 fn run(arguments: &[&str]) -> Result<()> {
@@ -27,6 +29,7 @@ fn run(arguments: &[&str]) -> Result<()> {
         ["flood", frames, draws, threads] => {
             flood::run(frames.parse()?, draws.parse()?, threads.parse()?, pipelines)
         }
+        ["paint", way] => paint::run(way),
         ["stress", rounds] => stress::run(rounds.parse()?),
         [file] => scene::run(&std::fs::read_to_string(file)?),
         _ => bail!(USAGE),

@@ -1,0 +1,134 @@
+//! Full traces that were cut short, damaged or forged.
+
+use crate::common::{Driver, Finish, Sandbox, client};
+use crate::picture::{self, Pictures};
+use crate::{demo, paint};
+use pcreplay_formats::{ChunkHeader, ChunkKind, Found, Reader, Writer};
+
+fn chunks(trace: &[u8]) -> Vec<ChunkHeader> {
+    let mut reader = Reader::from_bytes(trace.to_vec()).unwrap();
+    let mut find =
+        |offset| if let Found::Chunk(header) = reader.find(offset).unwrap() { Some(header) } else { None };
+    std::iter::successors(find(Reader::FIRST_CHUNK), |header| find(header.end())).collect()
+}
+
+fn is_full_chunk(header: &ChunkHeader) -> bool {
+    [ChunkKind::CALLS, ChunkKind::RESOURCE].contains(&header.kind)
+}
+
+/// Whatever pictures a replay gives must be the program's first ones. Says how many it gave.
+#[track_caller]
+fn right_pictures(sandbox: &Sandbox, own: &Pictures) -> usize {
+    let pictures = picture::take(sandbox, "shots");
+    assert!(pictures.iter().eq(own.iter().take(pictures.len())));
+    pictures.len()
+}
+
+#[test]
+fn a_killed_program_leaves_every_frame_that_it_submitted() {
+    let sandbox = Sandbox::new(Driver::Lavapipe);
+    assert_ne!(sandbox.capture_client("--full", "flood 9 50").env("KILL_AFTER", "4").finish().status, 0);
+    picture::validated(&sandbox, "trace.bin --screenshots shots")
+        .expect(0)
+        .remarks("incomplete")
+        .prints("Drew 4 frames");
+}
+
+#[test]
+fn a_full_disk_harms_neither_the_program_nor_the_frames_before_it() {
+    let (sandbox, own) = paint::capture(Driver::Lavapipe, "", "addresses");
+    let submits =
+        chunks(&sandbox.read("trace.bin")).into_iter().filter(|header| header.kind == ChunkKind::SUBMIT);
+    let room = submits.map(|header| header.offset).nth(3).unwrap();
+    // The program's own pictures are 4096 bytes each.
+    assert!(room > 4096);
+    let mut command = sandbox.pcreplay(&format!("capture --full -o small.bin -- prlimit --fsize={room}"));
+    let ran =
+        command.args([client(), "paint", "addresses"]).env("MESA_SHADER_CACHE_DISABLE", "true").finish();
+    assert_eq!(ran.stderr.matches("recording has stopped").count(), 1, "{ran:?}");
+    assert_eq!(paint::own_pictures(&sandbox), own);
+    sandbox.run("small.bin --screenshots shots").expect(0).remarks("incomplete");
+    assert!((2..=4).contains(&right_pictures(&sandbox, &own)));
+}
+
+#[test]
+fn a_trace_cut_anywhere_draws_the_frames_before_the_cut() {
+    let (sandbox, own) = demo::capture("--full");
+    let trace = sandbox.read("trace.bin");
+    let mut counts = Vec::new();
+    for header in chunks(&trace).iter().filter(|header| is_full_chunk(header)) {
+        sandbox.write("cut.bin", &trace[..header.end() as usize - 1]);
+        let ran = sandbox.run("cut.bin --screenshots shots").remarks("incomplete");
+        assert!(matches!(ran.status, 0 | 1), "{ran:?}");
+        counts.push(right_pictures(&sandbox, &own));
+    }
+    assert!(counts.is_sorted() && counts.first() == Some(&0) && counts.last() == Some(&3), "{counts:?}");
+}
+
+#[test]
+fn a_damaged_chunk_ends_the_replay_and_spares_the_verdicts() {
+    let (sandbox, own) = paint::capture(Driver::Lavapipe, "", "linear-image");
+    let trace = sandbox.read("trace.bin");
+    let mut counts = Vec::new();
+    for header in chunks(&trace).iter().filter(|header| is_full_chunk(header)) {
+        let mut damaged = trace.clone();
+        damaged[header.end() as usize - 2] ^= 0x10;
+        sandbox.write("damaged.bin", damaged);
+        sandbox.run("damaged.bin --screenshots shots").expect(2).remarks("damaged");
+        counts.push(right_pictures(&sandbox, &own));
+        sandbox.run("check damaged.bin").prints("6 valid");
+    }
+    assert!(counts.is_sorted() && counts.first() == Some(&0) && counts.last() == Some(&6), "{counts:?}");
+}
+
+/// Traces of the call and resource chunks alone, each with one byte of its records changed under a right CRC.
+fn forgeries(trace: &[u8], count: usize) -> impl Iterator<Item = Vec<u8>> {
+    let unpack = |header: ChunkHeader| {
+        let payload = Reader::from_bytes(trace.to_vec()).unwrap().payload(&header).unwrap();
+        (header.kind, lz4_flex::decompress_size_prepended(&payload[8..]).unwrap())
+    };
+    let sound: Vec<_> = chunks(trace).into_iter().filter(is_full_chunk).map(unpack).collect();
+    let length: usize = sound.iter().map(|chunk| chunk.1.len()).sum();
+    (0..count).map(move |round| {
+        let mut forged = sound.clone();
+        let byte = forged.iter_mut().flat_map(|chunk| &mut chunk.1).nth(round * 7919 % length).unwrap();
+        *byte = [0, 1, 0x7f, 0xff, byte.wrapping_add(1), *byte ^ 0x80, byte.wrapping_sub(1)][round % 7];
+        let mut writer = Writer::new(Vec::new(), true);
+        for (sequence, (kind, records)) in (0u64..).zip(forged) {
+            writer
+                .opaque(
+                    kind,
+                    &[&sequence.to_le_bytes()[..], &lz4_flex::compress_prepend_size(&records)].concat(),
+                )
+                .unwrap();
+        }
+        writer.finish().unwrap();
+        writer.into_output()
+    })
+}
+
+#[test]
+fn forged_records_are_read_without_a_panic() {
+    let (sandbox, _) = paint::capture(Driver::Lavapipe, "", "addresses");
+    let is_refused = |trace| pcreplay_frame_replayer::verify(&Reader::from_bytes(trace).unwrap()).is_err();
+    let refused =
+        forgeries(&sandbox.read("trace.bin"), 3000).map(is_refused).filter(|&refused| refused).count();
+    assert!((300..2700).contains(&refused), "{refused}");
+}
+
+/// A real driver may crash on a forged shader. This one runs none, so any crash is replay's own.
+#[test]
+#[ignore = "needs --all-drivers"]
+fn forged_records_are_played_without_a_crash() {
+    let (mut sandbox, _) = paint::capture(Driver::Lavapipe, "", "linear-image");
+    sandbox.switch_to(Driver::Null);
+    let rounds = std::env::var("FORGERIES").map_or(300, |count| count.parse().unwrap());
+    let mut refused = 0;
+    for (round, forged) in forgeries(&sandbox.read("trace.bin"), rounds).enumerate() {
+        sandbox.write("forged.bin", forged);
+        let ran = sandbox.run("forged.bin --screenshots shots");
+        assert!(matches!(ran.status, 0 | 2), "round {round}: {ran:?}");
+        refused += usize::from(ran.status == 2);
+    }
+    assert!((rounds / 10..rounds * 9 / 10).contains(&refused), "{refused}");
+}
