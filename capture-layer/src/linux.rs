@@ -2,8 +2,9 @@
 
 use crate::guard::guarded;
 use crate::session::Session;
+use std::ffi::c_void;
 use std::fs::{File, OpenOptions};
-use std::io;
+use std::io::{self, Read};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
@@ -76,4 +77,22 @@ pub fn is_mapped(address: usize, length: usize) -> bool {
 
 pub fn path_bytes(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
+}
+
+/// As many of the `length` bytes at `start` as can be read. The kernel copies them, so a bad address can't crash.
+pub fn readable_bytes(start: *const c_void, length: usize) -> Vec<u8> {
+    /// No page is smaller, and a pipe always has room for this much.
+    const PIECE: usize = 4096;
+    let mut bytes = Vec::new();
+    let Ok((mut reader, writer)) = io::pipe() else { return bytes };
+    while bytes.len() < length {
+        let (at, done) = (start.wrapping_byte_add(bytes.len()), bytes.len());
+        let piece = (length - done).min(PIECE - at.addr() % PIECE);
+        // SAFETY: the kernel checks the address, and the pipe is empty, so the call doesn't block.
+        let written = unsafe { libc::write(writer.as_raw_fd(), at, piece) };
+        if written <= 0 || reader.by_ref().take(written as u64).read_to_end(&mut bytes).is_err() {
+            break;
+        }
+    }
+    bytes
 }

@@ -29,7 +29,8 @@ impl Slot {
 pub struct Recorder {
     pub device: Arc<Device>,
     pub origin: Origin,
-    pub bank_size: u32,
+    /// Where a push that the device and the trace both have room for ends, at most.
+    pub push_limit: u32,
     pub is_recording: bool,
     /// The inline layouts that this command buffer has used, so that using one again takes no lock.
     pub inline_layouts: Vec<(Vec<Range>, LayoutId)>,
@@ -40,11 +41,12 @@ pub struct Recorder {
 /// # Safety
 /// `handle` has just been allocated.
 pub unsafe fn add(handle: vk::CommandBuffer, device: Arc<Device>, origin: Origin) {
-    let (bank_size, recording) = (device.facts.bank_size(), Recording::new(origin));
+    let push_limit = device.facts.max_push_constants_size.min(device.facts.bank_size());
+    let recording = Recording::new(origin);
     let recorder = Recorder {
         device,
         origin,
-        bank_size,
+        push_limit,
         is_recording: false,
         inline_layouts: Vec::new(),
         recording,

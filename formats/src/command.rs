@@ -49,7 +49,7 @@ pub enum Command<'a> {
 pub struct Push<'a> {
     /// The call's arguments.
     pub header: PushHeader,
-    /// The bytes from `header.offset` on that fit in the bank. Empty when the data was null.
+    /// The bytes from `header.offset` on that fit in the bank and could be read. Empty when the data was null.
     #[serde(serialize_with = "as_bytes")]
     pub data: &'a [u8],
 }

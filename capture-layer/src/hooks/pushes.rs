@@ -2,7 +2,7 @@
 
 use super::objects;
 use crate::recorder::Recorder;
-use crate::{newer, raw};
+use crate::{linux, newer, raw};
 use ash::vk::{self, Handle};
 use pcreplay_formats::{Command, Event, LayoutId, Mechanism, Push, PushFlags, PushHeader, Stages, StrayPush};
 use std::ffi::c_void;
@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 static HAZARDS_LEFT: AtomicU32 = AtomicU32::new(16);
 
 /// # Safety
-/// `values` is null, or points to as many of its `size` bytes as fit in the bank.
+/// If the push is within the device's limit, `values` is null or points to `size` bytes.
 #[inline(always)]
 pub unsafe fn push(
     recorder: &mut Recorder,
@@ -25,17 +25,27 @@ pub unsafe fn push(
 ) {
     let flags = flags.with(PushFlags::NULL_DATA, values.is_null()).with(PushFlags::DEAD_LAYOUT, is_dead);
     let header = PushHeader { layout, stages: Stages(stages.as_raw()), offset, size, flags };
-    let fitting = size.min(recorder.bank_size.saturating_sub(offset));
-    if !recorder.is_recording | values.is_null() | is_dead | (layout == LayoutId::NONE) | (fitting < size) {
-        report_at_once(recorder, header);
+    let is_too_long = u64::from(offset) + u64::from(size) > recorder.push_limit.into();
+    if !recorder.is_recording | values.is_null() | is_dead | (layout == LayoutId::NONE) | is_too_long {
+        return mistaken_push(recorder, header, values);
     }
     // SAFETY: by this function's contract.
-    let data = unsafe { raw::slice(values.cast::<u8>(), fitting) };
+    let data = unsafe { raw::slice(values.cast::<u8>(), size) };
     recorder.record(Command::Push(Push { header, data }));
 }
 
-/// Writes a push that no submit may ever show: the command buffer isn't recording, or the driver may die of it.
+/// Nothing about such a push is trusted, least of all that its data is as long as it says.
 #[cold]
+fn mistaken_push(recorder: &mut Recorder, header: PushHeader, values: *const c_void) {
+    report_at_once(recorder, header);
+    if recorder.is_recording {
+        let fitting = header.size.min(recorder.device.facts.bank_size().saturating_sub(header.offset));
+        recorder
+            .other(Command::Push(Push { header, data: &linux::readable_bytes(values, fitting as usize) }));
+    }
+}
+
+/// Writes a push that no submit may ever show: the command buffer isn't recording, or the driver may die of it.
 fn report_at_once(recorder: &Recorder, mut header: PushHeader) {
     header.flags = header.flags.with(PushFlags::NOT_RECORDING, !recorder.is_recording);
     if recorder.is_recording
