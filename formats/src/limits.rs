@@ -8,10 +8,12 @@ pub const SPIRV_BYTES: usize = 32 << 20;
 pub const TYPE_DEPTH: usize = 64;
 /// The most objects, names, ranges and shader stages that one trace defines, taken together.
 pub const OBJECTS: usize = 1 << 22;
+/// The most ranges in one layout, shader object or generated sequence. A valid layout has one for each stage at most.
+pub const RANGES: usize = 1024;
 /// The deepest nesting of secondary command buffers.
 pub const NESTING: usize = 64;
 /// The most commands that executing secondaries adds to one submit beyond those that it stores.
-pub const EXPANSION: u64 = 1 << 26;
+pub const EXPANSION: u64 = 1 << 24;
 /// The highest command number.
 pub const COMMANDS: u64 = 1 << 36;
 /// The largest push-constant bank, in bytes.

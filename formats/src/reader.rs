@@ -166,9 +166,12 @@ impl Reader {
             if places == 0 {
                 return Ok(self.length);
             }
-            if let Some(place) =
-                (0..places).find(|&at| ChunkHeader::parse(&bytes[at..], offset + at as u64).is_some())
-            {
+            // The top byte of a length rules out most text before any CRC is worked out.
+            let is_header = |&at: &usize| {
+                u32::from(bytes[at + 7]) <= limits::CHUNK_BYTES >> 24
+                    && ChunkHeader::parse(&bytes[at..], offset + at as u64).is_some()
+            };
+            if let Some(place) = (0..places).find(is_header) {
                 return Ok(offset + place as u64);
             }
             offset += places as u64;

@@ -1,7 +1,7 @@
 //! A command buffer's recording: in memory as it is made, and as a trace stores it.
 
 use crate::codec::Encoder;
-use crate::{Command, CommandBufferId, DeviceId};
+use crate::{Command, CommandBufferId, DeviceId, limits};
 use serde::{Deserialize, Serialize};
 use std::ops::Add;
 use std::sync::{Arc, OnceLock};
@@ -62,6 +62,8 @@ pub struct Recording {
     pub(crate) encoder: Encoder,
     pub(crate) own: Totals,
     pub(crate) secondaries: Vec<Arc<Recording>>,
+    /// How many levels of secondaries lie below it.
+    depth: usize,
     /// Where it was written, and its totals.
     pub(crate) stored: OnceLock<(u64, Totals)>,
 }
@@ -77,6 +79,7 @@ impl Recording {
         self.encoder.clear();
         self.own = Totals::default();
         self.secondaries.clear();
+        self.depth = 0;
         self.stored = OnceLock::new();
     }
 
@@ -93,7 +96,14 @@ impl Recording {
     }
 
     /// Adds the execution of a secondary.
-    pub fn execute(&mut self, secondary: Arc<Recording>) {
+    pub fn execute(&mut self, mut secondary: Arc<Recording>) {
+        // Readers refuse it either way, and a longer chain would overflow the stack when it is written or dropped.
+        if secondary.depth > limits::NESTING
+            && let Some(deepest) = secondary.secondaries.iter().max_by_key(|inner| inner.depth)
+        {
+            secondary = Arc::clone(deepest);
+        }
+        self.depth = self.depth.max(secondary.depth + 1);
         self.record(&Command::Execute { secondary: self.secondaries.len() as u32 });
         self.secondaries.push(secondary);
     }
