@@ -58,11 +58,17 @@ pub struct Catalog {
     /// Each write's command number, index and member.
     set_writes: HashMap<ExecutionSetId, Vec<(u64, u32, Object)>>,
     pub(crate) addresses: Addresses,
-    names: HashMap<Object, String>,
+    /// Each with the command that gave it.
+    names: HashMap<Object, (u64, String)>,
     /// From this command on, lost events may have changed buffers and execution sets.
     pub(crate) first_loss: u64,
     entries: usize,
     memory: Arc<Mutex<Memory>>,
+}
+
+fn check_range_count(count: usize) -> Result<()> {
+    let refusal = Error::Limit { limit: limits::RANGES as u64, what: "ranges in one layout" };
+    if count > limits::RANGES { Err(refusal) } else { Ok(()) }
 }
 
 impl Catalog {
@@ -118,6 +124,7 @@ impl Catalog {
                 self.addresses.remove(command, BufferId(*id))
             }
             Event::CreateIndirectLayout(layout) => {
+                check_range_count(layout.pushes.len())?;
                 self.make_room(1 + layout.pushes.len())?;
                 self.indirect_layouts.insert(layout.id, Arc::new(layout.clone()));
             }
@@ -127,7 +134,10 @@ impl Catalog {
             }
             Event::Name { object, name } if name.is_empty() => drop(self.names.remove(object)),
             Event::Name { object, name } => {
-                self.names.insert(*object, printable(&name[..name.floor_char_boundary(limits::NAME_BYTES)]));
+                self.names.insert(
+                    *object,
+                    (command, printable(&name[..name.floor_char_boundary(limits::NAME_BYTES)])),
+                );
             }
             _ => {}
         }
@@ -147,6 +157,7 @@ impl Catalog {
     }
 
     fn intern(&mut self, ranges: &[Range]) -> Result<Class> {
+        check_range_count(ranges.len())?;
         let mut ranges = ranges.to_vec();
         ranges.sort_unstable();
         ranges.dedup();
@@ -273,6 +284,10 @@ impl Catalog {
 
     /// An object's last debug name, safe to print.
     pub fn name(&self, object: impl Into<Object>) -> Option<&str> {
-        self.names.get(&object.into()).map(String::as_str)
+        self.names.get(&object.into()).map(|named| &*named.1)
+    }
+
+    pub(crate) fn named_at(&self, object: Object) -> Option<u64> {
+        self.names.get(&object).map(|named| named.0)
     }
 }

@@ -183,16 +183,15 @@ fn odd_one(sides: &[Side<'_>; 2]) -> Option<usize> {
     // The two could be one draw with other values. They aren't if dropping one makes more draws agree.
     let agreeing = |skips: [usize; 2]| {
         let pairs = sides[0].window.iter().skip(skips[0]).zip(sides[1].window.iter().skip(skips[1]));
-        pairs.take(16).filter(|(a, b)| a.exact == b.exact).count()
-    };
-    let is_longer = |side: usize| {
-        sides[side].count(a.key) > sides[1 - side].count(a.key) || sides[side].window.len() == WINDOW
+        pairs.take(64).filter(|(a, b)| a.exact == b.exact).count()
     };
     let gain = |side: usize| {
-        let distance = sides[side].distance(firsts[1 - side].exact).filter(|_| is_longer(side))?;
+        let distance = sides[side].distance(firsts[1 - side].exact)?;
+        let surplus = sides[side].count(a.key).saturating_sub(sides[1 - side].count(a.key));
+        // A side that has no draws to spare pays twice: the other must drop as many later.
+        let price = if surplus > 0 || sides[side].window.len() == WINDOW { 1 } else { 2 * distance };
         let agree = agreeing(if side == 0 { [distance, 0] } else { [0, distance] });
-        (agree > agreeing([1, 1]) || sides[side].count(a.key) == sides[1 - side].count(a.key) + distance)
-            .then_some((distance, side))
+        (agree >= agreeing([1, 1]) + price || surplus == distance).then_some((distance, side))
     };
     gain(0).into_iter().chain(gain(1)).min().map(|best| best.1)
 }

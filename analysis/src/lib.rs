@@ -12,6 +12,7 @@ mod diff;
 mod edit;
 mod machine;
 mod members;
+mod needs;
 mod program;
 mod rewrite;
 mod rules;

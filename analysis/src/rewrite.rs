@@ -1,11 +1,12 @@
 //! Writes a new trace from an old one: a part of it, or one with edits. Ids and submit numbers stay as they are.
 
+use crate::needs::Needs;
 use crate::top_level::{Item, Position};
 use crate::{Edit, Step, Trace, What};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use pcreplay_formats::{
-    BindPoint, ChunkKind, CodeId, Command, Error, Event, Frames, LayoutId, Object, ObjectKind, PipelineId,
-    Push, Reader, Recording, Result, Submission, Submit, Writer,
+    BindPoint, ChunkKind, Command, Error, Event, Frames, Object, ObjectKind, PipelineId, Push, Reader,
+    Recording, Result, Submission, Submit, Writer,
 };
 use std::io::Write;
 use std::sync::Arc;
@@ -51,13 +52,19 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
         .as_ref()
         .map_or_else(|| trace.start_of_frame(frames.last.saturating_add(1)), |needs| Ok(needs.draw + 1))?;
     let start = trace.start_of_frame(frames.first)?;
+    let mut named_late = Vec::new();
     while let Some(item) = position.next(&mut reader, u64::MAX)? {
         match item {
             Item::Events(events) => {
                 let kept = (events.first_command..end)
                     .zip(&events.events)
                     .filter(|&(number, event)| copier.keeps(event, number < start, full));
-                kept.collect::<Vec<_>>().into_iter().try_for_each(|(_, event)| copier.writer.event(event))?;
+                for (_, event) in kept.collect::<Vec<_>>() {
+                    copier.writer.event(event)?;
+                    named_late.extend(
+                        created(event).filter(|&object| trace.catalog().named_at(object) >= Some(end)),
+                    );
+                }
             }
             Item::Submit(submit) if submit.command >= end => break,
             Item::Submit(submit) => {
@@ -82,6 +89,11 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
     if let Some(damage) = walker.damage().next() {
         return Err(Error::Damaged { offset: damage.offset, cause: damage.cause });
     }
+    for object in named_late {
+        copier
+            .writer
+            .event(&Event::Name { object, name: trace.catalog().name(object).unwrap_or_default().into() })?;
+    }
     // What was cut short stays so, unless the cut lies past what is kept.
     Ok(if trace.is_finished() || end < trace.commands() {
         copier.writer.finish()
@@ -90,98 +102,14 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
     }?)
 }
 
-/// What one draw depends on.
-struct Needs {
-    draw: u64,
-    commands: HashSet<u64>,
-    objects: HashSet<Object>,
-    codes: HashSet<CodeId>,
-    /// Whether it depends on buffers or execution sets, which are then all kept, with their members.
-    has_lifetimes: bool,
-}
-
-impl Needs {
-    fn of(trace: &Trace, command: u64) -> Result<Self> {
-        let mut needs = Self {
-            draw: command,
-            commands: HashSet::default(),
-            objects: HashSet::default(),
-            codes: HashSet::default(),
-            has_lifetimes: false,
-        };
-        let mut walker = trace.walk_from(command)?;
-        let Some(draw) = walker.step()?.and_then(|step| step.draw()) else { return Ok(needs) };
-        let (catalog, binding) = (trace.catalog(), &draw.machine.bindings[draw.point as usize]);
-        let is_in_reach = |write: &&crate::Write| {
-            draw.stages().iter().any(|uses| {
-                uses.reads.overlaps(write.span)
-                    || (write.stages.has(uses.stage) && uses.unread.overlaps(write.span))
-            })
-        };
-        let writes = draw
-            .machine
-            .bank()
-            .writes()
-            .iter()
-            .filter(is_in_reach)
-            .chain(&draw.machine.last_pushes[draw.point as usize]);
-        for write in writes {
-            needs.commands.insert(write.command);
-            needs.objects.insert(write.layout.into());
-        }
-        needs.objects.extend([draw.submit.device.into(), binding.pipeline.into()] as [Object; 2]);
-        needs.objects.extend(binding.shaders.iter().map(|bound| Object::from(bound.1)));
-        needs.objects.extend(catalog.layout_of(binding.pipeline).map(Object::from));
-        needs.codes.extend(
-            draw.program().iter().flat_map(|program| &program.recipe.parts).map(|part| part.entry.code),
-        );
-        needs.has_lifetimes = draw.judgement.depends_on_submit;
-        needs.add_libraries(trace)?;
-        Ok(needs)
-    }
-
-    /// Adds the libraries that the needed pipeline was linked from, and their layouts.
-    fn add_libraries(&mut self, trace: &Trace) -> Result<()> {
-        let mut links: Vec<(PipelineId, Vec<PipelineId>)> = Vec::new();
-        let (mut position, mut reader) = (Position::START, trace.reader().clone());
-        while let Some(item) = position.next(&mut reader, u64::MAX)? {
-            let Item::Events(events) = item else { continue };
-            links.extend(events.events.into_iter().filter_map(|event| match event {
-                Event::CreatePipeline(pipeline) if !pipeline.libraries.is_empty() => {
-                    Some((pipeline.id, pipeline.libraries))
-                }
-                _ => None,
-            }));
-        }
-        for (pipeline, libraries) in links.into_iter().rev() {
-            for library in
-                libraries.into_iter().filter(|_| self.objects.contains(&pipeline.into())).collect::<Vec<_>>()
-            {
-                self.objects.extend([
-                    library.into(),
-                    trace.catalog().layout_of(library).unwrap_or(LayoutId::NONE).into(),
-                ] as [Object; 2]);
-            }
-        }
-        Ok(())
-    }
-
-    fn has_event(&self, event: &Event) -> bool {
-        let object: Object = match *event {
-            Event::CreateDevice(ref device) => device.id.into(),
-            Event::CreateLayout(ref layout) => layout.id.into(),
-            Event::CreatePipeline(ref pipeline) => pipeline.id.into(),
-            Event::CreateShaderObject(ref object) => object.id.into(),
-            Event::Name { object, .. } => object,
-            Event::CreateIndirectLayout(_) => return true,
-            Event::BufferAddress(_)
-            | Event::WriteExecutionSet { .. }
-            | Event::Destroy(Object { kind: ObjectKind::Buffer, .. }) => {
-                return self.has_lifetimes;
-            }
-            _ => return false,
-        };
-        self.has_lifetimes || self.objects.contains(&object)
+/// The object that an event makes, if reports call it by its name.
+fn created(event: &Event) -> Option<Object> {
+    match event {
+        Event::CreateLayout(layout) => Some(layout.id.into()),
+        Event::CreatePipeline(pipeline) => Some(pipeline.id.into()),
+        Event::CreateShaderObject(object) => Some(object.id.into()),
+        Event::BufferAddress(buffer) => Some(buffer.id.into()),
+        _ => None,
     }
 }
 
@@ -212,9 +140,7 @@ impl<W: Write> Copier<'_, W> {
         is_in_time: bool,
     ) -> Result<()> {
         let (id, spirv) = reader.code(header)?;
-        if is_in_time
-            && self.needs.as_ref().is_none_or(|needs| needs.has_lifetimes || needs.codes.contains(&id))
-        {
+        if is_in_time && self.needs.as_ref().is_none_or(|needs| needs.has_code(id)) {
             self.writer.code(id, spirv.as_ref())?;
         }
         Ok(())
@@ -328,10 +254,10 @@ impl<W: Write> Copier<'_, W> {
             if let (What::Begin { origin, .. }, true) = (step.what, std::mem::take(&mut is_first)) {
                 recording = Recording::new(origin);
             }
-            if let Some(draw) = step.draw().filter(|_| step.number == needs.draw) {
-                bind_again(&draw.machine.bindings[draw.point as usize], draw.point, &mut recording);
-            }
-            if step.number == needs.draw || needs.commands.contains(&step.number) {
+            if needs.commands.contains(&step.number) {
+                if let Some(draw) = step.draw() {
+                    bind_again(&draw.machine.bindings[draw.point as usize], draw.point, &mut recording);
+                }
                 self.copy(&step, &mut recording);
             }
         }

@@ -150,6 +150,7 @@ pub fn run(path: &Path, trace: &Trace, args: &Args) -> Result<Status> {
     let mut tallies = Vec::new();
     for gpu in &gpus {
         match replay(&vulkan, gpu, trace, &options, args.json, on_all) {
+            Err(error) if output::is_closed_pipe(&error) => return Ok(args.policy.status(&summary)),
             Err(error) if !on_all || !error.is::<Error>() => {
                 return Err(error).with_context(|| format!("can't replay on {}", gpu.name));
             }
