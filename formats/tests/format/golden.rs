@@ -1,0 +1,186 @@
+//! `format-1.bin` has every kind of chunk, event and command, and `format-1.txt` lists them. Neither may ever change.
+
+use crate::listing;
+use pcreplay_formats::*;
+use std::sync::Arc;
+
+const GOLDEN: &[u8] = include_bytes!("format-1.bin");
+
+fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
+    let (device, range) = (origin.device, Range { offset: 4, size: 300, stages: Stages::ALL });
+    let specialization = vec![Specialization { id: 7, bits: u64::MAX }];
+    let shader = |stage| Shader {
+        stage,
+        module: ModuleId(3),
+        code: CodeId(4),
+        entry_point: "main".into(),
+        specialization: specialization.clone(),
+    };
+    let pipeline = |kind| {
+        let (shaders, libraries) = (vec![shader(Stage::Mesh)], vec![PipelineId(1)]);
+        Event::CreatePipeline(Pipeline {
+            id: PipelineId(5),
+            kind,
+            layout: LayoutId(2),
+            shaders,
+            libraries,
+            descriptor_heap: true,
+        })
+    };
+    let facts = Device {
+        id: device,
+        application: "game".into(),
+        engine: "engine".into(),
+        name: "GPU é".into(),
+        api_version: 1 << 22,
+        vendor_id: 0x1002,
+        driver_version: 9,
+        max_push_constants_size: 256,
+        maintenance4: true,
+        swapchain: true,
+        inheritance: false,
+    };
+    let mut events = vec![
+        Event::CreateDevice(Box::new(facts)),
+        Event::CreateLayout(Layout { id: LayoutId(2), device, ranges: vec![range] }),
+        Event::CreateModule { id: ModuleId(3), code: CodeId(4) },
+        Event::BufferAddress(Buffer { id: BufferId(7), device, address: 1 << 40, size: 64 }),
+        Event::CreateIndirectLayout(IndirectLayout {
+            id: IndirectLayoutId(8),
+            point: BindPoint::Compute,
+            pushes: vec![(LayoutId(2), range)],
+            binds_shaders: true,
+        }),
+        Event::WriteExecutionSet { set: ExecutionSetId(9), index: 1, member: PipelineId(5).into() },
+        Event::Name { object: LayoutId(2).into(), name: "scene".into() },
+        Event::Reset(origin.command_buffer.into()),
+        Event::Present { device, frame: 1 },
+        Event::StrayPush(StrayPush { origin, header }),
+        Event::Unreplayable { name: "vkCmdOdd".into() },
+    ];
+    events.extend(
+        [PipelineKind::Graphics, PipelineKind::Compute, PipelineKind::RayTracing, PipelineKind::RayTracingNv]
+            .map(pipeline),
+    );
+    events.extend(Stages::KNOWN.iter().map(|stage| {
+        Event::CreateShaderObject(ShaderObject {
+            id: ShaderObjectId(6),
+            device,
+            shader: shader(stage),
+            ranges: vec![],
+            descriptor_heap: false,
+        })
+    }));
+    use ObjectKind as K;
+    let kinds = [
+        K::Device,
+        K::Layout,
+        K::Module,
+        K::Pipeline,
+        K::ShaderObject,
+        K::Buffer,
+        K::IndirectLayout,
+        K::ExecutionSet,
+        K::CommandPool,
+        K::CommandBuffer,
+    ];
+    events.extend(kinds.map(|kind| Event::Destroy(Object { kind, id: 1 })));
+    events
+}
+
+fn record(recording: &mut Recording, header: PushHeader) {
+    let (layout, draw) = (header.layout, Draw { call: DrawCall::Draw, count: 300 });
+    for words in [[1_u32, 2, 3], [1, 2, 3], [3, 2, 1], [4, 2, 5]] {
+        recording.record(&Command::Push(Push { header, data: words.map(u32::to_le_bytes).as_flattened() }));
+        recording.record(&Command::Draw(draw));
+    }
+    let others = [
+        Command::Push(Push { header: PushHeader { size: 3, ..header }, data: &[1, 2, 3] }),
+        Command::BindShader { stage: Stage::Task, shader: ShaderObjectId(6) },
+        Command::BindSets { point: BindPoint::Compute, layout, first: 1, count: 2 },
+        Command::NextSubpass,
+        Command::EndPass,
+        Command::ExecuteGenerated { draw, layout: IndirectLayoutId(8), set: ExecutionSetId(9) },
+        Command::BeginLabel("sky"),
+        Command::EndLabel,
+        Command::InsertLabel("mark"),
+        Command::VideoCoding(true),
+    ];
+    (others.into_iter())
+        .chain(BindPoint::ALL.map(|point| Command::BindPipeline { point, pipeline: PipelineId(5) }))
+        .chain([Pass::Object, Pass::Multiview, Pass::Dynamic].map(Command::BeginPass))
+        .chain(
+            [Mechanism::PushData, Mechanism::PushConstantBank, Mechanism::Inheritance]
+                .map(Command::Unmodelled),
+        )
+        .chain(DrawCall::ALL[..39].iter().map(|&call| Command::Draw(Draw { call, count: 1 })))
+        .for_each(|command| recording.record(&command));
+}
+
+fn sample() -> std::io::Result<Vec<u8>> {
+    let origin =
+        Origin { device: DeviceId(1), command_buffer: CommandBufferId(10), graphics: true, compute: false };
+    let header = PushHeader {
+        layout: LayoutId(2),
+        stages: Stages(0x11),
+        offset: 4,
+        size: 12,
+        flags: PushFlags::INFO_STRUCT,
+    };
+    let (mut writer, mut primary) = (Writer::new(Vec::new(), true), Recording::new(origin));
+    writer.code(CodeId(4), &[3, 2, 0x23, 7])?;
+    events(origin, header).iter().try_for_each(|event| writer.event(event))?;
+    record(&mut primary, header);
+    primary.execute(Arc::new(Recording::new(origin)));
+    let recordings = &[Arc::new(primary)];
+    for number in [1, 2] {
+        writer.submit(&Submission {
+            number,
+            frame: 2,
+            device: origin.device,
+            queue: 3,
+            label: "frame",
+            recordings,
+        })?;
+    }
+    for kind in [ChunkKind::CALLS, ChunkKind::RESOURCE, ChunkKind(*b"NEWS")] {
+        writer.opaque(kind, &[1])?;
+    }
+    writer.finish()?;
+    Ok(writer.into_output())
+}
+
+#[test]
+fn format_1_reads_as_it_always_has() {
+    assert_eq!(listing(GOLDEN.to_vec()), include_str!("format-1.txt").lines().collect::<Vec<_>>());
+}
+
+#[test]
+fn the_writer_still_writes_format_1() {
+    assert_eq!(sample().unwrap(), GOLDEN);
+}
+
+#[test]
+fn a_chunk_that_claims_to_be_huge_is_refused_before_it_is_read() {
+    let mut header = [&b"EVTS"[..], &(limits::CHUNK_BYTES + 1).to_le_bytes(), &[0; 4]].concat();
+    header.extend(crc32fast::hash(&[&header[..], &Reader::FIRST_CHUNK.to_le_bytes()].concat()).to_le_bytes());
+    let mut reader = Reader::from_bytes([&GOLDEN[..Reader::FIRST_CHUNK as usize], &header].concat()).unwrap();
+    assert!(matches!(reader.find(Reader::FIRST_CHUNK), Err(Error::Limit { .. })));
+}
+
+#[test]
+fn a_length_inside_a_payload_is_not_trusted() {
+    let mut writer = Writer::new(Vec::new(), false);
+    // From command 0: 2^62 events. Then one event, a name of 2^62 bytes.
+    let huge = [&[253][..], &(1_u64 << 62).to_le_bytes()].concat();
+    for lead in [&[0][..], &[0, 1, 8, 0, 1]] {
+        writer.opaque(ChunkKind::EVENTS, &[lead, &huge].concat()).unwrap();
+    }
+    writer.flush().unwrap();
+    let (mut reader, mut offset) = (Reader::from_bytes(writer.into_output()).unwrap(), Reader::FIRST_CHUNK);
+    for _ in 0..2 {
+        let Ok(Found::Chunk(header)) = reader.find(offset) else { panic!("no chunk at {offset}") };
+        assert!(matches!(reader.events(&header), Err(Error::Damaged { .. })));
+        offset = header.end();
+    }
+}

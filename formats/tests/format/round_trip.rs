@@ -1,0 +1,111 @@
+//! Whatever is written is read back the same.
+
+use crate::{decode, listing};
+use pcreplay_formats::*;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::RngSeed;
+
+/// A command that owns its bytes.
+#[derive(Clone, Debug)]
+enum Owned {
+    Push(PushHeader, Vec<u8>),
+    Label(String),
+    Plain(Command<'static>),
+}
+
+impl Owned {
+    fn command(&self) -> Command<'_> {
+        match self {
+            Self::Push(header, data) => Command::Push(Push { header: *header, data }),
+            Self::Label(text) => Command::BeginLabel(text),
+            Self::Plain(command) => *command,
+        }
+    }
+}
+
+/// Mostly small, so that headers and words repeat, as they do in a game.
+fn number() -> impl Strategy<Value = u32> {
+    prop_oneof![4 => 0..3_u32, 1 => any::<u32>()]
+}
+
+fn push() -> impl Strategy<Value = Owned> {
+    let size = prop_oneof![6 => select(vec![4, 16, 36, 64, 256]), 1 => 0..300_u32];
+    (0..6_u32, size, vec(number(), 75), prop::bool::weighted(0.05)).prop_map(
+        |(layout, size, words, is_short)| {
+            let header = PushHeader {
+                layout: LayoutId(layout),
+                stages: Stages(layout << 28),
+                offset: 4 * layout,
+                size,
+                flags: PushFlags(layout),
+            };
+            let length = if is_short { size / 2 } else { size };
+            Owned::Push(
+                header,
+                words.iter().flat_map(|word| word.to_le_bytes()).take(length as usize).collect(),
+            )
+        },
+    )
+}
+
+fn command() -> impl Strategy<Value = Owned> {
+    let point = || select(&BindPoint::ALL[..]);
+    let plain = prop_oneof![
+        (select(DrawCall::ALL), number()).prop_map(|(call, count)| Command::Draw(Draw { call, count })),
+        Just(Command::Draw(Draw { call: DrawCall::Draw, count: 3 })),
+        (point(), number()).prop_map(|(point, id)| Command::BindPipeline { point, pipeline: PipelineId(id) }),
+        (point(), number(), number(), number()).prop_map(|(point, id, first, count)| Command::BindSets {
+            point,
+            layout: LayoutId(id),
+            first,
+            count
+        }),
+        Just(Command::EndPass),
+    ];
+    prop_oneof![10 => push(), 8 => plain.prop_map(Owned::Plain), 1 => ".{0,700}".prop_map(Owned::Label)]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn commands_survive_packing_across_blocks_and_restarts(commands in vec(command(), 1..120), repeats in select(vec![1, 1, 40])) {
+        let mut recording = Recording::default();
+        commands.iter().rev().for_each(|owned| recording.record(&owned.command()));
+        recording.restart();
+        let all = || commands.iter().cycle().take(repeats * commands.len()).map(Owned::command);
+        all().for_each(|command| recording.record(&command));
+        let mut expected = all();
+        recording.blocks().for_each(|block| decode(block, |command| assert_eq!(Some(command), expected.next())));
+        prop_assert_eq!(expected.next(), None);
+    }
+
+    #[test]
+    fn events_keep_their_order_and_numbers_across_chunks(names in vec((any::<u32>(), ".{0,900}", any::<bool>()), 0..40)) {
+        let (mut writer, mut expected) = (Writer::new(Vec::new(), false), Vec::new());
+        for (number, (id, name, flushes)) in names.into_iter().enumerate() {
+            let event = Event::Name { object: BufferId(id).into(), name };
+            writer.event(&event)?;
+            if flushes && id % 8 == 0 {
+                writer.flush()?;
+            }
+            expected.push(format!("{number} {event:?}"));
+        }
+        writer.finish()?;
+        expected.push("DONE []".into());
+        prop_assert_eq!(listing(writer.into_output()), expected);
+    }
+}
+
+#[test]
+fn a_push_stores_only_the_words_that_changed() {
+    let (header, mut recording) = (PushHeader { size: 256, ..PushHeader::default() }, Recording::default());
+    let mut data = [0xa5; 256];
+    for value in 0..1000_u32 {
+        data[100..104].copy_from_slice(&value.to_le_bytes());
+        recording.record(&Command::Push(Push { header, data: &data }));
+    }
+    assert!(recording.blocks().map(<[u8]>::len).sum::<usize>() < 1000 * 7);
+}
