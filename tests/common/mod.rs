@@ -40,14 +40,27 @@ impl Driver {
 /// The test client's executable, built if need be.
 pub fn client() -> &'static str {
     static PATH: OnceLock<String> = OnceLock::new();
-    PATH.get_or_init(|| {
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo.current_dir(repository(""));
-        cargo.args(["build", "--quiet", "--package", "pcreplay-test-client", "--message-format", "json"]);
-        let messages = cargo.finish().expect(0).lines();
-        let built = messages.iter().find_map(|message| message["executable"].as_str());
-        built.expect("cargo names the executable").to_owned()
-    })
+    PATH.get_or_init(|| build("pcreplay-test-client"))
+}
+
+/// Builds one of the workspace's packages, and returns the path of its executable or library.
+pub fn build(package: &str) -> String {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(repository("")).args([
+        "build",
+        "--quiet",
+        "--message-format",
+        "json",
+        "--package",
+        package,
+    ]);
+    let messages = cargo.finish().expect(0).lines();
+    messages
+        .iter()
+        .rev()
+        .find_map(|message| message["filenames"][0].as_str())
+        .expect("cargo names it")
+        .to_owned()
 }
 
 /// An empty working folder, in which programs see the chosen drivers and none of the user's own layers or settings.

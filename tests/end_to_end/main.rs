@@ -3,4 +3,14 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod comparing;
+mod editing;
+mod guest;
+mod reading;
+mod registry;
+mod replay;
+mod reports;
 mod scenes;
+mod shaders;
+mod support;
+mod surviving;

@@ -2,13 +2,43 @@
 
 use super::objects::Object;
 use super::{Line, Scene, line, stages};
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use ash::vk;
 use std::ffi::c_void;
 
 /// `VkPushConstantBankInfoNV`
 #[repr(C)]
 struct BankInfo(i32, *const c_void, u32);
+
+/// A push's data, right before a page that can't be read, so that whatever reads too far crashes.
+struct Fenced {
+    mapping: *mut c_void,
+    start: *const c_void,
+}
+
+/// A multiple of any system's page size.
+const PAGE: usize = 64 << 10;
+
+impl Fenced {
+    fn new(words: &[u32]) -> Result<Self> {
+        // SAFETY: the mapping is new, and a line has fewer words than its first half holds.
+        unsafe {
+            let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+            let mapping = libc::mmap(std::ptr::null_mut(), 2 * PAGE, libc::PROT_NONE, flags, -1, 0);
+            ensure!(libc::mprotect(mapping, PAGE, libc::PROT_READ | libc::PROT_WRITE) == 0, "no memory");
+            let start = mapping.add(PAGE).cast::<u32>().sub(words.len());
+            start.copy_from(words.as_ptr(), words.len());
+            Ok(Self { mapping, start: start.cast() })
+        }
+    }
+}
+
+impl Drop for Fenced {
+    fn drop(&mut self) {
+        // SAFETY: the push has returned, and nothing else points into the mapping.
+        unsafe { libc::munmap(self.mapping, 2 * PAGE) };
+    }
+}
 
 impl Scene {
     /// The rest of the line as words. `BUFFER+OFFSET` is an address, and takes two.
@@ -28,16 +58,15 @@ impl Scene {
 
     pub fn push(&mut self, line: &mut Line<'_>) -> Result<()> {
         let (layout, stage_flags, offset) = (self.find_layout(line.word()?)?, line.stages()?, line.value()?);
-        let mut words = self.values(line)?;
+        let words = self.values(line)?;
         for stage in stages::indices(stage_flags) {
             self.current
                 .bank
                 .extend((offset as usize / 4..).zip(&words).map(|(word, &value)| ((stage, word), value)));
         }
         let size = line.number_option("size", 4 * words.len() as u32)?;
-        // A wrong size is never the fault of the data, as far as any bank reaches.
-        words.resize(1024, 0);
-        let p_values = if line.has("null") { std::ptr::null() } else { words.as_ptr().cast() };
+        let data = Fenced::new(&words)?;
+        let p_values = if line.has("null") { std::ptr::null() } else { data.start };
         let mut info = vk::PushConstantsInfoKHR {
             layout: layout.handle,
             stage_flags,

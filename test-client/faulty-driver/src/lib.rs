@@ -1,0 +1,145 @@
+//! A Vulkan driver that wraps the one whose library `REAL_DRIVER` names, and does what `FAULT` says:
+//!
+//! - `lost:N`, `hang:N`: the work of the Nth submit loses the device, or never ends;
+//! - `minimal`: it has Vulkan 1.0, and no optional feature or extension;
+//! - `anything`: it has every `vkCmd...` command, and prints a line when one that the real driver lacks is called.
+
+use ash::vk::{self, Handle};
+use std::ffi::{CStr, CString, c_char, c_void};
+use std::mem::{transmute, transmute_copy};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::SeqCst};
+use std::sync::{LazyLock, Mutex};
+
+type Function = vk::PFN_vkVoidFunction;
+
+static FAULT: LazyLock<String> = LazyLock::new(|| std::env::var("FAULT").unwrap_or_default());
+/// The real driver's functions that have been replaced.
+static REAL: Mutex<Vec<(CString, Function)>> = Mutex::new(Vec::new());
+static SUBMITS: AtomicU32 = AtomicU32::new(0);
+static DOOMED_FENCE: AtomicU64 = AtomicU64::new(0);
+
+/// # Safety
+/// `F` is the type of the real driver's export of that name.
+unsafe fn export<F>(name: &CStr) -> F {
+    let path = CString::new(std::env::var("REAL_DRIVER").expect("REAL_DRIVER is set")).expect("it is a path");
+    // SAFETY: by this function's contract, and the library is never closed.
+    unsafe { transmute_copy(&libc::dlsym(libc::dlopen(path.as_ptr(), libc::RTLD_NOW), name.as_ptr())) }
+}
+
+/// # Safety
+/// `F` is the type of the command of that name.
+unsafe fn real<F>(name: &CStr) -> F {
+    let all = REAL.lock().expect("no thread has panicked");
+    // SAFETY: by this function's contract.
+    unsafe { transmute_copy(&all.iter().find(|entry| *entry.0 == *name).expect("it was replaced").1) }
+}
+
+fn replace(name: &CStr, found: Function) -> Function {
+    let is_minimal = *FAULT == "minimal";
+    let own = match name.to_bytes() {
+        [b'v', b'k', b'C', b'm', b'd', ..] if found.is_none() && *FAULT == "anything" => {
+            return Some(unheard_of);
+        }
+        _ if found.is_none() => return None,
+        b"vkGetDeviceProcAddr" => get_device_proc_addr as *const (),
+        b"vkQueueSubmit" => queue_submit as *const (),
+        b"vkWaitForFences" => wait_for_fences as *const (),
+        b"vkGetPhysicalDeviceProperties" if is_minimal => get_properties as *const (),
+        b"vkGetPhysicalDeviceFeatures" if is_minimal => get_features as *const (),
+        b"vkEnumerateDeviceExtensionProperties" if is_minimal => enumerate_extensions as *const (),
+        _ => return found,
+    };
+    REAL.lock().expect("no thread has panicked").push((name.into(), found));
+    // SAFETY: it is a function, and the caller casts it back to the type that its name has.
+    unsafe { transmute(own) }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "system" fn vk_icdNegotiateLoaderICDInterfaceVersion(version: *mut u32) -> vk::Result {
+    type Negotiate = unsafe extern "system" fn(*mut u32) -> vk::Result;
+    // SAFETY: the loader's argument goes on unchanged.
+    unsafe { export::<Negotiate>(c"vk_icdNegotiateLoaderICDInterfaceVersion")(version) }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "system" fn vk_icdGetInstanceProcAddr(instance: vk::Instance, name: *const c_char) -> Function {
+    // SAFETY: the loader's arguments go on unchanged.
+    unsafe {
+        replace(
+            CStr::from_ptr(name),
+            export::<vk::PFN_vkGetInstanceProcAddr>(c"vk_icdGetInstanceProcAddr")(instance, name),
+        )
+    }
+}
+
+unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const c_char) -> Function {
+    // SAFETY: as above.
+    unsafe {
+        replace(
+            CStr::from_ptr(name),
+            real::<vk::PFN_vkGetDeviceProcAddr>(c"vkGetDeviceProcAddr")(device, name),
+        )
+    }
+}
+
+unsafe extern "system" fn unheard_of() {
+    eprintln!("faulty driver: a command of its own was called");
+}
+
+unsafe extern "system" fn queue_submit(
+    queue: vk::Queue,
+    count: u32,
+    infos: *const vk::SubmitInfo<'_>,
+    fence: vk::Fence,
+) -> vk::Result {
+    if FAULT.ends_with(&format!(":{}", SUBMITS.fetch_add(1, SeqCst) + 1)) {
+        DOOMED_FENCE.store(fence.as_raw(), SeqCst);
+    }
+    // SAFETY: the caller's arguments go on unchanged.
+    unsafe { real::<vk::PFN_vkQueueSubmit>(c"vkQueueSubmit")(queue, count, infos, fence) }
+}
+
+unsafe extern "system" fn wait_for_fences(
+    device: vk::Device,
+    count: u32,
+    fences: &vk::Fence,
+    all: vk::Bool32,
+    timeout: u64,
+) -> vk::Result {
+    // SAFETY: as above.
+    let result =
+        unsafe { real::<vk::PFN_vkWaitForFences>(c"vkWaitForFences")(device, count, fences, all, u64::MAX) };
+    if fences.as_raw() != DOOMED_FENCE.load(SeqCst) {
+        result
+    } else if FAULT.starts_with("lost") {
+        vk::Result::ERROR_DEVICE_LOST
+    } else {
+        std::thread::sleep(std::time::Duration::from_nanos(timeout));
+        vk::Result::TIMEOUT
+    }
+}
+
+unsafe extern "system" fn get_properties(
+    physical: vk::PhysicalDevice,
+    properties: &mut vk::PhysicalDeviceProperties,
+) {
+    // SAFETY: as above.
+    unsafe {
+        real::<vk::PFN_vkGetPhysicalDeviceProperties>(c"vkGetPhysicalDeviceProperties")(physical, properties)
+    };
+    properties.api_version = vk::API_VERSION_1_0;
+}
+
+extern "system" fn get_features(_: vk::PhysicalDevice, features: &mut vk::PhysicalDeviceFeatures) {
+    *features = vk::PhysicalDeviceFeatures::default().robust_buffer_access(true);
+}
+
+extern "system" fn enumerate_extensions(
+    _: vk::PhysicalDevice,
+    _: *const c_char,
+    count: &mut u32,
+    _: *mut c_void,
+) -> vk::Result {
+    *count = 0;
+    vk::Result::SUCCESS
+}
