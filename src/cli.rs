@@ -61,6 +61,9 @@ pub enum Command {
     /// The renderer that `demo` captures
     #[command(hide = true)]
     DemoProgram(demo::ProgramArgs),
+    /// The replay behind the inspector's device pane
+    #[command(hide = true, name = pcreplay_inspector::DELIVER_COMMAND)]
+    Deliver(inspect::DeliverArgs),
 }
 
 impl Command {
@@ -82,6 +85,7 @@ impl Command {
             Self::Completions(args) => completions::run(&args),
             Self::Manual => completions::manual(),
             Self::DemoProgram(args) => demo::program(&args),
+            Self::Deliver(args) => inspect::deliver(&args),
         }
     }
 }

@@ -7,7 +7,6 @@ use crate::traces;
 use anyhow::{Context, Result, ensure};
 use pcreplay_analysis::Summary;
 use pcreplay_replayer::Vulkan;
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -54,9 +53,10 @@ pub fn run(args: &Args) -> Result<Status> {
     remark("replaying it");
     let trace = traces::open(&path)?;
     replay_probe::run(&path, &trace, &replay_probe::Args::default())?;
-    if std::io::stdin().is_terminal() && std::io::stdout().is_terminal() {
-        let bad_draw = Summary::of(&trace)?.findings().first().map(|finding| finding.first_command);
-        inspect::open(&path, bad_draw, false, None)?;
+    if inspect::has_terminal() {
+        let mut options = inspect::options(&path)?;
+        options.start = Summary::of(&trace)?.findings().first().map(|finding| finding.first_command);
+        inspect::open(&options)?;
     }
     Ok(Status::FINE)
 }

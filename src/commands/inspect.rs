@@ -1,8 +1,12 @@
 //! `pcreplay inspect`
 
-use crate::output::Status;
-use anyhow::Result;
+use crate::output::{Status, remark, shown};
+use anyhow::{Context, Result, bail};
+use pcreplay_formats::{Error, Reader};
+use pcreplay_inspector::Options;
+use std::io::{ErrorKind, IsTerminal, Write, stdin, stdout};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 #[derive(clap::Args)]
 #[command(
@@ -22,10 +26,67 @@ pub struct Args {
     device: Option<String>,
 }
 
-pub fn run(args: &Args) -> Result<Status> {
-    open(&args.trace, args.at, args.follow, args.device.clone()).map(|()| Status::FINE)
+#[derive(clap::Args)]
+pub struct DeliverArgs {
+    trace: PathBuf,
+    command: u64,
+    #[arg(long)]
+    device: Option<String>,
 }
 
-pub fn open(path: &Path, start: Option<u64>, follow: bool, device: Option<String>) -> Result<()> {
-    anyhow::bail!("no inspector yet: {path:?} {start:?} {follow} {device:?}")
+pub fn run(args: &Args) -> Result<Status> {
+    if !has_terminal() {
+        // What is wrong with the file matters more.
+        if !args.follow {
+            Reader::open(&args.trace).with_context(|| format!("can't read {}", shown(&args.trace)))?;
+        }
+        bail!(
+            "the inspector needs a terminal; `pcreplay dump` prints the commands, and `pcreplay check` the findings"
+        );
+    }
+    if args.follow {
+        wait_for_first_submit(&args.trace);
+    }
+    let mut options = options(&args.trace)?;
+    (options.start, options.follow, options.device) = (args.at, args.follow, args.device.clone());
+    open(&options)
+}
+
+pub fn has_terminal() -> bool {
+    stdin().is_terminal()
+        && stdout().is_terminal()
+        && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
+}
+
+pub fn options(trace: &Path) -> Result<Options> {
+    Ok(Options::new(trace.into(), std::env::current_exe().context("can't find this program's own file")?))
+}
+
+pub fn open(options: &Options) -> Result<Status> {
+    let signal =
+        pcreplay_inspector::run(options).with_context(|| format!("can't read {}", shown(&options.trace)))?;
+    Ok(signal.map_or(Status::FINE, |signal| Status(128 + signal as u8)))
+}
+
+/// The layer makes the file only then.
+fn wait_for_first_submit(trace: &Path) {
+    let is_to_come = || match Reader::open(trace) {
+        Err(Error::Io(error)) => error.kind() == ErrorKind::NotFound,
+        other => matches!(other, Err(Error::Empty | Error::CutHeader)),
+    };
+    if is_to_come() {
+        remark(format_args!(
+            "waiting for the program's first submit to make {}; Ctrl-C gives up",
+            shown(trace)
+        ));
+    }
+    while is_to_come() {
+        std::thread::sleep(Duration::from_millis(100));
+    }
+}
+
+pub fn deliver(args: &DeliverArgs) -> Result<Status> {
+    let report = pcreplay_inspector::deliver(&args.trace, args.command, args.device.as_deref())?;
+    writeln!(stdout(), "\n{report}")?;
+    Ok(Status::FINE)
 }

@@ -1,3 +1,41 @@
-//! Benchmarks, code generation and packaging. Run it as `cargo xtask`.
+//! Benchmarks, packaging and the README's picture. Run it as `cargo xtask`.
 
-fn main() {}
+mod bench;
+mod dist;
+mod picture;
+mod workspace;
+
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Measure pcreplay beside gfxreconstruct
+    Bench(bench::Args),
+    /// Build the release archive, in target/dist
+    Dist,
+    /// Build the Debian package, in target/dist; needs cargo-deb
+    Deb,
+    /// Make docs/inspector.svg from the demo
+    Picture,
+    /// Generate calls/src/generated from vk.xml
+    Generate {
+        /// Only fail if it is out of date
+        #[arg(long)]
+        check: bool,
+    },
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Bench(args) => bench::run(&args),
+        Task::Dist => dist::archive(),
+        Task::Deb => dist::debian_package(),
+        Task::Picture => picture::run(),
+        Task::Generate { check } => {
+            // A crate of its own, so that the other tasks don't build its parser.
+            let mut cargo = workspace::cargo(&["run", "--quiet", "--locked", "--package", "generate", "--"]);
+            workspace::run(cargo.args(check.then_some("--check")))
+        }
+    }
+}

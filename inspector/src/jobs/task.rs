@@ -1,0 +1,128 @@
+//! Threads and child processes, which end when their result is no longer wanted.
+
+use crate::Options;
+use anyhow::{Context, Result, bail, ensure};
+use pcreplay_analysis::printable;
+use std::io::{Read, Seek};
+use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+/// Starts tasks, and on drop waits for them, so that no child process outlives the inspector.
+pub struct Workers {
+    options: Options,
+    wake: Arc<dyn Fn() + Send + Sync>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Workers {
+    /// `wake` is called whenever a task has a result.
+    pub fn new(options: Options, wake: impl Fn() + Send + Sync + 'static) -> Self {
+        Self { options, wake: Arc::new(wake), threads: Vec::new() }
+    }
+
+    /// `pcreplay SUBCOMMAND`, on the user's device.
+    pub fn pcreplay(&self, subcommand: &str) -> Command {
+        let mut command = Command::new(&self.options.pcreplay);
+        command.arg(subcommand).args(self.options.device.iter().map(|device| format!("--device={device}")));
+        command
+    }
+}
+
+impl Drop for Workers {
+    fn drop(&mut self) {
+        self.threads.drain(..).for_each(|thread| drop(thread.join()));
+    }
+}
+
+/// At most one piece of work at a time.
+pub struct Task<T>(Option<(mpsc::Receiver<Result<T>>, Cancel)>);
+
+impl<T> Default for Task<T> {
+    fn default() -> Self {
+        Self(None)
+    }
+}
+
+impl<T: Send + 'static> Task<T> {
+    /// Starts `work`, and gives up what was running.
+    pub fn start(workers: &mut Workers, work: impl FnOnce(&Cancel) -> Result<T> + Send + 'static) -> Self {
+        let (sender, receiver) = mpsc::channel();
+        let (cancel, wake) = (Cancel::default(), Arc::clone(&workers.wake));
+        let task = Self(Some((receiver, cancel.clone())));
+        workers.threads.retain(|thread| !thread.is_finished());
+        workers.threads.push(thread::spawn(move || {
+            if sender.send(work(&cancel)).is_ok() {
+                wake();
+            }
+        }));
+        task
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.0.is_some()
+    }
+
+    /// Its result, once. An error is safe to print.
+    pub fn take(&mut self) -> Option<Result<T, String>> {
+        let result = self.0.as_ref()?.0.try_recv().ok()?;
+        self.0 = None;
+        Some(result.map_err(|error| printable(&format!("{error:#}"))))
+    }
+}
+
+impl<T> Drop for Task<T> {
+    fn drop(&mut self) {
+        if let Some((_, cancel)) = &self.0 {
+            cancel.0.store(true, Ordering::Relaxed);
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    pub fn is_set(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    /// Runs `pcreplay`, and returns its standard output. Findings are no failure.
+    pub fn run(&self, mut command: Command) -> Result<String> {
+        // While a key is held, each step would start a process only to end it.
+        const SETTLING: Duration = Duration::from_millis(40);
+        thread::sleep(SETTLING);
+        ensure!(!self.is_set(), "cancelled");
+        // Files and not pipes, which would fill up while this thread waits.
+        let [mut output, mut errors] = [tempfile::tempfile()?, tempfile::tempfile()?];
+        command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
+        let mut child = command.spawn().context("can't start pcreplay")?;
+        let status = loop {
+            if self.is_set() {
+                child.kill()?;
+            }
+            match child.try_wait()? {
+                Some(status) => break status,
+                None => thread::sleep(Duration::from_millis(4)),
+            }
+        };
+        match status.code() {
+            Some(0 | 1) => text_of(&mut output),
+            Some(_) => {
+                let errors = text_of(&mut errors)?;
+                let cause = errors.rsplit_once("error: ").map_or(&errors[..], |parts| parts.1);
+                bail!("{}", cause.split_whitespace().collect::<Vec<_>>().join(" "))
+            }
+            None => bail!("the replay crashed ({status}), most likely inside the driver"),
+        }
+    }
+}
+
+fn text_of(file: &mut std::fs::File) -> Result<String> {
+    let mut bytes = Vec::new();
+    file.rewind()?;
+    file.read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}

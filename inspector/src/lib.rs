@@ -1,0 +1,42 @@
+//! The terminal inspector: it steps through a trace, and shows the bank, who wrote each byte, and each verdict.
+//!
+//! `model` reads the trace, `app` holds what the keys change, `jobs` run on a device in child processes, and
+//! `panes` draw. Start at [`run`].
+#![forbid(unsafe_code)]
+
+mod app;
+mod cache;
+mod event_loop;
+mod jobs;
+mod keys;
+mod model;
+mod panes;
+mod terminal;
+
+pub use event_loop::run;
+pub use jobs::{DELIVER_COMMAND, deliver};
+
+use std::path::PathBuf;
+
+/// What to inspect, and how.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The trace.
+    pub trace: PathBuf,
+    /// The `pcreplay` binary. All that uses Vulkan runs in a child process, where a driver may crash.
+    pub pcreplay: PathBuf,
+    /// The command to start at.
+    pub start: Option<u64>,
+    /// Whether to track a capture that is still running.
+    pub follow: bool,
+    /// The device to replay on, by its index or a part of its name.
+    pub device: Option<String>,
+}
+
+impl Options {
+    /// Starts at the first command, and replays on the default device.
+    pub fn new(trace: PathBuf, pcreplay: PathBuf) -> Self {
+        Self { trace, pcreplay, start: None, follow: false, device: None }
+    }
+}

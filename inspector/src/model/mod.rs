@@ -1,0 +1,25 @@
+//! The trace as the inspector needs it. Memory stays flat, and long work goes in slices that end at a deadline.
+
+mod filter;
+mod letters;
+mod listing;
+mod moment;
+mod row;
+mod search;
+mod seek;
+mod survey;
+mod sweep;
+mod timeline;
+mod version;
+mod wording;
+
+pub use filter::Filter;
+pub use letters::Letters;
+pub use listing::{Item, Listing, Place};
+pub use moment::{Byte, EarlierWrite, Member, Moment};
+pub use row::Row;
+pub use search::Query;
+pub use seek::{Direction, Goal, Outcome, Seek, Watch};
+pub use survey::{Survey, Tally};
+pub use timeline::{PAGE, Timeline};
+pub use version::Version;

@@ -1,0 +1,76 @@
+//! The list of findings, and the list of filters.
+
+use super::canvas::{Canvas, spread, wrap};
+use super::theme::{self, FAINT, PLAIN, SELECTED, STRONG};
+use crate::app::{App, Choice, Menu, Target};
+use crate::model::Filter;
+use pcreplay_analysis::{Finding, count_of};
+use ratatui::text::{Line, Span};
+
+/// Lines below the findings for the selected one's words.
+const DETAIL: usize = 8;
+
+pub fn draw(canvas: &mut Canvas<'_>, app: &App, menu: &Menu) {
+    let so_far = if app.has_work() { " so far" } else { "" };
+    if menu.lists_findings {
+        canvas.title("Findings".into(), vec![Span::styled(format!("{}{so_far}", menu.choices.len()), FAINT)]);
+    } else {
+        canvas.title("Show only".into(), Vec::new());
+    }
+    if menu.choices.is_empty() {
+        return canvas.note(&format!("Nothing is wrong{so_far}."), PLAIN);
+    }
+    let room =
+        canvas.height().saturating_sub(if menu.lists_findings { DETAIL } else { 0 }).min(menu.choices.len());
+    let first = menu.selected.saturating_sub(room / 2).min(menu.choices.len() - room);
+    for (row, (index, choice)) in menu.choices.iter().enumerate().skip(first).take(room).enumerate() {
+        let mut line = match choice {
+            Choice::Finding(finding) => of_finding(finding, canvas.width()),
+            &Choice::Filter(filter) => of_filter(app, filter),
+        };
+        if index == menu.selected {
+            line.spans[0] = "> ".into();
+            line = spread(line, Line::default(), canvas.width());
+            line.spans.iter_mut().for_each(|span| span.style = SELECTED);
+        }
+        canvas.line(row, line);
+        canvas.targets.push((canvas.row(row), Target::Choice(index)));
+    }
+    if let Some(Choice::Finding(Finding { problem, .. })) = menu.choices.get(menu.selected) {
+        let parts = [
+            (problem.what.clone(), PLAIN),
+            (format!("Fix: {}", problem.fix), STRONG),
+            (problem.vuid.clone().unwrap_or_default(), FAINT),
+        ];
+        let width = canvas.width();
+        for (row, line) in (room + 1..).zip(parts.iter().flat_map(|(text, style)| wrap(text, width, *style)))
+        {
+            canvas.line(row, line);
+        }
+    }
+}
+
+fn of_finding(finding: &Finding, width: usize) -> Line<'static> {
+    let (severity, rule) = (finding.problem.severity, finding.problem.rule);
+    let line = Line::from_iter([
+        "  ".into(),
+        Span::styled(format!("{} {rule:20}", theme::mark(severity)), theme::of_severity(severity)),
+        format!("{:>12}", count_of(finding.count, "time")).into(),
+        Span::styled(format!("  frame {}, command {}", finding.first_frame, finding.first_command), FAINT),
+    ]);
+    spread(line, Line::styled(finding.label.to_string(), FAINT), width)
+}
+
+fn of_filter(app: &App, filter: Option<Filter>) -> Line<'static> {
+    let catalog = app.trace().catalog();
+    let text = filter.map_or("everything".into(), |filter| filter.describe(catalog));
+    let layout = match filter {
+        Some(Filter::Layout(layout)) => Some(layout),
+        Some(Filter::Pipeline(pipeline)) => catalog.layout_of(pipeline),
+        _ => None,
+    };
+    let tag = layout
+        .filter(|&layout| app.letters.place(layout).is_some())
+        .map(|layout| theme::tag(&app.letters, layout));
+    [Span::raw("  "), format!("{text}  ").into()].into_iter().chain(tag).collect()
+}

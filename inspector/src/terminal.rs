@@ -1,0 +1,126 @@
+//! Takes over the terminal, and gives it back however the program ends or stops.
+
+use ratatui::crossterm::event::{self, Event};
+use ratatui::crossterm::style::Print;
+use ratatui::crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
+use ratatui::crossterm::{cursor, execute, queue};
+use ratatui::prelude::CrosstermBackend;
+use ratatui::style::Color;
+use ratatui::{Frame, Terminal};
+use ratatui_image::picker::Picker;
+use ratatui_image::picker::cap_parser::QueryStdioOptions;
+use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGSTOP, SIGTERM, SIGTSTP};
+use std::io::{self, BufWriter, Stdout, stdout};
+use std::sync::mpsc::Sender;
+
+/// Clicks and the wheel. Crossterm's own command also reports each movement, which would wake an idle program.
+const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
+const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
+
+/// What wakes the event loop.
+pub enum Wake {
+    Input(Event),
+    TaskDone,
+    Suspend,
+    Resume,
+    /// A signal that ends the program. A terminal that has gone counts as SIGHUP.
+    End(i32),
+}
+
+pub struct Screen {
+    terminal: Terminal<CrosstermBackend<BufWriter<Stdout>>>,
+    has_colour: bool,
+}
+
+impl Screen {
+    pub fn open(wake: Sender<Wake>) -> io::Result<Self> {
+        let mut signals =
+            signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGCONT])?;
+        std::thread::spawn(move || {
+            signals.forever().try_for_each(|signal| {
+                wake.send(match signal {
+                    SIGTSTP => Wake::Suspend,
+                    SIGCONT => Wake::Resume,
+                    _ => Wake::End(signal),
+                })
+            })
+        });
+        // The message must come after the screen is given back, or it would vanish with it.
+        let report = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            give_back();
+            report(panic);
+        }));
+        let terminal = Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(64 << 10, stdout())))?;
+        let has_colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        let mut screen = Self { terminal, has_colour };
+        screen.take_over().map(|()| screen)
+    }
+
+    pub fn take_over(&mut self) -> io::Result<()> {
+        // Crossterm wouldn't set the mode again after a stop that it never saw.
+        terminal::disable_raw_mode()?;
+        terminal::enable_raw_mode()?;
+        execute!(stdout(), EnterAlternateScreen, Print(MOUSE_ON))?;
+        let size = self.terminal.size()?;
+        self.terminal.resize(size.into())
+    }
+
+    /// Stops the process until the shell continues it.
+    pub fn suspend(&mut self) -> io::Result<()> {
+        give_back();
+        signal_hook::low_level::raise(SIGSTOP)?;
+        self.take_over()
+    }
+
+    /// How to show pictures; `None` without colour. Asking reads the keyboard, so it comes before [`listen`].
+    pub fn picker(&self, ask_terminal: bool) -> Option<Picker> {
+        let options = QueryStdioOptions { timeout_ms: 300, ..QueryStdioOptions::default() };
+        let asked = || ask_terminal.then(|| Picker::from_query_stdio_with_options(options).ok()).flatten();
+        self.has_colour.then(|| asked().unwrap_or_else(Picker::halfblocks))
+    }
+
+    pub fn draw(&mut self, draw: impl FnOnce(&mut Frame<'_>)) -> io::Result<()> {
+        queue!(self.terminal.backend_mut(), terminal::BeginSynchronizedUpdate)?;
+        self.terminal.draw(|frame| {
+            draw(frame);
+            if !self.has_colour {
+                for cell in &mut frame.buffer_mut().content {
+                    cell.set_fg(Color::Reset).set_bg(Color::Reset);
+                }
+            }
+        })?;
+        execute!(self.terminal.backend_mut(), terminal::EndSynchronizedUpdate)
+    }
+}
+
+impl Drop for Screen {
+    fn drop(&mut self) {
+        // So that ratatui, which would print a failure to do it, has nothing left to do.
+        let _ = self.terminal.show_cursor();
+        give_back();
+    }
+}
+
+fn give_back() {
+    if terminal::is_raw_mode_enabled().unwrap_or(true) {
+        let _ = execute!(
+            stdout(),
+            terminal::EndSynchronizedUpdate,
+            Print(MOUSE_OFF),
+            LeaveAlternateScreen,
+            cursor::Show
+        );
+        let _ = terminal::disable_raw_mode();
+    }
+}
+
+/// Passes on keys, clicks and resizes from now on.
+pub fn listen(wake: Sender<Wake>) {
+    std::thread::spawn(move || {
+        while let Ok(event) = event::read() {
+            wake.send(Wake::Input(event))?;
+        }
+        wake.send(Wake::End(SIGHUP))
+    });
+}

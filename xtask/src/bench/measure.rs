@@ -1,0 +1,96 @@
+//! Times programs, in turns.
+
+use anyhow::{Context, Result, ensure};
+use std::io::{Read, Seek};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+pub struct Run {
+    pub milliseconds: f64,
+    pub peak_mib: f64,
+    output: String,
+}
+
+impl Run {
+    /// The nanoseconds per draw that the flood client prints.
+    pub fn per_draw(&self) -> Result<f64> {
+        self.output.lines().rev().find_map(|line| line.parse().ok()).context("the client printed no time")
+    }
+}
+
+/// Runs a program to its end, which must be status 0 or one that `is_fine`.
+pub fn run(mut command: Command, keeps_output: bool, is_fine: fn(i32) -> bool) -> Result<Run> {
+    let mut log = tempfile::tempfile()?;
+    let output = if keeps_output { log.try_clone()?.into() } else { Stdio::null() };
+    command.stdin(Stdio::null()).stdout(output).stderr(log.try_clone()?);
+    let start = Instant::now();
+    let child = command.spawn().with_context(|| format!("can't run {:?}", command.get_program()))?.id();
+    let mut status = 0;
+    // SAFETY: all zeros is a valid `rusage`, both pointers are to locals, and nothing else waits for the child.
+    let (waited, usage) = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        (libc::wait4(child.cast_signed(), &mut status, 0, &mut usage), usage)
+    };
+    let milliseconds = start.elapsed().as_secs_f64() * 1e3;
+    let mut bytes = Vec::new();
+    log.rewind()?;
+    log.read_to_end(&mut bytes)?;
+    let output = String::from_utf8_lossy(&bytes).into_owned();
+    let has_succeeded =
+        waited > 0 && libc::WIFEXITED(status) && (status == 0 || is_fine(libc::WEXITSTATUS(status)));
+    ensure!(has_succeeded, "{command:?} failed:\n{output}");
+    Ok(Run { milliseconds, peak_mib: usage.ru_maxrss as f64 / 1024., output })
+}
+
+/// Runs one whose output is thrown away.
+pub fn silently(command: Command) -> Result<Run> {
+    run(command, false, |_| false)
+}
+
+pub fn per_draw(command: Command) -> Result<f64> {
+    run(command, true, |_| false)?.per_draw()
+}
+
+pub fn milliseconds(command: Command) -> Result<f64> {
+    Ok(silently(command)?.milliseconds)
+}
+
+/// Measurements of one thing, in rising order.
+pub struct Samples(Vec<f64>);
+
+impl FromIterator<f64> for Samples {
+    fn from_iter<I: IntoIterator<Item = f64>>(samples: I) -> Self {
+        let mut samples = Vec::from_iter(samples);
+        samples.sort_by(f64::total_cmp);
+        Self(samples)
+    }
+}
+
+impl Samples {
+    fn at(&self, index: usize) -> f64 {
+        self.0.get(index).copied().unwrap_or(f64::NAN)
+    }
+
+    pub fn median(&self) -> f64 {
+        self.at(self.0.len() / 2)
+    }
+
+    pub fn least(&self) -> f64 {
+        self.at(0)
+    }
+
+    pub fn most(&self) -> f64 {
+        self.at(self.0.len().saturating_sub(1))
+    }
+}
+
+pub fn in_turns<const N: usize>(rounds: usize, sides: [&dyn Fn() -> Result<f64>; N]) -> Result<[Samples; N]> {
+    let mut samples = [const { Vec::new() }; N];
+    for round in 0..rounds {
+        // Each side follows another in each round, whose files may still be going to the disk.
+        for side in (0..N).map(|turn| if round % 2 == 0 { turn } else { N - 1 - turn }) {
+            samples[side].push(sides[side]()?);
+        }
+    }
+    Ok(samples.map(Samples::from_iter))
+}

@@ -1,0 +1,58 @@
+//! Measures pcreplay beside gfxreconstruct. The two take turns, and each figure is a median.
+
+mod games;
+mod inspector;
+mod measure;
+mod reading;
+mod recording;
+mod rig;
+mod scaling;
+
+use anyhow::{Result, ensure};
+use rig::Rig;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Part {
+    Recording,
+    Reading,
+    Replay,
+    Inspector,
+    Memory,
+    Scaling,
+    Games,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Which parts to run [default: all]
+    parts: Vec<Part>,
+    /// How many turns each side gets
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
+    rounds: u16,
+    /// A program that plays a game under X11 and ends by itself; may be repeated
+    #[arg(long, value_name = "LAUNCHER")]
+    game: Vec<PathBuf>,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let rig = Rig::new(args.rounds.into())?;
+    println!(
+        "{}\n\n| measure | pcreplay | against | ratio | must reach |\n| --- | --- | --- | --- | --- |",
+        rig::hardware()?
+    );
+    let parts: [(Part, &dyn Fn() -> Result<()>); 7] = [
+        (Part::Recording, &|| recording::run(&rig)),
+        (Part::Reading, &|| reading::check_and_dump(&rig)),
+        (Part::Replay, &|| reading::replay(&rig)),
+        (Part::Inspector, &|| inspector::run(&rig)),
+        (Part::Memory, &|| scaling::memory(&rig)),
+        (Part::Scaling, &|| scaling::growth(&rig)),
+        (Part::Games, &|| args.game.iter().try_for_each(|launcher| games::run(&rig, launcher))),
+    ];
+    for (_, run) in parts.iter().filter(|part| args.parts.is_empty() || args.parts.contains(&part.0)) {
+        run()?;
+    }
+    ensure!(rig.misses.get() == 0, "{} of the figures missed what they must reach", rig.misses.get());
+    Ok(())
+}

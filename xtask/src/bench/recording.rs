@@ -1,0 +1,25 @@
+//! What recording adds to each draw, in time and in bytes.
+
+use super::measure::{in_turns, per_draw};
+use super::rig::Recorder::{Full, Light, Nothing, Peer};
+use super::rig::{MILLION, Rig};
+use anyhow::Result;
+
+const PEER: &str = "gfxreconstruct";
+
+pub fn run(rig: &Rig) -> Result<()> {
+    for (threads, name) in [(1, "one thread"), (2, "two threads")] {
+        let time = |recorder| per_draw(rig.flood(recorder, &format!("{MILLION} {threads}")));
+        let times =
+            in_turns(rig.rounds, [&|| time(Nothing), &|| time(Light), &|| time(Full), &|| time(Peer)])?;
+        let [_, light, full, peer] = times.each_ref().map(|time| time.median() - times[0].median());
+        rig.contest(&format!("Time added per draw, {name}"), "ns", light, (PEER, peer), Some(15.));
+        rig.contest("The same with `--full`", "ns", full, (PEER, peer), Some(5.));
+    }
+    let [light, full, peer] =
+        [Light, Full, Peer].map(|recorder| rig.size(recorder.file()).map(|bytes| bytes / 1e6));
+    let peer = (PEER, peer?);
+    rig.contest("Trace size per draw", "B", light?, peer, Some(5.));
+    rig.contest("The same with `--full`", "B", full?, peer, None);
+    Ok(())
+}

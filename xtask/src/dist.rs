@@ -1,0 +1,74 @@
+//! The release archive and the Debian package.
+
+use crate::workspace::{self, cargo, read, root, run, target};
+use anyhow::{Context, Result};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// What the binary prints about itself, and where under a prefix that belongs.
+const PRINTED: [(&str, &str); 4] = [
+    ("manual", "share/man/man1/pcreplay.1"),
+    ("completions bash", "share/bash-completion/completions/pcreplay"),
+    ("completions zsh", "share/zsh/site-functions/_pcreplay"),
+    ("completions fish", "share/fish/vendor_completions.d/pcreplay.fish"),
+];
+
+fn make_parent(path: PathBuf) -> Result<PathBuf> {
+    fs::create_dir_all(path.parent().unwrap_or(&path))?;
+    Ok(path)
+}
+
+/// Fills `prefix` as `/usr/local` would be.
+fn stage(prefix: &Path) -> Result<PathBuf> {
+    let pcreplay = workspace::release("pcreplay")?;
+    if prefix.exists() {
+        fs::remove_dir_all(prefix)?;
+    }
+    fs::copy(&pcreplay, make_parent(prefix.join("bin/pcreplay"))?)?;
+    for (arguments, path) in PRINTED {
+        fs::write(
+            make_parent(prefix.join(path))?,
+            read(Command::new(&pcreplay).args(arguments.split(' ')))?,
+        )?;
+    }
+    let mut texts: Vec<PathBuf> =
+        ["README.md", "ARCHITECTURE.md", "LICENSE-MIT", "LICENSE-APACHE"].map(Into::into).into();
+    for page in root().join("docs").read_dir()? {
+        texts.push(Path::new("docs").join(page?.file_name()));
+    }
+    for text in texts {
+        fs::copy(root().join(&text), make_parent(prefix.join("share/doc/pcreplay").join(&text))?)?;
+    }
+    Ok(pcreplay)
+}
+
+pub fn archive() -> Result<()> {
+    let (folder, name) = (
+        target().join("dist"),
+        format!("pcreplay-{}-{}-linux", env!("CARGO_PKG_VERSION"), std::env::consts::ARCH),
+    );
+    stage(&folder.join(&name))?;
+    let file = format!("{name}.tar.gz");
+    run(Command::new("tar").current_dir(&folder).args([
+        "--owner=0",
+        "--group=0",
+        "--sort=name",
+        "-czf",
+        &file,
+        &name,
+    ]))?;
+    println!("{}", folder.join(file).display());
+    Ok(())
+}
+
+pub fn debian_package() -> Result<()> {
+    read(&mut cargo(&["deb", "--version"]))
+        .context("this needs cargo-deb: cargo install --locked cargo-deb")?;
+    // Under `release`, which is the one path that cargo-deb maps to the real target folder.
+    let prefix = target().join("release/deb");
+    let pcreplay = stage(&prefix)?;
+    run(Command::new(pcreplay).args(["layer", "stage"]).arg(&prefix))?;
+    fs::create_dir_all(target().join("dist"))?;
+    run(cargo(&["deb", "--no-build", "--package", "pcreplay", "--output"]).arg(target().join("dist/")))
+}
