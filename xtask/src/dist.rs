@@ -69,6 +69,8 @@ pub fn debian_package() -> Result<()> {
     let prefix = target().join("release/deb");
     let pcreplay = stage(&prefix)?;
     run(Command::new(pcreplay).args(["layer", "stage"]).arg(&prefix))?;
+    // Debian's zsh looks in a folder of its own.
+    fs::rename(prefix.join("share/zsh/site-functions"), prefix.join("share/zsh/vendor-completions"))?;
     fs::create_dir_all(target().join("dist"))?;
     run(cargo(&["deb", "--no-build", "--package", "pcreplay", "--output"]).arg(target().join("dist/")))
 }

@@ -91,7 +91,11 @@ fn encode(picker: &Picker, image: &DynamicImage, room: Size) -> Result<Protocol>
     let size = Resize::Scale(None).size_for(image, cell, room);
     let [width, height] = [(size.width, cell.width), (size.height, cell.height)]
         .map(|(cells, pixels)| (u32::from(cells) * u32::from(pixels)).max(1));
-    Ok(picker.new_protocol(image.resize_exact(width, height, FilterType::Triangle), size, Resize::Fit(None))?)
+    Ok(picker.new_protocol(
+        image.resize_exact(width, height, FilterType::Triangle),
+        size,
+        Resize::Fit(None),
+    )?)
 }
 
 fn shades(image: &DynamicImage, size: Size) -> Vec<String> {
