@@ -6,6 +6,7 @@ mod common;
 mod comparing;
 mod editing;
 mod guest;
+mod installing;
 mod reading;
 mod registry;
 mod replay;

@@ -2,7 +2,7 @@
 
 use super::{App, Overlay};
 use crate::keys::Action;
-use crate::model::{Direction, Filter};
+use crate::model::{Direction, Filter, Goal};
 use anyhow::Result;
 use pcreplay_analysis::Finding;
 use pcreplay_formats::BindPoint;
@@ -82,23 +82,17 @@ impl App {
             Some(Choice::Finding(finding)) => self.jump_to(finding.first_command),
             Some(&Choice::Filter(filter)) => {
                 self.listing().set_filter(filter);
-                self.work_briefly();
-                self.leave_filtered_row()
+                filter.map_or(Ok(()), |filter| self.leave_filtered_row(filter))
             }
             None => Ok(()),
         }
     }
 
-    /// Moves to a neighbour if the filter wouldn't show the cursor's row.
-    fn leave_filtered_row(&mut self) -> Result<()> {
-        let (command, filter) = (self.command(), self.version().listing.filter());
-        let mut walker = self.listing().timeline.walk_from(command)?;
-        if walker.step()?.is_some_and(|step| filter.is_some_and(|filter| !filter.admits(&step))) {
-            for direction in [Direction::Forward, Direction::Backward] {
-                if self.command() == command {
-                    self.step(direction.sign())?;
-                }
-            }
+    /// Moves on if the filter wouldn't show the cursor's row.
+    fn leave_filtered_row(&mut self, filter: Filter) -> Result<()> {
+        let command = self.command();
+        if self.listing().timeline.walk_from(command)?.step()?.is_some_and(|step| !filter.admits(&step)) {
+            self.start_seek(Goal::Shown(filter), Direction::Forward)?;
         }
         Ok(())
     }

@@ -200,7 +200,7 @@ impl App {
             if seek.direction == Direction::Forward { ("later", "start") } else { ("earlier", "end") };
         match (outcome, &seek.goal) {
             (Outcome::Unfinished, _) => self.seek = Some(seek),
-            (Outcome::Found { command, .. }, Goal::Draw(_)) => self.go_to(command)?,
+            (Outcome::Found { command, .. }, Goal::Draw(_) | Goal::Shown(_)) => self.go_to(command)?,
             (Outcome::Found { command, .. }, _) if command == self.command() => {
                 self.say("This is the only one.")
             }
@@ -217,6 +217,7 @@ impl App {
             (Outcome::NotFound, _) if self.version().is_indexing() => {
                 self.say("None so far; the trace is still being read.")
             }
+            (Outcome::NotFound, Goal::Shown(_)) => self.say("No command passes this filter; Esc drops it."),
             (Outcome::NotFound, Goal::Draw(_)) => self.say(format!("There is no {side} draw.")),
             (Outcome::NotFound, Goal::Finding(Severity::Error)) => self.say("The trace has no errors."),
             (Outcome::NotFound, Goal::Finding(_)) => self.say("The trace has no errors or warnings."),

@@ -43,6 +43,7 @@ impl Watch {
 #[derive(Clone)]
 pub enum Goal {
     Draw(Option<Filter>),
+    Shown(Filter),
     /// A command with a problem at least this bad. Notes count only at draws, or they would hide the bugs.
     Finding(Severity),
     Text(Query),
@@ -76,7 +77,7 @@ impl Seek {
             Direction::Forward => (from + 1..end, 0..from + 1),
             Direction::Backward => (0..from, from..end),
         };
-        let after_wrap = matches!(goal, Goal::Finding(_) | Goal::Text(_)).then_some(rest);
+        let after_wrap = matches!(goal, Goal::Shown(_) | Goal::Finding(_) | Goal::Text(_)).then_some(rest);
         Self {
             goal,
             direction,
@@ -175,6 +176,7 @@ impl Seek {
             Goal::Finding(least) => step.severity().is_some_and(|severity| {
                 severity >= *least && (severity > Severity::Note || step.draw().is_some())
             }),
+            Goal::Shown(filter) => filter.admits(step),
             Goal::Text(query) => query.matches(step),
             Goal::Change(watch) => {
                 let is_push = match step.what {
