@@ -11,6 +11,7 @@ pub enum Action {
     Page(Direction),
     End(Direction),
     Draw(Direction),
+    Push(Direction),
     Frame(Direction),
     Finding(Direction),
     Error(Direction),
@@ -64,14 +65,14 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
                 Char('j') => Line(Forward), Char('k') => Line(Backward),
                 KeyCode::Down => Line(Forward), KeyCode::Up => Line(Backward);
             "] [" "next, previous draw" Char(']') => Draw(Forward), Char('[') => Draw(Backward);
+            ") (" "next, previous push" Char(')') => Push(Forward), Char('(') => Push(Backward);
             "} {" "next, previous frame" Char('}') => Frame(Forward), Char('{') => Frame(Backward);
             "PgDn PgUp" "a page down, up" KeyCode::PageDown => Page(Forward), KeyCode::PageUp => Page(Backward);
             "g G" "first, last command"
                 Char('g') => End(Backward), Char('G') => End(Forward),
                 KeyCode::Home => End(Backward), KeyCode::End => End(Forward);
             ":" "go to a command or frame" Char(':') => GoTo;
-            "/" "search" Char('/') => Search;
-            "; ," "next, previous match" Char(';') => Match(Forward), Char(',') => Match(Backward);
+            "/ ; ," "search; next, previous" Char('/') => Search, Char(';') => Match(Forward), Char(',') => Match(Backward);
         },
     ),
     (

@@ -56,6 +56,9 @@ impl App {
             Action::Draw(direction) => {
                 self.start_seek(Goal::Draw(self.version().listing.filter()), direction)?
             }
+            Action::Push(direction) => {
+                self.start_seek(Goal::Push(self.version().listing.filter()), direction)?
+            }
             Action::Frame(direction) => self.step_frame(direction)?,
             Action::Finding(direction) => self.start_seek(Goal::Finding(Severity::Note), direction)?,
             Action::Error(direction) => self.start_seek(Goal::Finding(Severity::Error), direction)?,

@@ -200,7 +200,9 @@ impl App {
             if seek.direction == Direction::Forward { ("later", "start") } else { ("earlier", "end") };
         match (outcome, &seek.goal) {
             (Outcome::Unfinished, _) => self.seek = Some(seek),
-            (Outcome::Found { command, .. }, Goal::Draw(_) | Goal::Shown(_)) => self.go_to(command)?,
+            (Outcome::Found { command, .. }, Goal::Draw(_) | Goal::Push(_) | Goal::Shown(_)) => {
+                self.go_to(command)?
+            }
             (Outcome::Found { command, .. }, _) if command == self.command() => {
                 self.say("This is the only one.")
             }
@@ -218,6 +220,7 @@ impl App {
                 self.say("None so far; the trace is still being read.")
             }
             (Outcome::NotFound, Goal::Shown(_)) => self.say("No command passes this filter; Esc drops it."),
+            (Outcome::NotFound, Goal::Push(_)) => self.say(format!("There is no {side} push.")),
             (Outcome::NotFound, Goal::Draw(_)) => self.say(format!("There is no {side} draw.")),
             (Outcome::NotFound, Goal::Finding(Severity::Error)) => self.say("The trace has no errors."),
             (Outcome::NotFound, Goal::Finding(_)) => self.say("The trace has no errors or warnings."),

@@ -43,6 +43,7 @@ impl Watch {
 #[derive(Clone)]
 pub enum Goal {
     Draw(Option<Filter>),
+    Push(Option<Filter>),
     Shown(Filter),
     /// A command with a problem at least this bad. Notes count only at draws, or they would hide the bugs.
     Finding(Severity),
@@ -176,6 +177,10 @@ impl Seek {
             Goal::Finding(least) => step.severity().is_some_and(|severity| {
                 severity >= *least && (severity > Severity::Note || step.draw().is_some())
             }),
+            Goal::Push(filter) => {
+                matches!(step.what, What::Command(Command::Push(_)))
+                    && filter.is_none_or(|filter| filter.admits(step))
+            }
             Goal::Shown(filter) => filter.admits(step),
             Goal::Text(query) => query.matches(step),
             Goal::Change(watch) => {

@@ -106,6 +106,7 @@ fn hints(app: &App) -> Vec<(bool, &'static str, &'static str)> {
         (app.focus != Pane::Commands, "Esc", "commands"),
         (true, "] [", "draw"),
         (true, "Tab", "pane"),
+        (true, ") (", "push"),
         (true, "} {", "frame"),
         (true, "F", "findings"),
         (true, "d", "device"),

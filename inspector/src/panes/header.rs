@@ -101,9 +101,10 @@ fn draw_strip(buffer: &mut Buffer, targets: &mut Vec<(Rect, Target)>, area: Rect
         let is_here = stretch.contains(&app.command());
         let (symbol, style) = match survey.worst_in(stretch.clone()) {
             Some(worst) if worst > Severity::Note || !is_here => {
-                (theme::mark(worst), theme::of_severity(worst))
+                let style = theme::of_severity(worst);
+                (theme::mark(worst), if is_here { style.reversed() } else { style })
             }
-            _ if is_here => ("│", ACCENT),
+            _ if is_here => ("◆", ACCENT),
             _ if stretch.start >= survey.reached() && app.has_work() => ("·", FAINT),
             _ => ("━", FAINT),
         };
