@@ -41,9 +41,13 @@ pub fn run_passing_signals(command: &mut Command) -> io::Result<ExitStatus> {
         if let Some(status) = child.try_wait()? {
             break status;
         }
-        // The terminal sends Ctrl-C to the program too, and a second one can mean "quit at once".
+        // The terminal sends Ctrl-C to the program too, and a second one can mean "quit at once". But it doesn't
+        // reach a program that has left this process group, as `timeout` does.
         let is_for_us_alone = |info: &libc::siginfo_t| {
-            info.si_signo != SIGCHLD && (info.si_code != libc::SI_KERNEL || info.si_signo == SIGHUP)
+            // SAFETY: neither takes a pointer.
+            let is_apart = unsafe { libc::getpgid(child.id().cast_signed()) != libc::getpgrp() };
+            info.si_signo != SIGCHLD
+                && (info.si_code != libc::SI_KERNEL || info.si_signo == SIGHUP || is_apart)
         };
         for info in signals.wait().filter(is_for_us_alone) {
             // SAFETY: the child has not been reaped, so the id is still its own.

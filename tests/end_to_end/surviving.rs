@@ -4,6 +4,7 @@ use crate::common::Driver::{Lavapipe, Null};
 use crate::common::{Finish, Ran, Sandbox, column};
 use crate::support::{PRELUDE, frames, scene_of, start_until_waiting};
 use serde_json::json;
+use std::io::Write;
 
 #[test]
 fn a_program_that_dies_leaves_every_submit_that_it_began() {
@@ -98,6 +99,19 @@ fn capture_passes_signals_on_and_reports_them_as_a_shell_would() {
             .remarks(name)
             .remarks("wrote trace.bin");
         drop(input);
+    }
+}
+
+#[test]
+fn ctrl_c_at_a_terminal_reaches_the_program_in_or_out_of_its_process_group() {
+    let sandbox = Sandbox::new(Lavapipe);
+    sandbox.write("game", r#"echo '{"waiting":0}'; exec sleep 20"#);
+    for wrapper in ["", "setsid"] {
+        let script = format!(r#"exec script -qec 'exec "$pcreplay" capture -- {wrapper} sh game' /dev/null"#);
+        let (mut terminal, _) = start_until_waiting(sandbox.shell(&script).env("SHELL", "/bin/sh"));
+        let mut keyboard = terminal.stdin.take().unwrap();
+        keyboard.write_all(b"\x03").unwrap();
+        Ran::from(terminal.wait_with_output().unwrap()).expect(130).prints("ended by SIGINT");
     }
 }
 
