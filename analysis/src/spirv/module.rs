@@ -84,6 +84,8 @@ impl<'a> Module<'a> {
             match (op, operands, &mut function) {
                 (Op::Function, &[_, id, ..], None) => function = Some((id, Vec::new())),
                 (Op::FunctionEnd, ..) => module.functions.extend(function.take()),
+                // These alone may come between a function's parameters.
+                (Op::Line | Op::NoLine, ..) => {}
                 (_, _, Some((_, body))) => body.push(Instruction { op, operands }),
                 _ => module.declare(Instruction { op, operands }),
             }

@@ -63,9 +63,7 @@ impl<'a> Flow<'a> {
             (Op::FunctionCall, &[_, result, callee, ref arguments @ ..]) => {
                 note(callee, Use::Copy { result });
                 let body = module.functions.get(&callee).into_iter().flatten();
-                let parameters = body
-                    .take_while(|first| first.op != Op::Label)
-                    .filter(|first| first.op == Op::FunctionParameter);
+                let parameters = body.take_while(|first| first.op == Op::FunctionParameter);
                 for (&argument, parameter) in arguments.iter().zip(parameters) {
                     note(
                         argument,
@@ -164,6 +162,7 @@ pub fn follow(module: &Module<'_>, values: &Values, entry: Id) -> Result<Usage> 
 fn index(types: &Types<'_>, values: &Values, base: Pointer, indices: &[Id]) -> Result<Vec<Pointer>> {
     let mut pointers = vec![base];
     for &index in indices {
+        types.spend()?;
         let (constant, mut parts) = (values.integer(index), Vec::new());
         for pointer in pointers {
             let mut part = |pointee, at: u32| {

@@ -4,7 +4,7 @@ use crate::builder::{DEVICE, ORIGIN, TraceBuilder, open, reading, shader, struct
 use pcreplay_analysis::{Summary, Usage};
 use pcreplay_formats::*;
 use rspirv::dr::{Builder, Operand};
-use rspirv::spirv::{Decoration, Word};
+use rspirv::spirv::{Decoration, Op, Word};
 use std::sync::Arc;
 
 fn refusal(builder: TraceBuilder) -> Option<&'static str> {
@@ -51,6 +51,17 @@ fn types_that_multiply() {
         assert!(reads(&spirv).unwrap_err().contains("steps"));
     }
     assert!(reads(&shader(|b, uint| array(b, uint, uint, u32::MAX, 4))).unwrap().starts_with("0.."));
+}
+
+#[test]
+fn many_calls_to_a_function_that_never_begins() {
+    // The shader ends in its function: OpFunction, OpLabel, OpLoad, OpReturn, OpFunctionEnd.
+    let spirv = reading(&[0]);
+    let (head, function) = spirv.split_at(spirv.len() - 4 * (5 + 2 + 4 + 1 + 1));
+    let main = u32::from_le_bytes(function.as_chunks().0[2]);
+    let call = [5 << 16 | Op::FunctionCall as u32, 1, 1000, main, 1001].map(u32::to_le_bytes).concat();
+    let hostile = [head, &function[..4 * 5], &call.repeat(200_000), &function[4 * 7..]].concat();
+    assert_eq!(reads(&hostile).unwrap(), "0..4");
 }
 
 #[test]
