@@ -80,25 +80,14 @@ fn hash_of(value: impl Hash) -> u64 {
 impl Seen {
     fn new(step: &Step<'_>, draw: &DrawStep<'_>, frame_shift: u64) -> Self {
         let (mut words, mut addresses) = (Vec::new(), Vec::new());
-        for (stage, &offset) in
-            draw.stages().iter().flat_map(|uses| uses.pointers.iter().map(|offset| (uses.stage, offset)))
-        {
-            let address = draw.machine.bank().value(stage, Span::sized(offset, 8));
-            let target = address.and_then(|address| {
-                draw.catalog.addresses.find(draw.submit.device, address, draw.submit.command)
-            });
+        for (stage, offset, address) in draw.addresses() {
             // Addresses differ from run to run, so what they point to is compared.
-            addresses.extend(target.map(|target| {
-                (
-                    stage,
-                    offset,
-                    format!(
-                        "{} + {:#x}",
-                        draw.catalog.name(target.buffer).unwrap_or("a buffer"),
-                        target.offset
-                    ),
-                )
-            }));
+            if let Some(target) =
+                draw.catalog.addresses.find(draw.submit.device, address, draw.submit.command)
+            {
+                let name = draw.catalog.name(target.buffer).unwrap_or("a buffer");
+                addresses.push((stage, offset, format!("{name} + {:#x}", target.offset)));
+            }
         }
         draw.words(|word| {
             let is_address =

@@ -208,6 +208,16 @@ impl<'a> DrawStep<'a> {
         self.program().map_or(&[], |program| program.stages(self.catalog))
     }
 
+    /// Each buffer address that is read and has a value: its stage, its offset and that value.
+    #[inline]
+    pub fn addresses(&self) -> impl Iterator<Item = (Stage, u32, u64)> {
+        let places =
+            self.stages().iter().flat_map(|uses| uses.pointers.iter().map(|&offset| (uses.stage, offset)));
+        places.filter_map(|(stage, offset)| {
+            Some((stage, offset, self.machine.bank.value(stage, Span::sized(offset, 8))?))
+        })
+    }
+
     /// Gives `each` every word that is read, by stage and then by offset.
     #[inline]
     pub fn words(&self, mut each: impl FnMut(Word<'a>)) {

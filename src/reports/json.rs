@@ -97,6 +97,9 @@ impl Lines {
                 self.string(lead, note);
             }
         }
+        if draw.addresses().next().is_some() {
+            self.addresses(draw);
+        }
         let Some((delivery, _)) = replay else {
             self.raw(",\"words\":[");
             draw.words(|word| {
@@ -112,6 +115,15 @@ impl Lines {
             self.word(&word).optional(",\"observed\":", observed).raw("},");
         });
         self.end_words();
+    }
+
+    #[cold]
+    fn addresses(&mut self, draw: &DrawStep<'_>) {
+        let describe = |(stage, offset, address)| {
+            let target = draw.catalog.describe_address(draw.submit.device, address, draw.submit.command);
+            json!({"stage": stage, "offset": offset, "target": target})
+        };
+        self.raw(",\"addresses\":").raw(&text(&draw.addresses().map(describe).collect()));
     }
 
     #[inline(always)]
