@@ -67,8 +67,11 @@ fn debug_markers_serve_as_names_and_labels() {
 }
 
 #[test]
-fn a_dangling_address_is_shown_as_its_buffer_and_offset() {
+fn an_address_is_shown_as_its_buffer_and_offset() {
     let captured = scene::capture(Lavapipe, "api/addresses");
+    let target = "buffer 1 \"the vertices\" + 0x40";
+    assert_eq!(captured.draws[0]["addresses"], json!([{"stage": "compute", "offset": 0, "target": target}]));
+    assert_eq!(captured.draws[1]["addresses"][0]["target"], "null");
     let message = messages(&captured.findings);
     assert!(message.contains("\"too early\" + 0x10, destroyed by command"), "{message}");
     assert_eq!(column(&captured.findings, "count"), json!([2]));
@@ -106,6 +109,18 @@ fn bytes_that_the_gpu_pushes_are_shown_as_such() {
     assert_eq!(column(items(&captured.draws[0]["words"]), "source"), json!([null, "gpu"]));
     assert_eq!(column(items(&captured.replay()[0]["words"]), "observed"), json!([1, null]));
     assert_eq!(column(items(&captured.reports[0]["words"]), "received"), json!([1, 2]));
+}
+
+#[test]
+#[ignore = "needs --all-drivers"]
+fn a_pipeline_that_is_made_by_a_deferred_operation_is_known() {
+    let plain = scene::capture(Lavapipe14, "modern/rays");
+    let text =
+        scene::text("modern/rays").replace("rcall 20 4\nrays linked", "rcall 20 4 +deferred\nrays linked");
+    let deferring = plain.sandbox.faulty(Lavapipe14, "deferring");
+    let text = text.replace("+libraries", "+libraries +deferred");
+    plain.sandbox.capture_scene("-o deferred.bin", &text).envs(deferring).finish().expect(0);
+    plain.sandbox.run("diff trace.bin deferred.bin").expect(0).prints("4 draws");
 }
 
 #[test]

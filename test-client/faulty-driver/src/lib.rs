@@ -2,6 +2,7 @@
 //!
 //! - `lost:N`, `hang:N`: the work of the Nth submit loses the device, or never ends;
 //! - `minimal`: it has Vulkan 1.0, and no optional feature or extension;
+//! - `deferring`: it makes a ray-tracing pipeline only when the deferred operation is joined;
 //! - `anything`: it has every `vkCmd...` command, and prints a line when one that the real driver lacks is called.
 
 use ash::vk::{self, Handle};
@@ -16,6 +17,8 @@ static FAULT: LazyLock<String> = LazyLock::new(|| std::env::var("FAULT").unwrap_
 /// The real driver's functions that have been replaced.
 static REAL: Mutex<Vec<(CString, Function)>> = Mutex::new(Vec::new());
 static SUBMITS: AtomicU32 = AtomicU32::new(0);
+/// The addresses of a deferred call's info and result.
+static DEFERRED: Mutex<[usize; 2]> = Mutex::new([0; 2]);
 static DOOMED_FENCE: AtomicU64 = AtomicU64::new(0);
 
 /// # Safety
@@ -44,6 +47,8 @@ fn replace(name: &CStr, found: Function) -> Function {
         b"vkGetDeviceProcAddr" => get_device_proc_addr as *const (),
         b"vkQueueSubmit" => queue_submit as *const (),
         b"vkWaitForFences" => wait_for_fences as *const (),
+        b"vkCreateRayTracingPipelinesKHR" if *FAULT == "deferring" => defer as *const (),
+        b"vkDeferredOperationJoinKHR" if *FAULT == "deferring" => join as *const (),
         b"vkGetPhysicalDeviceProperties" if is_minimal => get_properties as *const (),
         b"vkGetPhysicalDeviceFeatures" if is_minimal => get_features as *const (),
         b"vkEnumerateDeviceExtensionProperties" if is_minimal => enumerate_extensions as *const (),
@@ -117,6 +122,26 @@ unsafe extern "system" fn wait_for_fences(
         std::thread::sleep(std::time::Duration::from_nanos(timeout));
         vk::Result::TIMEOUT
     }
+}
+
+extern "system" fn defer(
+    _: vk::Device,
+    _: u64,
+    _: u64,
+    _: u32,
+    info: usize,
+    _: usize,
+    made: usize,
+) -> vk::Result {
+    *DEFERRED.lock().expect("no thread has panicked") = [info, made];
+    vk::Result::OPERATION_DEFERRED_KHR
+}
+
+unsafe extern "system" fn join(device: vk::Device, _: u64) -> vk::Result {
+    type Create = unsafe extern "system" fn(vk::Device, u64, u64, u32, usize, usize, usize) -> vk::Result;
+    let [info, made] = *DEFERRED.lock().expect("no thread has panicked");
+    // SAFETY: the application keeps both until the operation is complete.
+    unsafe { real::<Create>(c"vkCreateRayTracingPipelinesKHR")(device, 0, 0, 1, info, 0, made) }
 }
 
 unsafe extern "system" fn get_properties(

@@ -65,7 +65,7 @@ const DISPATCH_TOKEN: i32 = 9;
 impl Scene {
     /// # Safety
     /// `info` is what `vkCreate{kind}` takes.
-    unsafe fn create_newer<T>(&self, kind: &str, info: &Tagged<T>) -> Result<u64> {
+    unsafe fn create_newer<T>(&self, kind: &str, info: &T) -> Result<u64> {
         let mut handle = 0;
         // SAFETY: by this function's contract; the cleanup runs once, when nothing is executing.
         unsafe {
@@ -95,6 +95,30 @@ impl Scene {
         }
     }
 
+    /// The same through the older extension, which only the null driver has. So it needs no stream.
+    fn generate_nv(&self, layout: vk::PipelineLayout, range: vk::PushConstantRange) -> Result<()> {
+        let token = |kind| vk::IndirectCommandsLayoutTokenNV::default().token_type(kind);
+        let push = token(vk::IndirectCommandsTokenTypeNV::PUSH_CONSTANT)
+            .pushconstant_pipeline_layout(layout)
+            .pushconstant_shader_stage_flags(range.stage_flags)
+            .pushconstant_offset(range.offset)
+            .pushconstant_size(range.size);
+        let tokens = [push, token(vk::IndirectCommandsTokenTypeNV::DISPATCH)];
+        let info = vk::IndirectCommandsLayoutCreateInfoNV::default()
+            .pipeline_bind_point(vk::PipelineBindPoint::COMPUTE);
+        // SAFETY: each info is that of its command.
+        unsafe {
+            let layout =
+                Handle::from_raw(self.create_newer("IndirectCommandsLayoutNV", &info.tokens(&tokens))?);
+            let info =
+                vk::GeneratedCommandsInfoNV::default().indirect_commands_layout(layout).sequences_count(1);
+            let execute: vk::PFN_vkCmdExecuteGeneratedCommandsNV =
+                self.gpu.function("vkCmdExecuteGeneratedCommandsNV")?;
+            execute(self.current.commands, vk::FALSE, &info);
+        }
+        Ok(())
+    }
+
     pub fn generate(&mut self, line: &mut Line<'_>) -> Result<()> {
         let (layout, stages, offset) =
             (self.find_layout(line.word()?)?.handle, line.stages()?, line.value()?);
@@ -104,6 +128,9 @@ impl Scene {
         self.current.bank.retain(|&(_, word), _| !(offset..offset + range.size).contains(&(4 * word as u32)));
         self.prepare_draw(line, vk::PipelineBindPoint::COMPUTE)?;
 
+        if line.has("nv") {
+            return self.generate_nv(layout, range);
+        }
         let set = line.option("set").map_or(Ok(0), |names| self.execution_set(names))?;
         let of_pipelines = [0, stages.as_raw()];
         let token = |kind, data, offset| tagged(7, Token { kind, data, offset });

@@ -209,10 +209,25 @@ impl Scene {
         let info =
             vk::RayTracingPipelineCreateInfoKHR::default().layout(layout).max_pipeline_ray_recursion_depth(1);
         let create = |info: vk::RayTracingPipelineCreateInfoKHR<'_>| {
-            let (operation, cache) = (vk::DeferredOperationKHR::null(), vk::PipelineCache::null());
-            // SAFETY: `info` is valid, but for what the scene breaks.
-            self.gpu
-                .own_pipeline(unsafe { api.create_ray_tracing_pipelines(operation, cache, &[info], None) })
+            let (cache, mut pipeline) = (vk::PipelineCache::null(), vk::Pipeline::null());
+            let host = khr::deferred_host_operations::Device::new(&self.gpu.instance, &self.gpu.device);
+            // SAFETY: `info` is valid, but for what the scene breaks. It and `pipeline` outlive the operation.
+            let result = unsafe {
+                let operation = if line.has("deferred") {
+                    host.create_deferred_operation(None)?
+                } else {
+                    Default::default()
+                };
+                let create = api.fp().create_ray_tracing_pipelines_khr;
+                let result =
+                    match create(api.device(), operation, cache, 1, &info, std::ptr::null(), &mut pipeline) {
+                        vk::Result::OPERATION_DEFERRED_KHR => host.deferred_operation_join(operation),
+                        other => other.result(),
+                    };
+                host.destroy_deferred_operation(operation, None);
+                result
+            };
+            anyhow::Ok(self.gpu.own(result.map(|()| pipeline)?, ash::Device::destroy_pipeline))
         };
         let [own @ .., callable] = shaders else { bail!("it has no stages") };
         if !line.has("libraries") {
