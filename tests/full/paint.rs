@@ -31,7 +31,7 @@ fn every_way_replays_exactly() {
     }
 }
 
-/// SwiftShader has neither push descriptors, host copies nor the depth format, and aligns memory otherwise.
+/// SwiftShader has neither push descriptors, maintenance6, host copies nor the depth format, and aligns memory otherwise.
 #[test]
 #[ignore = "needs --all-drivers"]
 fn every_way_replays_exactly_on_another_device() {

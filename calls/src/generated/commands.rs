@@ -1639,14 +1639,8 @@ structure!(CmdBindShadersEXT, |s, w| {
 command!(CmdBindDescriptorSets2KHR -> (), 199, {
     p_bind_descriptor_sets_info: *const vk::BindDescriptorSetsInfoKHR<'static>,
 });
-structure!(CmdBindDescriptorSets2KHR, |s, w| {
-    w.array(&mut s.p_bind_descriptor_sets_info, 1, true)?;
-});
 command!(CmdPushDescriptorSet2KHR -> (), 200, {
     p_push_descriptor_set_info: *const vk::PushDescriptorSetInfoKHR<'static>,
-});
-structure!(CmdPushDescriptorSet2KHR, |s, w| {
-    w.array(&mut s.p_push_descriptor_set_info, 1, true)?;
 });
 command!(CmdPushDescriptorSetWithTemplate2KHR -> (), 201, {
     p_push_descriptor_set_with_template_info: *const vk::PushDescriptorSetWithTemplateInfoKHR<'static>,
@@ -1827,8 +1821,6 @@ stored! {
     159 => CreateShadersEXT, Makes, 51;
     160 => DestroyShaderEXT, Acts, 51;
     161 => CmdBindShadersEXT, Recorded, 51;
-    162 => CmdBindDescriptorSets2KHR, Recorded, 52;
-    163 => CmdPushDescriptorSet2KHR, Recorded, 52;
     164 => CmdSetRenderingAttachmentLocationsKHR, Recorded, 15;
     165 => CmdSetRenderingInputAttachmentIndicesKHR, Recorded, 15;
 }

@@ -59,17 +59,6 @@ structure!(vk::AttachmentSampleLocationsEXT<'static>, |s, w| {
 });
 number!(vk::AttachmentStoreOp, None, {
     1000301000 => 33,});
-structure!(vk::BindDescriptorSetsInfoKHR<'static>, |s, w| {
-    s.s_type = vk::StructureType::from_raw(1000545003);
-    s.stage_flags.walk(w)?;
-    w.handle(&mut s.layout, Role::Optional)?;
-    s.first_set.walk(w)?;
-    s.descriptor_set_count.walk(w)?;
-    s.dynamic_offset_count.walk(w)?;
-    w.chain(&mut s.p_next)?;
-    w.handles(&mut s.p_descriptor_sets, s.descriptor_set_count as u64, true, Role::Required)?;
-    w.array(&mut s.p_dynamic_offsets, s.dynamic_offset_count as u64, false)?;
-});
 number!(vk::BlendFactor, None, {});
 number!(vk::BlendOp, None, {
     1000148045 => 16,
@@ -1123,15 +1112,6 @@ structure!(vk::PushConstantRange, |s, w| {
     s.offset.walk(w)?;
     s.size.walk(w)?;
 });
-structure!(vk::PushDescriptorSetInfoKHR<'static>, |s, w| {
-    s.s_type = vk::StructureType::from_raw(1000545005);
-    s.stage_flags.walk(w)?;
-    w.handle(&mut s.layout, Role::Optional)?;
-    s.set.walk(w)?;
-    s.descriptor_write_count.walk(w)?;
-    w.chain(&mut s.p_next)?;
-    w.array(&mut s.p_descriptor_writes, s.descriptor_write_count as u64, true)?;
-});
 number!(vk::QueryControlFlags, None, {});
 number!(vk::QueryPipelineStatisticFlags, None, {});
 number!(vk::QueryPoolCreateFlags, None, {});
@@ -1536,59 +1516,58 @@ structure!(vk::WriteDescriptorSetInlineUniformBlock<'static>, |s, w| {
 
 links! {
     16 => vk::ShaderModuleCreateInfo<'static>, 0;
-    30 => vk::PipelineLayoutCreateInfo<'static>, 0;
     1000028002 => vk::PipelineRasterizationStateStreamCreateInfoEXT<'static>, 3;
     1000044002 => vk::PipelineRenderingCreateInfo<'static>, 49;
     1000044004 => vk::CommandBufferInheritanceRenderingInfo<'static>, 49;
-    1000044006 => vk::RenderingFragmentShadingRateAttachmentInfoKHR<'static>, 74;
-    1000044007 => vk::RenderingFragmentDensityMapAttachmentInfoEXT<'static>, 74;
-    1000053000 => vk::RenderPassMultiviewCreateInfo<'static>, 71;
-    1000067000 => vk::ImageViewASTCDecodeModeEXT<'static>, 55;
-    1000068000 => vk::PipelineRobustnessCreateInfoEXT<'static>, 58;
+    1000044006 => vk::RenderingFragmentShadingRateAttachmentInfoKHR<'static>, 73;
+    1000044007 => vk::RenderingFragmentDensityMapAttachmentInfoEXT<'static>, 73;
+    1000053000 => vk::RenderPassMultiviewCreateInfo<'static>, 70;
+    1000067000 => vk::ImageViewASTCDecodeModeEXT<'static>, 54;
+    1000068000 => vk::PipelineRobustnessCreateInfoEXT<'static>, 57;
     1000081000 => vk::CommandBufferInheritanceConditionalRenderingInfoEXT<'static>, 36;
     1000099001 => vk::PipelineDiscardRectangleStateCreateInfoEXT<'static>, 22;
-    1000101001 => vk::PipelineRasterizationConservativeStateCreateInfoEXT<'static>, 62;
-    1000102001 => vk::PipelineRasterizationDepthClipStateCreateInfoEXT<'static>, 63;
-    1000108001 => vk::FramebufferAttachmentsCreateInfo<'static>, 70;
-    1000108003 => vk::RenderPassAttachmentBeginInfo<'static>, 70;
+    1000101001 => vk::PipelineRasterizationConservativeStateCreateInfoEXT<'static>, 61;
+    1000102001 => vk::PipelineRasterizationDepthClipStateCreateInfoEXT<'static>, 62;
+    1000108001 => vk::FramebufferAttachmentsCreateInfo<'static>, 69;
+    1000108003 => vk::RenderPassAttachmentBeginInfo<'static>, 69;
     1000117001 => vk::RenderPassInputAttachmentAspectCreateInfo<'static>, 13;
     1000117002 => vk::ImageViewUsageCreateInfo<'static>, 13;
     1000117003 => vk::PipelineTessellationDomainOriginStateCreateInfo<'static>, 13;
-    1000130001 => vk::SamplerReductionModeCreateInfo<'static>, 68;
+    1000130001 => vk::SamplerReductionModeCreateInfo<'static>, 67;
     1000138002 => vk::WriteDescriptorSetInlineUniformBlock<'static>, 30;
     1000138003 => vk::DescriptorPoolInlineUniformBlockCreateInfo<'static>, 30;
     1000143000 => vk::SampleLocationsInfoEXT<'static>, 25;
     1000143001 => vk::RenderPassSampleLocationsBeginInfoEXT<'static>, 25;
     1000143002 => vk::PipelineSampleLocationsStateCreateInfoEXT<'static>, 25;
-    1000147000 => vk::ImageFormatListCreateInfo<'static>, 53;
+    1000147000 => vk::ImageFormatListCreateInfo<'static>, 52;
     1000148002 => vk::PipelineColorBlendAdvancedStateCreateInfoEXT<'static>, 16;
     1000156001 => vk::SamplerYcbcrConversionInfo<'static>, 8;
-    1000161000 => vk::DescriptorSetLayoutBindingFlagsCreateInfo<'static>, 69;
-    1000161003 => vk::DescriptorSetVariableDescriptorCountAllocateInfo<'static>, 69;
-    1000190001 => vk::PipelineVertexInputDivisorStateCreateInfoKHR<'static>, 60;
-    1000199001 => vk::SubpassDescriptionDepthStencilResolve<'static>, 73;
-    1000225001 => vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo<'static>, 59;
+    1000161000 => vk::DescriptorSetLayoutBindingFlagsCreateInfo<'static>, 68;
+    1000161003 => vk::DescriptorSetVariableDescriptorCountAllocateInfo<'static>, 68;
+    1000190001 => vk::PipelineVertexInputDivisorStateCreateInfoKHR<'static>, 59;
+    1000199001 => vk::SubpassDescriptionDepthStencilResolve<'static>, 72;
+    1000225001 => vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo<'static>, 58;
     1000226000 => vk::FragmentShadingRateAttachmentInfoKHR<'static>, 14;
     1000226001 => vk::PipelineFragmentShadingRateStateCreateInfoKHR<'static>, 14;
     1000232001 => vk::RenderingAttachmentLocationInfoKHR<'static>, 15;
     1000232002 => vk::RenderingInputAttachmentIndexInfoKHR<'static>, 15;
     1000241001 => vk::AttachmentReferenceStencilLayout<'static>, 12;
     1000241002 => vk::AttachmentDescriptionStencilLayout<'static>, 12;
-    1000246000 => vk::ImageStencilUsageCreateInfo<'static>, 54;
-    1000254001 => vk::PipelineRasterizationProvokingVertexStateCreateInfoEXT<'static>, 64;
+    1000246000 => vk::ImageStencilUsageCreateInfo<'static>, 53;
+    1000254001 => vk::PipelineRasterizationProvokingVertexStateCreateInfoEXT<'static>, 63;
     1000259001 => vk::PipelineRasterizationLineStateCreateInfoKHR<'static>, 23;
     1000283002 => vk::DepthBiasRepresentationInfoEXT<'static>, 50;
     1000287000 => vk::SamplerCustomBorderColorCreateInfoEXT<'static>, 29;
-    1000290000 => vk::PipelineLibraryCreateInfoKHR<'static>, 66;
+    1000290000 => vk::PipelineLibraryCreateInfoKHR<'static>, 65;
     1000314000 => vk::MemoryBarrier2<'static>, 11;
-    1000320002 => vk::GraphicsPipelineLibraryCreateInfoEXT<'static>, 65;
+    1000320002 => vk::GraphicsPipelineLibraryCreateInfoEXT<'static>, 64;
     1000351002 => vk::MutableDescriptorTypeCreateInfoEXT<'static>, 31;
-    1000355001 => vk::PipelineViewportDepthClipControlCreateInfoEXT<'static>, 61;
-    1000376002 => vk::MultisampledRenderToSingleSampledInfoEXT<'static>, 72;
+    1000355001 => vk::PipelineViewportDepthClipControlCreateInfoEXT<'static>, 60;
+    1000376002 => vk::MultisampledRenderToSingleSampledInfoEXT<'static>, 71;
     1000381001 => vk::PipelineColorWriteCreateInfoEXT<'static>, 19;
-    1000391001 => vk::ImageViewMinLodCreateInfoEXT<'static>, 56;
-    1000411001 => vk::SamplerBorderColorComponentMappingCreateInfoEXT<'static>, 67;
-    1000418001 => vk::ImageViewSlicedCreateInfoEXT<'static>, 57;
+    1000391001 => vk::ImageViewMinLodCreateInfoEXT<'static>, 55;
+    1000411001 => vk::SamplerBorderColorComponentMappingCreateInfoEXT<'static>, 66;
+    1000418001 => vk::ImageViewSlicedCreateInfoEXT<'static>, 56;
     1000470005 => vk::PipelineCreateFlags2CreateInfoKHR<'static>, 5;
     1000470006 => vk::BufferUsageFlags2CreateInfoKHR<'static>, 5;
 }

@@ -1,4 +1,5 @@
-//! Follows descriptor sets, and stores an update by template as the writes that it stands for.
+//! Follows descriptor sets. It stores an update by template as the writes that it stands for, and the newer
+//! forms of binding and pushing as the older ones, which more devices have.
 
 use super::hooks::{Rewrite, watch};
 use super::recordings::Recorder;
@@ -7,8 +8,8 @@ use crate::raw;
 use ash::vk;
 use pcreplay_calls::Payload;
 use pcreplay_calls::commands::{
-    CmdPushDescriptorSetKHR, CmdPushDescriptorSetWithTemplate2KHR, CmdPushDescriptorSetWithTemplateKHR,
-    UpdateDescriptorSets,
+    CmdBindDescriptorSets, CmdBindDescriptorSets2KHR, CmdPushDescriptorSet2KHR, CmdPushDescriptorSetKHR,
+    CmdPushDescriptorSetWithTemplate2KHR, CmdPushDescriptorSetWithTemplateKHR, UpdateDescriptorSets,
 };
 use std::ffi::c_void;
 use std::sync::PoisonError;
@@ -122,6 +123,51 @@ impl Rewrite for CmdPushDescriptorSetWithTemplate2KHR {
             } = *self.p_push_descriptor_set_with_template_info;
             CmdPushDescriptorSetWithTemplateKHR { descriptor_update_template, layout, set, p_data }
                 .record(recorder);
+        }
+    }
+}
+
+fn bind_points(stages: vk::ShaderStageFlags) -> impl Iterator<Item = vk::PipelineBindPoint> {
+    use vk::{PipelineBindPoint as Point, ShaderStageFlags as Stages};
+    let graphics = Stages::ALL_GRAPHICS | Stages::TASK_EXT | Stages::MESH_EXT;
+    let all = [(graphics, Point::GRAPHICS), (Stages::COMPUTE, Point::COMPUTE)];
+    all.into_iter().filter(move |pair| stages.intersects(pair.0)).map(|pair| pair.1)
+}
+
+impl Rewrite for CmdBindDescriptorSets2KHR {
+    unsafe fn record(&self, recorder: &mut Recorder) {
+        // SAFETY: the call is valid, and so is its older form.
+        unsafe {
+            let info = *self.p_bind_descriptor_sets_info;
+            for pipeline_bind_point in bind_points(info.stage_flags) {
+                recorder.store(CmdBindDescriptorSets {
+                    pipeline_bind_point,
+                    layout: info.layout,
+                    first_set: info.first_set,
+                    descriptor_set_count: info.descriptor_set_count,
+                    p_descriptor_sets: info.p_descriptor_sets,
+                    dynamic_offset_count: info.dynamic_offset_count,
+                    p_dynamic_offsets: info.p_dynamic_offsets,
+                });
+            }
+        }
+    }
+}
+
+impl Rewrite for CmdPushDescriptorSet2KHR {
+    unsafe fn record(&self, recorder: &mut Recorder) {
+        // SAFETY: the call is valid, and so is its older form.
+        unsafe {
+            let info = *self.p_push_descriptor_set_info;
+            for pipeline_bind_point in bind_points(info.stage_flags) {
+                recorder.store(CmdPushDescriptorSetKHR {
+                    pipeline_bind_point,
+                    layout: info.layout,
+                    set: info.set,
+                    descriptor_write_count: info.descriptor_write_count,
+                    p_descriptor_writes: info.p_descriptor_writes,
+                });
+            }
         }
     }
 }

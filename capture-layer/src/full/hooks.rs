@@ -173,7 +173,7 @@ static HOOKS: LazyLock<Hooks> = LazyLock::new(|| {
     }
     add!(Rewriting:
         BeginCommandBuffer CmdDrawMultiEXT CmdDrawMultiIndexedEXT CmdPushDescriptorSetWithTemplateKHR
-        CmdPushDescriptorSetWithTemplate2KHR
+        CmdPushDescriptorSetWithTemplate2KHR CmdBindDescriptorSets2KHR CmdPushDescriptorSet2KHR
     );
     add!(Watching:
         CreateCommandPool DestroyCommandPool AllocateCommandBuffers FreeCommandBuffers EndCommandBuffer

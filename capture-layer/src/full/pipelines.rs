@@ -132,6 +132,20 @@ unsafe fn store(
     unsafe { state.store(call) };
 }
 
+/// The two versions of the structures differ in nothing that matters here.
+macro_rules! store_pass {
+    ($call:expr, $state:expr) => {{
+        let info = &*$call.p_create_info;
+        let subpasses = raw::slice(info.p_subpasses, info.subpass_count).iter().map(|subpass| {
+            let colours = raw::slice(subpass.p_color_attachments, subpass.color_attachment_count).iter();
+            let depth = subpass.p_depth_stencil_attachment.as_ref();
+            Attachments::new(colours.map(|it| it.attachment), depth.map(|it| it.attachment))
+        });
+        $state.store(*$call);
+        lock(&$state.tables).subpasses.insert(*$call.p_render_pass, subpasses.collect())
+    }};
+}
+
 watch! {
     CreateGraphicsPipelines: after |it, call, _result| {
         let infos = raw::slice(it.p_create_infos, it.create_info_count);
@@ -146,24 +160,8 @@ watch! {
         let handle = *it.p_pipeline_layout;
         call.state.record(&Record::Layout { layout: call.state.ids.of(handle), light: call.device.layout(handle).0 })
     };
-    CreateRenderPass: after |it, call, _result| {
-        let info = &*it.p_create_info;
-        let subpasses = raw::slice(info.p_subpasses, info.subpass_count).iter().map(|subpass| {
-            let colours = raw::slice(subpass.p_color_attachments, subpass.color_attachment_count).iter();
-            Attachments::new(colours.map(|it| it.attachment), subpass.p_depth_stencil_attachment.as_ref().map(|it| it.attachment))
-        });
-        call.state.store(*it);
-        lock(&call.state.tables).subpasses.insert(*it.p_render_pass, subpasses.collect())
-    };
-    CreateRenderPass2: after |it, call, _result| {
-        let info = &*it.p_create_info;
-        let subpasses = raw::slice(info.p_subpasses, info.subpass_count).iter().map(|subpass| {
-            let colours = raw::slice(subpass.p_color_attachments, subpass.color_attachment_count).iter();
-            Attachments::new(colours.map(|it| it.attachment), subpass.p_depth_stencil_attachment.as_ref().map(|it| it.attachment))
-        });
-        call.state.store(*it);
-        lock(&call.state.tables).subpasses.insert(*it.p_render_pass, subpasses.collect())
-    };
+    CreateRenderPass: after |it, call, _result| store_pass!(it, call.state);
+    CreateRenderPass2: after |it, call, _result| store_pass!(it, call.state);
     DestroyRenderPass: before |it, call| {
         lock(&call.state.tables).subpasses.remove(&it.render_pass);
         call.state.store(*it)

@@ -200,9 +200,15 @@ impl<'a> Canvas<'a> {
     /// Pushes one descriptor at a time, so that each push has to keep the last.
     fn push_descriptors(&self, commands: vk::CommandBuffer, point: vk::PipelineBindPoint, frame: &Frame) {
         let pusher = ash::khr::push_descriptor::Device::new(&self.gpu.instance, &self.gpu.device);
-        // SAFETY: it is recording, and the writes are of the layout's types.
-        let push =
-            |write| unsafe { pusher.cmd_push_descriptor_set(commands, point, self.layout, 0, &[write]) };
+        let stages = if point == vk::PipelineBindPoint::COMPUTE { Stages::COMPUTE } else { Stages::FRAGMENT };
+        let info = vk::PushDescriptorSetInfoKHR::default().stage_flags(stages).layout(self.layout);
+        // SAFETY: it is recording, the writes are of the layout's types, and the function has the type of its name.
+        let push = |write| unsafe {
+            match self.gpu.function::<vk::PFN_vkCmdPushDescriptorSet2KHR>("vkCmdPushDescriptorSet2KHR") {
+                Ok(newer) => newer(commands, &info.descriptor_writes(&[write])),
+                Err(_) => pusher.cmd_push_descriptor_set(commands, point, self.layout, 0, &[write]),
+            }
+        };
         let words = [vk::DescriptorBufferInfo::default().buffer(frame.words).range(vk::WHOLE_SIZE)];
         let view = frame.texture.map(|texture| texture.0.view).unwrap_or_default();
         let texture =

@@ -6,6 +6,7 @@ use crate::gpu::{Gpu, Wishes};
 use anyhow::{Result, bail};
 use ash::vk::{self, BufferUsageFlags as Usage, ImageLayout};
 use canvas::{COLOUR, Canvas, FRAMES, Frame, Image};
+use std::ffi::CStr;
 
 const FROM_BUFFER: &str = "layout(binding = 0) readonly buffer Words { uint words[16]; };
     uint word(ivec2 cell) { return words[cell.y * 4 + cell.x]; }";
@@ -22,18 +23,20 @@ const THROUGH_ADDRESSES: &str = "#extension GL_EXT_buffer_reference : require
 type Paint = fn(&Gpu, &Canvas<'_>, vk::Buffer, *mut [u32; 16]) -> Result<()>;
 
 pub fn run(way: &str) -> Result<()> {
-    let (paint, word, extension): (Paint, _, _) = match way {
-        "addresses" => (addresses, THROUGH_ADDRESSES, None),
-        "cleared-counters" => (cleared_counters, FROM_BUFFER, None),
-        "frames-in-flight" => (frames_in_flight, FROM_BUFFER, None),
-        "late-signal" => (late_signal, FROM_BUFFER, None),
-        "imported-memory" => (imported_memory, FROM_BUFFER, Some(c"VK_EXT_external_memory_host")),
-        "linear-image" => (linear_image, FROM_TEXTURE, None),
-        "host-image-copy" => (host_image_copy, FROM_TEXTURE, Some(c"VK_EXT_host_image_copy")),
-        "shared-file" => (shared_file, FROM_BUFFER, Some(c"VK_KHR_external_memory_fd")),
+    let (paint, word, extensions): (Paint, _, &[&CStr]) = match way {
+        "addresses" => (addresses, THROUGH_ADDRESSES, &[]),
+        "cleared-counters" => (cleared_counters, FROM_BUFFER, &[]),
+        "frames-in-flight" => (frames_in_flight, FROM_BUFFER, &[]),
+        "late-signal" => (late_signal, FROM_BUFFER, &[]),
+        "imported-memory" => (imported_memory, FROM_BUFFER, &[c"VK_EXT_external_memory_host"]),
+        "linear-image" => (linear_image, FROM_TEXTURE, &[]),
+        "host-image-copy" => {
+            (host_image_copy, FROM_TEXTURE, &[c"VK_EXT_host_image_copy", c"VK_KHR_maintenance6"])
+        }
+        "shared-file" => (shared_file, FROM_BUFFER, &[c"VK_KHR_external_memory_fd"]),
         _ => bail!("there is no way to paint called {way:?}"),
     };
-    let extensions = [c"VK_KHR_push_descriptor"].into_iter().chain(extension).map(Into::into).collect();
+    let extensions = [c"VK_KHR_push_descriptor"].iter().chain(extensions).map(|&name| name.into()).collect();
     let gpu = Gpu::open(&Wishes { extensions: Some(extensions), ..Wishes::default() })?;
     let (canvas, words) = (Canvas::new(&gpu, word)?, gpu.buffer(64, Usage::STORAGE_BUFFER)?);
     paint(&gpu, &canvas, words.handle, words.words.cast())?;

@@ -58,7 +58,11 @@ pub const HARMLESS: &str = "
     vkCmdPushConstants* vkCmdSetDeviceMask* vkSetDebugUtils* vkDebugMarker* vkCmdDebugMarker* vkCmdBeginDebugUtils*
     vkCmdEndDebugUtils* vkCmdInsertDebugUtils* vkQueueBeginDebugUtils* vkQueueEndDebugUtils* vkQueueInsertDebugUtils*
     vkSetHdrMetadataEXT vkReleaseSwapchainImages* vkSetDeviceMemoryPriorityEXT vkCopyImageToMemory*
-    vkCmdSetCheckpointNV vkSetLatency* vkLatencySleepNV";
+    vkCmdSetCheckpointNV vkSetLatency* vkLatencySleepNV vkQueueNotifyOutOfBandNV vkAntiLagUpdateAMD
+    vkSetLocalDimmingAMD vkCmdWriteBufferMarker* vkImportSemaphoreFdKHR vkImportFenceFdKHR vkRegisterDeviceEventEXT
+    vkRegisterDisplayEventEXT vkDisplayPowerControlEXT vkSetSwapchainPresentTiming* vkCreateValidationCacheEXT
+    vkDestroyValidationCacheEXT vkMergeValidationCachesEXT vkCreateDeferredOperationKHR vkDestroyDeferredOperationKHR
+    vkCreatePipelineBinariesKHR vkDestroyPipelineBinaryKHR vkReleaseCapturedPipelineDataKHR";
 
 /// Commands that the layer watches, or turns into other records. They get their arguments and a hook, but no encoder.
 pub const BY_HAND: &str = "
@@ -69,7 +73,8 @@ pub const BY_HAND: &str = "
     vkCreateSemaphore vkDestroySemaphore vkSignalSemaphore vkCreateDescriptorUpdateTemplate
     vkDestroyDescriptorUpdateTemplate vkUpdateDescriptorSetWithTemplate vkCmdPushDescriptorSetWithTemplateKHR
     vkCmdPushDescriptorSetWithTemplate2KHR vkCopyMemoryToImageEXT vkWaitForFences vkGetFenceStatus
-    vkQueueWaitIdle vkDeviceWaitIdle vkWaitSemaphores vkGetSemaphoreCounterValue";
+    vkQueueWaitIdle vkDeviceWaitIdle vkWaitSemaphores vkGetSemaphoreCounterValue vkCmdBindDescriptorSets2KHR
+    vkCmdPushDescriptorSet2KHR";
 
 /// Structures that are left out of a `pNext` chain, besides those of absorbed extensions.
 pub const DROPPED_LINKS: &str = "
