@@ -57,10 +57,7 @@ pub fn in_place_of(wait: &CmdWaitEvents) -> CmdPipelineBarrier {
 pub fn make_whole(info: &mut vk::RenderingInfo<'_>, arena: Arena<'_>) -> bool {
     let resumes = info.flags.contains(vk::RenderingFlags::RESUMING);
     info.flags &= !(vk::RenderingFlags::RESUMING | vk::RenderingFlags::SUSPENDING);
-    let colours = arena.all(info.p_color_attachments, info.color_attachment_count).iter_mut();
-    for attachment in
-        colours.chain(arena.maybe(info.p_depth_attachment)).chain(arena.maybe(info.p_stencil_attachment))
-    {
+    for attachment in arena.attachments(info) {
         create::keep(&mut attachment.store_op);
         if resumes {
             attachment.load_op = vk::AttachmentLoadOp::LOAD;

@@ -7,8 +7,8 @@ use crate::raw::{self, Arena};
 use crate::targets::Pass;
 use crate::{Result, checks, host_copies};
 use ash::vk;
-use pcreplay_calls::Decoder;
 use pcreplay_calls::commands::Call;
+use pcreplay_calls::{Decoder, Id};
 
 /// These ask for a pipeline from a cache or by derivation, and replay has neither.
 const CACHE_FLAGS: vk::PipelineCreateFlags = vk::PipelineCreateFlags::from_raw(
@@ -52,7 +52,7 @@ impl Player<'_> {
             self.objects.remove(id);
             self.memory.unbind(id);
         }
-        self.note(&call, arena)
+        self.note(&call, arena, decoder.made().next().map_or(0, |made| made.1))
     }
 
     fn fit(&mut self, call: &Call, arena: Arena<'_>) -> Result<()> {
@@ -118,7 +118,8 @@ impl Player<'_> {
         Ok(())
     }
 
-    fn note(&mut self, call: &Call, arena: Arena<'_>) -> Result<()> {
+    /// `made` is the first object that the call made.
+    fn note(&mut self, call: &Call, arena: Arena<'_>, made: Id) -> Result<()> {
         let objects = &mut self.objects;
         match call {
             Call::CreateBuffer(it) => {
@@ -139,9 +140,10 @@ impl Player<'_> {
                     ..
                 } = *arena.one(it.p_create_info)?;
                 let is_linear = tiling == vk::ImageTiling::LINEAR;
+                let last_wipe = self.device.plan.last_wipes.get(&made).copied().unwrap_or(0);
                 objects.images.insert(
                     *arena.one(it.p_image)?,
-                    Image { format, extent, levels, layers, samples, is_linear },
+                    Image { format, extent, levels, layers, samples, is_linear, last_wipe },
                 );
             }
             Call::DestroyImage(it) => self.targets.forget(it.image),

@@ -17,7 +17,9 @@ pub enum Error {
     Unreplayable(Vec<String>),
     #[error("{device} lacks what these frames use: {}; try another --device, or --probe", list(.what))]
     Lacks { device: String, what: Vec<String> },
-    #[error("the trace is damaged, and replay went as far as was safe: {0}")]
+    #[error(
+        "{0}. The trace is damaged or the program made an invalid call, and replay went as far as was safe"
+    )]
     Damaged(&'static str),
     #[error("the driver refused {call}: {result:?}")]
     Refused { call: String, result: vk::Result },

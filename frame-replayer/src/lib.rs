@@ -16,6 +16,7 @@ mod host_copies;
 mod limits;
 mod memory;
 mod objects;
+mod overdraw;
 mod picture;
 mod plan;
 mod player;
@@ -78,7 +79,7 @@ impl Replay<'_> {
     /// is read back. A damaged trace runs as far as it is sound, and then fails.
     pub fn frames(&self, frames: Frames, mut viewer: Option<Viewer<'_>>) -> Result<u64> {
         let mut drawn = 0;
-        self.prepare(Goal::Frame(frames.last))?.play(None, |player, step| {
+        self.prepare(Goal::Frames(frames))?.play(None, |player, step| {
             let Some((frame, image)) = step.finished_frame().filter(|end| frames.contains(end.0)) else {
                 return Ok(ControlFlow::Continue(()));
             };
@@ -126,7 +127,7 @@ impl Replay<'_> {
 /// Reads and checks all that frame replay would, with no device. It fails if the trace is damaged, or names
 /// something that can't be replayed.
 pub fn verify(reader: &Reader) -> Result<()> {
-    Survey::of(reader, Goal::Frame(u64::MAX))?
+    Survey::of(reader, Goal::Frames(Frames::ALL))?
         .damage
         .map_or(Ok(()), |damage| Err(Error::Damaged(damage.cause)))
 }

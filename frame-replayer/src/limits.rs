@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::raw::Arena;
+use crate::shaders::Shaders;
 use ash::vk::{self, DescriptorType as Type};
 use pcreplay_calls::TexelBlock;
 use pcreplay_calls::commands::Call;
@@ -84,9 +85,10 @@ impl Limits {
     }
 
     /// The other limits that the trace goes past. Drivers often state these more strictly than they need to.
-    pub fn strains(&self, device: &vk::PhysicalDeviceLimits) -> Vec<String> {
+    pub fn strains(&self, shaders: &Shaders, device: &vk::PhysicalDeviceLimits) -> Vec<String> {
         let (uniform, storage) =
             (device.min_uniform_buffer_offset_alignment, device.min_storage_buffer_offset_alignment);
+        let group = device.max_compute_work_group_invocations;
         let breaks = |offsets: u64, alignment: u64| !offsets.is_multiple_of(alignment.max(1));
         let (has_odd_dynamic, texels) =
             (breaks(self.dynamic_offsets, uniform.min(storage)), device.max_texel_buffer_elements.into());
@@ -98,6 +100,7 @@ impl Limits {
             ),
             (breaks(self.storage_offsets, storage), "minStorageBufferOffsetAlignment", storage),
             (self.texel_elements > texels, "maxTexelBufferElements", texels),
+            (shaders.group_size > group, "maxComputeWorkGroupInvocations", group.into()),
         ];
         all.into_iter().filter(|row| row.0).map(|(_, name, limit)| format!("{name} of {limit}")).collect()
     }

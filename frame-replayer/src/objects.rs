@@ -25,6 +25,8 @@ pub struct Image {
     pub layers: u32,
     pub samples: vk::SampleCountFlags,
     pub is_linear: bool,
+    /// The batch before which draws to it make no difference.
+    pub last_wipe: u64,
 }
 
 impl Image {

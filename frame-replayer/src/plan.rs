@@ -4,7 +4,8 @@ use crate::adapt::{self, Adapter};
 use crate::survey::{ImageKind, Usage};
 use crate::{Error, Result};
 use ash::vk;
-use pcreplay_calls::{Capability, FeatureSet, Providers, is_replayed_extension, promoted_to_1_4};
+use foldhash::HashMap;
+use pcreplay_calls::{Capability, FeatureSet, Id, Providers, is_replayed_extension, promoted_to_1_4};
 use pcreplay_replayer::{Gpu, Vulkan};
 use std::collections::BTreeSet;
 
@@ -67,6 +68,8 @@ pub struct Plan {
     pub loads_addresses: bool,
     /// The device's limits that the trace goes past, and that needn't stop it.
     pub strains: Vec<String>,
+    /// For some images, the batch before which draws to them make no difference.
+    pub last_wipes: HashMap<Id, u64>,
 }
 
 impl Plan {
@@ -123,8 +126,9 @@ impl Plan {
         let Some(family) = family.filter(|_| lacks.is_empty()) else {
             return Err(Error::Lacks { device: gpu.name.clone(), what: lacks.into_iter().collect() });
         };
-        let address_offsets = usage.shaders.address_offsets.into_iter().collect();
-        let (loads_addresses, strains) = (usage.shaders.loads_addresses, usage.limits.strains(limits));
+        let address_offsets = usage.shaders.address_offsets.iter().copied().collect();
+        let (loads_addresses, strains) =
+            (usage.shaders.loads_addresses, usage.limits.strains(&usage.shaders, limits));
         Ok(Self {
             enabled,
             switches,
@@ -133,6 +137,7 @@ impl Plan {
             address_offsets,
             loads_addresses,
             strains,
+            last_wipes: usage.overdraw.finish(usage.shaders.draws_store),
         })
     }
 }

@@ -33,6 +33,8 @@ pub struct Player<'a> {
     pub device: Device<'a>,
     pub targets: Targets,
     pub stop: Option<Stop>,
+    /// How many batches have begun.
+    pub batches: u64,
     recordings: Recordings,
     /// The recording whose pieces are arriving.
     arriving: Recording,
@@ -50,6 +52,7 @@ impl<'a> Player<'a> {
             device,
             targets,
             stop,
+            batches: 0,
             recordings,
             arriving,
             decoder,
@@ -123,6 +126,7 @@ impl<'a> Player<'a> {
     }
 
     fn run(&mut self, work: &Work) -> Result<()> {
+        self.batches += 1;
         self.device.place.set((work.number, work.frame));
         let (recordings, mut buffers) = (take(&mut self.recordings), Vec::new());
         let mut recorder = Recorder::new(self, &recordings);

@@ -54,6 +54,15 @@ impl<'a> Arena<'a> {
         }
     }
 
+    /// The colour, depth and stencil attachments of a render pass instance.
+    pub fn attachments<'b: 'a>(
+        self,
+        info: &vk::RenderingInfo<'b>,
+    ) -> impl Iterator<Item = &'a mut vk::RenderingAttachmentInfo<'b>> + use<'a, 'b> {
+        let colours = self.all(info.p_color_attachments, info.color_attachment_count).iter_mut();
+        colours.chain(self.maybe(info.p_depth_attachment)).chain(self.maybe(info.p_stencil_attachment))
+    }
+
     /// The structure of type `T` in a `pNext` chain.
     pub fn find<T: vk::TaggedStructure>(self, mut next: *const c_void) -> Option<&'a mut T> {
         loop {

@@ -279,7 +279,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
     #[inline]
     fn draw(&mut self, buffer: &mut Buffer<'_>, call: &Call, is_graphics: bool) -> Result<()> {
         self.reach(buffer, Landmark::Draw)?;
-        let Player { device, targets, stop, .. } = &mut *self.player;
+        let Player { device, targets, stop, batches, .. } = &mut *self.player;
         if let Some(stop) = stop.as_mut().filter(|stop| stop.submit == device.place.get().0) {
             stop.is_reached = stop.draws_left == 0;
             stop.draws_left = stop.draws_left.saturating_sub(1);
@@ -302,7 +302,8 @@ impl<'a, 'b> Recorder<'a, 'b> {
         // Either mistake would crash most drivers.
         let can_run =
             buffer.has_shaders[usize::from(!is_graphics)] && targets.instance.is_some() == is_graphics;
-        if can_run { self.run(buffer, call) } else { Ok(()) }
+        let is_overdrawn = targets.instance.as_ref().is_some_and(|instance| *batches < instance.last_wipe);
+        if can_run && !is_overdrawn { self.run(buffer, call) } else { Ok(()) }
     }
 
     fn execute(&mut self, buffer: &mut Buffer<'_>, ids: &[vk::CommandBuffer]) -> Result<()> {

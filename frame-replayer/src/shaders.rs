@@ -4,7 +4,7 @@ use crate::Result;
 use crate::error::require;
 use foldhash::{HashMap, HashSet};
 use pcreplay_formats::limits;
-use spirv::{Capability, Decoration, Op, StorageClass};
+use spirv::{Capability, Decoration, ExecutionMode, ExecutionModel, Op, StorageClass};
 use std::collections::BTreeSet;
 
 const HEADER_WORDS: usize = 5;
@@ -19,6 +19,10 @@ pub struct Shaders {
     pub address_offsets: BTreeSet<u32>,
     /// Whether one may read an address from a buffer.
     pub loads_addresses: bool,
+    /// The most invocations in a work group.
+    pub group_size: u32,
+    /// Whether one that draws may write to a buffer or an image.
+    pub draws_store: bool,
 }
 
 #[derive(Default)]
@@ -37,21 +41,27 @@ impl Shaders {
     pub fn add(&mut self, words: &[u32]) -> Result<()> {
         require(words.len() > HEADER_WORDS && words[0] == spirv::MAGIC_NUMBER, "a shader is not SPIR-V")?;
         let (mut module, mut has_addresses) = (Module::default(), false);
-        let mut rest = &words[HEADER_WORDS..];
+        let (mut stores, mut rest) = (Stores::default(), &words[HEADER_WORDS..]);
         while let Some(&first) = rest.first() {
             let length = (first >> 16) as usize;
             require((1..=rest.len()).contains(&length), "a shader's instruction overruns it")?;
-            match (Op::from_u32(first & 0xffff), &rest[1..length]) {
+            let (op, operands) = (Op::from_u32(first & 0xffff), &rest[1..length]);
+            op.inspect(|&op| stores.add(op, operands));
+            match (op, operands) {
                 (Some(Op::Capability), &[number]) => {
                     let capability = Capability::from_u32(number);
                     has_addresses |= capability == Some(Capability::PhysicalStorageBufferAddresses);
                     self.capabilities.extend(capability.map(|it| format!("{it:?}")));
+                }
+                (Some(Op::ExecutionMode), &[_, mode, x, y, z]) if mode == ExecutionMode::LocalSize as u32 => {
+                    self.group_size = self.group_size.max(x.saturating_mul(y).saturating_mul(z));
                 }
                 (Some(op), operands) if has_addresses => module.add(op, operands),
                 _ => {}
             }
             rest = &rest[length..];
         }
+        self.draws_store |= stores.draws && stores.found;
         for (class, pointee) in module.definitions.keys().filter_map(|&id| module.pointer(id)) {
             match class {
                 StorageClass::PushConstant
@@ -66,6 +76,42 @@ impl Shaders {
             }
         }
         Ok(())
+    }
+}
+
+/// Looks for writes to memory that outlasts a shader. It may see one where there is none.
+#[derive(Default)]
+struct Stores {
+    /// The pointers to such memory, and their types.
+    pointers: HashSet<u32>,
+    draws: bool,
+    found: bool,
+}
+
+impl Stores {
+    fn add(&mut self, op: Op, operands: &[u32]) {
+        use StorageClass::{Image, PhysicalStorageBuffer, StorageBuffer, Uniform};
+        let &[first, second, ref rest @ ..] = operands else { return };
+        let is_pointer = |id| self.pointers.contains(id);
+        match op {
+            Op::EntryPoint => self.draws |= first != ExecutionModel::GLCompute as u32,
+            Op::TypePointer | Op::TypeUntypedPointerKHR => {
+                let lasts = matches!(
+                    StorageClass::from_u32(second),
+                    Some(Uniform | StorageBuffer | PhysicalStorageBuffer | Image)
+                );
+                self.pointers.extend(lasts.then_some(first));
+            }
+            Op::ImageWrite => self.found = true,
+            Op::Store | Op::AtomicStore | Op::CopyMemory | Op::CopyMemorySized => {
+                self.found |= is_pointer(&first)
+            }
+            _ if is_pointer(&first) => drop(self.pointers.insert(second)),
+            _ if op != Op::Load && rest.first().is_some_and(is_pointer) => {
+                self.found |= format!("{op:?}").starts_with("Atomic")
+            }
+            _ => {}
+        }
     }
 }
 

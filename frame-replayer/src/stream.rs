@@ -5,17 +5,27 @@ use crate::schedule::{Schedule, Work};
 use crate::{Error, Result};
 use foldhash::HashMap;
 use pcreplay_calls::{ChunkReader, Id, Record};
-use pcreplay_formats::{ChunkKind, DeviceId, Found, Reader, Submit};
+use pcreplay_formats::{ChunkKind, DeviceId, Found, Frames, Reader, Submit};
 use std::ops::ControlFlow;
 
 /// The most queues that a trace may use on one device.
 const QUEUES: u32 = 1024;
 
-/// Where reading ends.
+/// What pictures are wanted of. Reading ends after it.
 #[derive(Clone, Copy)]
 pub enum Goal {
-    Frame(u64),
+    Frames(Frames),
     Submit(u64),
+}
+
+impl Goal {
+    /// Whether a batch is past the way there.
+    pub fn wants(self, work: &Work) -> bool {
+        match self {
+            Self::Frames(frames) => work.light.is_some() && work.frame >= frames.first,
+            Self::Submit(number) => work.number >= number,
+        }
+    }
 }
 
 pub enum Step<'a> {
@@ -129,7 +139,7 @@ impl<V: FnMut(DeviceId, Step<'_>) -> Result<ControlFlow<()>>> Stream<V> {
                 flow = ControlFlow::Break(());
             }
         }
-        let is_done = matches!(self.goal, Goal::Frame(last) if self.frame >= last && !schedule.holds(last));
+        let is_done = matches!(self.goal, Goal::Frames(Frames { last, .. }) if self.frame >= last && !schedule.holds(last));
         Ok(if is_done { ControlFlow::Break(()) } else { flow })
     }
 }

@@ -3,6 +3,7 @@
 use crate::error::require;
 use crate::features::Features;
 use crate::limits::Limits;
+use crate::overdraw::Overdraw;
 use crate::raw::{self, Arena};
 use crate::shaders::Shaders;
 use crate::stream::{self, Goal, Step};
@@ -47,6 +48,7 @@ pub struct Usage {
     pub needs: BTreeSet<Need>,
     pub features: Features,
     pub limits: Limits,
+    pub overdraw: Overdraw,
     pub shaders: Shaders,
     /// Each with its greatest width, height, depth, levels and layers.
     pub images: BTreeMap<ImageKind, [u32; 5]>,
@@ -69,7 +71,7 @@ impl Survey {
                 (Step::Record(Record::Unreplayable(name)), _) if unreplayable.len() < NAMED => {
                     unreplayable.push(name.chars().take(100).collect());
                 }
-                (step, Some(usage)) => usage.add(&mut decoder, step)?,
+                (step, Some(usage)) => usage.add(&mut decoder, step, goal)?,
             }
             sound_steps += 1;
             Ok(ControlFlow::Continue(()))
@@ -98,14 +100,18 @@ impl Host for Usage {
 }
 
 impl Usage {
-    fn add(&mut self, decoder: &mut Decoder, step: Step<'_>) -> Result<()> {
+    fn add(&mut self, decoder: &mut Decoder, step: Step<'_>, goal: Goal) -> Result<()> {
         match step {
-            Step::Run(_) => self.submits = true,
+            Step::Run(work) => {
+                self.submits = true;
+                self.overdraw.run(&work.batch.buffers, goal.wants(&work));
+            }
             Step::Record(Record::Call(bytes)) => self.calls(decoder, bytes.0)?,
             Step::Record(Record::Commands(piece)) => self.commands.extend_from_slice(piece.0),
-            Step::Record(Record::Recorded { .. }) => {
+            Step::Record(Record::Recorded { buffer, .. }) => {
                 let commands = std::mem::take(&mut self.commands);
                 self.calls(decoder, &commands)?;
+                self.overdraw.recorded(buffer);
             }
             Step::Record(Record::Address { .. }) => self.features.uses("bufferDeviceAddress", true),
             _ => {}
@@ -115,7 +121,8 @@ impl Usage {
 
     fn calls(&mut self, decoder: &mut Decoder, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
-            let (call, arena, _) = raw::decode(decoder, &mut bytes, self)?;
+            let (call, arena, decoder) = raw::decode(decoder, &mut bytes, self)?;
+            self.overdraw.add(&call, arena, decoder.made().next().map_or(0, |made| made.1))?;
             self.features.add(&call, arena)?;
             self.limits.add(&call, arena)?;
             self.creation(&call, arena)?;

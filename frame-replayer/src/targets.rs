@@ -70,6 +70,8 @@ pub struct Target {
 /// The render pass instance that is being recorded.
 pub struct Instance {
     pub area: vk::Rect2D,
+    /// The batch before which its draws make no difference.
+    pub last_wipe: u64,
     /// Each subpass that has not ended, the current one last: its first colour slot, and that slot's target.
     subpasses: Vec<Option<(u32, Target)>>,
 }
@@ -129,7 +131,8 @@ impl Targets {
         }
         let subpasses =
             pass.subpasses.iter().rev().map(|it| it.map(|(slot, index)| (slot, targets[index as usize])));
-        self.begin(Instance { area: info.render_area, subpasses: subpasses.collect() })
+        let last_wipe = last_wipe(objects, views.iter().copied());
+        self.begin(Instance { area: info.render_area, last_wipe, subpasses: subpasses.collect() })
     }
 
     pub fn begin_rendering(
@@ -148,7 +151,12 @@ impl Targets {
             first = first
                 .or(Some((slot, Target { view: attachment(objects, &view, info.render_area)?, layout })));
         }
-        self.begin(Instance { area: info.render_area, subpasses: vec![first] })
+        let views = arena.attachments(info).flat_map(|it| [it.image_view, it.resolve_image_view]);
+        self.begin(Instance {
+            area: info.render_area,
+            last_wipe: last_wipe(objects, views),
+            subpasses: vec![first],
+        })
     }
 
     pub fn next_subpass(&mut self) -> Result<()> {
@@ -187,6 +195,11 @@ impl Target {
     fn is(&self, view: &View) -> bool {
         (self.view.image, self.view.level, self.view.layer) == (view.image, view.level, view.layer)
     }
+}
+
+fn last_wipe(objects: &Objects<'_>, views: impl Iterator<Item = vk::ImageView>) -> u64 {
+    let images = views.filter_map(|view| objects.images.get(&objects.views.get(&view)?.image));
+    images.map(|image| image.last_wipe).min().unwrap_or(0)
 }
 
 /// An attachment's view, if its image is alive and holds the render area.

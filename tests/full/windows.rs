@@ -83,6 +83,8 @@ fn a_swapchains_frames_are_those_that_the_server_showed() {
     let seen = Screen::new(&sandbox).watch(&mut command, 0);
     let replayed = replay(&sandbox, "trace.bin", 0);
     assert_eq!(replayed.len(), 400);
+    // On the way to these, the draws of most earlier frames are left out.
+    assert_eq!(replay(&sandbox, "trace.bin --frames 398-400", 0), replayed.clone().split_off(&398));
     // A look may catch the screen between two frames.
     let is_whole = |picture: &&Picture| replayed.values().any(|frame| frame == *picture);
     let (whole, all) = (seen.iter().filter(is_whole).count(), seen.len());
