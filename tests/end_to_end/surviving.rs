@@ -37,11 +37,11 @@ fn a_program_that_exits_without_destroying_its_device_leaves_a_whole_trace() {
 #[test]
 fn a_push_that_crashes_the_driver_is_in_the_trace() {
     let sandbox = Sandbox::new(Lavapipe);
-    sandbox.capture_scene("", &format!("{}push l comp 0 1 +null", scene_of([1]))).finish().expect(139);
-    assert_eq!(
-        column(&sandbox.findings("trace.bin", 1), "vuid"),
-        json!(["VUID-vkCmdPushConstants-pValues-parameter"])
-    );
+    // The driver copies the data inside the call, and runs off its end.
+    sandbox.capture_scene("", &format!("{}push l comp 0 1 +size=4096", scene_of([1]))).finish().expect(139);
+    assert_eq!(sandbox.info("trace.bin")["submits"], 1);
+    let vuids = json!(["VUID-vkCmdPushConstants-offset-01795", "VUID-vkCmdPushConstants-size-00371"]);
+    assert_eq!(column(&sandbox.findings("trace.bin", 1), "vuid"), vuids);
 }
 
 #[test]
@@ -94,11 +94,12 @@ fn capture_passes_signals_on_and_reports_them_as_a_shell_would() {
         let input = capture.stdin.take();
         // SAFETY: it is this test's own child, and has not been reaped.
         unsafe { libc::kill(capture.id().cast_signed(), signal) };
+        capture.wait().unwrap();
+        drop(input);
         Ran::from(capture.wait_with_output().unwrap())
             .expect(128 + signal)
             .remarks(name)
             .remarks("wrote trace.bin");
-        drop(input);
     }
 }
 
