@@ -46,10 +46,13 @@ impl Screen {
             })
         });
         // The message must come after the screen is given back, or it would vanish with it.
-        let report = std::panic::take_hook();
+        // A task's panic is shown as that task's error instead.
+        let (report, owner) = (std::panic::take_hook(), std::thread::current().id());
         std::panic::set_hook(Box::new(move |panic| {
-            give_back();
-            report(panic);
+            if std::thread::current().id() == owner {
+                give_back();
+                report(panic);
+            }
         }));
         let terminal = Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(64 << 10, stdout())))?;
         let has_colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
@@ -123,4 +126,25 @@ pub fn listen(wake: Sender<Wake>) {
         }
         wake.send(Wake::End(SIGHUP))
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use pcreplay_test_terminal::Terminal;
+    use std::process::Command;
+
+    /// Runs itself again on a terminal, and panics there.
+    #[test]
+    fn a_panic_gives_the_terminal_back_before_its_message() {
+        if std::env::var_os("ON_A_TERMINAL").is_some() {
+            let _screen = super::Screen::open(std::sync::mpsc::channel().0).unwrap();
+            panic!("on purpose");
+        }
+        let mut command = Command::new(std::env::current_exe().unwrap());
+        command.args(["--nocapture", "a_panic_gives"]).env("ON_A_TERMINAL", "1").env("RUST_BACKTRACE", "0");
+        let mut terminal = Terminal::start(&command, (120, 50)).unwrap();
+        assert!(!terminal.finish().unwrap().success());
+        assert!(String::from_utf8_lossy(&terminal.printed).contains("\x1b[?1049h"));
+        assert!(!terminal.screen().alternate_screen() && terminal.text().contains("on purpose"));
+    }
 }

@@ -35,6 +35,7 @@ fn steps_agree_with_dump() {
     draws.iter().rev().skip(1).for_each(|&draw| _ = inspector.press("[").is_at(draw));
 
     let last = sandbox.run("dump trace.bin").expect(0).lines().len() as u64 - 1;
+    inspector.press("n(").is_at(BAD_DRAW - 1).press("(").is_at(GUILTY_PUSH).press("))").is_at(BAD_DRAW + 1);
     inspector.press("g").is_at(0);
     (1..=last).for_each(|command| _ = inspector.press("j").is_at(command));
     inspector

@@ -1,9 +1,10 @@
 //! Threads and child processes, which end when their result is no longer wanted.
 
 use crate::Options;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use pcreplay_analysis::printable;
 use std::io::{Read, Seek};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
@@ -54,7 +55,11 @@ impl<T: Send + 'static> Task<T> {
         let task = Self(Some((receiver, cancel.clone())));
         workers.threads.retain(|thread| !thread.is_finished());
         workers.threads.push(thread::spawn(move || {
-            if sender.send(work(&cancel)).is_ok() {
+            let result = catch_unwind(AssertUnwindSafe(|| work(&cancel)));
+            if sender
+                .send(result.unwrap_or_else(|_| Err(anyhow!("a bug in pcreplay stopped this work"))))
+                .is_ok()
+            {
                 wake();
             }
         }));

@@ -118,33 +118,30 @@ impl Listing {
         Ok(rows)
     }
 
+    /// The first row that `pick` finds in one of `pages`.
+    fn find_in(
+        &mut self,
+        pages: impl IntoIterator<Item = u64>,
+        pick: impl Fn(&[Row]) -> Option<&Row>,
+    ) -> Result<Option<Row>> {
+        let mut picked = pages.into_iter().map(|page| Ok(pick(&self.page(page)?).cloned()));
+        picked.find_map(Result::transpose).transpose()
+    }
+
     /// The first row from `command` on that the filter lets through.
     pub fn first_from(&mut self, command: u64) -> Result<Option<Row>> {
-        let first = command / PAGE;
+        let (first, end) = (command / PAGE, self.timeline.trace.commands().div_ceil(PAGE));
         let pages: Vec<u64> = match &self.filtering {
-            None if command >= self.timeline.trace.commands() => Vec::new(),
-            // Damage can leave a gap of any length, which only a walk can measure.
-            None => match self.page(first)?.last().is_some_and(|last| last.number >= command) {
-                true => vec![first],
-                false => self
-                    .timeline
-                    .walk_from(command)?
-                    .step()?
-                    .map(|step| step.number / PAGE)
-                    .into_iter()
-                    .collect(),
-            },
+            None => (first..end).take(2).collect(),
             Some(Filtering { sweep, pages, .. }) => {
-                let unswept =
-                    first.max(sweep.reached() / PAGE)..self.timeline.trace.commands().div_ceil(PAGE);
+                let unswept = first.max(sweep.reached() / PAGE)..end;
                 pages.range(first..).take(2).copied().chain(unswept.take(UNSWEPT_PAGES)).collect()
             }
         };
-        let mut found = None;
-        for page in pages {
-            if found.is_none() {
-                found = self.page(page)?.iter().find(|row| row.number >= command).cloned();
-            }
+        let mut found = self.find_in(pages, |rows| rows.iter().find(|row| row.number >= command))?;
+        if found.is_none() && self.filtering.is_none() && first + 2 < end {
+            // Damage can leave a gap of any length, which only a walk can measure.
+            found = self.timeline.walk_from(command)?.step()?.map(|step| Row::of(&step));
         }
         let pinned = self.pinned.clone().filter(|row| row.number >= command);
         Ok(found.into_iter().chain(pinned).min_by_key(|row| row.number))
@@ -154,11 +151,7 @@ impl Listing {
     pub fn last_before(&mut self, command: u64) -> Result<Option<Row>> {
         let end = command.min(self.timeline.trace.commands()).div_ceil(PAGE);
         let pages: Vec<u64> = match &self.filtering {
-            // Over a gap that damage has left, the strides double.
-            None => {
-                let back = std::iter::successors(Some(1_u64), |back| back.checked_add(1 + back / 64));
-                back.map_while(|back| end.checked_sub(back)).collect()
-            }
+            None => (0..end).rev().take(2).collect(),
             Some(Filtering { sweep, pages, .. }) => {
                 let unswept = (sweep.reached() / PAGE..end).rev().take(UNSWEPT_PAGES);
                 let is_gapless = end <= sweep.reached() / PAGE + UNSWEPT_PAGES as u64;
@@ -167,11 +160,9 @@ impl Listing {
                     .collect()
             }
         };
-        let mut found = None;
-        for page in pages {
-            if found.is_none() {
-                found = self.page(page)?.iter().rfind(|row| row.number < command).cloned();
-            }
+        let mut found = self.find_in(pages, |rows| rows.iter().rfind(|row| row.number < command))?;
+        if found.is_none() && self.filtering.is_none() && end > 2 {
+            found = self.timeline.last_step_before(command, Row::of)?;
         }
         let pinned = self.pinned.clone().filter(|row| row.number < command);
         Ok(found.into_iter().chain(pinned).max_by_key(|row| row.number))

@@ -2,7 +2,7 @@
 
 use crate::cache::Cache;
 use foldhash::HashMap;
-use pcreplay_analysis::{Trace, Walker};
+use pcreplay_analysis::{Step, Trace, Walker};
 use pcreplay_formats::Result;
 use std::collections::BTreeMap;
 
@@ -68,6 +68,19 @@ impl Timeline {
         if walker.next_number() >= start.max(last) + gap {
             self.landmarks.insert(walker.next_number(), (walker.clone(), end));
         }
+    }
+
+    /// What `make` makes of the last step before `command`, found by halving, however long the gap between them.
+    pub fn last_step_before<T>(&self, command: u64, make: impl Fn(&Step<'_>) -> T) -> Result<Option<T>> {
+        let (mut low, mut high, mut found) = (0, command.min(self.trace.commands()), None);
+        while low < high {
+            let middle = low.midpoint(high);
+            match self.trace.walk_from(middle)?.step()?.filter(|step| step.number < command) {
+                Some(step) => (low, found) = (step.number.max(middle) + 1, Some(make(&step))),
+                None => high = middle,
+            }
+        }
+        Ok(found)
     }
 
     /// The first command of `frame` or of a later one.

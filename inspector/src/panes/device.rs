@@ -49,7 +49,6 @@ fn words(draw: &DeliveredDraw, moment: &Moment, width: usize) -> Vec<Line<'stati
         draw.skipped.as_ref().map(|why| format!("Not run: {why}.")),
         draw.is_windowed.then(|| "Its layout is past this device's limit, and ran in windows.".into()),
         (!causes.is_empty()).then(|| format!("Likely cause: {}.", causes.join(", "))),
-        draw.words.is_empty().then(|| "This draw reads no push constants.".into()),
     ];
     let mut lines: Vec<_> =
         remarks.iter().flatten().flat_map(|remark| wrap(remark, width, DOUBTFUL)).collect();
@@ -57,7 +56,9 @@ fn words(draw: &DeliveredDraw, moment: &Moment, width: usize) -> Vec<Line<'stati
         let room = width.saturating_sub(39);
         format!("{mark} {stage:8.8} {offset:>4} {member:room$.room$} {pushed:>10} {observed:>11}")
     };
-    if !draw.words.is_empty() {
+    if draw.words.is_empty() {
+        lines.extend(wrap("This draw reads no push constants.", width, FAINT));
+    } else {
         lines.push(Line::styled(columns(" ", "stage", "byte", "member", "pushed", "delivered"), FAINT));
     }
     let (wrong, right): (Vec<_>, Vec<_>) = draw.words.iter().partition(|word| word.cause.is_some());

@@ -108,11 +108,7 @@ fn draw_strip(buffer: &mut Buffer, targets: &mut Vec<(Rect, Target)>, area: Rect
             _ if stretch.start >= survey.reached() && app.has_work() => ("·", FAINT),
             _ => ("━", FAINT),
         };
-        buffer[cell.as_position()].set_symbol(symbol).set_style(if is_here {
-            style.reversed()
-        } else {
-            style
-        });
+        buffer[cell.as_position()].set_symbol(symbol).set_style(style);
         targets.push((cell, Target::Stretch(stretch)));
     }
 }
