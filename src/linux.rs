@@ -129,3 +129,14 @@ pub fn system_folders() -> [(&'static str, OsString); 2] {
         },
     )
 }
+
+/// Lavapipe allocates and frees megabytes for each render pass, which glibc would hand back and fault in each time.
+pub fn keep_freed_memory() {
+    #[cfg(target_env = "gnu")]
+    for (setting, bytes) in
+        [(libc::M_TRIM_THRESHOLD, 64 << 20), (libc::M_TOP_PAD, 16 << 20), (libc::M_MMAP_THRESHOLD, 4 << 20)]
+    {
+        // SAFETY: it only tunes the allocator.
+        unsafe { libc::mallopt(setting, bytes) };
+    }
+}

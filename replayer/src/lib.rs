@@ -6,6 +6,7 @@ mod batch;
 mod delivery;
 mod device;
 mod error;
+mod pace;
 mod pages;
 mod pipelines;
 mod probes;

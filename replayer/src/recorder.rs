@@ -2,6 +2,7 @@
 
 use crate::batch::{Batch, Slot};
 use crate::device::Device;
+use crate::pace::Pace;
 use crate::pages::{PIXELS, SIDE};
 use crate::probes::{Probes, Reading, Style};
 use crate::{Result, Skip};
@@ -31,6 +32,8 @@ struct Open {
 pub struct Recorder<'a, 'b> {
     device: &'a Device<'a>,
     render_pass: vk::RenderPass,
+    pace: Pace,
+    draws_in_pass: u32,
     probes: &'b mut Probes<'a>,
     batch: &'b mut Batch<'a>,
     window: u32,
@@ -48,6 +51,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
     pub fn new(
         device: &'a Device<'a>,
         render_pass: vk::RenderPass,
+        pace: Pace,
         probes: &'b mut Probes<'a>,
         batch: &'b mut Batch<'a>,
     ) -> Self {
@@ -56,6 +60,8 @@ impl<'a, 'b> Recorder<'a, 'b> {
         Self {
             device,
             render_pass,
+            pace,
+            draws_in_pass: 0,
             probes,
             batch,
             window,
@@ -171,6 +177,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
         else {
             return;
         };
+        self.draws_in_pass = 0;
         if std::mem::replace(&mut open.pass, pass) != Pass::Outside {
             // SAFETY: it is a primary, inside the pass.
             unsafe { self.device.raw.cmd_end_render_pass(open.commands) };
@@ -279,7 +286,11 @@ impl<'a, 'b> Recorder<'a, 'b> {
         };
         self.windows = self.windows.max(reading.windows);
         if draw.point == BindPoint::Graphics {
+            if self.draws_in_pass == self.pace.draws_per_pass {
+                self.enter(Pass::Outside);
+            }
             self.enter_inline(reading.pixels())?;
+            self.draws_in_pass = self.draws_in_pass.saturating_add(1);
         } else {
             self.enter(Pass::Outside);
         }

@@ -2,17 +2,15 @@
 
 use crate::batch::{Batch, Slot};
 use crate::device::Device;
+use crate::pace::Pace;
 use crate::pages::Targets;
 use crate::probes::{Probes, Style};
 use crate::recorder::Recorder;
 use crate::{Delivery, Error, Gpu, Vulkan};
-use pcreplay_analysis::{Step, Trace, Walker};
+use pcreplay_analysis::{Catalog, Step, Trace, Walker};
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
-
-/// One batch runs while the next is recorded and the last is read.
-const IN_FLIGHT: usize = 3;
 
 /// What to replay, and how.
 #[derive(Clone, Debug)]
@@ -40,55 +38,74 @@ pub fn probe<E: From<Error>>(
     options: &Options,
     mut each: impl FnMut(&Step<'_>, Option<&Delivery>) -> Result<(), E>,
 ) -> Result<(), E> {
-    let catalog = trace.catalog();
-    let device = Device::open(
-        vulkan,
-        gpu,
-        catalog.stages(),
-        catalog.devices().iter().any(|device| device.maintenance4),
-    )?;
-    let targets = Targets::new(&device)?;
-    let mut probes = Probes::new(&device, targets, catalog);
+    let (catalog, pace) = (trace.catalog(), Pace::of(gpu, trace, &options.commands));
+    let maintenance4 = catalog.devices().iter().any(|device| device.maintenance4);
+    let open = |_| Device::open(vulkan, gpu, catalog.stages(), maintenance4);
+    let devices = (0..pace.devices).map(open).collect::<Result<Vec<_>, _>>()?;
+    let mut lanes = devices.iter().map(|device| Lane::new(device, catalog)).collect::<Result<Vec<_>, _>>()?;
     let mut ahead = trace.walk_from(options.commands.start).map_err(Error::from)?;
     let mut behind = ahead.clone();
-    let (mut flying, mut next, end) =
-        (VecDeque::<Batch<'_>>::new(), options.commands.start, options.commands.end.min(trace.commands()));
-    let mut spare = None;
+    let (mut next, end) = (options.commands.start, options.commands.end.min(trace.commands()));
+    let (mut flying, mut turn) = (VecDeque::<(usize, Batch<'_>)>::new(), 0);
     while next < end || !flying.is_empty() {
-        if next < end && flying.len() < IN_FLIGHT {
-            let mut batch = spare.take().map_or_else(|| Batch::new(&device, targets), Ok)?;
-            let start = ahead.clone();
-            let mut record = || {
-                let mut first = Recorder::new(&device, targets.pass, &mut probes, &mut batch);
-                let (stop, windows) = (first.run(&mut ahead, end)?, first.windows);
-                for _ in 1..windows {
-                    Recorder::new(&device, targets.pass, &mut probes, &mut batch)
-                        .run(&mut start.clone(), stop)?;
-                }
-                (next, batch.end) = (stop, stop);
-                batch.close()
-            };
-            let recorded = record();
-            flying.push_back(batch);
+        // Each device runs a batch while the next is recorded and the last is read.
+        if next < end && flying.len() < lanes.len() + 2 {
+            let mut batch = lanes[turn].batch()?;
+            let recorded = lanes[turn].record(&mut batch, &mut ahead, end, pace);
+            next = batch.end;
+            flying.push_back((turn, batch));
+            turn = (turn + 1) % lanes.len();
             // A submit that finds the device lost is rarely the one that lost it.
-            if let Err(lost @ Error::Lost { .. }) = recorded {
-                return Err(flying
-                    .iter()
-                    .try_for_each(|batch| batch.wait(options.patience))
-                    .err()
-                    .unwrap_or(lost)
-                    .into());
+            if let Err(Error::Lost { .. }) = recorded {
+                flying.iter().try_for_each(|(_, batch)| batch.wait(options.patience))?;
             }
             recorded?;
-        } else if let Some(mut batch) = flying.pop_front() {
+        } else if let Some((lane, mut batch)) = flying.pop_front() {
             batch.wait(options.patience)?;
             read(&batch, &mut behind, &mut each)?;
             // SAFETY: it has just been waited for.
             unsafe { batch.reset() }?;
-            spare = Some(batch);
+            lanes[lane].spare.push(batch);
         }
     }
     Ok(())
+}
+
+/// One logical device, and what is made on it.
+struct Lane<'a> {
+    device: &'a Device<'a>,
+    targets: Targets,
+    probes: Probes<'a>,
+    spare: Vec<Batch<'a>>,
+}
+
+impl<'a> Lane<'a> {
+    fn new(device: &'a Device<'a>, catalog: &'a Catalog) -> Result<Self, Error> {
+        let targets = Targets::new(device)?;
+        Ok(Self { device, targets, probes: Probes::new(device, targets, catalog), spare: Vec::new() })
+    }
+
+    fn batch(&mut self) -> Result<Batch<'a>, Error> {
+        self.spare.pop().map_or_else(|| Batch::new(self.device, self.targets), Ok)
+    }
+
+    /// Fills and submits a batch, once for each window that its layouts need.
+    fn record(
+        &mut self,
+        batch: &mut Batch<'a>,
+        walker: &mut Walker,
+        end: u64,
+        pace: Pace,
+    ) -> Result<(), Error> {
+        let (start, pass) = (walker.clone(), self.targets.pass);
+        let mut first = Recorder::new(self.device, pass, pace, &mut self.probes, batch);
+        let (stop, windows) = (first.run(walker, end)?, first.windows);
+        for _ in 1..windows {
+            Recorder::new(self.device, pass, pace, &mut self.probes, batch).run(&mut start.clone(), stop)?;
+        }
+        batch.end = stop;
+        batch.close()
+    }
 }
 
 /// Walks through a batch that has been waited for.

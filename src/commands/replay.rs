@@ -47,6 +47,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
+    crate::linux::keep_freed_memory();
     let original = traces::open(&args.trace)?;
     let on_all = args.shared.device.as_deref() == Some("all");
     if args.screenshots.is_some() {
