@@ -10,7 +10,7 @@ use std::collections::{HashMap, HashSet};
 use std::ffi::CStr;
 use std::io;
 use std::mem::transmute;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, RwLock};
 
 /// Instances or devices, by their dispatch key.
@@ -107,6 +107,8 @@ pub struct Device {
     pub queue_families: Vec<vk::QueueFlags>,
     /// Indexed by `ObjectKind`. Commands look ids up here, with no lock.
     ids: [HandleMap<AtomicU32>; ObjectKind::CommandBuffer as usize + 1],
+    /// Grows whenever a layout's handle gains or loses an id.
+    pub layout_changes: AtomicU64,
     pub multiview_passes: HandleMap<()>,
     /// `None` in a light capture.
     pub full: Option<Box<full::State>>,
@@ -176,6 +178,7 @@ impl Device {
             facts,
             queue_families,
             ids: Default::default(),
+            layout_changes: AtomicU64::new(0),
             multiview_passes: HandleMap::default(),
             tables: Mutex::default(),
         };
@@ -229,13 +232,22 @@ impl Device {
         });
         if let (Some(id), handle @ 1..) = (id, handle.as_raw()) {
             self.ids[kind as usize].insert(handle, |slot| slot.store(id, Ordering::Relaxed));
+            self.note_change(kind);
         }
         id.unwrap_or(0)
     }
 
     /// Takes `handle`'s id away, and returns it.
     pub fn forget(&self, kind: ObjectKind, handle: impl Handle) -> Option<u32> {
-        self.ids[kind as usize].remove(handle.as_raw(), |id| id.load(Ordering::Relaxed))
+        let id = self.ids[kind as usize].remove(handle.as_raw(), |id| id.load(Ordering::Relaxed));
+        self.note_change(kind);
+        id
+    }
+
+    fn note_change(&self, kind: ObjectKind) {
+        if kind == ObjectKind::Layout {
+            self.layout_changes.fetch_add(1, Ordering::Release);
+        }
     }
 
     /// Call it before the driver does, which may then hand the handle to another thread.

@@ -3,8 +3,9 @@
 use crate::device::Device;
 use crate::handle_map::HandleMap;
 use ash::vk::{self, Handle};
-use pcreplay_formats::{Command, Draw, DrawCall, LayoutId, Origin, Range, Recording};
+use pcreplay_formats::{Command, Draw, DrawCall, LayoutId, ObjectKind, Origin, Range, Recording};
 use std::cell::UnsafeCell;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 static COMMAND_BUFFERS: LazyLock<HandleMap<Slot>> = LazyLock::new(HandleMap::default);
@@ -34,6 +35,8 @@ pub struct Recorder {
     pub is_recording: bool,
     /// The inline layouts that this command buffer has used, so that using one again takes no lock.
     pub inline_layouts: Vec<(Vec<Range>, LayoutId)>,
+    /// The last live layout that was pushed through, and the device's count of layout changes then.
+    last_layout: (vk::PipelineLayout, u64, LayoutId),
     recording: Recording,
     handle: vk::CommandBuffer,
 }
@@ -49,6 +52,7 @@ pub unsafe fn add(handle: vk::CommandBuffer, device: Arc<Device>, origin: Origin
         push_limit,
         is_recording: false,
         inline_layouts: Vec::new(),
+        last_layout: Default::default(),
         recording,
         handle,
     };
@@ -103,6 +107,21 @@ impl Recorder {
             let recording = std::mem::replace(&mut self.recording, Recording::new(self.origin));
             self.replace_finished(Some(Arc::new(recording)));
         }
+    }
+
+    /// As [`Device::layout`], and quicker for the one that was last asked for.
+    #[inline(always)]
+    pub fn layout(&mut self, handle: vk::PipelineLayout) -> (LayoutId, bool) {
+        let changes = self.device.layout_changes.load(Ordering::Acquire);
+        if (handle, changes) == (self.last_layout.0, self.last_layout.1) {
+            return (self.last_layout.2, false);
+        }
+        let id = LayoutId(self.device.id(ObjectKind::Layout, handle));
+        if id == LayoutId::NONE {
+            return self.device.layout(handle);
+        }
+        self.last_layout = (handle, changes, id);
+        (id, false)
     }
 
     #[inline(always)]

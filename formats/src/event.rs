@@ -81,6 +81,7 @@ pub struct Device {
 
 impl Device {
     /// How many bytes of a push are kept: the device's limit, but at least 256.
+    #[inline]
     pub fn bank_size(&self) -> u32 {
         self.max_push_constants_size.clamp(256, limits::BANK_BYTES)
     }

@@ -49,6 +49,7 @@ impl Stage {
     ];
 
     /// The name that reports and JSON use.
+    #[inline]
     pub fn name(self) -> &'static str {
         Self::NAMED[(self as usize).min(Self::NAMED.len() - 1)].1
     }

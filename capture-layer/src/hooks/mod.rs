@@ -54,7 +54,7 @@ intercept! {
     // Pushes
     record [vkCmdPushConstants]
         (layout: vk::PipelineLayout, stages: vk::ShaderStageFlags, offset: u32, size: u32, values: Opaque) -> ()
-        => [r] pushes::push(r, r.device.layout(layout), stages, offset, size, values, PushFlags::default());
+        => [r] { let layout = r.layout(layout); pushes::push(r, layout, stages, offset, size, values, PushFlags::default()) };
     record [vkCmdPushConstants2, vkCmdPushConstants2KHR](info: Option<&vk::PushConstantsInfoKHR<'_>>) -> ()
         => [r] info.map(|info| pushes::push_with_info(r, info));
     record [vkCmdPushDataEXT](info: Opaque) -> () => [r] r.other(Command::Unmodelled(Mechanism::PushData));

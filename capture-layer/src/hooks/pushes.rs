@@ -24,19 +24,28 @@ pub unsafe fn push(
     flags: PushFlags,
 ) {
     let flags = flags.with(PushFlags::NULL_DATA, values.is_null()).with(PushFlags::DEAD_LAYOUT, is_dead);
-    let header = PushHeader { layout, stages: Stages(stages.as_raw()), offset, size, flags };
+    let stages = Stages(stages.as_raw());
     let is_too_long = u64::from(offset) + u64::from(size) > recorder.push_limit.into();
     if !recorder.is_recording | values.is_null() | is_dead | (layout == LayoutId::NONE) | is_too_long {
-        return mistaken_push(recorder, header, values);
+        return mistaken_push(recorder, layout, stages, [offset, size], flags, values);
     }
     // SAFETY: by this function's contract.
     let data = unsafe { raw::slice(values.cast::<u8>(), size) };
-    recorder.record(Command::Push(Push { header, data }));
+    recorder.record(Command::Push(Push { header: PushHeader { layout, stages, offset, size, flags }, data }));
 }
 
 /// Nothing about such a push is trusted, least of all that its data is as long as it says.
+/// It takes no `PushHeader`, which every sound push would then have to build in memory.
 #[cold]
-fn mistaken_push(recorder: &mut Recorder, header: PushHeader, values: *const c_void) {
+fn mistaken_push(
+    recorder: &mut Recorder,
+    layout: LayoutId,
+    stages: Stages,
+    [offset, size]: [u32; 2],
+    flags: PushFlags,
+    values: *const c_void,
+) {
+    let header = PushHeader { layout, stages, offset, size, flags };
     report_at_once(recorder, header);
     if recorder.is_recording {
         let fitting = header.size.min(recorder.device.facts.bank_size().saturating_sub(header.offset));
@@ -73,7 +82,7 @@ pub unsafe fn push_with_info(recorder: &mut Recorder, info: &vk::PushConstantsIn
     let layout = match inline {
         // SAFETY: it is part of `info`.
         Some(inline) if info.layout.is_null() => (unsafe { inline_layout(recorder, inline) }, false),
-        _ => recorder.device.layout(info.layout),
+        _ => recorder.layout(info.layout),
     };
     // SAFETY: by this function's contract.
     unsafe {

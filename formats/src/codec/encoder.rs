@@ -4,7 +4,7 @@ use super::{
     GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW, OP_SETS, SLOTS,
     dictionary_place, fits_a_slot,
 };
-use crate::{Command, Draw, Push, PushHeader, serial};
+use crate::{Command, Draw, LayoutId, Push, PushFlags, PushHeader, Stages, serial};
 
 /// A block ends with the first command that takes it past this size.
 const BLOCK_BYTES: usize = 64 << 10;
@@ -78,11 +78,7 @@ impl Encoder {
             self.make_room();
         }
         match *command {
-            Command::Push(push)
-                if fits_a_slot(push.header.size) && push.data.len() == push.header.size as usize =>
-            {
-                self.push(push);
-            }
+            Command::Push(push) => self.push(push.header, push.data),
             Command::Draw(draw) => self.draw(draw),
             Command::BindPipeline { point, pipeline } => self.packed(OP_BIND + point as u8, [pipeline.0]),
             Command::BindSets { point, layout, first, count } => {
@@ -144,8 +140,17 @@ impl Encoder {
         }
     }
 
+    /// The rare paths take a header's fields one by one. Given the whole, the common path would build it in memory
+    /// and stall on reading it back.
     #[cold]
-    fn define(&mut self, header: PushHeader) -> usize {
+    fn define(
+        &mut self,
+        layout: LayoutId,
+        stages: Stages,
+        [offset, size]: [u32; 2],
+        flags: PushFlags,
+    ) -> usize {
+        let header = PushHeader { layout, stages, offset, size, flags };
         let slot = self.next_slot;
         self.next_slot = (slot + 1) % SLOTS;
         self.history.define(slot, header);
@@ -153,13 +158,29 @@ impl Encoder {
         slot
     }
 
+    #[cold]
+    fn odd_push(
+        &mut self,
+        layout: LayoutId,
+        stages: Stages,
+        [offset, size]: [u32; 2],
+        flags: PushFlags,
+        data: &[u8],
+    ) {
+        let header = PushHeader { layout, stages, offset, size, flags };
+        self.serialized(&[OP_ANY], &Command::Push(Push { header, data }));
+    }
+
     #[inline(always)]
-    fn push(&mut self, push: Push<'_>) {
-        let known = self.history.headers.iter().position(|header| *header == push.header);
-        let index = known.unwrap_or_else(|| self.define(push.header));
+    fn push(&mut self, header: PushHeader, data: &[u8]) {
+        let PushHeader { layout, stages, offset, size, flags } = header;
+        if !fits_a_slot(size) || data.len() != size as usize {
+            return self.odd_push(layout, stages, [offset, size], flags, data);
+        }
+        let known = self.history.headers.iter().position(|known| *known == header);
+        let index = known.unwrap_or_else(|| self.define(layout, stages, [offset, size], flags));
         let slot = &mut self.history.slots[index];
-        let words: &[[u8; 4]] = push.data.as_chunks().0;
-        let mut changed = changed_words(words, &slot.words);
+        let mut changed = replace_words(&mut slot.words, data.as_chunks().0);
 
         let mut out = Cursor::new(&mut self.bytes, self.used);
         if changed == slot.changed {
@@ -174,8 +195,7 @@ impl Encoder {
             out.at += 1;
             for bit in 0..GROUP {
                 let place = changed.trailing_zeros() as usize % 64;
-                slot.words[place] = words[place];
-                let word = u32::from_le_bytes(words[place]);
+                let word = u32::from_le_bytes(slot.words[place]);
                 let short = dictionary_place(word);
                 let hit = std::mem::replace(&mut self.history.dictionary[usize::from(short)], word) == word;
                 out.word(if hit { short.into() } else { word }, if hit { 1 } else { 4 });
@@ -191,17 +211,30 @@ impl Encoder {
     }
 }
 
-/// A bit for each word that differs. Fours compile to one vector compare each.
+/// Returns a bit for each word that differed.
 #[inline(always)]
-fn changed_words(new: &[[u8; 4]], old: &[[u8; 4]; 64]) -> u64 {
-    let (fours, rest) = new.as_chunks::<4>();
-    let mut changed = 0;
-    for (index, (new, old)) in fours.iter().zip(old.as_chunks::<4>().0).enumerate() {
-        let bits = (0..4).fold(0_u32, |bits, lane| bits | u32::from(new[lane] != old[lane]) << lane);
-        changed |= u64::from(bits) << (4 * index);
+fn replace_words(old: &mut [[u8; 4]; 64], new: &[[u8; 4]]) -> u64 {
+    if new.len() <= 32 {
+        return replace_few(old, new).into();
     }
-    for (place, word) in (4 * fours.len()..).zip(rest) {
-        changed |= u64::from(*word != old[place % 64]) << place;
-    }
-    changed
+    let ((old_low, old_high), (low, high)) = (old.split_at_mut(32), new.split_at(32));
+    u64::from(replace_few(old_low, low)) | u64::from(replace_few(old_high, high)) << 32
+}
+
+/// The same for up to 32 words. With each word's bit from a table, the loop compiles to vector compares.
+#[inline(always)]
+fn replace_few(old: &mut [[u8; 4]], new: &[[u8; 4]]) -> u32 {
+    const BITS: [u32; 32] = {
+        let (mut bits, mut place) = ([0; 32], 0);
+        while place < 32 {
+            bits[place] = 1 << place;
+            place += 1;
+        }
+        bits
+    };
+    let differing = |((old, new), bit): ((&mut [u8; 4], &[u8; 4]), &u32)| {
+        let (was, new) = (u32::from_ne_bytes(std::mem::replace(old, *new)), u32::from_ne_bytes(*new));
+        bit & u32::from(was != new).wrapping_neg()
+    };
+    old.iter_mut().zip(new).zip(&BITS).map(differing).fold(0, |all, bit| all | bit)
 }

@@ -12,7 +12,7 @@ const OVERLAY: &str = "VK_LAYER_MESA_overlay";
 fn frame_time(rig: &Rig, recorder: Recorder, launcher: &Path) -> Result<f64> {
     let log = rig.path("frames.csv");
     let mut command = rig.on_lavapipe(rig.recorded(recorder, "xvfb-run"));
-    command.args(["-a", "-s", "-screen 0 800x600x24"]).arg(launcher);
+    command.args(["-a", "-s", "-noreset -screen 0 800x600x24"]).arg(launcher);
     let peer = if recorder == Peer { ":VK_LAYER_LUNARG_gfxreconstruct" } else { "" };
     command.env("VK_INSTANCE_LAYERS", format!("{OVERLAY}{peer}"));
     command.env(
