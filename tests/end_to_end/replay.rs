@@ -161,6 +161,13 @@ fn a_long_trace_gets_every_word_across_batches_and_pages() {
 }
 
 #[test]
+fn a_replay_that_is_spread_over_several_devices_gets_every_word() {
+    let sandbox = Sandbox::new(Driver::Lavapipe);
+    sandbox.capture_client("", "flood 12 5000").finish().expect(0);
+    sandbox.run("trace.bin").expect(0).prints("every word as pushed (1200000 words)");
+}
+
+#[test]
 fn frames_limits_a_replay() {
     let sandbox = Sandbox::captured(&scene_of(1..=4));
     let lines = sandbox.run("trace.bin --frames 2-3 --json").expect(0).lines();
