@@ -261,13 +261,14 @@ fn memory_stays_flat_over_an_hour_of_frames_with_objects_made_and_destroyed() {
              secondary\nbind c\npush l comp 0 b+0\ndispatch\nexecute\nsubmit +times=10\ndestroy b\ndestroy c\ndestroy l\nagain\nprocess memory\n"
         )
     };
+    // The handle maps fill their fixed buckets during the first half.
     let ran =
-        sandbox.capture_scene("", &format!("enable\n{}{}", round(600), round(21_000))).finish().expect(0);
+        sandbox.capture_scene("", &format!("enable\n{}{}", round(10_800), round(10_800))).finish().expect(0);
     let sizes = ran
         .stdout
         .lines()
         .filter_map(|line| line.strip_prefix(r#"{"kilobytes":"#)?.trim_end_matches('}').parse().ok());
     let [early, late]: [u64; 2] = sizes.collect::<Vec<_>>().try_into().unwrap();
-    assert!(late < early + 512, "it grew from {early} kB to {late} kB");
+    assert!(late < early + 256, "it grew from {early} kB to {late} kB");
     assert_eq!(sandbox.info("trace.bin")["frames"], Value::from(216_000));
 }

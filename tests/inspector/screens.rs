@@ -80,13 +80,22 @@ fn every_kind_of_member() {
         .args(["--target-env", "vulkan1.2", "block.comp", "-o", "block.spv"])
         .finish()
         .expect(0);
-    let block = "enable VK_KHR_buffer_device_address\nbuffer particles 256\nname particles particles
-        layout all comp 0 68\ncompute runs all comp 0 68 +spirv=block.spv +constants=3:0\nbind runs
-        push all comp 0 particles+64 0x01f400fd 0x3800 0 0xffffffff 0 0x40040000 1.0 2.0 3.0 4.0 0x7fc00000 0xff800000
-        dispatch";
-    sandbox.capture_scene("", block).finish().expect(0);
+    let capture = |buffer: &str, address: &str| {
+        let scene = format!(
+            "enable VK_KHR_buffer_device_address\n{buffer}
+            layout all comp 0 68\ncompute runs all comp 0 68 +spirv=block.spv +constants=3:0\nbind runs
+            push all comp 0 {address} 0x01f400fd 0x3800 0 0xffffffff 0 0x40040000 1.0 2.0 3.0 4.0 0x7fc00000 0xff800000
+            dispatch"
+        );
+        sandbox.capture_scene("", &scene).finish().expect(0);
+    };
+    capture("", "0 0");
     snapshots(&sandbox, &[("every-member", "]m")]);
+
+    // An address differs from run to run, so it is in no snapshot.
+    capture("buffer particles 256\nname particles particles", "particles+64");
     let mut inspector = Inspector::open(&sandbox, SMALL);
+    inspector.press("]m").shows("buffer 1 \"particles\" + 0x40");
     inspector.press(&format!("/Particles{ENTER}")).shows("address buffer 1");
 }
 
