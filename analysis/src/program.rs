@@ -38,6 +38,8 @@ pub(crate) struct Recipe {
 
 /// The shaders that run at a draw. They are analysed when first needed.
 #[derive(Debug)]
+// Off the cache line of its `Arc`'s counts, which other threads change at each bind.
+#[repr(align(64))]
 pub struct Program {
     pub(crate) id: u32,
     pub(crate) recipe: Recipe,

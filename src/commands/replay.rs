@@ -47,9 +47,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    crate::linux::keep_freed_memory();
     let original = traces::open(&args.trace)?;
     let on_all = args.shared.device.as_deref() == Some("all");
+    let is_probe = args.probe || args.shared.json || on_all || !original.reader().is_full();
+    if is_probe {
+        crate::linux::prepare_for_probes();
+    }
     if args.screenshots.is_some() {
         ensure!(original.reader().is_full(), pcreplay_frame_replayer::Error::NotFull);
         ensure!(!on_all, "--screenshots needs one device, and not --device all");
@@ -65,7 +68,7 @@ pub fn run(args: &Args) -> Result<Status> {
         traces::write(&original, &args.trace, Keep::ALL, &edits, &path)?;
         pcreplay_analysis::Trace::open(path)?
     };
-    if args.probe || args.shared.json || on_all || !trace.reader().is_full() {
+    if is_probe {
         return replay_probe::run(&args.trace, &trace, &args.shared);
     }
     match (until, args.screenshots.as_deref()) {

@@ -53,13 +53,13 @@ pub fn growth(rig: &Rig) -> Result<()> {
             .collect::<Result<Vec<_>>>()?;
         for (index, tool) in TOOLS.into_iter().enumerate() {
             let [small, large] = [0, 1]
-                .map(|size| rounds.iter().map(|round| round[size][index].0).collect::<Samples>().median());
+                .map(|size| rounds.iter().map(|round| round[size][index].0).collect::<Samples>().least());
             let cells = [
                 format!("{large:.0} ms"),
                 format!("{small:.0} ms on a tenth"),
                 format!("{:.1} of it", large / small),
             ];
-            // Linear growth is 10, and two medians of noisy runs need some room around that.
+            // Linear growth is 10, and even the best of a few runs needs some room around that.
             rig.row(&format!("{shape}: {tool}"), cells, Some(("about 10 at most", large <= 12. * small)));
         }
     }
