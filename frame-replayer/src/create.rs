@@ -29,6 +29,7 @@ impl Player<'_> {
         )?;
         checks::creation(&call, arena, &self.objects)?;
         self.fit(&call, arena)?;
+        self.align_descriptors(&call, arena)?;
         let (device, descriptors) = (&self.device, &mut self.objects.descriptors);
         match &call {
             // Recordings are made when they are submitted, and a program may destroy their layouts before that.
@@ -62,6 +63,12 @@ impl Player<'_> {
                 let info = arena.one(it.p_create_info)?;
                 (info.sharing_mode, info.queue_family_index_count) = (vk::SharingMode::EXCLUSIVE, 0);
                 info.flags &= !vk::BufferCreateFlags::DEVICE_ADDRESS_CAPTURE_REPLAY;
+                if self.device.plan.shifts_buffers {
+                    info.usage |= vk::BufferUsageFlags::TRANSFER_SRC;
+                    if let Some(wide) = arena.find::<vk::BufferUsageFlags2CreateInfoKHR<'_>>(info.p_next) {
+                        wide.usage |= vk::BufferUsageFlags2KHR::TRANSFER_SRC;
+                    }
+                }
             }
             Call::CreateImage(it) => {
                 let info = arena.one(it.p_create_info)?;
@@ -146,6 +153,7 @@ impl Player<'_> {
                     Image { format, extent, levels, layers, samples, is_linear, last_wipe },
                 );
             }
+            Call::DestroyBuffer(it) => self.drop_shifted(|source| source == it.buffer),
             Call::DestroyImage(it) => self.targets.forget(it.image),
             Call::CreateImageView(it) => {
                 let vk::ImageViewCreateInfo { image, format, subresource_range: range, .. } =

@@ -118,13 +118,18 @@ impl<'a> Device<'a> {
 
     /// Runs commands of replay's own.
     pub fn perform(&self, record: impl FnOnce(vk::CommandBuffer)) -> Result<()> {
+        self.submit(&[self.record(record)?])
+    }
+
+    /// A finished command buffer of such commands.
+    pub fn record(&self, record: impl FnOnce(vk::CommandBuffer)) -> Result<vk::CommandBuffer> {
         let commands = self.command_buffer(vk::CommandBufferLevel::PRIMARY)?;
         // SAFETY: the command buffer is fresh.
         unsafe { self.raw.begin_command_buffer(commands, &vk::CommandBufferBeginInfo::default()) }?;
         record(commands);
         // SAFETY: it is recording.
         unsafe { self.raw.end_command_buffer(commands) }?;
-        self.submit(&[commands])
+        Ok(commands)
     }
 }
 

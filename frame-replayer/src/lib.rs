@@ -26,6 +26,7 @@ mod readback;
 mod recorder;
 mod schedule;
 mod shaders;
+mod shifted;
 mod stream;
 mod survey;
 mod targets;

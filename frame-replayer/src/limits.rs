@@ -13,7 +13,7 @@ pub struct Limits {
     descriptor_sets: u32,
     colour_attachments: u32,
     vertex_attributes: u32,
-    texel_elements: u64,
+    texel_elements: u32,
     /// All offsets of each kind, or-ed together.
     uniform_offsets: u64,
     storage_offsets: u64,
@@ -50,7 +50,10 @@ impl Limits {
                 let info = arena.one(it.p_create_info)?;
                 let block = TexelBlock::of(info.format, vk::ImageAspectFlags::COLOR);
                 if let Some(block) = block.filter(|_| info.range != vk::WHOLE_SIZE) {
-                    raise(&mut self.texel_elements, info.range / u64::from(block.bytes));
+                    raise(
+                        &mut self.texel_elements,
+                        (info.range / u64::from(block.bytes)).try_into().unwrap_or(u32::MAX),
+                    );
                 }
             }
             Call::CmdBindDescriptorSets(it) => {
@@ -73,15 +76,29 @@ impl Limits {
         Ok(())
     }
 
-    /// What the device has too few of. A driver keeps these in arrays of that length, so nothing may run.
+    /// What the device has too few of. Replay can't stand in for these, so nothing may run.
     pub fn lacks(&self, device: &vk::PhysicalDeviceLimits) -> impl Iterator<Item = String> {
         let all = [
             (self.push_bytes, device.max_push_constants_size, "bytes of push constants"),
             (self.descriptor_sets, device.max_bound_descriptor_sets, "descriptor sets"),
             (self.colour_attachments, device.max_color_attachments, "colour attachments"),
             (self.vertex_attributes, device.max_vertex_input_attributes, "vertex attributes"),
+            (self.texel_elements, device.max_texel_buffer_elements, "elements in a texel buffer"),
         ];
         all.into_iter().filter(|row| row.0 > row.1).map(|(used, _, what)| format!("{used} {what}"))
+    }
+
+    /// Whether some descriptor's uniform offset, and some storage offset, is misaligned on the device.
+    fn misaligned(&self, device: &vk::PhysicalDeviceLimits) -> [bool; 2] {
+        [
+            breaks(self.uniform_offsets, device.min_uniform_buffer_offset_alignment),
+            breaks(self.storage_offsets, device.min_storage_buffer_offset_alignment),
+        ]
+    }
+
+    /// Whether shifted copies of buffers are needed, and will do.
+    pub fn shifts_buffers(&self, shaders: &Shaders, device: &vk::PhysicalDeviceLimits) -> bool {
+        !shaders.store && self.misaligned(device).contains(&true)
     }
 
     /// The other limits that the trace goes past. Drivers often state these more strictly than they need to.
@@ -89,19 +106,17 @@ impl Limits {
         let (uniform, storage) =
             (device.min_uniform_buffer_offset_alignment, device.min_storage_buffer_offset_alignment);
         let group = device.max_compute_work_group_invocations;
-        let breaks = |offsets: u64, alignment: u64| !offsets.is_multiple_of(alignment.max(1));
-        let (has_odd_dynamic, texels) =
-            (breaks(self.dynamic_offsets, uniform.min(storage)), device.max_texel_buffer_elements.into());
+        let [odd_uniform, odd_storage] = self.misaligned(device).map(|is_odd| is_odd && shaders.store);
+        let odd_dynamic = breaks(self.dynamic_offsets, uniform.min(storage));
         let all = [
-            (
-                breaks(self.uniform_offsets, uniform) || has_odd_dynamic,
-                "minUniformBufferOffsetAlignment",
-                uniform,
-            ),
-            (breaks(self.storage_offsets, storage), "minStorageBufferOffsetAlignment", storage),
-            (self.texel_elements > texels, "maxTexelBufferElements", texels),
+            (odd_uniform || odd_dynamic, "minUniformBufferOffsetAlignment", uniform),
+            (odd_storage, "minStorageBufferOffsetAlignment", storage),
             (shaders.group_size > group, "maxComputeWorkGroupInvocations", group.into()),
         ];
         all.into_iter().filter(|row| row.0).map(|(_, name, limit)| format!("{name} of {limit}")).collect()
     }
+}
+
+fn breaks(offsets: u64, alignment: u64) -> bool {
+    !offsets.is_multiple_of(alignment.max(1))
 }

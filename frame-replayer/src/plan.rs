@@ -66,6 +66,8 @@ pub struct Plan {
     pub address_offsets: Vec<u32>,
     /// Whether they may also read addresses from buffers.
     pub loads_addresses: bool,
+    /// Whether misaligned descriptors get shifted copies of their buffers.
+    pub shifts_buffers: bool,
     /// The device's limits that the trace goes past, and that needn't stop it.
     pub strains: Vec<String>,
     /// For some images, the batch before which draws to them make no difference.
@@ -137,6 +139,7 @@ impl Plan {
             address_offsets,
             loads_addresses,
             strains,
+            shifts_buffers: usage.limits.shifts_buffers(&usage.shaders, limits),
             last_wipes: usage.overdraw.finish(usage.shaders.draws_store),
         })
     }

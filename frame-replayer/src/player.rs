@@ -7,6 +7,7 @@ use crate::objects::{Objects, View};
 use crate::plan::Plan;
 use crate::recorder::{Recorder, Stop};
 use crate::schedule::Work;
+use crate::shifted::{self, Shifted};
 use crate::stream::Step;
 use crate::targets::{Target, Targets};
 use crate::{Error, Picture, Replay, Result, host_copies, readback};
@@ -32,6 +33,7 @@ pub struct Player<'a> {
     pub memory: ManuallyDrop<Memory>,
     pub device: Device<'a>,
     pub targets: Targets,
+    pub shifted: Vec<Shifted>,
     pub stop: Option<Stop>,
     /// How many batches have begun.
     pub batches: u64,
@@ -51,6 +53,7 @@ impl<'a> Player<'a> {
             memory,
             device,
             targets,
+            shifted: Vec::new(),
             stop,
             batches: 0,
             recordings,
@@ -129,6 +132,7 @@ impl<'a> Player<'a> {
         self.batches += 1;
         self.device.place.set((work.number, work.frame));
         let (recordings, mut buffers) = (take(&mut self.recordings), Vec::new());
+        let known_copies = self.shifted.len();
         let mut recorder = Recorder::new(self, &recordings);
         for (index, &id) in work.batch.buffers.iter().enumerate() {
             if !recorder.has_stopped() {
@@ -140,6 +144,14 @@ impl<'a> Player<'a> {
             }
         }
         self.recordings = recordings;
+        // Pushed descriptors can ask for a copy inside a pass, too late for that pass to fill it.
+        if let new @ [_, ..] = &self.shifted[known_copies..] {
+            // SAFETY: the command buffer has just begun.
+            buffers.insert(
+                0,
+                self.device.record(|commands| unsafe { shifted::fill(&self.device, commands, new) })?,
+            );
+        }
         if !buffers.is_empty() {
             self.device.submit(&buffers)?;
         }
@@ -172,6 +184,7 @@ impl<'a> Player<'a> {
 impl Drop for Player<'_> {
     fn drop(&mut self) {
         if !self.device.is_hung.get() {
+            self.drop_shifted(|_| true);
             self.objects.destroy_all(self.device.replay.vulkan.instance(), &self.device.raw);
             // SAFETY: it is not used again, and the device outlives it.
             unsafe { ManuallyDrop::drop(&mut self.memory) };

@@ -6,7 +6,7 @@ use crate::plan::PUSH_DESCRIPTOR;
 use crate::player::{Player, Recordings};
 use crate::pushes::{self, Landmark, Pushes};
 use crate::raw::{self, Arena};
-use crate::{DrawPlace, Error, Result, barriers, checks, picture};
+use crate::{DrawPlace, Error, Result, barriers, checks, picture, shifted};
 use ash::vk::{self, Handle};
 use pcreplay_calls::commands::{self as cmd, Call};
 use pcreplay_calls::{Decoder, Id};
@@ -124,6 +124,9 @@ impl<'a, 'b> Recorder<'a, 'b> {
     #[inline]
     fn command(&mut self, buffer: &mut Buffer<'_>, mut call: Call, arena: Arena<'_>) -> Result<()> {
         checks::command(&call, arena, &self.player.objects)?;
+        if matches!(call, Call::CmdPushDescriptorSetKHR(_)) {
+            self.player.align_descriptors(&call, arena)?;
+        }
         let targets = &mut self.player.targets;
         match &mut call {
             Call::CmdDraw(_)
@@ -194,7 +197,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
     /// Follows what begins and ends, so that a recording can be ended at any draw.
     fn scope(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: Arena<'_>) -> Result<()> {
         require(call.is_recorded(), "a device's call is in a command buffer")?;
-        let Player { device, objects, targets, .. } = &mut *self.player;
+        let Player { device, objects, targets, shifted: copies, .. } = &mut *self.player;
         let end_pass = Call::CmdEndRenderPass(cmd::CmdEndRenderPass {});
         let (mut ending, mut ended) = (None, None);
         match *call {
@@ -252,6 +255,10 @@ impl<'a, 'b> Recorder<'a, 'b> {
         if let Some(ended) = &ended {
             let place = buffer.endings.iter().rposition(|ending| ends_the_same(ending, ended));
             buffer.endings.remove(place.ok_or(Error::Damaged("something ends that never began"))?);
+        }
+        if matches!(ending, Some(Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_))) {
+            // SAFETY: the pass begins only after this.
+            unsafe { shifted::fill(device, buffer.handle, copies) };
         }
         buffer.endings.extend(ending);
         match ending.or(ended) {

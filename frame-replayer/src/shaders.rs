@@ -23,6 +23,8 @@ pub struct Shaders {
     pub group_size: u32,
     /// Whether one that draws may write to a buffer or an image.
     pub draws_store: bool,
+    /// Whether any may.
+    pub store: bool,
 }
 
 #[derive(Default)]
@@ -61,6 +63,7 @@ impl Shaders {
             }
             rest = &rest[length..];
         }
+        self.store |= stores.found;
         self.draws_store |= stores.draws && stores.found;
         for (class, pointee) in module.definitions.keys().filter_map(|&id| module.pointer(id)) {
             match class {

@@ -3,8 +3,15 @@
 use crate::common::{Driver, Finish, Sandbox, scene};
 use crate::picture::{Picture, Pictures, replay, validated};
 
-const WAYS: [&str; 6] =
-    ["addresses", "cleared-counters", "frames-in-flight", "late-signal", "imported-memory", "linear-image"];
+const WAYS: [&str; 7] = [
+    "addresses",
+    "cleared-counters",
+    "frames-in-flight",
+    "late-signal",
+    "imported-memory",
+    "linear-image",
+    "odd-offsets",
+];
 
 pub fn own_pictures(sandbox: &Sandbox) -> Pictures {
     (1..=6).map(|frame| (frame, Picture::new(32, &sandbox.read(&format!("frame-{frame}.rgba")), 4))).collect()

@@ -9,6 +9,7 @@ use anyhow::Result;
 use ash::vk::{
     self, ImageAspectFlags as Aspect, ImageLayout, ImageUsageFlags as Usage, ShaderStageFlags as Stages,
 };
+use std::cell::OnceCell;
 
 pub const FRAMES: u32 = 6;
 pub const COLOUR: vk::Format = vk::Format::R8G8B8A8_UNORM;
@@ -37,6 +38,7 @@ pub struct Image {
 #[derive(Clone, Copy, Default)]
 pub struct Frame {
     pub words: vk::Buffer,
+    pub words_offset: u64,
     /// With the layout that it has. It is left in the general one.
     pub texture: Option<(Image, ImageLayout)>,
     pub address: u64,
@@ -52,7 +54,8 @@ pub struct Canvas<'a> {
     targets: [Image; 3],
     layout: vk::PipelineLayout,
     draw: vk::Pipeline,
-    stir: vk::Pipeline,
+    /// Made when first needed, since a replay must reckon with any shader that stores.
+    stir: OnceCell<vk::Pipeline>,
     pool: vk::CommandPool,
     pictures: Buffer,
 }
@@ -154,17 +157,26 @@ impl<'a> Canvas<'a> {
                 Aspect::COLOR,
             )?,
         ];
-        let (layout, stir) =
-            (layout(gpu)?, stage(Stages::COMPUTE, gpu.module(&glsl::compile("comp", STIR)?)?));
+        let layout = layout(gpu)?;
         Ok(Self {
             gpu,
             targets,
             layout,
             draw: pipeline(gpu, layout, word)?,
-            stir: gpu.compute(vk::ComputePipelineCreateInfo::default().stage(stir).layout(layout))?,
+            stir: OnceCell::new(),
             pool: gpu.pool(0)?,
             pictures: gpu.buffer(PICTURE_BYTES * u64::from(FRAMES), vk::BufferUsageFlags::TRANSFER_DST)?,
         })
+    }
+
+    fn stir(&self) -> Result<vk::Pipeline> {
+        if let Some(&stir) = self.stir.get() {
+            return Ok(stir);
+        }
+        let shader = stage(Stages::COMPUTE, self.gpu.module(&glsl::compile("comp", STIR)?)?);
+        let stir =
+            self.gpu.compute(vk::ComputePipelineCreateInfo::default().stage(shader).layout(self.layout))?;
+        Ok(*self.stir.get_or_init(|| stir))
     }
 
     /// Orders everything, and takes images from their layouts to the general one.
@@ -209,7 +221,10 @@ impl<'a> Canvas<'a> {
                 Err(_) => pusher.cmd_push_descriptor_set(commands, point, self.layout, 0, &[write]),
             }
         };
-        let words = [vk::DescriptorBufferInfo::default().buffer(frame.words).range(vk::WHOLE_SIZE)];
+        let words = [vk::DescriptorBufferInfo::default()
+            .buffer(frame.words)
+            .offset(frame.words_offset)
+            .range(vk::WHOLE_SIZE)];
         let view = frame.texture.map(|texture| texture.0.view).unwrap_or_default();
         let texture =
             [vk::DescriptorImageInfo::default().image_view(view).image_layout(ImageLayout::GENERAL)];
@@ -245,7 +260,7 @@ impl<'a> Canvas<'a> {
         unsafe {
             self.barrier(commands, self.targets.map(|image| (image, ImageLayout::UNDEFINED)));
             if frame.stirs {
-                device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::COMPUTE, self.stir);
+                device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::COMPUTE, self.stir()?);
                 self.push_descriptors(commands, vk::PipelineBindPoint::COMPUTE, frame);
                 device.cmd_dispatch(commands, 16, 1, 1);
             }

@@ -28,6 +28,7 @@ pub fn run(way: &str) -> Result<()> {
         "cleared-counters" => (cleared_counters, FROM_BUFFER, &[]),
         "frames-in-flight" => (frames_in_flight, FROM_BUFFER, &[]),
         "late-signal" => (late_signal, FROM_BUFFER, &[]),
+        "odd-offsets" => (odd_offsets, FROM_BUFFER, &[]),
         "imported-memory" => (imported_memory, FROM_BUFFER, &[c"VK_EXT_external_memory_host"]),
         "linear-image" => (linear_image, FROM_TEXTURE, &[]),
         "host-image-copy" => {
@@ -108,6 +109,17 @@ fn late_signal(gpu: &Gpu, canvas: &Canvas<'_>, words: vk::Buffer, mapped: *mut [
             )?;
         }
         canvas.wait()
+    })
+}
+
+/// The colours lie at offsets that only some devices can bind, and come back to each with other values.
+fn odd_offsets(gpu: &Gpu, canvas: &Canvas<'_>, _: vk::Buffer, _: *mut [u32; 16]) -> Result<()> {
+    let buffer = gpu.buffer(1024, Usage::STORAGE_BUFFER)?;
+    one_by_one(canvas, |number| {
+        let offset = 272 + 80 * (number % 3);
+        // SAFETY: the buffer has room, and the device is idle.
+        unsafe { *buffer.words.byte_add(offset as usize).cast() = colours(number) };
+        Ok(Frame { words: buffer.handle, words_offset: offset.into(), ..Frame::default() })
     })
 }
 
