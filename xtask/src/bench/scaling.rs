@@ -48,19 +48,25 @@ pub fn growth(rig: &Rig) -> Result<()> {
         ("100,000 tiny submits", "10000 1", "100000 1"),
     ];
     for (shape, tenth, whole) in shapes {
-        let rounds = (0..rig.rounds)
-            .map(|_| Ok([costs(rig, tenth)?, costs(rig, whole)?]))
-            .collect::<Result<Vec<_>>>()?;
+        // A short run can fall wholly into one of the machine's fast or slow spells, and ten in a row can't.
+        let times = |workload, runs: u32| -> Result<[f64; 5]> {
+            let all = (0..runs).map(|_| costs(rig, workload)).collect::<Result<Vec<_>>>()?;
+            Ok(std::array::from_fn(|tool| {
+                all.iter().map(|costs| costs[tool].0).sum::<f64>() / f64::from(runs)
+            }))
+        };
+        let rounds =
+            (0..rig.rounds).map(|_| Ok([times(tenth, 10)?, times(whole, 1)?])).collect::<Result<Vec<_>>>()?;
         for (index, tool) in TOOLS.into_iter().enumerate() {
             let [small, large] = [0, 1]
-                .map(|size| rounds.iter().map(|round| round[size][index].0).collect::<Samples>().least());
+                .map(|size| rounds.iter().map(|round| round[size][index]).collect::<Samples>().median());
             let cells = [
                 format!("{large:.0} ms"),
                 format!("{small:.0} ms on a tenth"),
                 format!("{:.1} of it", large / small),
             ];
-            // Linear growth is 10, and even the best of a few runs needs some room around that.
-            rig.row(&format!("{shape}: {tool}"), cells, Some(("about 10 at most", large <= 12. * small)));
+            // Linear growth is 10, and noisy runs need some room around that.
+            rig.row(&format!("{shape}: {tool}"), cells, Some(("12 at most", large <= 12. * small)));
         }
     }
     Ok(())
