@@ -213,3 +213,19 @@ fn bytes_that_the_gpu_pushes_show_as_such() {
     sandbox.capture_scene("", generated).finish().expect(0);
     Inspector::open(&sandbox, SMALL).press("]").shows("01000000*GGGGGGGG").press("m").shows("GPU");
 }
+
+#[test]
+fn any_run_of_keys_leaves_it_running() {
+    let keys: Vec<char> = "jjkk][)(}{gGnNxX;,<>wsStmvhl zfF?/:eaucbM12\r\r\t\t\x1b\x1b\x7f".chars().collect();
+    let mut seed = 1_u64;
+    for (sandbox, size) in
+        [(demo("--light"), SMALL), (scene(&crate::common::scene::text("fresh-command-buffer")), LARGE)]
+    {
+        let mut inspector = Inspector::open(&sandbox, size);
+        for _ in 0..300 {
+            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            inspector.press(&keys[(seed >> 33) as usize % keys.len()].to_string());
+        }
+        inspector.press("\x1b\x1b\x1b\x1b\x1b\x1b:1\r").is_at(1);
+    }
+}
