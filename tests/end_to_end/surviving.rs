@@ -94,7 +94,11 @@ fn capture_passes_signals_on_and_reports_them_as_a_shell_would() {
         let input = capture.stdin.take();
         // SAFETY: it is this test's own child, and has not been reaped.
         unsafe { libc::kill(capture.id().cast_signed(), signal) };
-        capture.wait().unwrap();
+        // A program that never got the signal ends with its input, and so with the wrong status.
+        let patience = std::time::Instant::now() + std::time::Duration::from_secs(30);
+        while capture.try_wait().unwrap().is_none() && std::time::Instant::now() < patience {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
         drop(input);
         Ran::from(capture.wait_with_output().unwrap())
             .expect(128 + signal)
