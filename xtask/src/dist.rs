@@ -72,5 +72,7 @@ pub fn debian_package() -> Result<()> {
     // Debian's zsh looks in a folder of its own.
     fs::rename(prefix.join("share/zsh/site-functions"), prefix.join("share/zsh/vendor-completions"))?;
     fs::create_dir_all(target().join("dist"))?;
-    run(cargo(&["deb", "--no-build", "--package", "pcreplay", "--output"]).arg(target().join("dist/")))
+    // Stripping would change the layer, which would then pass for another build's.
+    run(cargo(&["deb", "--no-build", "--no-strip", "--package", "pcreplay", "--output"])
+        .arg(target().join("dist/")))
 }
