@@ -23,3 +23,4 @@ pub use seek::{Direction, Goal, Outcome, Seek, Watch};
 pub use survey::{Survey, Tally};
 pub use timeline::{PAGE, Timeline};
 pub use version::Version;
+pub use wording::name as name_of;

@@ -14,7 +14,8 @@ pub struct Brief {
     pub is_minor: bool,
 }
 
-fn name(catalog: &Catalog, object: impl Into<Object>) -> String {
+/// Its debug name, or else its kind and id.
+pub fn name(catalog: &Catalog, object: impl Into<Object>) -> String {
     let object = object.into();
     catalog.name(object).map_or_else(|| catalog.describe(object), str::to_owned)
 }

@@ -3,7 +3,7 @@
 use super::canvas::{Canvas, spread};
 use super::theme::{self, FAINT};
 use crate::app::App;
-use crate::model::Moment;
+use crate::model::{Moment, name_of};
 use ratatui::text::{Line, Span};
 
 /// `vert` for `vertex`, and so on.
@@ -21,7 +21,7 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment) {
     let has_two_lines_each = is_narrow && 2 * layouts.len() <= canvas.height();
     let mut lines = Vec::new();
     for layout in layouts {
-        let name = catalog.name(layout).map_or_else(|| catalog.describe(layout), str::to_owned);
+        let name = name_of(catalog, layout);
         let name = Span::styled(format!(" {name}"), theme::of_layout(&app.letters, layout));
         let mut ranges =
             catalog.class(layout).map(|class| catalog.describe_ranges(class)).unwrap_or_default();

@@ -3,7 +3,7 @@
 use super::canvas::{Canvas, wrap};
 use super::theme::{self, FAINT, GOOD, PLAIN, STRONG};
 use crate::app::App;
-use crate::model::Moment;
+use crate::model::{Moment, name_of};
 use pcreplay_analysis::{Class, Problem};
 use pcreplay_formats::LayoutId;
 use ratatui::text::{Line, Span};
@@ -84,7 +84,7 @@ fn side_by_side(app: &App, moment: &Moment, problem: &Problem) -> Vec<Line<'stat
         heading.spans.extend(layout.map_or_else(
             || vec![Span::styled("these ranges", FAINT)],
             |layout| {
-                let name = catalog.name(layout).map_or_else(|| catalog.describe(layout), str::to_owned);
+                let name = name_of(catalog, layout);
                 vec![
                     theme::tag(&app.letters, layout),
                     Span::styled(format!(" {name}"), theme::of_layout(&app.letters, layout)),
