@@ -15,7 +15,7 @@ fn nested_target(out: &Path) -> PathBuf {
 }
 
 fn main() {
-    for path in ["calls", "capture-layer", "formats/src", "formats/Cargo.toml", "Cargo.lock"] {
+    for path in ["capture-layer", "formats/calls", "formats/src", "formats/Cargo.toml", "Cargo.lock"] {
         println!("cargo::rerun-if-changed={path}");
     }
     let (out, triple) = (PathBuf::from(variable("OUT_DIR")), variable("TARGET"));

@@ -77,7 +77,7 @@ impl Sandbox {
         names
     }
 
-    /// The variables that put `test-client/faulty-driver` around `driver`.
+    /// The variables that put `tests/client/faulty-driver` around `driver`.
     pub fn faulty(&self, driver: Driver, fault: &str) -> [(&'static str, String); 3] {
         static LIBRARY: OnceLock<String> = OnceLock::new();
         let mut manifest: Value = serde_json::from_slice(&std::fs::read(driver.manifest()).unwrap()).unwrap();

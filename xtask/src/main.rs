@@ -18,7 +18,7 @@ enum Task {
     Deb,
     /// Make docs/inspector.svg from the demo
     Picture,
-    /// Generate calls/src/generated from vk.xml
+    /// Generate formats/calls/src/generated from vk.xml
     Generate {
         /// Only fail if it is out of date
         #[arg(long)]

@@ -1,4 +1,4 @@
-//! Writes `calls/src/generated/` from the Vulkan registry. With `--check`, only says whether it is current.
+//! Writes `formats/calls/src/generated/` from the Vulkan registry. With `--check`, only says whether it is current.
 
 mod commands;
 mod registry;
@@ -21,7 +21,7 @@ fn main() -> Result<()> {
         Some(other) => bail!("unknown argument {other:?}; the only one is --check"),
     };
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let folder = root.join("calls/src/generated");
+    let folder = root.join("formats/calls/src/generated");
     let xml = fs::read_to_string(find_registry(&root)?)?;
     let document = roxmltree::Document::parse(&xml)?;
     let registry = Registry::new(&document);
@@ -45,7 +45,7 @@ fn main() -> Result<()> {
     for (name, text) in files {
         let path = folder.join(name);
         if fs::read_to_string(&path).ok().as_ref() != Some(&text) {
-            ensure!(!check, "calls/src/generated/{name} is out of date; run `cargo xtask generate`");
+            ensure!(!check, "formats/calls/src/generated/{name} is out of date; run `cargo xtask generate`");
             fs::write(path, text)?;
         }
     }

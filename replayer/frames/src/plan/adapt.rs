@@ -1,6 +1,6 @@
 //! Changes recorded values into ones that the device at hand takes.
 
-use crate::plan::Abilities;
+use super::Abilities;
 use ash::vk::{
     self, AccessFlags2 as Access, BufferUsageFlags as Buffer, Format, ImageLayout, ImageUsageFlags as Image,
     PipelineStageFlags2 as Stage,

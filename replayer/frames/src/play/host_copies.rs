@@ -1,11 +1,13 @@
 //! Repeats copies that the host made to and between images as commands, which every device has.
 
-use crate::device::Device;
+use super::Player;
+use super::device::Device;
+use super::readback::Scratch;
+use super::{barriers, checks};
+use crate::Result;
 use crate::error::require;
-use crate::player::Player;
+use crate::plan::adapt;
 use crate::raw::Arena;
-use crate::readback::Scratch;
-use crate::{Result, adapt, barriers, checks};
 use ash::vk::{self, ImageLayout};
 use pcreplay_calls::ImageWrite;
 

@@ -1,8 +1,8 @@
 //! Finds how far a trace's calls reach, and holds that against a device's limits.
 
+use super::shaders::Shaders;
 use crate::Result;
 use crate::raw::Arena;
-use crate::shaders::Shaders;
 use ash::vk::{self, DescriptorType as Type};
 use pcreplay_calls::TexelBlock;
 use pcreplay_calls::commands::Call;

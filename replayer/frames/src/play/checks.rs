@@ -2,10 +2,10 @@
 //!
 //! The decoder has checked ids, and each array against its count. This is not all of Vulkan's valid usage.
 
+use super::objects::{Image, Objects};
+use super::targets::Pass;
 use crate::error::require;
-use crate::objects::{Image, Objects};
 use crate::raw::Arena;
-use crate::targets::Pass;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
 use pcreplay_calls::TexelBlock;

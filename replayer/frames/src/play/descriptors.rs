@@ -1,7 +1,7 @@
 //! Gives descriptor sets pools of their own, where the program's pool runs out on this device, and where the
 //! device has no push descriptors.
 
-use crate::device::Device;
+use super::device::Device;
 use crate::plan::PUSH_DESCRIPTOR;
 use crate::raw::Arena;
 use crate::{Error, Result};

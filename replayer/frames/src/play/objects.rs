@@ -1,9 +1,9 @@
 //! A device's live objects: the handle for each id, and what replay has to know of some.
 
-use crate::adapt::Adapter;
-use crate::descriptors::Descriptors;
+use super::descriptors::Descriptors;
+use super::targets::Pass;
 use crate::error::require;
-use crate::targets::Pass;
+use crate::plan::adapt::Adapter;
 use crate::{Error, Result};
 use ash::vk::{self, Handle, ObjectType as Kind};
 use foldhash::HashMap;

@@ -3,9 +3,9 @@
 //! That is the trace's own light recording where it keeps the frame, so that an edited trace draws the edit, and
 //! else the copy that was made at capture. The two lists of commands are lined up by the landmarks that both have.
 
-use crate::device::Device;
-use crate::memory::Memory;
-use crate::objects::Objects;
+use super::device::Device;
+use super::memory::Memory;
+use super::objects::Objects;
 use crate::{Error, Result};
 use ash::vk;
 use bytes::Bytes;

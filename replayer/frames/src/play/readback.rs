@@ -1,11 +1,12 @@
 //! Reads a colour target back as a picture.
 
-use crate::device::Device;
+use super::Player;
+use super::barriers;
+use super::device::Device;
+use super::memory::Memory;
+use super::targets::Target;
 use crate::error::require;
-use crate::memory::Memory;
-use crate::player::Player;
-use crate::targets::Target;
-use crate::{Error, Picture, Result, barriers};
+use crate::{Error, Picture, Result};
 use ash::vk::{self, Format, ImageLayout};
 use gpu_allocator::vulkan::Allocation;
 

@@ -1,11 +1,12 @@
 //! Makes a trace's calls on the device: fits each to it first, and notes afterwards what it made.
 
+use super::Player;
+use super::objects::{Image, View};
+use super::targets::Pass;
+use super::{checks, host_copies};
+use crate::Result;
 use crate::error::require;
-use crate::objects::{Image, View};
-use crate::player::Player;
 use crate::raw::{self, Arena};
-use crate::targets::Pass;
-use crate::{Result, checks, host_copies};
 use ash::vk;
 use pcreplay_calls::commands::Call;
 use pcreplay_calls::{Decoder, Id};

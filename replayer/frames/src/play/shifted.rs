@@ -3,10 +3,11 @@
 //! They are filled again before each render pass, and never written back. So the plan asks for them only where no
 //! shader stores.
 
-use crate::device::Device;
-use crate::player::Player;
+use super::Player;
+use super::barriers;
+use super::device::Device;
+use crate::Result;
 use crate::raw::Arena;
-use crate::{Result, barriers};
 use ash::vk::{self, BufferUsageFlags as Usage, DescriptorType as Type};
 use gpu_allocator::vulkan::Allocation;
 use pcreplay_calls::commands::Call;

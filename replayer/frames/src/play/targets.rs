@@ -1,7 +1,7 @@
 //! Follows which colour target is being drawn to, and the layout that it is left in.
 
+use super::objects::{Objects, View};
 use crate::error::require;
-use crate::objects::{Objects, View};
 use crate::raw::Arena;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};

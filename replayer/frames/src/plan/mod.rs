@@ -1,8 +1,10 @@
 //! Fits what a trace uses to the device at hand, or names what that lacks.
 
-use crate::adapt::{self, Adapter};
+pub mod adapt;
+
 use crate::survey::{ImageKind, Usage};
 use crate::{Error, Result};
+use adapt::Adapter;
 use ash::vk;
 use foldhash::HashMap;
 use pcreplay_calls::{Capability, FeatureSet, Id, Providers, is_replayed_extension, promoted_to_1_4};

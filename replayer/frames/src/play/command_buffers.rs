@@ -1,12 +1,13 @@
 //! Records a trace's command buffers for one batch, up to the draw that replay stops at, if any.
 
-use crate::descriptors::Pushed;
+use super::descriptors::Pushed;
+use super::pushes::{self, Landmark, Pushes};
+use super::{Player, Recordings};
+use super::{barriers, checks, shifted};
 use crate::error::require;
 use crate::plan::PUSH_DESCRIPTOR;
-use crate::player::{Player, Recordings};
-use crate::pushes::{self, Landmark, Pushes};
 use crate::raw::{self, Arena};
-use crate::{DrawPlace, Error, Result, barriers, checks, picture, shifted};
+use crate::{DrawPlace, Error, Result, picture};
 use ash::vk::{self, Handle};
 use pcreplay_calls::commands::{self as cmd, Call};
 use pcreplay_calls::{Decoder, Id};

@@ -3,33 +3,13 @@
 //! A trace is read twice. The survey learns what it uses, so that what a device lacks is named before anything
 //! runs. The player then makes each object anew, and records and runs one submit at a time.
 
-mod adapt;
-mod addresses;
-mod barriers;
-mod checks;
-mod create;
-mod descriptors;
-mod device;
 mod error;
-mod features;
-mod host_copies;
-mod limits;
-mod memory;
-mod objects;
-mod overdraw;
 mod picture;
 mod plan;
-mod player;
-mod pushes;
+mod play;
 mod raw;
-mod readback;
-mod recorder;
-mod schedule;
-mod shaders;
-mod shifted;
 mod stream;
 mod survey;
-mod targets;
 mod window;
 
 pub use error::{Error, Result};
@@ -41,8 +21,8 @@ use pcreplay_calls::Record;
 use pcreplay_formats::{DeviceId, Frames, Reader};
 use pcreplay_replayer::{Gpu, Vulkan};
 use plan::Plan;
-use player::Player;
-use recorder::Stop;
+use play::Player;
+use play::command_buffers::Stop;
 use std::ops::ControlFlow;
 use std::time::Duration;
 use stream::{Goal, Step};

@@ -1,8 +1,8 @@
 //! Fits barriers to a replay that has one queue and no events.
 
-use crate::create;
+use super::create;
+use super::targets::Targets;
 use crate::raw::Arena;
-use crate::targets::Targets;
 use ash::vk;
 use pcreplay_calls::commands::{CmdPipelineBarrier, CmdWaitEvents};
 

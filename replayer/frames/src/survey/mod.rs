@@ -1,17 +1,22 @@
 //! The first reading of a trace: what each of its devices really uses, as against what it enabled.
 
+mod features;
+mod limits;
+mod overdraw;
+mod shaders;
+
 use crate::error::require;
-use crate::features::Features;
-use crate::limits::Limits;
-use crate::overdraw::Overdraw;
 use crate::raw::{self, Arena};
-use crate::shaders::Shaders;
 use crate::stream::{self, Goal, Step};
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
+use features::Features;
+use limits::Limits;
+use overdraw::Overdraw;
 use pcreplay_calls::commands::Call;
 use pcreplay_calls::{Class, Decoder, DeviceSetup, Host, Id, Need, Record};
 use pcreplay_formats::{DeviceId, Reader};
+use shaders::Shaders;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 

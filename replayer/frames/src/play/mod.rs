@@ -1,21 +1,36 @@
 //! Plays the steps of one of a trace's devices.
 
-use crate::device::Device;
+mod addresses;
+mod barriers;
+mod checks;
+pub mod command_buffers;
+mod create;
+mod descriptors;
+mod device;
+mod host_copies;
+mod memory;
+mod objects;
+mod pushes;
+mod readback;
+mod shifted;
+mod targets;
+
 use crate::error::require;
-use crate::memory::Memory;
-use crate::objects::{Objects, View};
 use crate::plan::Plan;
-use crate::recorder::{Recorder, Stop};
-use crate::schedule::Work;
-use crate::shifted::{self, Shifted};
 use crate::stream::Step;
-use crate::targets::{Target, Targets};
-use crate::{Error, Picture, Replay, Result, host_copies, readback};
+use crate::stream::schedule::Work;
+use crate::{Error, Picture, Replay, Result};
 use ash::vk::{self, Handle};
 use bytes::Bytes;
+use command_buffers::{Recorder, Stop};
+use device::Device;
 use foldhash::HashMap;
+use memory::Memory;
+use objects::{Objects, View};
 use pcreplay_calls::{Binding, Decoder, Id, Record};
+use shifted::Shifted;
 use std::mem::{ManuallyDrop, take};
+use targets::{Target, Targets};
 
 /// A command buffer's calls, and the copy of its light recording.
 #[derive(Default)]

@@ -1,11 +1,13 @@
 //! Reads a full trace as one sequence of steps, which is the same for the survey and the player.
 
+pub mod schedule;
+
 use crate::error::require;
-use crate::schedule::{Schedule, Work};
 use crate::{Error, Result};
 use foldhash::HashMap;
 use pcreplay_calls::{ChunkReader, Id, Record};
 use pcreplay_formats::{ChunkKind, DeviceId, Found, Frames, Reader, Submit};
+use schedule::{Schedule, Work};
 use std::ops::ControlFlow;
 
 /// The most queues that a trace may use on one device.

@@ -4,10 +4,10 @@
 //! they overlap as they did. Images, and buffers that don't fit there, get memory of their own. If the host could
 //! write to such a one, it mirrors its part of the backing.
 
-use crate::addresses::Addresses;
-use crate::device::Device;
+use super::addresses::Addresses;
+use super::device::Device;
+use super::objects::Image;
 use crate::error::require;
-use crate::objects::Image;
 use crate::{Error, Result};
 use ash::vk;
 use foldhash::HashMap;
