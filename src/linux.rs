@@ -129,20 +129,3 @@ pub fn system_folders() -> [(&'static str, OsString); 2] {
         },
     )
 }
-
-/// Suits lavapipe to a probe replay, whose passes are many and tiny. It must be called before any thread starts.
-pub fn prepare_for_probes() {
-    // Handing a few points to its raster threads costs more than drawing them.
-    if env::var_os("LP_NUM_THREADS").is_none() {
-        // SAFETY: no other thread has started.
-        unsafe { env::set_var("LP_NUM_THREADS", "0") };
-    }
-    // It allocates and frees megabytes for each pass, which glibc would hand back and fault in each time.
-    #[cfg(target_env = "gnu")]
-    for (setting, bytes) in
-        [(libc::M_TRIM_THRESHOLD, 64 << 20), (libc::M_TOP_PAD, 16 << 20), (libc::M_MMAP_THRESHOLD, 4 << 20)]
-    {
-        // SAFETY: it only tunes the allocator.
-        unsafe { libc::mallopt(setting, bytes) };
-    }
-}

@@ -1,9 +1,9 @@
 //! The push-constant bank: for each stage and byte, nothing or a value with the push that wrote it.
 //!
-//! It is kept as the pushes that still show, oldest first. Most pushes only renew one of them, which leaves the
-//! bank's [shape](Bank::shape) as it was, and with it nearly all that the rules have worked out.
+//! It is kept as a list of the pushes that later ones have not wholly overwritten, oldest first. Most pushes only give
+//! one of them new values. That leaves the bank's [shape](Bank::shape) as it was, so the rules need not look again.
 
-use crate::{Class, Span};
+use crate::{CompatibilityClass, Span};
 use pcreplay_formats::{LayoutId, Mechanism, Stage, Stages};
 
 /// Where a write's value comes from.
@@ -25,13 +25,18 @@ pub enum Source {
 /// A push, or something else that changed the bank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub struct Write {
+    /// Its command number.
     pub command: u64,
+    /// The layout that it went through.
     pub layout: LayoutId,
-    pub class: Class,
+    /// That layout's ranges.
+    pub class: CompatibilityClass,
+    /// The stages that it took effect for.
     pub stages: Stages,
+    /// The bytes that it wrote.
     pub span: Span,
+    /// Where its value comes from.
     pub source: Source,
 }
 
@@ -40,6 +45,11 @@ impl Write {
     #[inline]
     pub fn has_value(&self) -> bool {
         matches!(self.source, Source::Push | Source::FaultyPush)
+    }
+
+    /// Whether it is known to have gone through a layout with other ranges than `class`.
+    pub(crate) fn is_incompatible_with(&self, class: CompatibilityClass) -> bool {
+        self.class != class && !matches!(self.source, Source::Unmodelled(_))
     }
 }
 
@@ -50,7 +60,7 @@ pub struct Bank {
     /// Each write's bytes. Those past the end of `writes` wait to be reused.
     data: Vec<Vec<u8>>,
     shape: u64,
-    /// How many writes showed when they were last swept.
+    /// How many writes were left after the last sweep.
     swept: usize,
 }
 
@@ -61,7 +71,7 @@ impl Bank {
         self.shape
     }
 
-    /// The writes that may still show, each after those that it covers.
+    /// The writes that may not be wholly overwritten yet. Each comes after those that it overwrites in part.
     #[inline]
     pub fn writes(&self) -> &[Write] {
         &self.writes

@@ -14,16 +14,16 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A set of push-constant ranges. Two layouts are compatible when their classes are equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Class(u32);
+pub struct CompatibilityClass(u32);
 
-impl Class {
+impl CompatibilityClass {
     /// That of a layout that the layer didn't know.
     pub const UNKNOWN: Self = Self(u32::MAX);
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct KnownLayout {
-    pub class: Class,
+    pub class: CompatibilityClass,
     pub device: DeviceId,
 }
 
@@ -49,7 +49,7 @@ pub struct Catalog {
     pub(crate) reader: Reader,
     devices: HashMap<DeviceId, Arc<Device>>,
     classes: Vec<Arc<[Range]>>,
-    class_of: HashMap<Arc<[Range]>, Class>,
+    class_of: HashMap<Arc<[Range]>, CompatibilityClass>,
     pub(crate) layouts: HashMap<LayoutId, KnownLayout>,
     pub(crate) codes: HashMap<CodeId, ChunkHeader>,
     pub(crate) pipelines: HashMap<PipelineId, KnownPipeline>,
@@ -156,7 +156,7 @@ impl Catalog {
         shader.code == CodeId::NONE || self.codes.contains_key(&shader.code)
     }
 
-    fn intern(&mut self, ranges: &[Range]) -> Result<Class> {
+    fn intern(&mut self, ranges: &[Range]) -> Result<CompatibilityClass> {
         check_range_count(ranges.len())?;
         let mut ranges = ranges.to_vec();
         ranges.sort_unstable();
@@ -165,18 +165,15 @@ impl Catalog {
             return Ok(class);
         }
         self.make_room(ranges.len())?;
-        let (class, ranges) = (Class(self.classes.len() as u32), Arc::<[Range]>::from(ranges));
+        let (class, ranges) = (CompatibilityClass(self.classes.len() as u32), Arc::<[Range]>::from(ranges));
         self.classes.push(Arc::clone(&ranges));
         self.class_of.insert(ranges, class);
         Ok(class)
     }
 
     fn add_pipeline(&mut self, pipeline: &Pipeline) -> Result<()> {
-        let libraries = pipeline
-            .libraries
-            .iter()
-            .filter(|&&id| id != PipelineId::NONE)
-            .map(|id| self.pipelines.get(id).cloned());
+        let libraries = pipeline.libraries.iter().filter(|&&id| id != PipelineId::NONE);
+        let libraries = libraries.map(|id| self.pipelines.get(id).cloned());
         let Some(libraries) = libraries.collect::<Option<Vec<KnownPipeline>>>() else { return Ok(()) };
         let has_ranges =
             |&layout: &LayoutId| self.class(layout).is_some_and(|class| !self.ranges(class).is_empty());
@@ -232,11 +229,8 @@ impl Catalog {
     /// An execution set's members as they stood at `command`.
     pub(crate) fn set_members(&self, set: ExecutionSetId, command: u64) -> Vec<Object> {
         let writes = self.set_writes.get(&set).into_iter().flatten().take_while(|write| write.0 < command);
-        writes
-            .map(|write| (write.1, write.2))
-            .collect::<std::collections::BTreeMap<u32, Object>>()
-            .into_values()
-            .collect()
+        let by_index: std::collections::BTreeMap<_, _> = writes.map(|write| (write.1, write.2)).collect();
+        by_index.into_values().collect()
     }
 
     /// A device.
@@ -253,16 +247,16 @@ impl Catalog {
 
     /// A layout's class. `None` if the trace has lost the layout.
     #[inline]
-    pub fn class(&self, layout: LayoutId) -> Option<Class> {
+    pub fn class(&self, layout: LayoutId) -> Option<CompatibilityClass> {
         if layout == LayoutId::NONE {
-            Some(Class::UNKNOWN)
+            Some(CompatibilityClass::UNKNOWN)
         } else {
             self.layouts.get(&layout).map(|known| known.class)
         }
     }
 
     /// A class's ranges, by offset.
-    pub fn ranges(&self, class: Class) -> &[Range] {
+    pub fn ranges(&self, class: CompatibilityClass) -> &[Range] {
         self.classes.get(class.0 as usize).map_or(&[], |ranges| ranges)
     }
 

@@ -1,7 +1,7 @@
 //! Objects and addresses in words.
 
 use crate::text::some_of;
-use crate::{Catalog, Class, Span};
+use crate::{Catalog, CompatibilityClass, Span};
 use pcreplay_formats::{DeviceId, Object};
 
 impl Catalog {
@@ -16,9 +16,9 @@ impl Catalog {
     }
 
     /// `vertex 0..64, fragment 64..68`.
-    pub fn describe_ranges(&self, class: Class) -> String {
+    pub fn describe_ranges(&self, class: CompatibilityClass) -> String {
         match self.ranges(class) {
-            _ if class == Class::UNKNOWN => "unknown ranges".into(),
+            _ if class == CompatibilityClass::UNKNOWN => "unknown ranges".into(),
             [] => "no ranges".into(),
             ranges => some_of(ranges.iter().map(|range| format!("{} {}", range.stages, Span::from(range)))),
         }

@@ -13,10 +13,12 @@ const WINDOW: usize = 1 << 12;
 /// Where a draw is in its trace.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub struct DrawPlace {
+    /// Its frame.
     pub frame: u64,
+    /// Its place among the draws, from 0.
     pub draw: u64,
+    /// Its command number.
     pub command: u64,
     /// Its debug labels, safe to print.
     pub label: String,
@@ -25,14 +27,18 @@ pub struct DrawPlace {
 /// One way in which two draws that line up differ. Values are text, and `None` where they are unset.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Change {
     /// Each side's verdict, followed by its rules.
     Verdict([String; 2]),
+    /// A member that is read has different values.
     Member {
+        /// The stage that reads it.
         stage: Stage,
+        /// Its name.
         member: String,
+        /// Its first byte.
         offset: u32,
+        /// Its value in each trace.
         values: [Option<String>; 2],
     },
 }
@@ -217,12 +223,8 @@ fn changes(pair: &[Seen; 2], catalog: &Catalog, tolerance: f64) -> Vec<Change> {
                     let numbers = || field.components().map(number).collect::<Vec<String>>().join(" ");
                     address(seen).or_else(|| read().any(|span| bits(seen, span).is_some()).then(numbers))
                 };
-                changes.push(Change::Member {
-                    stage: uses.stage,
-                    member: field.path.clone(),
-                    offset: field.offset,
-                    values: pair.each_ref().map(text),
-                });
+                let (member, values) = (field.path.clone(), pair.each_ref().map(text));
+                changes.push(Change::Member { stage: uses.stage, member, offset: field.offset, values });
             }
         }
         first_word += uses.words.len();
@@ -275,11 +277,8 @@ pub fn diff<E: From<pcreplay_formats::Error>>(
             }
         }
     }
-    let damage = traces
-        .iter()
-        .flat_map(|trace| trace.damage())
-        .chain(sides.iter().flat_map(|side| side.walker.damage()))
-        .next();
+    let met_in_walks = sides.iter().flat_map(|side| side.walker.damage());
+    let damage = traces.iter().flat_map(|trace| trace.damage()).chain(met_in_walks).next();
     damage.map_or(Ok(paired), |damage| {
         Err(pcreplay_formats::Error::Damaged { offset: damage.offset, cause: damage.cause }.into())
     })

@@ -8,12 +8,21 @@ use std::fmt;
 /// A change at one command. It holds for that execution alone, though its recording may run again.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Edit {
     /// The push at `command` has other values for some bytes, each given with its offset in the bank.
-    Change { command: u64, bytes: Vec<(u32, u8)> },
+    Change {
+        /// The push's number.
+        command: u64,
+        /// The offsets and their values.
+        bytes: Vec<(u32, u8)>,
+    },
     /// These pushes come before the draw at `command`.
-    Insert { command: u64, pushes: Vec<(PushHeader, Vec<u8>)> },
+    Insert {
+        /// The draw's number.
+        command: u64,
+        /// The arguments and the data of each.
+        pushes: Vec<(PushHeader, Vec<u8>)>,
+    },
 }
 
 /// Why an edit can't be made.
@@ -96,15 +105,10 @@ impl Edit {
         let Some((draw, scope)) = step.and_then(|step| Some((step.draw()?, step.scope?))) else {
             return refuse(format!("command {command} is no draw"));
         };
-        let is_mendable = |rule| {
-            matches!(
-                rule,
-                Rule::Unset | Rule::IncompatibleLayout | Rule::SharedBank | Rule::StaleRange | Rule::LastPush
-            )
-        };
-        let (Some(class), true) =
-            (draw.stages().first().map(|uses| uses.class), draw.judgement.rules().any(is_mendable))
-        else {
+        let (Some(class), true) = (
+            draw.stages().first().map(|uses| uses.class),
+            draw.judgement.rules().any(Rule::is_mended_by_pushing),
+        ) else {
             return refuse("no push would mend this draw".into());
         };
         let catalog = trace.catalog();
@@ -126,11 +130,8 @@ impl Edit {
                 && catalog.class(push.header.layout) == Some(class)
                 && push.header.stages.meets(draw.point.stages())
             {
-                bytes
-                    .iter_mut()
-                    .skip(push.header.offset as usize)
-                    .zip(push.data)
-                    .for_each(|(byte, &value)| *byte = value);
+                let overwritten = bytes.iter_mut().skip(push.header.offset as usize);
+                overwritten.zip(push.data).for_each(|(byte, &value)| *byte = value);
             }
         }
         Ok(Self::Insert { command, pushes: whole_layout(&draw, layout, &bytes) })
@@ -150,11 +151,8 @@ fn whole_layout(draw: &DrawStep<'_>, layout: LayoutId, bytes: &[u8]) -> Vec<(Pus
     edges.dedup();
     let push = |edges: &[u32]| {
         let span = Span { start: edges[0], end: edges[1] };
-        let stages = ranges
-            .iter()
-            .filter(|range| span.overlaps((*range).into()))
-            .map(|range| range.stages)
-            .reduce(|a, b| a | b)?;
+        let touched = ranges.iter().filter(|range| span.overlaps((*range).into()));
+        let stages = touched.map(|range| range.stages).reduce(|a, b| a | b)?;
         let header =
             PushHeader { layout, stages, offset: span.start, size: span.len(), flags: PushFlags::default() };
         let data = bytes.get(span.start as usize..span.end as usize)?.to_vec();
@@ -243,11 +241,8 @@ fn components(field: &Field, member: &str) -> Option<Vec<Span>> {
     if let Some(letters) = part.strip_prefix('.').filter(|letters| field.columns == 1 && !letters.is_empty())
     {
         let row = |letter| {
-            "xyzw"
-                .find(letter)
-                .or_else(|| "rgba".find(letter))
-                .map(|row| row as u32)
-                .filter(|&row| row < field.rows)
+            let row = "xyzw".find(letter).or_else(|| "rgba".find(letter))? as u32;
+            (row < field.rows).then_some(row)
         };
         return letters.chars().map(|letter| Some(field.component(0, row(letter)?))).collect();
     }

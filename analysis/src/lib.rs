@@ -1,12 +1,22 @@
 //! Says whether each draw of a trace is valid, and why. It calls no Vulkan and touches no terminal.
 //!
 //! A [`Trace`] indexes a file and knows its objects. A [`Walker`] steps through its commands, keeping the
-//! [`Bank`] and judging each draw. [`Summary`] groups the findings. See `examples/invalid_draws.rs`.
+//! [`Bank`] and judging each draw. [`Summary`] groups the findings.
+//!
+//! ```
+//! use pcreplay_analysis::{Rule, Summary, Trace};
+//!
+//! let findings = Summary::of(&Trace::open("../tests/golden/light.bin")?)?.findings();
+//! assert_eq!(findings[0].problem.rule, Rule::IncompatibleLayout);
+//! println!("{} {}", findings[0].problem.what, findings[0].problem.fix);
+//! # Ok::<(), pcreplay_formats::Error>(())
+//! ```
 #![forbid(unsafe_code)]
 
 mod addresses;
 mod bank;
 mod catalog;
+mod deprecated;
 mod describe;
 mod diff;
 mod edit;
@@ -26,7 +36,8 @@ mod trace;
 mod walker;
 
 pub use bank::{Bank, Source, Write};
-pub use catalog::{Catalog, Class};
+pub use catalog::{Catalog, CompatibilityClass};
+pub use deprecated::*;
 pub use diff::{Change, Difference, DrawPlace, diff};
 pub use edit::{Edit, EditError};
 pub use machine::Machine;
@@ -35,6 +46,8 @@ pub use program::{Program, StageUse};
 pub use rewrite::{Keep, rewrite};
 pub use rules::{Fault, Judgement, Problem, Rule, Severity, Verdict};
 pub use span::{ByteSet, Span};
+#[doc(hidden)]
+pub use spirv::ModuleContents;
 pub use spirv::{Constant, Usage};
 pub use step::{DrawStep, Scope, ScopeKind, Step, What, Word};
 pub use summary::{Counts, Finding, Summary};

@@ -1,8 +1,8 @@
 //! A command buffer's state, and how each command changes it.
 
 use crate::program::{Program, Recipe};
-use crate::rules::{CallFaults, check_push};
-use crate::{Bank, Catalog, Class, Source, Span, Write};
+use crate::rules::{CallFaults, PushCall};
+use crate::{Bank, Catalog, CompatibilityClass, Source, Span, Write};
 use pcreplay_formats::{
     BindPoint, Command, Device, IndirectLayout, IndirectLayoutId, LayoutId, Mechanism, Origin, Pass,
     PipelineId, Push, PushHeader, ShaderObjectId, Stage, Stages,
@@ -25,7 +25,7 @@ pub(crate) struct Binding {
 #[derive(Clone, Copy)]
 struct CheckedPush {
     header: PushHeader,
-    class: Class,
+    class: CompatibilityClass,
     stages: Stages,
     faults: CallFaults,
 }
@@ -44,7 +44,7 @@ pub struct Machine {
     origin: Origin,
     checked: Vec<CheckedPush>,
     /// Generated commands whose state ends before the next command.
-    lapsing: Option<Arc<IndirectLayout>>,
+    generated: Option<Arc<IndirectLayout>>,
 }
 
 /// What executing a secondary leaves as it was.
@@ -94,31 +94,25 @@ impl Machine {
             self.checked.clear();
         }
         (self.origin, self.scope) = (origin, scope);
-        self.forget();
+        self.clear();
         if self.device.inheritance {
             self.inherits = true;
-            self.blur(Mechanism::Inheritance, command);
+            self.mark_unmodelled(Mechanism::Inheritance, command);
         }
         Ok(())
     }
 
-    pub(crate) fn forget(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.bank.clear();
         self.bindings.iter_mut().for_each(Binding::clear);
-        (self.last_pushes, self.inherits, self.lapsing) = (Default::default(), false, None);
+        (self.last_pushes, self.inherits, self.generated) = (Default::default(), false, None);
     }
 
     /// From here on, any byte may hold what `mechanism` put there.
-    fn blur(&mut self, mechanism: Mechanism, command: u64) {
+    fn mark_unmodelled(&mut self, mechanism: Mechanism, command: u64) {
         let (span, source) = (Span::sized(0, self.device.bank_size()), Source::Unmodelled(mechanism));
-        let write = Write {
-            command,
-            layout: LayoutId::NONE,
-            class: Class::UNKNOWN,
-            stages: Stages::KNOWN,
-            span,
-            source,
-        };
+        let (layout, class) = (LayoutId::NONE, CompatibilityClass::UNKNOWN);
+        let write = Write { command, layout, class, stages: Stages::KNOWN, span, source };
         self.bank.write(write, &[]);
         self.last_pushes = Default::default();
     }
@@ -131,7 +125,7 @@ impl Machine {
         number: u64,
         catalog: &Catalog,
     ) -> Result<CallFaults, Lost> {
-        if self.lapsing.is_some() {
+        if self.generated.is_some() {
             self.end_generated(number, catalog)?;
         }
         match *command {
@@ -164,19 +158,19 @@ impl Machine {
                     self.scope.multiview = pass == Pass::Multiview;
                 }
                 if self.scope.multiview {
-                    self.forget();
+                    self.clear();
                 }
             }
             Command::VideoCoding(inside) => {
                 self.scope.video = inside;
                 self.checked.clear();
             }
-            Command::Unmodelled(mechanism) => self.blur(mechanism, number),
+            Command::Unmodelled(mechanism) => self.mark_unmodelled(mechanism, number),
             Command::ExecuteGenerated { layout, .. } if layout != IndirectLayoutId::NONE => {
                 let layout = catalog.indirect_layouts.get(&layout).ok_or(Lost)?;
                 self.write_generated(layout, Source::Gpu, number, catalog)?;
                 self.link_shaders(layout.point, catalog);
-                self.lapsing = Some(Arc::clone(layout));
+                self.generated = Some(Arc::clone(layout));
             }
             _ => {}
         }
@@ -200,14 +194,8 @@ impl Machine {
         let size = push.header.size.min(push.data.len() as u32);
         let span = Span::sized(push.header.offset, size).within(Span::sized(0, self.device.bank_size()));
         let source = if checked.faults.is_empty() { Source::Push } else { Source::FaultyPush };
-        let write = Write {
-            command,
-            layout: push.header.layout,
-            class: checked.class,
-            stages: checked.stages,
-            span,
-            source,
-        };
+        let CheckedPush { class, stages, .. } = checked;
+        let write = Write { command, layout: push.header.layout, class, stages, span, source };
         self.record(write, &push.data[..span.len() as usize]);
         Ok(checked.faults)
     }
@@ -226,7 +214,8 @@ impl Machine {
     fn check(&mut self, header: PushHeader, catalog: &Catalog) -> Result<CheckedPush, Lost> {
         const REMEMBERED: usize = 12;
         let class = catalog.class(header.layout).ok_or(Lost)?;
-        let (stages, faults) = check_push(&header, self.origin, self.scope.video, catalog);
+        let call = PushCall::new(header, self.origin, self.scope.video, catalog);
+        let (stages, faults) = (call.stages, call.faults());
         if self.checked.len() == REMEMBERED {
             self.checked.remove(0);
         }
@@ -251,7 +240,7 @@ impl Machine {
 
     #[cold]
     fn end_generated(&mut self, command: u64, catalog: &Catalog) -> Result<(), Lost> {
-        let Some(layout) = self.lapsing.take() else { return Ok(()) };
+        let Some(layout) = self.generated.take() else { return Ok(()) };
         if layout.binds_shaders {
             self.bindings[layout.point as usize].clear();
         }

@@ -4,10 +4,12 @@ use crate::{ByteSet, Span};
 
 /// How a scalar's bits are meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub enum ScalarKind {
+    /// A floating-point number.
     Float,
+    /// A signed integer.
     Signed,
+    /// An unsigned integer.
     Unsigned,
     /// A buffer device address.
     Pointer,
@@ -15,9 +17,10 @@ pub enum ScalarKind {
 
 /// A number of 1, 2, 4 or 8 bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub struct Scalar {
+    /// How its bits are meant.
     pub kind: ScalarKind,
+    /// Its size.
     pub bytes: u32,
 }
 

@@ -5,6 +5,7 @@ use crate::{DrawStep, Source, Trace, Write};
 use foldhash::HashSet;
 use pcreplay_formats::{CodeId, Event, LayoutId, Object, ObjectKind, PipelineId, Result};
 
+#[derive(Default)]
 pub(crate) struct Needs {
     pub draw: u64,
     /// The pushes and draws that are kept.
@@ -17,13 +18,7 @@ pub(crate) struct Needs {
 
 impl Needs {
     pub fn of(trace: &Trace, command: u64) -> Result<Self> {
-        let mut needs = Self {
-            draw: command,
-            commands: HashSet::default(),
-            objects: HashSet::default(),
-            codes: HashSet::default(),
-            has_lifetimes: false,
-        };
+        let mut needs = Self { draw: command, ..Self::default() };
         // Generated commands leave bytes unset, so a draw can depend on an earlier one, and on all that that does.
         let mut waiting = vec![command];
         while let Some(command) = waiting.pop() {
@@ -45,13 +40,8 @@ impl Needs {
                     || (write.stages.has(uses.stage) && uses.unread.overlaps(write.span))
             })
         };
-        let writes = draw
-            .machine
-            .bank()
-            .writes()
-            .iter()
-            .filter(is_in_reach)
-            .chain(&draw.machine.last_pushes[draw.point as usize]);
+        let last_push = &draw.machine.last_pushes[draw.point as usize];
+        let writes = draw.machine.bank().writes().iter().filter(is_in_reach).chain(last_push);
         for write in writes {
             if write.source == Source::Lapsed {
                 generated.push(write.command);

@@ -1,6 +1,6 @@
 //! What runs at a draw: a pipeline's shaders, or the bound shader objects, and the bytes that they read.
 
-use crate::{ByteSet, Catalog, Class, Field, Span, Usage};
+use crate::{ByteSet, Catalog, CompatibilityClass, Field, Span, Usage};
 use pcreplay_formats::{CodeId, PipelineKind, Shader, Specialization, Stage, limits};
 use std::sync::{Arc, OnceLock};
 
@@ -24,7 +24,7 @@ impl From<&Shader> for Entry {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Part {
     pub entry: Arc<Entry>,
-    pub class: Class,
+    pub class: CompatibilityClass,
     pub descriptor_heap: bool,
 }
 
@@ -38,7 +38,7 @@ pub(crate) struct Recipe {
 
 /// The shaders that run at a draw. They are analysed when first needed.
 #[derive(Debug)]
-// Off the cache line of its `Arc`'s counts, which other threads change at each bind.
+// The alignment keeps it off the cache line of its `Arc`'s counts, which other threads change at each bind.
 #[repr(align(64))]
 pub struct Program {
     pub(crate) id: u32,
@@ -51,8 +51,6 @@ pub(crate) struct Uses {
     pub stages: Vec<StageUse>,
     /// Why some shader can't be judged.
     pub unknown: Option<Arc<str>>,
-    pub reads_anything: bool,
-    pub has_pointers: bool,
     pub fingerprint: u64,
 }
 
@@ -63,7 +61,7 @@ pub struct StageUse {
     /// The stage.
     pub stage: Stage,
     /// The ranges that it was made with.
-    pub class: Class,
+    pub class: CompatibilityClass,
     /// The bytes that it reads.
     pub reads: ByteSet,
     /// The offset of each word that holds such a byte, and a mask of the bits that are read.
@@ -119,7 +117,7 @@ impl Program {
                     Err(reason) => reason,
                     Ok(usage)
                         if usage.reads.is_empty()
-                            || (!part.descriptor_heap && part.class != Class::UNKNOWN) =>
+                            || (!part.descriptor_heap && part.class != CompatibilityClass::UNKNOWN) =>
                     {
                         shaders.push(usage);
                         continue;
@@ -129,17 +127,14 @@ impl Program {
                 };
                 uses.unknown.get_or_insert_with(|| format!("the {stage} shader {problem}").into());
             }
-            let stage = StageUse::new(stage, parts[0].class, shaders, catalog);
-            uses.reads_anything |= !stage.reads.is_empty();
-            uses.has_pointers |= !stage.pointers.is_empty();
-            uses.stages.push(stage);
+            uses.stages.push(StageUse::new(stage, parts[0].class, shaders, catalog));
         }
         uses
     }
 }
 
 impl StageUse {
-    fn new(stage: Stage, class: Class, shaders: Vec<Arc<Usage>>, catalog: &Catalog) -> Self {
+    fn new(stage: Stage, class: CompatibilityClass, shaders: Vec<Arc<Usage>>, catalog: &Catalog) -> Self {
         let reads: ByteSet = shaders.iter().flat_map(|usage| usage.reads.spans()).copied().collect();
         let ranges: ByteSet =
             catalog.ranges(class).iter().filter(|range| range.stages.has(stage)).map(Span::from).collect();
@@ -158,17 +153,8 @@ impl StageUse {
         pointers.retain(|&offset| !outside.overlaps(Span::sized(offset, 8)));
         pointers.sort_unstable();
         pointers.dedup();
-        Self {
-            stage,
-            class,
-            unread: ranges.without(&reads),
-            reads,
-            words,
-            shaders,
-            inside,
-            outside,
-            pointers,
-        }
+        let unread = ranges.without(&reads);
+        Self { stage, class, unread, reads, words, shaders, inside, outside, pointers }
     }
 
     /// Its block's members, read or not. A member that several shaders have comes once.

@@ -19,8 +19,12 @@ const REMEMBERED_COMMANDS: u64 = 1 << 20;
 #[non_exhaustive]
 pub enum Keep {
     /// These frames, and the objects made up to their end.
-    #[allow(missing_docs)]
-    Frames { frames: Frames, light: bool },
+    Frames {
+        /// The frames.
+        frames: Frames,
+        /// Whether to leave out what only frame replay needs.
+        light: bool,
+    },
     /// The draw at this command, and only what its verdict depends on. The result is a light trace.
     Draw(u64),
 }
@@ -37,14 +41,8 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
         Keep::Draw(command) => (Frames::ALL, true, Some(Needs::of(trace, command)?)),
     };
     let full = trace.reader().is_full() && !light;
-    let mut copier = Copier {
-        trace,
-        edits,
-        needs,
-        writer: Writer::new(output, full),
-        written: HashMap::default(),
-        remembered: 0,
-    };
+    let writer = Writer::new(output, full);
+    let mut copier = Copier { trace, edits, needs, writer, written: HashMap::default(), remembered: 0 };
     copier.writer.start();
     let (mut position, mut reader, mut walker) = (Position::START, trace.reader().clone(), trace.walk());
     let end = copier
@@ -153,14 +151,8 @@ impl<W: Write> Copier<'_, W> {
             None => self.recordings(walker, end)?,
         };
         let Submit { number, frame, device, queue, ref label, .. } = *submit;
-        Ok(self.writer.submit(&Submission {
-            number,
-            frame,
-            device,
-            queue,
-            label,
-            recordings: &recordings,
-        })?)
+        let submission = Submission { number, frame, device, queue, label, recordings: &recordings };
+        Ok(self.writer.submit(&submission)?)
     }
 
     fn recordings(&mut self, walker: &mut crate::Walker, end: u64) -> Result<Vec<Arc<Recording>>> {

@@ -47,9 +47,10 @@ pub struct Scope {
 /// The kinds of [`Scope`].
 #[derive(Debug, PartialEq)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum ScopeKind {
+    /// A submit.
     Submit,
+    /// One execution of a command buffer.
     CommandBuffer,
     /// Its text is safe to print.
     Label(String),
@@ -80,8 +81,15 @@ pub struct Step<'a> {
     pub scope: Option<&'a Arc<Scope>>,
     pub(crate) trace: &'a Trace,
     pub(crate) call_faults: CallFaults,
-    /// For a draw: its number, its bind point and what the rules say.
-    pub(crate) judged: Option<(u64, BindPoint, &'a Judgement)>,
+    pub(crate) judged: Option<Judged<'a>>,
+}
+
+/// What a step has if it is a draw.
+#[derive(Clone, Copy)]
+pub(crate) struct Judged<'a> {
+    pub number: u64,
+    pub point: BindPoint,
+    pub judgement: &'a Judgement,
 }
 
 impl<'a> Step<'a> {
@@ -104,26 +112,19 @@ impl<'a> Step<'a> {
     /// The draw, if it is one.
     #[inline]
     pub fn draw(&self) -> Option<DrawStep<'a>> {
-        let (number, point, judgement) = self.judged?;
+        let Judged { number, point, judgement } = self.judged?;
         let What::Command(Command::Draw(draw) | Command::ExecuteGenerated { draw, .. }) = self.what else {
             return None;
         };
-        Some(DrawStep {
-            number,
-            draw,
-            point,
-            judgement,
-            machine: self.machine,
-            catalog: self.catalog(),
-            submit: self.submit?,
-        })
+        let (machine, catalog) = (self.machine, self.catalog());
+        Some(DrawStep { number, draw, point, judgement, machine, catalog, submit: self.submit? })
     }
 
     /// Whether it has no problem, not even a note.
     #[inline]
     pub fn is_clean(&self) -> bool {
         self.call_faults.is_empty()
-            && self.judged.is_none_or(|judged| judged.2.verdict == crate::Verdict::Valid)
+            && self.judged.is_none_or(|judged| judged.judgement.verdict == crate::Verdict::Valid)
     }
 
     /// How bad its worst problem is.
@@ -146,9 +147,10 @@ impl<'a> Step<'a> {
 
     /// The names of the rules that it breaks.
     pub fn rules(&self) -> impl Iterator<Item = crate::Rule> {
-        let unknown = self.judged.and_then(|judged| judged.2.unknown.as_ref().map(|_| crate::Rule::Unknown));
-        let of_draw = self.judged.into_iter().flat_map(|judged| judged.2.rules());
-        self.call_faults.iter().map(|rule| rule.rule()).chain(of_draw).chain(unknown)
+        let unknown =
+            self.judged.and_then(|judged| judged.judgement.unknown.as_ref().map(|_| crate::Rule::Unknown));
+        let of_draw = self.judged.into_iter().flat_map(|judged| judged.judgement.rules());
+        self.call_faults.iter().map(|clause| clause.rule).chain(of_draw).chain(unknown)
     }
 
     /// The debug labels around it, outermost first, joined with `/`.
@@ -168,24 +170,30 @@ impl<'a> Step<'a> {
 /// A draw, and what the rules say of it.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub struct DrawStep<'a> {
     /// Its place among the trace's draws, from 0.
     pub number: u64,
+    /// The command.
     pub draw: Draw,
+    /// Its bind point.
     pub point: BindPoint,
+    /// What the rules say.
     pub judgement: &'a Judgement,
+    /// The state that it runs in.
     pub machine: &'a Machine,
+    /// The trace's objects.
     pub catalog: &'a Catalog,
+    /// The submit that it is part of.
     pub submit: &'a Submit,
 }
 
 /// A word that a stage reads.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub struct Word<'a> {
+    /// The stage.
     pub stage: Stage,
+    /// Its first byte.
     pub offset: u32,
     /// The bits that are read.
     pub mask: u32,

@@ -1,6 +1,7 @@
 //! A whole trace's verdicts, and its problems grouped into findings.
 
 use crate::rules::{Topic, topics};
+use crate::step::Judged;
 use crate::trace::note_damage;
 use crate::{Damage, Problem, Step, Trace, Verdict, What};
 use foldhash::HashMap;
@@ -34,13 +35,14 @@ impl Counts {
 /// One bug, however often it recurs.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub struct Finding {
     /// Its first occurrence, in words.
     pub problem: Arc<Problem>,
     /// How many commands have it.
     pub count: u64,
+    /// The number of the first of them.
     pub first_command: u64,
+    /// That command's frame.
     pub first_frame: u64,
     /// The debug labels around its first occurrence, safe to print.
     pub label: Arc<str>,
@@ -137,7 +139,7 @@ impl Summary {
     /// Counts one more step, which comes after all that it has.
     #[inline(always)]
     pub fn add(&mut self, step: &Step<'_>) {
-        if let Some((_, _, judgement)) = step.judged {
+        if let Some(Judged { judgement, .. }) = step.judged {
             self.verdicts.0[judgement.verdict as usize] += 1;
             self.depends_on_submit |= judgement.depends_on_submit;
         }
@@ -153,13 +155,8 @@ impl Summary {
             Entry::Vacant(new) => {
                 if let Some(problem) = topic.explain(&step) {
                     let (problem, label) = (Arc::new(problem), step.label().into());
-                    new.insert(Finding {
-                        problem,
-                        count: 1,
-                        first_command: step.number,
-                        first_frame: step.frame,
-                        label,
-                    });
+                    let (first_command, first_frame) = (step.number, step.frame);
+                    new.insert(Finding { problem, count: 1, first_command, first_frame, label });
                 }
             }
         });

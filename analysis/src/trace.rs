@@ -17,9 +17,10 @@ const MOST_REPORTED: usize = 64;
 /// A place where the file is damaged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub struct Damage {
+    /// Where in the file it is.
     pub offset: u64,
+    /// What is wrong there.
     pub cause: &'static str,
 }
 

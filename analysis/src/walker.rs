@@ -1,7 +1,8 @@
 //! Steps through a trace's commands in the order that they execute.
 
 use crate::machine::{Lost, PassState};
-use crate::rules::{CallFaults, Judge, Occasion, check_push};
+use crate::rules::{CallFaults, Judge, Occasion, PushCall};
+use crate::step::Judged;
 use crate::top_level::{Item, Position};
 use crate::trace::{Section, frame_after, note_damage};
 use crate::{Damage, Machine, Scope, ScopeKind, Step, Trace, What, printable};
@@ -135,7 +136,7 @@ impl Walker {
         self.number += 1;
         let judged = judged.map(|point| {
             self.draw += 1;
-            (self.draw - 1, point, &self.judge.judgement)
+            Judged { number: self.draw - 1, point, judgement: &self.judge.judgement }
         });
         let Some(command) = self.decoder.last() else { return Ok(None) };
         Ok(Some(Step { call_faults, judged, ..self.plain_step(What::Command(command)) }))
@@ -173,7 +174,7 @@ impl Walker {
     pub fn skip_submit(&mut self) {
         if let Some((submit, _)) = self.submit.take() {
             self.stack.clear();
-            self.machine.forget();
+            self.machine.clear();
             (self.scope, self.pending, self.found, self.commands_until) = (None, Pending::Nothing, None, 0);
             (self.number, self.frame) = (self.position.command, self.trace.catalog().frame_after(&submit));
         }
@@ -215,12 +216,8 @@ impl Walker {
             Next::Begin => {
                 let Execution { offset, ref stored, .. } = *self.stack.last()?;
                 let depth = self.stack.len() - 1;
-                Some(self.plain_step(What::Begin {
-                    origin: stored.origin,
-                    recording: offset,
-                    totals: stored.totals(),
-                    depth,
-                }))
+                let (origin, totals) = (stored.origin, stored.totals());
+                Some(self.plain_step(What::Begin { origin, recording: offset, totals, depth }))
             }
             Next::End | Next::Command => {
                 self.pending = Pending::Leave;
@@ -239,7 +236,7 @@ impl Walker {
             // One that was recorded is reported where it is submitted, unless the program died first.
             Event::StrayPush(push) if catalog.class(push.header.layout).is_some() => {
                 let is_outside = push.header.flags.has(pcreplay_formats::PushFlags::NOT_RECORDING);
-                let faults = check_push(&push.header, push.origin, false, catalog).1;
+                let faults = PushCall::new(push.header, push.origin, false, catalog).faults();
                 if is_outside || self.trace.is_cut_after(self.number - 1) { faults } else { CallFaults::NONE }
             }
             _ => CallFaults::NONE,
@@ -369,7 +366,7 @@ impl Walker {
             return Ok(None);
         };
         *next += 1;
-        self.machine.forget();
+        self.machine.clear();
         self.enter(offset, totals)
     }
 

@@ -1,9 +1,10 @@
 //! A map from Vulkan handles that is read without a lock.
 
+use crate::guard::lock;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
-/// Entries are never freed, only reused, so a reference to a value stays valid and memory follows the
+/// Entries are never freed, only reused. So a reference to a value stays valid, and the map is only as large as the
 /// most handles that were alive at once. A removed handle can still be found until its entry is reused.
 pub struct HandleMap<V> {
     buckets: Box<[Link<V>; BUCKETS]>,
@@ -17,8 +18,8 @@ type Link<V> = OnceLock<Box<Entry<V>>>;
 #[derive(Default)]
 pub struct Entry<V> {
     handle: AtomicU64,
-    /// A driver may return one handle for equal objects, and each is destroyed in turn.
-    holders: AtomicU32,
+    /// How many live objects have the handle. A driver may return one handle for several equal objects.
+    objects: AtomicU32,
     next: Link<V>,
     pub value: V,
 }
@@ -26,7 +27,7 @@ pub struct Entry<V> {
 impl<V> Entry<V> {
     #[inline]
     pub fn is_alive(&self) -> bool {
-        self.holders.load(Ordering::Acquire) > 0
+        self.objects.load(Ordering::Acquire) > 0
     }
 }
 
@@ -60,9 +61,9 @@ impl<V: Default> HandleMap<V> {
         self.entry(handle).filter(|entry| entry.is_alive()).map(|entry| &entry.value)
     }
 
-    /// Adds a holder of `handle`. `fill` replaces whatever an earlier handle left in the value.
+    /// Counts one more object with this handle. `fill` replaces whatever an earlier handle left in the value.
     pub fn insert(&self, handle: u64, fill: impl FnOnce(&V)) {
-        let _writing = self.writing.lock().unwrap_or_else(PoisonError::into_inner);
+        let _writing = lock(&self.writing);
         let entry = self.entry(handle).or_else(|| self.entries(handle).find(|entry| !entry.is_alive()));
         let entry = entry.unwrap_or_else(|| {
             self.entries(handle)
@@ -72,14 +73,14 @@ impl<V: Default> HandleMap<V> {
         });
         fill(&entry.value);
         entry.handle.store(handle, Ordering::Release);
-        entry.holders.fetch_add(1, Ordering::Release);
+        entry.objects.fetch_add(1, Ordering::Release);
     }
 
-    /// Takes a holder from `handle`. If that was the last, `last` sees the value before it can be reused.
+    /// Counts one object fewer with this handle. If none is left, `last` sees the value before it can be reused.
     pub fn remove<T>(&self, handle: u64, last: impl FnOnce(&V) -> T) -> Option<T> {
-        let _writing = self.writing.lock().unwrap_or_else(PoisonError::into_inner);
+        let _writing = lock(&self.writing);
         let entry = self.entry(handle).filter(|entry| entry.is_alive())?;
-        (entry.holders.fetch_sub(1, Ordering::Release) == 1).then(|| last(&entry.value))
+        (entry.objects.fetch_sub(1, Ordering::Release) == 1).then(|| last(&entry.value))
     }
 
     /// The values of all living handles.

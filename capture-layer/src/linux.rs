@@ -1,7 +1,5 @@
 //! All that depends on the platform.
 
-use crate::guard::guarded;
-use crate::session::Session;
 use std::ffi::c_void;
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read};
@@ -9,32 +7,44 @@ use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::Path;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicI32, Ordering};
 
 /// The trace's descriptor, for a forked child to close.
 static TRACE_DESCRIPTOR: AtomicI32 = AtomicI32::new(-1);
 
-/// Runs at exit, after the application's own exit handlers and destructors.
+/// What to do when the process exits, and in a child that it forks.
+pub struct Handlers {
+    pub at_exit: fn(),
+    /// This must be async-signal-safe, and must see to it that the trace's file is never used or dropped again.
+    pub in_child: fn(),
+}
+
+static HANDLERS: OnceLock<Handlers> = OnceLock::new();
+
+/// A function in this section runs after the application's own exit handlers and destructors.
 #[used]
 #[unsafe(link_section = ".fini_array")]
 static AT_EXIT: extern "C" fn() = at_exit;
 
 extern "C" fn at_exit() {
-    guarded(|| Session::current().map(Session::exit));
+    HANDLERS.get().inspect(|handlers| (handlers.at_exit)());
 }
 
-/// Leaves the trace to the parent of any later fork.
-pub fn watch_for_forks() {
-    extern "C" fn in_child() {
-        Session::abandon();
-        let descriptor = TRACE_DESCRIPTOR.swap(-1, Ordering::Relaxed);
-        if descriptor >= 0 {
-            // SAFETY: an abandoned session never uses or drops its file. Closing it lets the lock end with the parent.
-            unsafe { libc::close(descriptor) };
-        }
+extern "C" fn in_child() {
+    HANDLERS.get().inspect(|handlers| (handlers.in_child)());
+    if let descriptor @ 0.. = TRACE_DESCRIPTOR.swap(-1, Ordering::Relaxed) {
+        // SAFETY: the child never uses or drops the file again. Closing it lets the file's lock end with the parent.
+        unsafe { libc::close(descriptor) };
     }
-    // SAFETY: the handler is async-signal-safe, and this library is never unloaded.
-    unsafe { libc::pthread_atfork(None, None, Some(in_child)) };
+}
+
+/// Installs the handlers. Only the first call has an effect.
+pub fn install(handlers: Handlers) {
+    if HANDLERS.set(handlers).is_ok() {
+        // SAFETY: the handler is async-signal-safe, and this library is never unloaded.
+        unsafe { libc::pthread_atfork(None, None, Some(in_child)) };
+    }
 }
 
 /// Opens a file for writing, without truncating it.

@@ -41,7 +41,7 @@ impl Renderer {
     /// # Safety
     /// `gpu` belongs to `instance`.
     pub unsafe fn new(instance: &ash::Instance, gpu: vk::PhysicalDevice) -> VkResult<Self> {
-        // SAFETY: by this function's contract.
+        // SAFETY: `gpu` belongs to `instance`.
         let (families, memory) = unsafe {
             (
                 instance.get_physical_device_queue_family_properties(gpu),
@@ -54,11 +54,8 @@ impl Renderer {
             [vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0])];
         // SAFETY: it asks for one queue that the device has, and nothing else.
         let (device, queue, has_debug) = unsafe {
-            let device = instance.create_device(
-                gpu,
-                &vk::DeviceCreateInfo::default().queue_create_infos(&queues),
-                None,
-            )?;
+            let info = &vk::DeviceCreateInfo::default().queue_create_infos(&queues);
+            let device = instance.create_device(gpu, info, None)?;
             let has_debug = instance
                 .get_device_proc_addr(device.handle(), c"vkSetDebugUtilsObjectNameEXT".as_ptr())
                 .is_some();
@@ -79,14 +76,10 @@ impl Renderer {
             let index = (0..types.len()).find(|&at| {
                 needs.memory_type_bits >> at & 1 == 1 && types[at].property_flags.contains(flags)
             });
+            let index = index.ok_or(vk::Result::ERROR_FEATURE_NOT_PRESENT)? as u32;
             let info = vk::MemoryAllocateInfo::default().allocation_size(needs.size);
             // SAFETY: the type is one of the device's.
-            unsafe {
-                device.allocate_memory(
-                    &info.memory_type_index(index.ok_or(vk::Result::ERROR_FEATURE_NOT_PRESENT)? as u32),
-                    None,
-                )
-            }
+            unsafe { device.allocate_memory(&info.memory_type_index(index), None) }
         };
         let image = vk::ImageCreateInfo::default()
             .image_type(vk::ImageType::TYPE_2D)
@@ -209,15 +202,10 @@ impl Renderer {
             info.rasterization_state(&filled).multisample_state(&one_sample).color_blend_state(&blended);
         // SAFETY: the ranges cover the shaders' blocks, and a pipeline doesn't need its modules once it is made.
         let pipeline = unsafe {
-            let layout = self.device.create_pipeline_layout(
-                &vk::PipelineLayoutCreateInfo::default().push_constant_ranges(&ranges),
-                None,
-            )?;
-            let made = self.device.create_graphics_pipelines(
-                vk::PipelineCache::null(),
-                &[info.layout(layout)],
-                None,
-            );
+            let layout = vk::PipelineLayoutCreateInfo::default().push_constant_ranges(&ranges);
+            let layout = self.device.create_pipeline_layout(&layout, None)?;
+            let made =
+                self.device.create_graphics_pipelines(Default::default(), &[info.layout(layout)], None);
             stages.iter().for_each(|stage| self.device.destroy_shader_module(stage.module, None));
             Pipeline { layout, handle: made.map_err(|failure| failure.1)?[0] }
         };
@@ -241,35 +229,16 @@ impl Renderer {
         // SAFETY: the queue is idle before and after, so the command buffer and the mapped memory are free.
         unsafe {
             device.begin_command_buffer(commands, &vk::CommandBufferBeginInfo::default())?;
-            device.cmd_begin_render_pass(
-                commands,
-                &pass.render_area(EXTENT.into()).clear_values(&night),
-                vk::SubpassContents::INLINE,
-            );
+            let pass = pass.render_area(EXTENT.into()).clear_values(&night);
+            device.cmd_begin_render_pass(commands, &pass, vk::SubpassContents::INLINE);
             draw();
             device.cmd_end_render_pass(commands);
-            device.cmd_copy_image_to_buffer(
-                commands,
-                made.image,
-                vk::ImageLayout::TRANSFER_SRC_OPTIMAL,
-                made.buffer,
-                &[region],
-            );
-            device.cmd_pipeline_barrier(
-                commands,
-                transfer,
-                host,
-                vk::DependencyFlags::empty(),
-                &[to_host],
-                &[],
-                &[],
-            );
+            let layout = vk::ImageLayout::TRANSFER_SRC_OPTIMAL;
+            device.cmd_copy_image_to_buffer(commands, made.image, layout, made.buffer, &[region]);
+            device.cmd_pipeline_barrier(commands, transfer, host, Default::default(), &[to_host], &[], &[]);
             device.end_command_buffer(commands)?;
-            device.queue_submit(
-                self.queue,
-                &[vk::SubmitInfo::default().command_buffers(&[commands])],
-                vk::Fence::null(),
-            )?;
+            let batch = vk::SubmitInfo::default().command_buffers(std::slice::from_ref(&commands));
+            device.queue_submit(self.queue, &[batch], vk::Fence::null())?;
             device.queue_wait_idle(self.queue)?;
             let mapped = device.map_memory(made.memory[1], 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty())?;
             let pixels = std::slice::from_raw_parts(mapped.cast::<u8>(), BYTES).to_vec();
@@ -280,27 +249,18 @@ impl Renderer {
 
     pub fn labelled(&self, name: &CStr, draw: impl FnOnce()) {
         let Some(debug) = &self.debug else { return draw() };
+        let label = vk::DebugUtilsLabelEXT::default().label_name(name);
         // SAFETY: the command buffer is recording.
-        unsafe {
-            debug.cmd_begin_debug_utils_label(
-                self.objects.commands,
-                &vk::DebugUtilsLabelEXT::default().label_name(name),
-            )
-        };
+        unsafe { debug.cmd_begin_debug_utils_label(self.objects.commands, &label) };
         draw();
-        // SAFETY: as above.
+        // SAFETY: the command buffer is recording, and the label has begun.
         unsafe { debug.cmd_end_debug_utils_label(self.objects.commands) };
     }
 
     pub fn bind(&self, pipeline: &Pipeline) {
+        let point = vk::PipelineBindPoint::GRAPHICS;
         // SAFETY: the command buffer is recording.
-        unsafe {
-            self.device.cmd_bind_pipeline(
-                self.objects.commands,
-                vk::PipelineBindPoint::GRAPHICS,
-                pipeline.handle,
-            )
-        };
+        unsafe { self.device.cmd_bind_pipeline(self.objects.commands, point, pipeline.handle) };
     }
 
     pub fn push(&self, through: &Pipeline, stages: vk::ShaderStageFlags, offset: u32, values: &[f32]) {

@@ -9,7 +9,6 @@ use serde::{Deserialize, Serialize};
 /// A recorded command. The order of the variants is part of the format: add at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Command<'a> {
     /// `vkCmdPushConstants` or `vkCmdPushConstants2`.
     #[serde(borrow)]
@@ -17,11 +16,30 @@ pub enum Command<'a> {
     /// Any command that runs the bound shaders, but for generated ones.
     Draw(Draw),
     /// `vkCmdBindPipeline`. The pipeline is `NONE` when its handle was null or dead.
-    BindPipeline { point: BindPoint, pipeline: PipelineId },
+    BindPipeline {
+        /// The bind point.
+        point: BindPoint,
+        /// The pipeline.
+        pipeline: PipelineId,
+    },
     /// One stage of `vkCmdBindShadersEXT`. The shader is `NONE` to unbind the stage.
-    BindShader { stage: Stage, shader: ShaderObjectId },
+    BindShader {
+        /// The stage.
+        stage: Stage,
+        /// The shader object.
+        shader: ShaderObjectId,
+    },
     /// Descriptor sets were bound or pushed.
-    BindSets { point: BindPoint, layout: LayoutId, first: u32, count: u32 },
+    BindSets {
+        /// The bind point.
+        point: BindPoint,
+        /// The layout that they were bound through.
+        layout: LayoutId,
+        /// The number of the first set.
+        first: u32,
+        /// How many sets.
+        count: u32,
+    },
     /// A render pass instance begins.
     BeginPass(Pass),
     /// `vkCmdNextSubpass`.
@@ -29,9 +47,19 @@ pub enum Command<'a> {
     /// The render pass instance ends.
     EndPass,
     /// One secondary of `vkCmdExecuteCommands`, by its place among the recording's secondaries.
-    Execute { secondary: u32 },
+    Execute {
+        /// Its place, from 0.
+        secondary: u32,
+    },
     /// Device-generated commands.
-    ExecuteGenerated { draw: Draw, layout: IndirectLayoutId, set: ExecutionSetId },
+    ExecuteGenerated {
+        /// The command, and the most sequences that it may run.
+        draw: Draw,
+        /// What each sequence does.
+        layout: IndirectLayoutId,
+        /// The shaders that the GPU may pick from, or `NONE`.
+        set: ExecutionSetId,
+    },
     /// A debug label's region begins.
     BeginLabel(&'a str),
     /// The innermost region ends.
@@ -60,12 +88,16 @@ fn as_bytes<S: serde::Serializer>(data: &&[u8], serializer: S) -> Result<S::Ok, 
 
 /// The arguments of a push, right or wrong, without its data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct PushHeader {
+    /// The layout that it goes through.
     pub layout: LayoutId,
+    /// Its `stageFlags`.
     pub stages: Stages,
+    /// Its first byte.
     pub offset: u32,
+    /// How many bytes it has.
     pub size: u32,
+    /// What else the layer saw.
     pub flags: PushFlags,
 }
 
@@ -122,10 +154,12 @@ pub enum Pass {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Mechanism {
+    /// `vkCmdPushDataEXT`.
     PushData,
+    /// A push to a numbered bank.
     PushConstantBank,
+    /// State that is inherited from another command buffer.
     Inheritance,
 }
 

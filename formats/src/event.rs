@@ -10,28 +10,40 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Event {
+    /// `vkCreateDevice`.
     CreateDevice(Box<Device>),
+    /// `vkCreatePipelineLayout`, or the first use of a layout that is given inline.
     CreateLayout(Layout),
+    /// `vkCreateShaderModule`.
     CreateModule {
+        /// The module.
         id: ModuleId,
+        /// Its SPIR-V.
         code: CodeId,
     },
+    /// A pipeline or a pipeline library was created.
     CreatePipeline(Pipeline),
+    /// One shader of `vkCreateShadersEXT`.
     CreateShaderObject(ShaderObject),
     /// The application first asked for a buffer's address.
     BufferAddress(Buffer),
+    /// A layout of device-generated commands was created.
     CreateIndirectLayout(IndirectLayout),
     /// A pipeline or shader object took a place in an execution set.
     WriteExecutionSet {
+        /// The execution set.
         set: ExecutionSetId,
+        /// The place.
         index: u32,
+        /// The pipeline or shader object.
         member: Object,
     },
     /// A debug name. An empty one removes it.
     Name {
+        /// The object that is named.
         object: Object,
+        /// The name.
         name: String,
     },
     /// A command buffer or pool was reset.
@@ -40,12 +52,16 @@ pub enum Event {
     Destroy(Object),
     /// A present, which ends `frame`.
     Present {
+        /// The device that presents.
         device: DeviceId,
+        /// The frame.
         frame: u64,
     },
+    /// A push that was written at once.
     StrayPush(StrayPush),
     /// A full capture met a command or structure that frame replay can't repeat.
     Unreplayable {
+        /// The name of the command or structure.
         name: String,
     },
 }
@@ -61,17 +77,24 @@ pub struct Events {
 
 /// A device, and the application that made it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Device {
+    /// Its id.
     pub id: DeviceId,
     /// The name in `VkApplicationInfo`, else the executable's.
     pub application: String,
+    /// The engine's name in `VkApplicationInfo`.
     pub engine: String,
+    /// The physical device's name.
     pub name: String,
+    /// The version of Vulkan that it supports.
     pub api_version: u32,
+    /// Its vendor's id.
     pub vendor_id: u32,
+    /// Its driver's version, in the vendor's own encoding.
     pub driver_version: u32,
+    /// Its limit on push constants, in bytes.
     pub max_push_constants_size: u32,
+    /// Whether that feature is on.
     pub maintenance4: bool,
     /// Whether `VK_KHR_swapchain` is on. Without it, each submit ends a frame.
     pub swapchain: bool,
@@ -89,39 +112,45 @@ impl Device {
 
 /// A `VkPushConstantRange`, right or wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Range {
+    /// Its first byte.
     pub offset: u32,
+    /// How many bytes it has.
     pub size: u32,
+    /// The stages that may read it.
     pub stages: Stages,
 }
 
 /// A pipeline layout.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Layout {
+    /// Its id.
     pub id: LayoutId,
+    /// The device that it belongs to.
     pub device: DeviceId,
+    /// Its push-constant ranges, as they were given.
     pub ranges: Vec<Range>,
 }
 
 /// One entry point, as a pipeline or shader object uses it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Shader {
+    /// Its stage.
     pub stage: Stage,
     /// `NONE` when the SPIR-V was given inline.
     pub module: ModuleId,
     /// `NONE` when there was no SPIR-V to store, as with a module identifier or a driver's binary.
     pub code: CodeId,
+    /// The entry point's name.
     pub entry_point: String,
+    /// The constants that the program set.
     pub specialization: Vec<Specialization>,
 }
 
 /// A specialization constant's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Specialization {
+    /// Its `constant_id`.
     pub id: u32,
     /// Its bytes, little-endian and zero-extended.
     pub bits: u64,
@@ -131,23 +160,29 @@ pub struct Specialization {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum PipelineKind {
+    /// `vkCreateGraphicsPipelines`.
     Graphics,
+    /// `vkCreateComputePipelines`.
     Compute,
+    /// `vkCreateRayTracingPipelinesKHR`.
     RayTracing,
+    /// `vkCreateRayTracingPipelinesNV`.
     RayTracingNv,
 }
 
 /// A pipeline or pipeline library.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Pipeline {
+    /// Its id.
     pub id: PipelineId,
+    /// The command that created it.
     pub kind: PipelineKind,
+    /// Its layout, which may be `NONE`.
     pub layout: LayoutId,
     /// Its own shaders, without those of its libraries.
     pub shaders: Vec<Shader>,
+    /// The libraries that it is linked from.
     pub libraries: Vec<PipelineId>,
     /// Whether it takes push data in place of push constants.
     pub descriptor_heap: bool,
@@ -155,11 +190,14 @@ pub struct Pipeline {
 
 /// A shader object.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct ShaderObject {
+    /// Its id.
     pub id: ShaderObjectId,
+    /// The device that it belongs to.
     pub device: DeviceId,
+    /// Its entry point.
     pub shader: Shader,
+    /// Its push-constant ranges.
     pub ranges: Vec<Range>,
     /// Whether it takes push data in place of push constants.
     pub descriptor_heap: bool,
@@ -167,19 +205,23 @@ pub struct ShaderObject {
 
 /// A buffer and its device address.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Buffer {
+    /// Its id.
     pub id: BufferId,
+    /// The device that it belongs to.
     pub device: DeviceId,
+    /// The address of its first byte.
     pub address: u64,
+    /// How many bytes it has.
     pub size: u64,
 }
 
 /// What each sequence of device-generated commands does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct IndirectLayout {
+    /// Its id.
     pub id: IndirectLayoutId,
+    /// The bind point of its draws.
     pub point: BindPoint,
     /// The bytes that the GPU pushes, each with the layout that it pushes through.
     pub pushes: Vec<(LayoutId, Range)>,
@@ -189,9 +231,10 @@ pub struct IndirectLayout {
 
 /// A push that no submit may ever show: one outside recording, or one that may crash the driver.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct StrayPush {
+    /// Its command buffer.
     pub origin: Origin,
+    /// Its arguments.
     pub header: PushHeader,
 }
 

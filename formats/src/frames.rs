@@ -5,9 +5,10 @@ use std::str::FromStr;
 
 /// Frames `first` to `last`, both included. Parses from `A-B`, `A-` and `A`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub struct Frames {
+    /// The first frame.
     pub first: u64,
+    /// The last frame.
     pub last: u64,
 }
 

@@ -16,17 +16,26 @@ pub struct Object {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum ObjectKind {
+    /// `VkDevice`.
     Device,
+    /// `VkPipelineLayout`.
     Layout,
+    /// `VkShaderModule`.
     Module,
+    /// `VkPipeline`.
     Pipeline,
+    /// `VkShaderEXT`.
     ShaderObject,
+    /// `VkBuffer`.
     Buffer,
+    /// `VkIndirectCommandsLayoutEXT`.
     IndirectLayout,
+    /// `VkIndirectExecutionSetEXT`.
     ExecutionSet,
+    /// `VkCommandPool`.
     CommandPool,
+    /// `VkCommandBuffer`.
     CommandBuffer,
 }
 

@@ -2,6 +2,21 @@
 //!
 //! A trace holds [`Event`]s, which happen on a device, and [`Submit`]s, which run recordings of
 //! [`Command`]s. `docs/trace-format.md` specifies the bytes, and `examples/list_chunks.rs` reads them.
+//!
+//! ```
+//! use pcreplay_formats::{ChunkKind, DeviceId, Event, Found, Reader, Writer};
+//!
+//! let present = Event::Present { device: DeviceId(1), frame: 1 };
+//! let mut writer = Writer::new(Vec::new(), false);
+//! writer.event(&present)?;
+//! writer.finish()?;
+//!
+//! let mut reader = Reader::from_bytes(writer.into_output())?;
+//! let Found::Chunk(header) = reader.find(Reader::FIRST_CHUNK)? else { panic!("the trace is empty") };
+//! assert_eq!(header.kind, ChunkKind::EVENTS);
+//! assert_eq!(reader.events(&header)?.events, [present]);
+//! # Ok::<(), pcreplay_formats::Error>(())
+//! ```
 #![forbid(unsafe_code)]
 
 mod chunk;

@@ -20,8 +20,10 @@ pub enum Found {
     /// A chunk that the file holds whole.
     Chunk(ChunkHeader),
     /// No sound header. The next is at `resume`, or else that is the end of the file.
-    #[allow(missing_docs)]
-    Garbage { resume: u64 },
+    Garbage {
+        /// An offset in the file.
+        resume: u64,
+    },
     /// The end of the file, or a chunk that it cuts short.
     End,
 }

@@ -8,9 +8,10 @@ use std::sync::{Arc, OnceLock};
 
 /// The command buffer that a recording was made in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Origin {
+    /// The device that it belongs to.
     pub device: DeviceId,
+    /// The command buffer.
     pub command_buffer: CommandBufferId,
     /// Whether its pool's queue family does graphics.
     pub graphics: bool,
@@ -20,11 +21,12 @@ pub struct Origin {
 
 /// What a recording executes, with its secondaries. Sums saturate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Totals {
     /// Every command, and each recording's begin and end.
     pub commands: u64,
+    /// The pushes among them.
     pub pushes: u64,
+    /// The draws among them.
     pub draws: u64,
 }
 

@@ -8,23 +8,38 @@ use std::ops::{BitAnd, BitOr};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Stage {
+    /// The vertex shader.
     Vertex = 0,
+    /// The tessellation control shader.
     TessellationControl = 1,
+    /// The tessellation evaluation shader.
     TessellationEvaluation = 2,
+    /// The geometry shader.
     Geometry = 3,
+    /// The fragment shader.
     Fragment = 4,
+    /// The compute shader.
     Compute = 5,
+    /// The task shader.
     Task = 6,
+    /// The mesh shader.
     Mesh = 7,
+    /// The ray generation shader.
     Raygen = 8,
+    /// The any hit shader.
     AnyHit = 9,
+    /// The closest hit shader.
     ClosestHit = 10,
+    /// The miss shader.
     Miss = 11,
+    /// The intersection shader.
     Intersection = 12,
+    /// The callable shader.
     Callable = 13,
+    /// The subpass shading shader.
     SubpassShading = 14,
+    /// The cluster culling shader.
     ClusterCulling = 19,
 }
 
@@ -155,11 +170,14 @@ impl fmt::Display for Stages {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum BindPoint {
+    /// For draws and mesh tasks.
     Graphics,
+    /// For dispatches.
     Compute,
+    /// For tracing rays.
     RayTracing,
+    /// For `vkCmdSubpassShadingHUAWEI`.
     SubpassShading,
     /// Execution graphs, and bind points newer than this format.
     Other,

@@ -13,13 +13,18 @@ const FLUSH_BYTES: usize = 256 << 10;
 const EVENTS_BYTES: usize = 16 << 10;
 
 /// A submit, as [`Writer::submit`] takes it. The fields are those of [`Submit`].
-#[allow(missing_docs)]
 pub struct Submission<'a> {
+    /// Its place among all submits, from 1.
     pub number: u64,
+    /// Its frame.
     pub frame: u64,
+    /// The device.
     pub device: DeviceId,
+    /// The queue's number.
     pub queue: u32,
+    /// The queue's open debug labels.
     pub label: &'a str,
+    /// What its command buffers hold.
     pub recordings: &'a [Arc<Recording>],
 }
 
@@ -47,17 +52,8 @@ impl<W: Write> Writer<W> {
         let pending = chunk::file_header(full);
         let offset = pending.len() as u64;
         let events = Vec::new();
-        Self {
-            output,
-            started: false,
-            pending,
-            offset,
-            events,
-            event_count: 0,
-            next_command: 0,
-            next_draw: 0,
-            ended_at: 0,
-        }
+        let (started, event_count, next_command, next_draw, ended_at) = Default::default();
+        Self { output, started, pending, offset, events, event_count, next_command, next_draw, ended_at }
     }
 
     /// Lets what is written reach the output from now on.

@@ -1,7 +1,15 @@
 //! The terminal inspector: it steps through a trace, and shows the bank, who wrote each byte, and each verdict.
 //!
 //! `model` reads the trace, `app` holds what the keys change, `jobs` run on a device in child processes, and
-//! `panes` draw. Start at [`run`].
+//! `panes` draw. Start at [`run`], which takes over the terminal until the user quits.
+//!
+//! ```
+//! use pcreplay_inspector::Options;
+//!
+//! let mut options = Options::new("missing.bin".into(), "pcreplay".into());
+//! options.start = Some(56);
+//! assert!(pcreplay_inspector::run(&options).is_err());
+//! ```
 #![forbid(unsafe_code)]
 
 mod app;

@@ -107,13 +107,8 @@ impl Drop for Screen {
 
 fn give_back() {
     if terminal::is_raw_mode_enabled().unwrap_or(true) {
-        let _ = execute!(
-            stdout(),
-            terminal::EndSynchronizedUpdate,
-            Print(MOUSE_OFF),
-            LeaveAlternateScreen,
-            cursor::Show
-        );
+        let _ = queue!(stdout(), terminal::EndSynchronizedUpdate, Print(MOUSE_OFF));
+        let _ = execute!(stdout(), LeaveAlternateScreen, cursor::Show);
         let _ = terminal::disable_raw_mode();
     }
 }

@@ -21,13 +21,13 @@ pub enum Slot {
     },
 }
 
-/// Things of which the first `used` belong to the present round.
-struct Stock<T> {
+/// Objects that are kept from one batch to the next. The first `used` of them belong to the present batch.
+struct Reusable<T> {
     items: Vec<T>,
     used: usize,
 }
 
-impl<T> Stock<T> {
+impl<T> Reusable<T> {
     const EMPTY: Self = Self { items: Vec::new(), used: 0 };
 
     fn take(&mut self, make: impl FnOnce() -> Result<T>) -> Result<&T> {
@@ -39,19 +39,38 @@ impl<T> Stock<T> {
     }
 }
 
-/// Which submit of the trace something is part of: its number, frame and command.
-type Source = (u64, u64, u64);
+/// The submit of the trace that a failure is blamed on.
+#[derive(Clone, Copy)]
+struct Source {
+    submit: u64,
+    frame: u64,
+    command: u64,
+}
+
+/// A part of a storage page.
+pub struct Storage {
+    pub page: u32,
+    pub set: vk::DescriptorSet,
+    /// In bytes.
+    pub offset: u32,
+}
+
+/// A run of pixels in a page.
+pub struct Pixels {
+    pub page: u32,
+    pub first: u32,
+}
 
 pub struct Batch<'a> {
-    device: &'a Device<'a>,
-    targets: Targets,
+    pub device: &'a Device<'a>,
+    pub targets: Targets,
     pool: vk::CommandPool,
     /// Primaries and secondaries.
-    buffers: [Stock<vk::CommandBuffer>; 2],
-    fences: Stock<vk::Fence>,
+    buffers: [Reusable<vk::CommandBuffer>; 2],
+    fences: Reusable<vk::Fence>,
     sources: Vec<Source>,
-    pixel_pages: Stock<PixelPage>,
-    storage_pages: Stock<StoragePage>,
+    pixel_pages: Reusable<PixelPage>,
+    storage_pages: Reusable<StoragePage>,
     /// How much of the last page of each kind is taken.
     pixels: u32,
     storage_bytes: u32,
@@ -69,11 +88,11 @@ impl<'a> Batch<'a> {
             device,
             targets,
             pool: device.command_pool()?,
-            buffers: [Stock::EMPTY; 2],
-            fences: Stock::EMPTY,
+            buffers: [Reusable::EMPTY; 2],
+            fences: Reusable::EMPTY,
             sources: Vec::new(),
-            pixel_pages: Stock::EMPTY,
-            storage_pages: Stock::EMPTY,
+            pixel_pages: Reusable::EMPTY,
+            storage_pages: Reusable::EMPTY,
             pixels: 0,
             storage_bytes: 0,
             ready: Vec::new(),
@@ -89,8 +108,8 @@ impl<'a> Batch<'a> {
 
     /// Begins a command buffer. A secondary that `continues` lies inside the probes' render pass.
     pub fn begin(&mut self, level: vk::CommandBufferLevel, continues: bool) -> Result<vk::CommandBuffer> {
-        let commands =
-            *self.buffers[level.as_raw() as usize].take(|| self.device.command_buffer(self.pool, level))?;
+        let commands = *self.buffers[level.as_raw() as usize]
+            .take(|| Ok(self.device.allocate_command_buffer(self.pool, level)?))?;
         let mut inheritance = vk::CommandBufferInheritanceInfo::default();
         let mut flags = vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT;
         if continues {
@@ -114,15 +133,14 @@ impl<'a> Batch<'a> {
         Ok(self.pixel_pages.items[self.pixel_pages.used - 1].framebuffer)
     }
 
-    /// Takes pixels that there is room for, and returns their page and the first of them.
+    /// Takes pixels that there is room for.
     #[inline]
-    pub fn take_pixels(&mut self, pixels: u32) -> (u32, u32) {
+    pub fn take_pixels(&mut self, pixels: u32) -> Pixels {
         self.pixels += pixels;
-        (self.pixel_pages.used as u32 - 1, self.pixels - pixels)
+        Pixels { page: self.pixel_pages.used as u32 - 1, first: self.pixels - pixels }
     }
 
-    /// Takes storage, and returns its page, that page's set, and its offset in bytes.
-    pub fn take_storage(&mut self, words: u32) -> Result<(u32, vk::DescriptorSet, u32)> {
+    pub fn take_storage(&mut self, words: u32) -> Result<Storage> {
         if self.storage_pages.used == 0 || self.storage_bytes > STORAGE_BYTES {
             // SAFETY: a page that is not yet part of this round is idle.
             unsafe { self.storage_pages.take(|| StoragePage::new(self.device, self.targets))?.clear() };
@@ -131,30 +149,21 @@ impl<'a> Batch<'a> {
         let (page, offset) = (self.storage_pages.used - 1, self.storage_bytes);
         let alignment = self.device.gpu.properties.limits.min_storage_buffer_offset_alignment.max(4) as u32;
         self.storage_bytes += (4 * words).next_multiple_of(alignment);
-        Ok((page as u32, self.storage_pages.items[page].set, offset))
+        Ok(Storage { page: page as u32, set: self.storage_pages.items[page].set, offset })
     }
 
     /// Submits what is ready.
     pub fn submit(&mut self, submit: &Submit) -> Result<()> {
-        self.submit_for((submit.number, submit.frame, submit.command))
+        self.submit_for(Source { submit: submit.number, frame: submit.frame, command: submit.command })
     }
 
     fn submit_for(&mut self, source: Source) -> Result<()> {
         let raw = &self.device.raw;
-        let fence = *self.fences.take(|| {
-            // SAFETY: a plain fence needs nothing.
-            let fence = unsafe { raw.create_fence(&vk::FenceCreateInfo::default(), None) }?;
-            Ok(self.device.own(fence, ash::Device::destroy_fence))
-        })?;
+        let fence = *self.fences.take(|| Ok(self.device.fence()?))?;
         self.sources.push(source);
+        let batch = vk::SubmitInfo::default().command_buffers(&self.ready);
         // SAFETY: the command buffers have ended, and the fence is reset.
-        let result = unsafe {
-            raw.queue_submit(
-                self.device.queue,
-                &[vk::SubmitInfo::default().command_buffers(&self.ready)],
-                fence,
-            )
-        };
+        let result = unsafe { raw.queue_submit(self.device.queue, &[batch], fence) };
         self.ready.clear();
         result.map_err(|error| failure(error, source, Duration::ZERO))
     }
@@ -165,34 +174,26 @@ impl<'a> Batch<'a> {
         let commands = self.begin(vk::CommandBufferLevel::PRIMARY, false)?;
         // SAFETY: it has just begun.
         unsafe {
-            self.device.barrier(commands, vk::PipelineStageFlags::TRANSFER, &[]);
+            self.device.barrier(commands, &[]);
             for (index, page) in self.pixel_pages.items[..self.pixel_pages.used].iter().enumerate() {
-                page.read_back(
-                    self.device,
-                    commands,
-                    if index + 1 == self.pixel_pages.used { self.pixels } else { PIXELS },
-                );
+                let pixels = if index + 1 == self.pixel_pages.used { self.pixels } else { PIXELS };
+                page.read_back(self.device, commands, pixels);
             }
-            self.device.barrier(commands, vk::PipelineStageFlags::HOST, &[]);
+            self.device.barrier(commands, &[]);
             self.device.raw.end_command_buffer(commands)?;
         }
         self.ready.push(commands);
         self.submit_for(source)
     }
 
-    /// Waits for each submit in turn, so that a failure is laid to the right one.
+    /// Waits for each submit in turn, so that a failure is blamed on the right one.
     pub fn wait(&self, patience: Duration) -> Result<()> {
         let patience = patience
             .saturating_add(Duration::from_micros(100) * self.slots.first().map_or(0, Vec::len) as u32);
         for (&fence, &source) in self.fences.items.iter().zip(&self.sources) {
+            let nanoseconds = patience.as_nanos().try_into().unwrap_or(u64::MAX);
             // SAFETY: the fence is this device's.
-            let result = unsafe {
-                self.device.raw.wait_for_fences(
-                    &[fence],
-                    true,
-                    patience.as_nanos().try_into().unwrap_or(u64::MAX),
-                )
-            };
+            let result = unsafe { self.device.raw.wait_for_fences(&[fence], true, nanoseconds) };
             self.device.is_hung.set(result == Err(vk::Result::TIMEOUT));
             result.map_err(|error| failure(error, source, patience))?;
         }
@@ -211,21 +212,21 @@ impl<'a> Batch<'a> {
         } else {
             self.pixel_pages.items[page].readback
         };
-        // SAFETY: by this function's contract; the mapping lasts as long as the device.
+        // SAFETY: the device has finished writing, and the mapping lasts as long as the device.
         unsafe { &*buffer.words }
     }
 
     /// # Safety
     /// The batch has been waited for.
     pub unsafe fn reset(&mut self) -> Result<()> {
-        // SAFETY: by this function's contract.
+        // SAFETY: none of the command buffers and fences is in use any more.
         unsafe {
             self.device.raw.reset_command_pool(self.pool, vk::CommandPoolResetFlags::empty())?;
             if self.fences.used > 0 {
                 self.device.raw.reset_fences(&self.fences.items[..self.fences.used])?;
             }
         }
-        self.buffers.iter_mut().for_each(|stock| stock.used = 0);
+        self.buffers.iter_mut().for_each(|buffers| buffers.used = 0);
         (self.fences.used, self.pixel_pages.used, self.storage_pages.used) = (0, 0, 0);
         self.sources.clear();
         self.slots.clear();
@@ -233,7 +234,7 @@ impl<'a> Batch<'a> {
     }
 }
 
-fn failure(error: vk::Result, (submit, frame, command): Source, waited: Duration) -> Error {
+fn failure(error: vk::Result, Source { submit, frame, command }: Source, waited: Duration) -> Error {
     match error {
         vk::Result::ERROR_DEVICE_LOST => Error::Lost { submit, frame, command },
         vk::Result::TIMEOUT => Error::Hang { submit, frame, command, seconds: waited.as_secs() },

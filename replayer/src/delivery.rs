@@ -31,11 +31,14 @@ impl fmt::Display for Skip {
 /// The likely reason that a word arrived with another value than was pushed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Cause {
+    /// The draw is valid, and nothing in the trace explains the value.
     DriverFault,
+    /// The driver keeps one bank for all stages.
     SharedBank,
+    /// The driver reads the specification strictly, as a warning said it might.
     StrictReading,
+    /// The draw is invalid, so any value is allowed.
     InvalidDraw,
 }
 

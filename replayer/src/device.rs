@@ -1,27 +1,28 @@
-//! A logical device for probes, which owns all that is made on it.
+//! The device that probes run on: the stages that it can run them in, and its memory.
 
+use crate::logical_device::{LogicalDevice, Request};
 use crate::{Error, Gpu, Result, Vulkan};
 use ash::{ext, khr, vk};
 use pcreplay_formats::{BindPoint, Stage, Stages};
-use std::cell::{Cell, RefCell};
-use std::ffi::CStr;
-
-type Cleanup = Box<dyn FnOnce(&ash::Device)>;
+use std::ops::Deref;
 
 pub struct Device<'a> {
+    logical: LogicalDevice,
     pub instance: &'a ash::Instance,
     pub gpu: &'a Gpu,
-    pub raw: ash::Device,
-    pub queue: vk::Queue,
-    pub family: u32,
     /// The stages that probes can run in.
     pub stages: Stages,
     pub mesh: ext::mesh_shader::Device,
     pub rays: khr::ray_tracing_pipeline::Device,
-    /// A device that hangs can't be waited for, so nothing of it is destroyed.
-    pub is_hung: Cell<bool>,
     memory: vk::PhysicalDeviceMemoryProperties,
-    cleanups: RefCell<Vec<Cleanup>>,
+}
+
+impl Deref for Device<'_> {
+    type Target = LogicalDevice;
+
+    fn deref(&self) -> &LogicalDevice {
+        &self.logical
+    }
 }
 
 /// A buffer that stays mapped.
@@ -31,132 +32,79 @@ pub struct Buffer {
     pub words: *mut [u32],
 }
 
-const MESH_EXTENSIONS: &[&CStr] = &[ext::mesh_shader::NAME];
-const RAY_EXTENSIONS: &[&CStr] = &[
-    khr::ray_tracing_pipeline::NAME,
-    khr::acceleration_structure::NAME,
-    khr::deferred_host_operations::NAME,
-];
+/// Stages beyond Vulkan 1.0's vertex, fragment and compute, and what probes in them need.
+struct OptionalStages {
+    stages: Stages,
+    extensions: &'static [&'static str],
+    features: Vec<&'static str>,
+}
+
+fn optional_stages() -> [OptionalStages; 5] {
+    let storing = |stages, extensions, features: &[_]| OptionalStages {
+        stages,
+        extensions,
+        features: [features, &["vertexPipelineStoresAndAtomics", "fragmentStoresAndAtomics"]].concat(),
+    };
+    [
+        storing(
+            Stage::TessellationControl.only() | Stage::TessellationEvaluation.only(),
+            &[],
+            &["tessellationShader"],
+        ),
+        storing(Stage::Geometry.only(), &[], &["geometryShader"]),
+        storing(Stage::Mesh.only(), &["VK_EXT_mesh_shader"], &["meshShader"]),
+        storing(Stage::Task.only(), &["VK_EXT_mesh_shader"], &["meshShader", "taskShader"]),
+        OptionalStages {
+            stages: BindPoint::RayTracing.stages(),
+            extensions: &[
+                "VK_KHR_ray_tracing_pipeline",
+                "VK_KHR_acceleration_structure",
+                "VK_KHR_deferred_host_operations",
+            ],
+            features: vec!["bufferDeviceAddress"],
+        },
+    ]
+}
 
 impl<'a> Device<'a> {
-    /// Beyond Vulkan 1.0's vertex, fragment and compute stages, it turns on only what `wanted` needs.
+    /// It turns on only what the `wanted` stages need.
     pub fn open(vulkan: &'a Vulkan, gpu: &'a Gpu, wanted: Stages, maintenance4: bool) -> Result<Self> {
-        let instance = vulkan.instance();
-        // SAFETY: `gpu` is this instance's.
-        let (families, offered, core, memory) = unsafe {
-            (
-                instance.get_physical_device_queue_family_properties(gpu.handle),
-                instance.enumerate_device_extension_properties(gpu.handle)?,
-                instance.get_physical_device_features(gpu.handle),
-                instance.get_physical_device_memory_properties(gpu.handle),
-            )
+        let family = LogicalDevice::queue_family(vulkan, gpu).ok_or(Error::Lacks(LogicalDevice::QUEUE))?;
+        let offered = Request::offered_extensions(vulkan, gpu)?;
+        let request = |rows: &[OptionalStages]| {
+            let extensions =
+                rows.iter().flat_map(|row| row.extensions).map(|name| name.to_string()).collect();
+            Request::new(vulkan, gpu, extensions, |name| {
+                rows.iter().any(|row| row.features.contains(&name)) || maintenance4 && name == "maintenance4"
+            })
         };
-        let does_both = |family: &vk::QueueFamilyProperties| {
-            family.queue_flags.contains(vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE)
-        };
-        let family = families
-            .iter()
-            .position(does_both)
-            .ok_or(Error::Lacks("a queue for both graphics and compute"))? as u32;
-        let offers = |names: &[&CStr]| {
-            let is_offered =
-                |name: &&CStr| offered.iter().any(|offer| offer.extension_name_as_c_str() == Ok(name));
-            gpu.api_version >= vk::API_VERSION_1_2 && names.iter().all(is_offered)
-        };
-
-        let tessellation = Stage::TessellationControl.only() | Stage::TessellationEvaluation.only();
-        let (task_and_mesh, ray_stages) =
-            (Stage::Task.only() | Stage::Mesh.only(), BindPoint::RayTracing.stages());
-        let can_store = core.vertex_pipeline_stores_and_atomics != 0 && core.fragment_stores_and_atomics != 0;
-        let mut mesh = vk::PhysicalDeviceMeshShaderFeaturesEXT::default();
-        let uses_mesh = can_store && wanted.meets(task_and_mesh) && offers(MESH_EXTENSIONS);
-        if uses_mesh {
-            // SAFETY: the device speaks Vulkan 1.2 and has the extension.
-            unsafe {
-                instance.get_physical_device_features2(
-                    gpu.handle,
-                    &mut vk::PhysicalDeviceFeatures2::default().push_next(&mut mesh),
-                )
-            };
-        }
-        let optional = [
-            (tessellation, can_store && core.tessellation_shader != 0),
-            (Stage::Geometry.only(), can_store && core.geometry_shader != 0),
-            (Stage::Mesh.only(), mesh.mesh_shader != 0),
-            (Stage::Task.only(), mesh.task_shader != 0),
-            (ray_stages, offers(RAY_EXTENSIONS)),
-        ];
+        // The probes in extensions' stages are written in the SPIR-V of Vulkan 1.2.
+        let is_offered = |name: &&str| gpu.api_version >= vk::API_VERSION_1_2 && offered.contains(*name);
+        let mut rows = Vec::from(optional_stages());
+        rows.retain(|row| wanted.meets(row.stages) && row.extensions.iter().all(is_offered));
+        let available = request(&rows);
+        rows.retain(|row| row.features.iter().all(|name| available.enabled().has(name)));
         let basic = Stages::from_iter([Stage::Vertex, Stage::Fragment, Stage::Compute]);
-        let stages = optional
-            .iter()
-            .filter(|row| row.1 && wanted.meets(row.0))
-            .fold(basic, |stages, row| stages | row.0);
+        let stages = rows.iter().fold(basic, |stages, row| stages | row.stages);
 
-        let stores = stages.meets(tessellation | task_and_mesh | Stage::Geometry.only());
-        let features = vk::PhysicalDeviceFeatures::default()
-            .vertex_pipeline_stores_and_atomics(stores)
-            .fragment_stores_and_atomics(stores)
-            .tessellation_shader(stages.meets(tessellation))
-            .geometry_shader(stages.has(Stage::Geometry));
-        let mut mesh = vk::PhysicalDeviceMeshShaderFeaturesEXT::default()
-            .mesh_shader(true)
-            .task_shader(stages.has(Stage::Task));
-        let mut pipelines =
-            vk::PhysicalDeviceRayTracingPipelineFeaturesKHR::default().ray_tracing_pipeline(true);
-        let mut structures =
-            vk::PhysicalDeviceAccelerationStructureFeaturesKHR::default().acceleration_structure(true);
-        let mut addresses =
-            vk::PhysicalDeviceBufferDeviceAddressFeatures::default().buffer_device_address(true);
-        let mut relaxed = vk::PhysicalDeviceMaintenance4Features::default().maintenance4(true);
-        let queues =
-            [vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0])];
-        let mut info =
-            vk::DeviceCreateInfo::default().queue_create_infos(&queues).enabled_features(&features);
-        let mut extensions: Vec<&CStr> = Vec::new();
-        if stages.has(Stage::Mesh) {
-            extensions.extend(MESH_EXTENSIONS);
-            info = info.push_next(&mut mesh);
-        }
-        if stages.meets(ray_stages) {
-            extensions.extend(RAY_EXTENSIONS);
-            info = info.push_next(&mut pipelines).push_next(&mut structures).push_next(&mut addresses);
-        }
-        if maintenance4 && gpu.api_version >= vk::API_VERSION_1_3 {
-            info = info.push_next(&mut relaxed);
-        }
-        let extensions: Vec<_> = extensions.iter().map(|name| name.as_ptr()).collect();
-        // SAFETY: all that is asked for was found above, or is required by an extension or version that was.
-        let raw =
-            unsafe { instance.create_device(gpu.handle, &info.enabled_extension_names(&extensions), None) }?;
+        // A device with these two extensions must have their features.
+        let rays: [&mut dyn vk::ExtendsDeviceCreateInfo; 2] = [
+            &mut vk::PhysicalDeviceRayTracingPipelineFeaturesKHR::default().ray_tracing_pipeline(true),
+            &mut vk::PhysicalDeviceAccelerationStructureFeaturesKHR::default().acceleration_structure(true),
+        ];
+        let rays = rays.into_iter().filter(|_| stages.has(Stage::Raygen));
+        let (logical, instance) =
+            (LogicalDevice::open(vulkan, gpu, family, &request(&rows), rays)?, vulkan.instance());
         Ok(Self {
             instance,
             gpu,
-            // SAFETY: the queue was asked for.
-            queue: unsafe { raw.get_device_queue(family, 0) },
-            family,
             stages,
-            mesh: ext::mesh_shader::Device::new(instance, &raw),
-            rays: khr::ray_tracing_pipeline::Device::new(instance, &raw),
-            is_hung: Cell::new(false),
-            memory,
-            cleanups: RefCell::default(),
-            raw,
+            mesh: ext::mesh_shader::Device::new(instance, &logical.raw),
+            rays: khr::ray_tracing_pipeline::Device::new(instance, &logical.raw),
+            // SAFETY: the device belongs to the instance.
+            memory: unsafe { instance.get_physical_device_memory_properties(gpu.handle) },
+            logical,
         })
-    }
-
-    /// Has `handle` destroyed with the device, once that is idle.
-    pub fn own<H: Copy + 'static>(
-        &self,
-        handle: H,
-        destroy: unsafe fn(&ash::Device, H, Option<&vk::AllocationCallbacks<'_>>),
-    ) -> H {
-        // SAFETY: cleanups run once, on an idle device, newest first.
-        self.on_drop(move |device| unsafe { destroy(device, handle, None) });
-        handle
-    }
-
-    pub fn on_drop(&self, cleanup: impl FnOnce(&ash::Device) + 'static) {
-        self.cleanups.borrow_mut().push(Box::new(cleanup));
     }
 
     /// Memory that has the first of `choices` that can be had.
@@ -200,66 +148,6 @@ impl<'a> Device<'a> {
             self.raw.bind_buffer_memory(handle, memory, 0)?;
             let start = self.raw.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty())?;
             Ok(Buffer { handle, words: std::ptr::slice_from_raw_parts_mut(start.cast(), bytes as usize / 4) })
-        }
-    }
-
-    pub fn command_pool(&self) -> Result<vk::CommandPool> {
-        let info = vk::CommandPoolCreateInfo::default().queue_family_index(self.family);
-        // SAFETY: the family is the device's.
-        Ok(self.own(unsafe { self.raw.create_command_pool(&info, None) }?, ash::Device::destroy_command_pool))
-    }
-
-    pub fn command_buffer(
-        &self,
-        pool: vk::CommandPool,
-        level: vk::CommandBufferLevel,
-    ) -> Result<vk::CommandBuffer> {
-        let info =
-            vk::CommandBufferAllocateInfo::default().command_pool(pool).level(level).command_buffer_count(1);
-        // SAFETY: the pool is this device's, and only this thread uses it.
-        Ok(unsafe { self.raw.allocate_command_buffers(&info) }?[0])
-    }
-
-    /// Makes all earlier writes visible to `stages`.
-    ///
-    /// # Safety
-    /// `commands` is recording, outside a render pass.
-    pub unsafe fn barrier(
-        &self,
-        commands: vk::CommandBuffer,
-        stages: vk::PipelineStageFlags,
-        images: &[vk::ImageMemoryBarrier<'_>],
-    ) {
-        let everything = vk::AccessFlags::MEMORY_READ | vk::AccessFlags::MEMORY_WRITE;
-        let memory = [vk::MemoryBarrier::default()
-            .src_access_mask(vk::AccessFlags::MEMORY_WRITE)
-            .dst_access_mask(everything)];
-        let before = vk::PipelineStageFlags::ALL_COMMANDS;
-        // SAFETY: by this function's contract.
-        unsafe {
-            self.raw.cmd_pipeline_barrier(
-                commands,
-                before,
-                stages,
-                vk::DependencyFlags::empty(),
-                &memory,
-                &[],
-                images,
-            )
-        };
-    }
-}
-
-impl Drop for Device<'_> {
-    fn drop(&mut self) {
-        if self.is_hung.get() {
-            return;
-        }
-        // SAFETY: a device that is idle or lost uses nothing.
-        unsafe {
-            let _ = self.raw.device_wait_idle();
-            self.cleanups.take().into_iter().rev().for_each(|cleanup| cleanup(&self.raw));
-            self.raw.destroy_device(None);
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::device::{Buffer, Device};
+use crate::logical_device::LayoutChange;
 use ash::vk;
 
 /// A pixel page's width and height. Each pixel holds four words.
@@ -67,13 +68,12 @@ impl Targets {
         // SAFETY: both use only what Vulkan 1.0 requires.
         let (pass, set_layout) = unsafe {
             (
-                device.own(device.raw.create_render_pass(&pass, None)?, ash::Device::destroy_render_pass),
-                device.own(
-                    device.raw.create_descriptor_set_layout(&set_layout, None)?,
-                    ash::Device::destroy_descriptor_set_layout,
-                ),
+                device.raw.create_render_pass(&pass, None)?,
+                device.raw.create_descriptor_set_layout(&set_layout, None)?,
             )
         };
+        device.own(pass, ash::Device::destroy_render_pass);
+        device.own(set_layout, ash::Device::destroy_descriptor_set_layout);
         Ok(Self { pass, set_layout, pool: device.command_pool()? })
     }
 }
@@ -102,46 +102,30 @@ impl PixelPage {
         let (image, framebuffer) = unsafe {
             let image = device.own(raw.create_image(&info, None)?, ash::Device::destroy_image);
             let choices = [vk::MemoryPropertyFlags::DEVICE_LOCAL, vk::MemoryPropertyFlags::empty()];
-            raw.bind_image_memory(
-                image,
-                device.allocate(raw.get_image_memory_requirements(image), &choices, false)?,
-                0,
-            )?;
+            let memory = device.allocate(raw.get_image_memory_requirements(image), &choices, false)?;
+            raw.bind_image_memory(image, memory, 0)?;
             let view = vk::ImageViewCreateInfo::default().image(image).view_type(vk::ImageViewType::TYPE_2D);
             let views = [device.own(
                 raw.create_image_view(&view.format(FORMAT).subresource_range(COLOUR), None)?,
                 ash::Device::destroy_image_view,
             )];
-            let info = vk::FramebufferCreateInfo::default()
-                .render_pass(targets.pass)
-                .attachments(&views)
-                .width(SIDE)
-                .height(SIDE);
+            let info = vk::FramebufferCreateInfo::default().render_pass(targets.pass).attachments(&views);
+            let info = info.width(SIDE).height(SIDE);
             (
                 image,
                 device.own(raw.create_framebuffer(&info.layers(1), None)?, ash::Device::destroy_framebuffer),
             )
         };
-        let clear = device.command_buffer(targets.pool, vk::CommandBufferLevel::PRIMARY)?;
-        let to_general = vk::ImageMemoryBarrier::default()
-            .image(image)
-            .subresource_range(COLOUR)
-            .new_layout(vk::ImageLayout::GENERAL)
-            .dst_access_mask(vk::AccessFlags::TRANSFER_WRITE)
-            .src_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
-            .dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED);
+        let clear = device.allocate_command_buffer(targets.pool, vk::CommandBufferLevel::PRIMARY)?;
+        let (old, new) = (vk::ImageLayout::UNDEFINED, vk::ImageLayout::GENERAL);
+        let to_general = LayoutChange { image, range: COLOUR, old, new };
         // SAFETY: the command buffer is new.
         unsafe {
             raw.begin_command_buffer(clear, &vk::CommandBufferBeginInfo::default())?;
-            device.barrier(clear, vk::PipelineStageFlags::TRANSFER, &[to_general]);
-            raw.cmd_clear_color_image(
-                clear,
-                image,
-                vk::ImageLayout::GENERAL,
-                &vk::ClearColorValue { uint32: [UNWRITTEN; 4] },
-                &[COLOUR],
-            );
-            device.barrier(clear, vk::PipelineStageFlags::ALL_COMMANDS, &[]);
+            device.barrier(clear, &[to_general]);
+            let unwritten = vk::ClearColorValue { uint32: [UNWRITTEN; 4] };
+            raw.cmd_clear_color_image(clear, image, new, &unwritten, &[COLOUR]);
+            device.barrier(clear, &[]);
             raw.end_command_buffer(clear)?;
         }
         let readback = device.buffer(u64::from(PIXELS) * 16, vk::BufferUsageFlags::TRANSFER_DST)?;
@@ -158,15 +142,10 @@ impl PixelPage {
                 vk::ImageSubresourceLayers::default().aspect_mask(vk::ImageAspectFlags::COLOR).layer_count(1),
             )
             .image_extent(vk::Extent3D { width: SIDE, height: pixels.div_ceil(SIDE).max(1), depth: 1 });
-        // SAFETY: by this function's contract; the buffer is as large as the image.
+        // SAFETY: the command buffer is outside a render pass, and the buffer is as large as the image.
         unsafe {
-            device.raw.cmd_copy_image_to_buffer(
-                commands,
-                self.image,
-                vk::ImageLayout::GENERAL,
-                self.readback.handle,
-                &[region],
-            )
+            let layout = vk::ImageLayout::GENERAL;
+            device.raw.cmd_copy_image_to_buffer(commands, self.image, layout, self.readback.handle, &[region])
         };
     }
 }
@@ -180,17 +159,13 @@ impl StoragePage {
         let slot = [vk::DescriptorBufferInfo { buffer: buffer.handle, offset: 0, range: SLOT_BYTES.into() }];
         // SAFETY: the pool has room for the one set, whose one binding takes the buffer.
         unsafe {
-            let pool = device.raw.create_descriptor_pool(
-                &vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes),
-                None,
-            )?;
+            let pool = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
+            let pool = device.raw.create_descriptor_pool(&pool, None)?;
             let info = vk::DescriptorSetAllocateInfo::default()
                 .descriptor_pool(device.own(pool, ash::Device::destroy_descriptor_pool));
             let set = device.raw.allocate_descriptor_sets(&info.set_layouts(&layouts))?[0];
-            device.raw.update_descriptor_sets(
-                &[vk::WriteDescriptorSet::default().dst_set(set).descriptor_type(ty).buffer_info(&slot)],
-                &[],
-            );
+            let write = vk::WriteDescriptorSet::default().dst_set(set).descriptor_type(ty).buffer_info(&slot);
+            device.raw.update_descriptor_sets(&[write], &[]);
             Ok(Self { set, buffer })
         }
     }
@@ -198,7 +173,7 @@ impl StoragePage {
     /// # Safety
     /// The device isn't using the page.
     pub unsafe fn clear(&self) {
-        // SAFETY: by this function's contract; the mapping lasts as long as the device.
+        // SAFETY: the device is not using the page, and the mapping lasts as long as the device.
         unsafe { &mut *self.buffer.words }.fill(UNWRITTEN);
     }
 }

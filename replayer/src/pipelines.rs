@@ -104,12 +104,8 @@ pub fn rays(device: &Device<'_>, shape: &Shape, scene: u64) -> Result<vk::Pipeli
         let infos = [info.max_pipeline_ray_recursion_depth(1)];
         // SAFETY: the shaders read only inside the layout's ranges, and ray tracing is on.
         unsafe {
-            device.rays.create_ray_tracing_pipelines(
-                vk::DeferredOperationKHR::null(),
-                vk::PipelineCache::null(),
-                &infos,
-                None,
-            )
+            let (operation, cache) = Default::default();
+            device.rays.create_ray_tracing_pipelines(operation, cache, &infos, None)
         }
     })
 }

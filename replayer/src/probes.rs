@@ -8,7 +8,7 @@ use crate::rays::{Scene, Tables};
 use crate::{Result, Skip, pipelines};
 use ash::vk;
 use foldhash::HashMap;
-use pcreplay_analysis::{Catalog, Class, Program, Span};
+use pcreplay_analysis::{Catalog, CompatibilityClass, Program, Span};
 use pcreplay_formats::{BindPoint, DeviceId, Stage, Stages};
 use std::rc::Rc;
 
@@ -84,7 +84,7 @@ pub struct Probes<'a> {
     targets: Targets,
     catalog: &'a Catalog,
     /// `None` for a faulty one.
-    layouts: HashMap<(Class, DeviceId, u32), Option<vk::PipelineLayout>>,
+    layouts: HashMap<(CompatibilityClass, DeviceId, u32), Option<vk::PipelineLayout>>,
     pipelines: HashMap<Shape, (vk::Pipeline, Option<Tables>)>,
     readings: HashMap<(u32, DeviceId, u32), Outcome>,
     scene: Option<Scene>,
@@ -115,7 +115,7 @@ impl<'a> Probes<'a> {
     #[inline]
     pub fn layout(
         &mut self,
-        class: Class,
+        class: CompatibilityClass,
         origin: DeviceId,
         window: u32,
     ) -> Result<Option<vk::PipelineLayout>> {
@@ -131,12 +131,10 @@ impl<'a> Probes<'a> {
         Ok(layout)
     }
 
-    fn make_layout(&self, class: Class, window: Span) -> Result<vk::PipelineLayout> {
-        let clipped = self
-            .catalog
-            .ranges(class)
-            .iter()
-            .map(|range| (self.flags(range.stages), Span::from(range).within(window)));
+    fn make_layout(&self, class: CompatibilityClass, window: Span) -> Result<vk::PipelineLayout> {
+        let clip =
+            |range: &pcreplay_formats::Range| (self.flags(range.stages), Span::from(range).within(window));
+        let clipped = self.catalog.ranges(class).iter().map(clip);
         let ranges: Vec<_> = clipped
             .filter(|(stages, span)| !stages.is_empty() && !span.is_empty())
             .map(|(stage_flags, span)| vk::PushConstantRange {

@@ -15,12 +15,8 @@ fn upload(device: &Device<'_>, words: &[u32], bytes: u64, usage: vk::BufferUsage
     )?;
     // SAFETY: the buffer was made with an address, and the device isn't using it yet.
     let (start, mapped) = unsafe {
-        (
-            device
-                .raw
-                .get_buffer_device_address(&vk::BufferDeviceAddressInfo::default().buffer(buffer.handle)),
-            &mut *buffer.words,
-        )
+        let info = vk::BufferDeviceAddressInfo::default().buffer(buffer.handle);
+        (device.raw.get_buffer_device_address(&info), &mut *buffer.words)
     };
     let address = start.next_multiple_of(ALIGNMENT);
     mapped[(address - start) as usize / 4..][..words.len()].copy_from_slice(words);
@@ -49,13 +45,8 @@ impl Scene {
         let mut instance: Vec<u32> = (0..12).map(|at| f32::from(u8::from(at % 5 == 0)).to_bits()).collect();
         instance.extend([0xff << 24, 0, bottom as u32, (bottom >> 32) as u32]);
         let instances = vk::AccelerationStructureGeometryInstancesDataKHR::default().data(input(&instance)?);
-        Ok(Self {
-            address: build(
-                device,
-                vk::GeometryTypeKHR::INSTANCES,
-                vk::AccelerationStructureGeometryDataKHR { instances },
-            )?,
-        })
+        let geometry = vk::AccelerationStructureGeometryDataKHR { instances };
+        Ok(Self { address: build(device, vk::GeometryTypeKHR::INSTANCES, geometry)? })
     }
 }
 
@@ -73,12 +64,8 @@ fn build(
     let mut sizes = vk::AccelerationStructureBuildSizesInfoKHR::default();
     // SAFETY: the geometry holds one primitive.
     unsafe {
-        api.get_acceleration_structure_build_sizes(
-            vk::AccelerationStructureBuildTypeKHR::DEVICE,
-            &info,
-            &[1],
-            &mut sizes,
-        )
+        let on_device = vk::AccelerationStructureBuildTypeKHR::DEVICE;
+        api.get_acceleration_structure_build_sizes(on_device, &info, &[1], &mut sizes)
     };
 
     let usage = vk::BufferUsageFlags::ACCELERATION_STRUCTURE_STORAGE_KHR
@@ -94,7 +81,7 @@ fn build(
     // SAFETY: cleanups run on an idle device.
     device.on_drop(move |_| unsafe { owner.destroy_acceleration_structure(structure, None) });
 
-    let commands = [device.command_buffer(device.command_pool()?, vk::CommandBufferLevel::PRIMARY)?];
+    let commands = [device.allocate_command_buffer(device.command_pool()?, vk::CommandBufferLevel::PRIMARY)?];
     let info = info
         .dst_acceleration_structure(structure)
         .scratch_data(vk::DeviceOrHostAddressKHR { device_address });
@@ -106,13 +93,10 @@ fn build(
             &[info],
             &[&[vk::AccelerationStructureBuildRangeInfoKHR::default().primitive_count(1)]],
         );
-        device.barrier(commands[0], vk::PipelineStageFlags::ALL_COMMANDS, &[]);
+        device.barrier(commands[0], &[]);
         raw.end_command_buffer(commands[0])?;
-        raw.queue_submit(
-            device.queue,
-            &[vk::SubmitInfo::default().command_buffers(&commands)],
-            vk::Fence::null(),
-        )?;
+        let batch = vk::SubmitInfo::default().command_buffers(&commands);
+        raw.queue_submit(device.queue, &[batch], vk::Fence::null())?;
         Ok(api.get_acceleration_structure_device_address(
             &vk::AccelerationStructureDeviceAddressInfoKHR::default().acceleration_structure(structure),
         ))

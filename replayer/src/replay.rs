@@ -2,12 +2,11 @@
 
 use crate::batch::{Batch, Slot};
 use crate::device::Device;
-use crate::pace::Pace;
 use crate::pages::Targets;
 use crate::probes::{Probes, Style};
-use crate::recorder::Recorder;
+use crate::window_pass::WindowPass;
 use crate::{Delivery, Error, Gpu, Vulkan};
-use pcreplay_analysis::{Catalog, Step, Trace, Walker};
+use pcreplay_analysis::{Step, Trace, Walker};
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
@@ -38,74 +37,53 @@ pub fn probe<E: From<Error>>(
     options: &Options,
     mut each: impl FnMut(&Step<'_>, Option<&Delivery>) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (catalog, pace) = (trace.catalog(), Pace::of(gpu, trace, &options.commands));
+    let catalog = trace.catalog();
     let maintenance4 = catalog.devices().iter().any(|device| device.maintenance4);
-    let open = |_| Device::open(vulkan, gpu, catalog.stages(), maintenance4);
-    let devices = (0..pace.devices).map(open).collect::<Result<Vec<_>, _>>()?;
-    let mut lanes = devices.iter().map(|device| Lane::new(device, catalog)).collect::<Result<Vec<_>, _>>()?;
+    let device = Device::open(vulkan, gpu, catalog.stages(), maintenance4)?;
+    let targets = Targets::new(&device)?;
+    let mut probes = Probes::new(&device, targets, catalog);
     let mut ahead = trace.walk_from(options.commands.start).map_err(Error::from)?;
     let mut behind = ahead.clone();
     let (mut next, end) = (options.commands.start, options.commands.end.min(trace.commands()));
-    let (mut flying, mut turn) = (VecDeque::<(usize, Batch<'_>)>::new(), 0);
-    while next < end || !flying.is_empty() {
-        // Each device runs a batch while the next is recorded and the last is read.
-        if next < end && flying.len() < lanes.len() + 2 {
-            let mut batch = lanes[turn].batch()?;
-            let recorded = lanes[turn].record(&mut batch, &mut ahead, end, pace);
+    let (mut in_flight, mut spare) = (VecDeque::<Batch<'_>>::new(), None);
+    while next < end || !in_flight.is_empty() {
+        // The device runs one batch while the next is recorded and the last is read.
+        if next < end && in_flight.len() < 3 {
+            let mut batch = spare.take().map_or_else(|| Batch::new(&device, targets), Ok)?;
+            let recorded = record(&mut probes, &mut batch, &mut ahead, end);
             next = batch.end;
-            flying.push_back((turn, batch));
-            turn = (turn + 1) % lanes.len();
+            in_flight.push_back(batch);
             // A submit that finds the device lost is rarely the one that lost it.
             if let Err(Error::Lost { .. }) = recorded {
-                flying.iter().try_for_each(|(_, batch)| batch.wait(options.patience))?;
+                in_flight.iter().try_for_each(|batch| batch.wait(options.patience))?;
             }
             recorded?;
-        } else if let Some((lane, mut batch)) = flying.pop_front() {
+        } else if let Some(mut batch) = in_flight.pop_front() {
             batch.wait(options.patience)?;
             read(&batch, &mut behind, &mut each)?;
             // SAFETY: it has just been waited for.
             unsafe { batch.reset() }?;
-            lanes[lane].spare.push(batch);
+            spare = Some(batch);
         }
     }
     Ok(())
 }
 
-/// One logical device, and what is made on it.
-struct Lane<'a> {
-    device: &'a Device<'a>,
-    targets: Targets,
-    probes: Probes<'a>,
-    spare: Vec<Batch<'a>>,
-}
-
-impl<'a> Lane<'a> {
-    fn new(device: &'a Device<'a>, catalog: &'a Catalog) -> Result<Self, Error> {
-        let targets = Targets::new(device)?;
-        Ok(Self { device, targets, probes: Probes::new(device, targets, catalog), spare: Vec::new() })
+/// Fills and submits a batch, once for each window that its layouts need.
+fn record<'a>(
+    probes: &mut Probes<'a>,
+    batch: &mut Batch<'a>,
+    walker: &mut Walker,
+    end: u64,
+) -> Result<(), Error> {
+    let start = walker.clone();
+    let mut first = WindowPass::new(probes, batch);
+    let (stop, windows) = (first.run(walker, end)?, first.windows);
+    for _ in 1..windows {
+        WindowPass::new(probes, batch).run(&mut start.clone(), stop)?;
     }
-
-    fn batch(&mut self) -> Result<Batch<'a>, Error> {
-        self.spare.pop().map_or_else(|| Batch::new(self.device, self.targets), Ok)
-    }
-
-    /// Fills and submits a batch, once for each window that its layouts need.
-    fn record(
-        &mut self,
-        batch: &mut Batch<'a>,
-        walker: &mut Walker,
-        end: u64,
-        pace: Pace,
-    ) -> Result<(), Error> {
-        let (start, pass) = (walker.clone(), self.targets.pass);
-        let mut first = Recorder::new(self.device, pass, pace, &mut self.probes, batch);
-        let (stop, windows) = (first.run(walker, end)?, first.windows);
-        for _ in 1..windows {
-            Recorder::new(self.device, pass, pace, &mut self.probes, batch).run(&mut start.clone(), stop)?;
-        }
-        batch.end = stop;
-        batch.close()
-    }
+    batch.end = stop;
+    batch.close()
 }
 
 /// Walks through a batch that has been waited for.
@@ -128,15 +106,13 @@ fn read<E: From<Error>>(
         for slot in batch.slots.iter().filter_map(|slots| slots.get(index)) {
             match slot {
                 Slot::Ran { reading, page, first_word } => {
-                    // SAFETY: by this function's contract.
+                    // SAFETY: `probe` has waited for the batch.
                     let words = unsafe {
                         &batch.words(*page, reading.style != Style::Points)[*first_word as usize..]
                     };
-                    reading
-                        .places
-                        .iter()
-                        .zip(words)
-                        .for_each(|(&place, &word)| delivery.observed[place as usize] = Some(word));
+                    for (&place, &word) in reading.places.iter().zip(words) {
+                        delivery.observed[place as usize] = Some(word);
+                    }
                     delivery.windowed = reading.windows > 1;
                 }
                 Slot::Skipped(skip) => delivery.skipped = Some(*skip),

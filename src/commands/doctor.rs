@@ -21,10 +21,10 @@ impl<W: Write> Report<W> {
             Ok(text) => writeln!(self.out, "{GOOD}ok  {GOOD:#}  {topic:8} {text}")?,
             Err(error) => {
                 self.failures += 1;
+                let cause = printable(&format!("{error:#}"));
                 writeln!(
                     self.out,
-                    "{BAD}FAIL{BAD:#}  {topic:8} {}\n{:15}{ASIDE}fix:{ASIDE:#} {fix}",
-                    printable(&format!("{error:#}")),
+                    "{BAD}FAIL{BAD:#}  {topic:8} {cause}\n{:15}{ASIDE}fix:{ASIDE:#} {fix}",
                     ""
                 )?;
             }

@@ -1,11 +1,9 @@
-//! `pcreplay explain`, which prints from the rules page.
+//! `pcreplay explain`, which prints a rule's manual.
 
 use crate::output::{self, BOLD, Status};
 use anyhow::{Context, Result};
 use pcreplay_analysis::Rule;
 use std::io::Write;
-
-const PAGE: &str = include_str!("../../docs/rules.md");
 
 #[derive(clap::Args)]
 #[command(
@@ -16,15 +14,9 @@ pub struct Args {
     rule: Option<String>,
 }
 
-/// A rule's part of the page, without its heading.
-pub fn section(rule: Rule) -> &'static str {
-    let after = PAGE.split_once(&format!("\n### {rule}\n")).unwrap_or_default().1;
-    after.split("\n##").next().unwrap_or_default().trim()
-}
-
 /// A rule's first sentence.
 pub fn gist(rule: Rule) -> String {
-    section(rule).replace('\n', " ").split_inclusive(". ").next().unwrap_or_default().trim().to_owned()
+    rule.manual().replace('\n', " ").split_inclusive(". ").next().unwrap_or_default().trim().to_owned()
 }
 
 /// The rules that `wanted` names. A VUID goes by its last part, which all commands that share it have in common.
@@ -33,7 +25,7 @@ fn find(wanted: &str) -> Vec<Rule> {
         wanted.strip_prefix("VUID-").and_then(|vuid| vuid.rsplit('-').next()).map(|last| format!("-{last}`"));
     let is_meant = |&rule: &Rule| {
         rule.name().eq_ignore_ascii_case(wanted)
-            || ending.as_ref().is_some_and(|ending| section(rule).contains(ending))
+            || ending.as_ref().is_some_and(|ending| rule.manual().contains(ending))
     };
     Rule::all().filter(is_meant).collect()
 }
@@ -50,7 +42,7 @@ pub fn run(args: &Args) -> Result<Status> {
                 .with_context(|| format!("there is no rule {wanted:?}; the rules are: {}", names()))?;
             for rule in rules {
                 writeln!(out, "{BOLD}{rule}{BOLD:#}\n")?;
-                for (index, part) in section(rule).split("```").enumerate() {
+                for (index, part) in rule.manual().split("```").enumerate() {
                     let is_code = index % 2 == 1;
                     let mut lines = part.lines().skip(usize::from(index > 0));
                     lines

@@ -61,27 +61,16 @@ fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, is_complete: bo
         if reader.is_full() { "full" } else { "light" },
         if is_complete { "complete" } else { "incomplete" },
     );
-    row(
-        "trace",
-        format!(
-            "{kind}, {state}, {}, format version {}",
-            HumanBytes(reader.length()),
-            reader.format_version()
-        ),
-    )?;
+    let (size, version) = (HumanBytes(reader.length()), reader.format_version());
+    row("trace", format!("{kind}, {state}, {size}, format version {version}"))?;
     for device in trace.catalog().devices() {
         let engine = if device.engine.is_empty() { String::new() } else { format!(", on {}", device.engine) };
         row("application", printable(&format!("{}{engine}", device.application)))?;
         let (version, maintenance4) =
             (vulkan_version(device.api_version), if device.maintenance4 { "on" } else { "off" });
         let bank = device.max_push_constants_size;
-        row(
-            "device",
-            format!(
-                "{}, Vulkan {version}, {bank}-byte bank, maintenance4 {maintenance4}",
-                printable(&device.name)
-            ),
-        )?;
+        let name = printable(&device.name);
+        row("device", format!("{name}, Vulkan {version}, {bank}-byte bank, maintenance4 {maintenance4}"))?;
     }
     row("frames", trace.frames().map_or("0".into(), |frames| format!("{} ({frames})", frames.count())))?;
     let counts =

@@ -50,9 +50,6 @@ pub fn run(args: &Args) -> Result<Status> {
     let original = traces::open(&args.trace)?;
     let on_all = args.shared.device.as_deref() == Some("all");
     let is_probe = args.probe || args.shared.json || on_all || !original.reader().is_full();
-    if is_probe {
-        crate::linux::prepare_for_probes();
-    }
     if args.screenshots.is_some() {
         ensure!(original.reader().is_full(), pcreplay_frame_replayer::Error::NotFull);
         ensure!(!on_all, "--screenshots needs one device, and not --device all");

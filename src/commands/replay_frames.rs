@@ -43,13 +43,8 @@ fn on_device<T>(
     let gpu = vulkan.pick(args.device.as_deref())?;
     let patience =
         args.timeout.map_or(Options::default().patience, |seconds| Duration::from_secs(seconds.into()));
-    let done = work(Replay {
-        reader: trace.reader(),
-        vulkan: &vulkan,
-        gpu: &gpu,
-        patience,
-        caution: &|text| remark(text),
-    });
+    let caution = &|text: &str| remark(text);
+    let done = work(Replay { reader: trace.reader(), vulkan: &vulkan, gpu: &gpu, patience, caution });
     if matches!(done, Err(Error::Hang { .. })) {
         // An instance can't be destroyed under a device that hangs.
         std::mem::forget(vulkan);

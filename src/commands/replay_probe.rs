@@ -115,11 +115,8 @@ impl Tally {
 
     /// What was not run, or not run as it was recorded.
     fn caveats(&self) -> Vec<String> {
-        let mut lines: Vec<String> = self
-            .skipped
-            .iter()
-            .map(|(why, &count)| format!("{} skipped: {why}.", count_of(count, "draw")))
-            .collect();
+        let skipped = |(why, &count)| format!("{} skipped: {why}.", count_of(count, "draw"));
+        let mut lines: Vec<String> = self.skipped.iter().map(skipped).collect();
         if let (words @ 1.., stages) = self.unobserved {
             lines.push(format!(
                 "{} not observed: the device can't run a probe in {stages}.",

@@ -86,13 +86,8 @@ fn push(push: &Push<'_>) -> String {
         [] => "(uint32_t[]){0}".into(),
         _ => format!("(uint32_t[]){{\n    {}}}", rows.join(",\n    ")),
     };
-    format!(
-        "vkCmdPushConstants(commands, {}, {}, {}, {}, {values});",
-        variable(header.layout),
-        stage_flags(header.stages),
-        header.offset,
-        header.size
-    )
+    let (layout, stages) = (variable(header.layout), stage_flags(header.stages));
+    format!("vkCmdPushConstants(commands, {layout}, {stages}, {}, {}, {values});", header.offset, header.size)
 }
 
 pub fn print(out: &mut impl Write, step: &Step<'_>) -> io::Result<()> {
@@ -110,18 +105,9 @@ pub fn print(out: &mut impl Write, step: &Step<'_>) -> io::Result<()> {
             declared("VkPipeline", made.id.into(), &made.shaders, &variable(made.layout), catalog)
         }
         What::Event(Event::CreateShaderObject(made)) => {
-            let ranges: Vec<String> = made
-                .ranges
-                .iter()
-                .map(|range| format!("{} {}", range.stages, pcreplay_analysis::Span::from(range)))
-                .collect();
-            declared(
-                "VkShaderEXT",
-                made.id.into(),
-                std::slice::from_ref(&made.shader),
-                &format!("({})", ranges.join(", ")),
-                catalog,
-            )
+            let range = |range: &Range| format!("{} {}", range.stages, pcreplay_analysis::Span::from(range));
+            let ranges = format!("({})", made.ranges.iter().map(range).collect::<Vec<_>>().join(", "));
+            declared("VkShaderEXT", made.id.into(), std::slice::from_ref(&made.shader), &ranges, catalog)
         }
         What::Begin { depth: 0, .. } => {
             format!("\n{}", comment(&format!("frame {}: a new command buffer", step.frame)))

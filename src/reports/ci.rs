@@ -32,7 +32,7 @@ fn uri(path: &Path) -> String {
 /// SARIF 2.1.0. A trace has no lines, so a finding's place is a logical one, at the file's start.
 pub fn sarif(trace: &Path, findings: &[Finding]) -> Value {
     let rule = |rule: Rule| {
-        let page = crate::commands::explain::section(rule);
+        let page = rule.manual();
         json!({
             "id": rule.name(),
             "shortDescription": { "text": crate::commands::explain::gist(rule) },

@@ -80,13 +80,8 @@ fn paragraph(out: &mut impl Write, tag: &str, text: &str) -> io::Result<()> {
 pub fn print(out: &mut impl Write, summary: &Summary, findings: &[Finding]) -> io::Result<()> {
     for finding in findings {
         let (problem, style) = (&finding.problem, style_of(finding.problem.severity));
-        writeln!(
-            out,
-            "{style}{}[{}]{style:#}{BOLD}: {}{BOLD:#}",
-            problem.severity,
-            problem.rule,
-            place(finding)
-        )?;
+        let (severity, rule) = (problem.severity, problem.rule);
+        writeln!(out, "{style}{severity}[{rule}]{style:#}{BOLD}: {}{BOLD:#}", place(finding))?;
         paragraph(out, "what:", &problem.what)?;
         paragraph(out, "fix:", &problem.fix)?;
         problem.vuid.iter().try_for_each(|vuid| paragraph(out, "spec:", vuid))?;
@@ -114,10 +109,6 @@ pub fn verdicts(summary: &Summary) -> String {
     let present = kinds.into_iter().filter(|kind| counts.get(kind.0) > 0);
     let parts: Vec<String> =
         present.map(|(verdict, words)| format!("{} {words}", counts.get(verdict))).collect();
-    format!(
-        "{}{}{}",
-        count_of(counts.total(), "draw"),
-        if parts.is_empty() { "" } else { ": " },
-        parts.join(", ")
-    )
+    let colon = if parts.is_empty() { "" } else { ": " };
+    format!("{}{colon}{}", count_of(counts.total(), "draw"), parts.join(", "))
 }

@@ -15,14 +15,8 @@ fn text(value: &Value) -> String {
     let is_safe = |character: char| {
         pcreplay_analysis::printable(character.encode_utf8(&mut [0; 4])).starts_with(character)
     };
-    plain
-        .chars()
-        .map(
-            |character| {
-                if is_safe(character) { character.into() } else { format!("\\u{:04x}", u32::from(character)) }
-            },
-        )
-        .collect()
+    let escaped = |character: char| format!("\\u{:04x}", u32::from(character));
+    plain.chars().map(|it| if is_safe(it) { it.into() } else { escaped(it) }).collect()
 }
 
 pub fn print(out: &mut impl Write, value: &Value) -> io::Result<()> {

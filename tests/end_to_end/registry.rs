@@ -1,33 +1,13 @@
 //! No command that runs the bound shaders is missed.
 
-use crate::common::{Driver, Finish, Sandbox, column, items, repository};
+use crate::common::{Driver, Finish, Sandbox, column, repository};
 use pcreplay_formats::DrawCall;
 use serde_json::Value;
 use std::collections::BTreeSet;
-use std::path::Path;
 use std::process::Command;
 
-/// Those that the specification has gained between the registry below and its version 1.4.360.
-const NEWER: &[&str] = &[
-    "vkCmdDispatchIndirect2KHR",
-    "vkCmdDispatchTileQCOM",
-    "vkCmdDrawIndexedIndirect2KHR",
-    "vkCmdDrawIndexedIndirectCount2KHR",
-    "vkCmdDrawIndirect2KHR",
-    "vkCmdDrawIndirectByteCount2EXT",
-    "vkCmdDrawIndirectCount2KHR",
-    "vkCmdDrawMeshTasksIndirect2EXT",
-    "vkCmdDrawMeshTasksIndirectCount2EXT",
-    "vkCmdExecuteGeneratedCommandsEXT",
-];
-
-/// The `vk.xml` that the vulkano crate ships.
 fn registry() -> String {
-    let mut cargo = Command::new(env!("CARGO"));
-    let metadata =
-        cargo.current_dir(repository("")).args(["metadata", "--format-version=1"]).finish().expect(0).json();
-    let vulkano = items(&metadata["packages"]).iter().find(|package| package["name"] == "vulkano").unwrap();
-    std::fs::read_to_string(Path::new(vulkano["manifest_path"].as_str().unwrap()).with_file_name("vk.xml"))
+    std::fs::read_to_string(Command::new(repository("scripts/registry")).finish().expect(0).stdout.trim())
         .unwrap()
 }
 
@@ -44,7 +24,11 @@ fn draw_commands() -> Vec<(String, String)> {
     });
     let verbs = ["Draw", "Dispatch", "TraceRays", "SubpassShading", "ExecuteGenerated"];
     let draws = names.filter(|names| verbs.iter().any(|verb| names.0.starts_with(&format!("vkCmd{verb}"))));
-    draws.chain(NEWER.iter().map(|&name| (name, name))).map(|(name, own)| (name.into(), own.into())).collect()
+    // This one runs a data graph, which has no shaders.
+    draws
+        .filter(|names| names.0 != "vkCmdDispatchDataGraphARM")
+        .map(|(name, own)| (name.into(), own.into()))
+        .collect()
 }
 
 #[test]

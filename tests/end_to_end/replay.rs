@@ -64,12 +64,8 @@ fn all_devices_singles_out_lavapipe() {
 #[ignore = "needs --all-drivers"]
 fn a_wide_trace_replays_in_windows_on_a_bank_of_half_the_size() {
     let mut captured = scene::capture(Lavapipe14, "wide/full-bank");
-    assert!(
-        captured
-            .findings
-            .iter()
-            .any(|finding| finding["rule"] == "over-128" && finding["severity"] == "note")
-    );
+    let is_the_note = |finding: &Value| finding["rule"] == "over-128" && finding["severity"] == "note";
+    assert!(captured.findings.iter().any(is_the_note));
     captured.sandbox.switch_to(SwiftShader);
     let lines = captured.sandbox.run("trace.bin --json").expect(1).lines();
     assert_eq!(observed(&lines[1]), (1..=64).collect::<Value>());
@@ -161,7 +157,7 @@ fn a_long_trace_gets_every_word_across_batches_and_pages() {
 }
 
 #[test]
-fn a_replay_that_is_spread_over_several_devices_gets_every_word() {
+fn a_replay_of_many_batches_gets_every_word() {
     let sandbox = Sandbox::new(Driver::Lavapipe);
     sandbox.capture_client("", "flood 12 5000").finish().expect(0);
     sandbox.run("trace.bin").expect(0).prints("every word as pushed (1200000 words)");

@@ -1,6 +1,6 @@
 //! Each way that data reaches the device, held against the pictures that the test client read back itself.
 
-use crate::common::{Driver, Finish, Sandbox, scene};
+use crate::common::{Driver, Finish, Sandbox, repository, scene};
 use crate::picture::{Picture, Pictures, replay, validated};
 
 const WAYS: [&str; 7] = [
@@ -86,4 +86,15 @@ fn what_a_device_lacks_is_named_before_anything_runs() {
         .expect(2)
         .remarks("256 bytes of push constants")
         .remarks("--probe");
+}
+
+/// Commit 9d3b4f3 wrote these two traces, and the draws that it found in the light one.
+#[test]
+fn the_first_releases_traces_give_the_same_draws_and_pictures() {
+    let (sandbox, own) = capture(Driver::Lavapipe, "", "addresses");
+    let golden = |name| std::fs::read(repository("tests/golden").join(name)).unwrap();
+    sandbox.write("full.bin", golden("full.bin"));
+    assert_eq!(replay(&sandbox, "full.bin", 0), own);
+    sandbox.write("light.bin", golden("light.bin"));
+    assert_eq!(sandbox.run("dump --draws light.bin").expect(0).stdout.as_bytes(), golden("light.jsonl"));
 }

@@ -64,14 +64,8 @@ fn a_light_trace_says_how_to_get_pictures() {
 fn a_crash_in_the_driver_is_only_a_message() {
     let sandbox = demo("");
     sandbox.write("crash.c", "__attribute__((constructor)) void crash(void) { __builtin_trap(); }");
-    assert!(
-        sandbox
-            .command("cc")
-            .args(["-shared", "-fPIC", "crash.c", "-o", "crash.so"])
-            .status()
-            .unwrap()
-            .success()
-    );
+    let compiled = sandbox.command("cc").args(["-shared", "-fPIC", "crash.c", "-o", "crash.so"]).status();
+    assert!(compiled.unwrap().success());
     let driver = serde_json::json!({
         "file_format_version": "1.0.0",
         "ICD": { "library_path": sandbox.path("crash.so"), "api_version": "1.3.0" },

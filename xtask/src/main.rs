@@ -3,6 +3,7 @@
 mod bench;
 mod dist;
 mod picture;
+mod rules_page;
 mod workspace;
 
 use clap::Parser;
@@ -18,9 +19,9 @@ enum Task {
     Deb,
     /// Make docs/inspector.svg from the demo
     Picture,
-    /// Generate formats/calls/src/generated from vk.xml
+    /// Generate the code that comes from the Vulkan registry, and the rules page
     Generate {
-        /// Only fail if it is out of date
+        /// Only fail if one of them is out of date
         #[arg(long)]
         check: bool,
     },
@@ -35,7 +36,8 @@ fn main() -> anyhow::Result<()> {
         Task::Generate { check } => {
             // A crate of its own, so that the other tasks don't build its parser.
             let mut cargo = workspace::cargo(&["run", "--quiet", "--locked", "--package", "generate", "--"]);
-            workspace::run(cargo.args(check.then_some("--check")))
+            workspace::run(cargo.args(check.then_some("--check")))?;
+            rules_page::generate(check)
         }
     }
 }

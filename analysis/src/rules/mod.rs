@@ -1,93 +1,127 @@
-//! The rules: what they are called, what breaks them, and how that is put in words.
+//! The rules. [`all`] has a file for each, and the other modules run them and put their results into words.
 
+mod all;
 mod calls;
 mod draws;
-mod explain;
+mod judge;
+mod phrases;
+mod problem;
 
-pub(crate) use calls::{CallFaults, check_push};
-pub use draws::{Fault, Judgement};
-pub(crate) use draws::{Judge, Occasion};
-pub use explain::Problem;
-pub(crate) use explain::{Topic, topics};
+pub use all::Rule;
+pub(crate) use calls::{CallFaults, PushCall};
+pub use judge::{Fault, Judgement};
+pub(crate) use judge::{Judge, Occasion};
+pub use problem::Problem;
+pub(crate) use problem::{Topic, topics};
 
+use crate::DrawStep;
+use calls::{CallCheck, RangesCall};
+use draws::DrawCheck;
 use std::fmt;
 
-/// A rule. `docs/rules.md` describes each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-#[allow(missing_docs)]
-pub enum Rule {
-    NoPipeline,
-    MixedRanges,
-    OutOfRange,
-    IncompatibleLayout,
-    Unset,
-    SharedBank,
-    StaleRange,
-    LastPush,
-    DanglingAddress,
-    /// A draw that can't be judged. It is a finding, but not one of the draw's rules.
-    Unknown,
-    BadPush,
-    BadLayout,
-    Over128,
+/// What a rule's file needs.
+mod prelude {
+    pub(crate) use super::calls::{CallCheck, Clause, PushCall, RangesCall, clauses};
+    pub(crate) use super::draws::{Blame, Confirm, DrawCheck, Found, Read, State, Suspect};
+    pub(crate) use super::phrases::Phrases;
+    pub(super) use super::{Check, Definition, Occasion, Words, rule};
+    pub(crate) use crate::text::{capitalised, some_of};
+    pub use crate::{ByteSet, DrawStep, Fault, Rule, Severity, Span};
+    pub use pcreplay_formats::{Range, Stage, Stages};
+}
+
+/// All that makes a rule. No part has a default, so a rule that lacks one does not compile.
+pub(crate) struct Definition {
+    name: &'static str,
+    /// Given whether the device has the maintenance4 feature on.
+    severity: fn(bool) -> Severity,
+    check: Check,
+    /// The lines of its section of `docs/rules.md`, in Markdown. The first sentence also stands alone in lists.
+    manual: &'static [&'static str],
+}
+
+/// Defines a file's rule. The doc comment is the rule's manual.
+macro_rules! rule {
+    ($(#[doc = $line:literal])+ $($part:ident: $value:expr,)*) => {
+        pub const RULE: Definition = Definition { manual: &[$($line),+], $($part: $value),* };
+    };
+}
+
+use rule;
+
+/// Where a rule is checked, and how.
+pub(crate) enum Check {
+    Draw(DrawCheck),
+    Push(CallCheck<PushCall>),
+    /// At the creation of a layout or a shader object.
+    Ranges(CallCheck<RangesCall>),
+    /// At a draw that the other rules can't judge. The function is given the reason.
+    Unjudged(fn(&DrawStep<'_>, &str) -> Words),
+}
+
+/// A broken rule, as people read it.
+pub(crate) struct Words {
+    what: String,
+    fix: String,
 }
 
 impl Rule {
-    const NAMED: [(Self, &'static str); 13] = [
-        (Self::NoPipeline, "no-pipeline"),
-        (Self::MixedRanges, "mixed-ranges"),
-        (Self::OutOfRange, "out-of-range"),
-        (Self::IncompatibleLayout, "incompatible-layout"),
-        (Self::Unset, "unset"),
-        (Self::SharedBank, "shared-bank"),
-        (Self::StaleRange, "stale-range"),
-        (Self::LastPush, "last-push"),
-        (Self::DanglingAddress, "dangling-address"),
-        (Self::Unknown, "unknown"),
-        (Self::BadPush, "bad-push"),
-        (Self::BadLayout, "bad-layout"),
-        (Self::Over128, "over-128"),
-    ];
-
     /// Every rule.
     pub fn all() -> impl Iterator<Item = Self> {
-        Self::NAMED.iter().map(|named| named.0)
+        all::ALL.iter().copied()
+    }
+
+    fn definition(self) -> &'static Definition {
+        &all::DEFINITIONS[self as usize]
+    }
+
+    fn draw_check(self) -> Option<&'static DrawCheck> {
+        if let Check::Draw(check) = &self.definition().check { Some(check) } else { None }
     }
 
     /// The name that reports and JSON use.
     pub fn name(self) -> &'static str {
-        Self::NAMED[self as usize].1
+        self.definition().name
     }
 
     /// How bad it is to break it, on a device with or without the maintenance4 feature.
     pub fn severity(self, maintenance4: bool) -> Severity {
-        match self {
-            Self::Unset if maintenance4 => Severity::Warning,
-            Self::SharedBank | Self::StaleRange | Self::LastPush | Self::DanglingAddress => Severity::Warning,
-            Self::Unknown | Self::Over128 => Severity::Note,
-            _ => Severity::Error,
-        }
+        (self.definition().severity)(maintenance4)
+    }
+
+    /// What breaks it and how to fix that, with examples, in Markdown.
+    pub fn manual(self) -> String {
+        let lines = self.definition().manual.iter().map(|line| line.strip_prefix(' ').unwrap_or(line));
+        lines.collect::<Vec<_>>().join("\n")
+    }
+
+    pub(crate) fn is_mended_by_pushing(self) -> bool {
+        self.draw_check().is_some_and(|check| check.is_mended_by_pushing)
     }
 }
 
 /// How bad a finding is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[allow(missing_docs)]
 pub enum Severity {
+    /// It fails nothing.
     Note,
+    /// It fails a strict check.
     Warning,
+    /// It fails every check.
     Error,
 }
 
 /// What is said of a draw, from best to worst.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[allow(missing_docs)]
 pub enum Verdict {
+    /// It breaks no rule.
     #[default]
     Valid,
+    /// It breaks only rules that are warnings.
     Warning,
+    /// It can't be judged in full, and no part of it is invalid.
     Unknown,
+    /// It breaks a rule that is an error.
     Invalid,
 }
 

@@ -68,12 +68,8 @@ pub fn evaluate(module: &Module<'_>, specialization: &[Specialization]) -> (Valu
         if let (Some(spec_id), Some(Value::Number(number))) = (spec_id, &value) {
             let text =
                 if is_bool { (number.bits != 0).to_string() } else { number.scalar.format(number.bits) };
-            constants.push(Constant {
-                id: spec_id,
-                name: module.name(id, WHOLE),
-                value: text,
-                is_set: set.is_some(),
-            });
+            let name = module.name(id, WHOLE);
+            constants.push(Constant { id: spec_id, name, value: text, is_set: set.is_some() });
         }
         if let Some(value) = value {
             let place = values.add(value);

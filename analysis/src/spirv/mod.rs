@@ -4,9 +4,12 @@
 //! parser would refuse any shader that uses an extension newer than itself.
 
 mod constants;
+mod contents;
 mod module;
 mod reads;
 mod types;
+
+pub use contents::ModuleContents;
 
 use crate::{ByteSet, Field};
 use pcreplay_formats::{Specialization, Stage};

@@ -20,6 +20,8 @@ pub struct Instruction<'a> {
 
 #[derive(Default)]
 pub struct Module<'a> {
+    /// All that is outside any function, in order.
+    pub globals: Vec<Instruction<'a>>,
     entry_points: Vec<&'a [u32]>,
     names: HashMap<(Id, u32), &'a [u32]>,
     decorations: HashMap<(Id, u32, Decoration), u32>,
@@ -95,6 +97,7 @@ impl<'a> Module<'a> {
 
     fn declare(&mut self, instruction: Instruction<'a>) {
         const PUSH_CONSTANT: u32 = StorageClass::PushConstant as u32;
+        self.globals.push(instruction);
         match (instruction.op, instruction.operands) {
             (Op::EntryPoint, operands @ [_, _, _, ..]) => self.entry_points.push(operands),
             (Op::Name, &[id, ref name @ ..]) => drop(self.names.insert((id, WHOLE), name)),

@@ -202,12 +202,8 @@ impl<'a> Types<'a> {
                     };
                     let dot = if path.is_empty() || name.is_empty() { "" } else { "." };
                     let path = format!("{path}{dot}{name}");
-                    self.fields(
-                        member.index,
-                        at,
-                        &path[..path.floor_char_boundary(limits::NAME_BYTES)],
-                        fields,
-                    );
+                    let path = &path[..path.floor_char_boundary(limits::NAME_BYTES)];
+                    self.fields(member.index, at, path, fields);
                 }
             }
             Type::Sequence { shape: Shape::Array, element, count, stride } => {

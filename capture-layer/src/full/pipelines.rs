@@ -1,67 +1,49 @@
 //! Records pipelines. Much of a graphics pipeline's state may point to garbage, wherever Vulkan ignores it.
 
-use super::hooks::watch;
-use super::{State, lock};
-use crate::raw;
-use ash::vk::{self, GraphicsPipelineLibraryFlagsEXT as Parts, Handle};
+use super::{FullDevice, store_call};
+use crate::light::prelude::*;
+use crate::state::full::{Attachments, Full};
 use pcreplay_calls::Record;
-use pcreplay_calls::commands::CreateGraphicsPipelines;
 use std::ptr::null;
+use vk::GraphicsPipelineLibraryFlagsEXT as Subsets;
 
-/// The kinds of attachment that a subpass draws to.
-#[derive(Clone, Copy, Default)]
-pub struct Attachments {
-    colour: bool,
-    depth: bool,
+pub fn create_layout(device: &FullDevice<'_>, call: &Done<CreatePipelineLayout>) {
+    let handle = *call.pipeline_layout();
+    device.record(&Record::Layout { layout: device.ids.of(handle), light: device.light.layout(handle).id });
 }
 
-impl Attachments {
-    fn new(mut colours: impl Iterator<Item = u32>, depth: Option<u32>) -> Self {
-        let is_used = |attachment| attachment != vk::ATTACHMENT_UNUSED;
-        Self { colour: colours.any(is_used), depth: depth.is_some_and(is_used) }
-    }
+/// The two versions of a render pass's structures differ in nothing that matters here.
+macro_rules! create_render_pass {
+    ($($function:ident: $command:ty),*) => {$(
+        pub fn $function(full: &Full, call: &Done<$command>) {
+            let subpasses = call.create_info().subpasses().iter().map(|subpass| Attachments {
+                colour: subpass.color_attachments().iter().any(|it| it.attachment != vk::ATTACHMENT_UNUSED),
+                depth: subpass.depth_stencil_attachment().is_some_and(|it| it.attachment != vk::ATTACHMENT_UNUSED),
+            });
+            full.tables().subpasses.insert(*call.render_pass(), subpasses.collect());
+        }
+    )*};
 }
 
-/// The parts of a pipeline that `info` describes itself.
-///
-/// # Safety
-/// `info` is valid.
-unsafe fn parts(info: &vk::GraphicsPipelineCreateInfo<'_>) -> Parts {
-    // SAFETY: by this function's contract.
-    let (own, linked, flags) = unsafe {
-        (
-            raw::find::<vk::GraphicsPipelineLibraryCreateInfoEXT<'_>>(info.p_next),
-            raw::find::<vk::PipelineLibraryCreateInfoKHR<'_>>(info.p_next),
-            raw::find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>(info.p_next),
-        )
-    };
-    let flags =
-        flags.map_or(info.flags, |wide| vk::PipelineCreateFlags::from_raw(wide.flags.as_raw() as u32));
-    match own {
-        Some(own) => own.flags,
-        None if flags.contains(vk::PipelineCreateFlags::LIBRARY_KHR) => Parts::empty(),
-        None if linked.is_some_and(|linked| linked.library_count > 0) => Parts::empty(),
-        None => Parts::from_raw(!0),
-    }
+create_render_pass!(create_render_pass: CreateRenderPass, create_render_pass2: CreateRenderPass2);
+
+pub fn destroy_render_pass(full: &Full, call: &DestroyRenderPass) {
+    full.tables().subpasses.remove(&call.render_pass);
 }
 
-/// # Safety
-/// `info` is valid.
-unsafe fn attachments(state: &State, info: &vk::GraphicsPipelineCreateInfo<'_>, parts: Parts) -> Attachments {
+fn attachments(full: &Full, info: &Valid<vk::GraphicsPipelineCreateInfo<'static>>) -> Attachments {
     if !info.render_pass.is_null() {
-        let tables = lock(&state.tables);
+        let tables = full.tables();
         let subpass = tables.subpasses.get(&info.render_pass).and_then(|all| all.get(info.subpass as usize));
         return subpass.copied().unwrap_or_default();
     }
-    // SAFETY: by this function's contract.
-    let formats =
-        unsafe { raw::find::<vk::PipelineRenderingCreateInfo<'_>>(info.p_next) }.copied().unwrap_or_default();
+    let formats = info.find::<vk::PipelineRenderingCreateInfo<'_>>().map(|it| **it).unwrap_or_default();
     let has_depth =
         [formats.depth_attachment_format, formats.stencil_attachment_format] != [vk::Format::UNDEFINED; 2];
     Attachments {
         colour: formats.color_attachment_count > 0,
-        // A library can't know yet whether there will be one.
-        depth: has_depth || !parts.contains(Parts::FRAGMENT_OUTPUT_INTERFACE),
+        // A library without the output subset can't know yet whether there will be a depth attachment.
+        depth: has_depth || !info.subsets().contains(Subsets::FRAGMENT_OUTPUT_INTERFACE),
     }
 }
 
@@ -71,41 +53,31 @@ fn keep_if<T>(pointer: &mut *const T, is_read: bool) {
     }
 }
 
-/// Stores the making of one pipeline, without the pointers that Vulkan ignores.
-///
-/// # Safety
-/// `pipeline` has just been made from `info`.
-unsafe fn store(
-    state: &State,
-    mut info: vk::GraphicsPipelineCreateInfo<'static>,
-    mut pipeline: vk::Pipeline,
-) {
-    use vk::{DynamicState as Dynamic, ShaderStageFlags as Stage};
-    // SAFETY: by this function's contract.
-    let parts = unsafe { parts(&info) };
-    let has_geometry = parts.contains(Parts::PRE_RASTERIZATION_SHADERS);
-    if !has_geometry && !parts.contains(Parts::FRAGMENT_SHADER) {
-        info.stage_count = 0;
+pub fn create_graphics(full: &Full, call: &Done<CreateGraphicsPipelines>) {
+    for (info, &pipeline) in
+        call.create_infos().iter().zip(call.pipelines()).filter(|(_, handle)| !handle.is_null())
+    {
+        store(full, info, pipeline);
     }
+}
+
+/// Stores the creation of one pipeline, without the pointers that Vulkan ignores.
+fn store(full: &Full, given: &Valid<vk::GraphicsPipelineCreateInfo<'static>>, mut pipeline: vk::Pipeline) {
+    use vk::{DynamicState as Dynamic, ShaderStageFlags as Stage};
+    let (subsets, stages, attachments) = (given.subsets(), given.used_stages(), attachments(full, given));
+    let mut info = vk::GraphicsPipelineCreateInfo { stage_count: stages.len() as u32, ..**given };
+    let has_geometry = subsets.contains(Subsets::PRE_RASTERIZATION_SHADERS);
     keep_if(&mut info.p_rasterization_state, has_geometry);
-    // SAFETY: Vulkan reads all of these.
-    let (stages, dynamic, rasterization, attachments) = unsafe {
-        (
-            raw::slice(info.p_stages, info.stage_count),
-            info.p_dynamic_state
-                .as_ref()
-                .map_or(&[][..], |it| raw::slice(it.p_dynamic_states, it.dynamic_state_count)),
-            info.p_rasterization_state.as_ref(),
-            attachments(state, &info, parts),
-        )
-    };
+    // SAFETY: the pointer is now null, or one that Vulkan reads.
+    let rasterization = unsafe { info.p_rasterization_state.as_ref() };
+    let dynamic = given.dynamic_state().map_or(&[][..], |state| state.dynamic_states());
     let has_stage = |stage| stages.iter().any(|info| info.stage == stage);
     let is_fixed = |states: &[Dynamic]| !states.iter().any(|state| dynamic.contains(state));
     let discards = rasterization.is_some_and(|it| it.rasterizer_discard_enable != 0)
         && is_fixed(&[Dynamic::RASTERIZER_DISCARD_ENABLE]);
-    let has_input = parts.contains(Parts::VERTEX_INPUT_INTERFACE) && !has_stage(Stage::MESH_EXT);
-    let [shades, outputs] = [Parts::FRAGMENT_SHADER, Parts::FRAGMENT_OUTPUT_INTERFACE]
-        .map(|part| parts.contains(part) && !discards);
+    let has_input = subsets.contains(Subsets::VERTEX_INPUT_INTERFACE) && !has_stage(Stage::MESH_EXT);
+    let [shades, outputs] = [Subsets::FRAGMENT_SHADER, Subsets::FRAGMENT_OUTPUT_INTERFACE]
+        .map(|subset| subsets.contains(subset) && !discards);
     keep_if(&mut info.p_vertex_input_state, has_input && is_fixed(&[Dynamic::VERTEX_INPUT_EXT]));
     keep_if(&mut info.p_input_assembly_state, has_input);
     keep_if(&mut info.p_tessellation_state, has_stage(Stage::TESSELLATION_CONTROL));
@@ -128,42 +100,6 @@ unsafe fn store(
         p_allocator: null(),
         p_pipelines: &mut pipeline,
     };
-    // SAFETY: so is every pointer that is left.
-    unsafe { state.store(call) };
-}
-
-/// The two versions of the structures differ in nothing that matters here.
-macro_rules! store_pass {
-    ($call:expr, $state:expr) => {{
-        let info = &*$call.p_create_info;
-        let subpasses = raw::slice(info.p_subpasses, info.subpass_count).iter().map(|subpass| {
-            let colours = raw::slice(subpass.p_color_attachments, subpass.color_attachment_count).iter();
-            let depth = subpass.p_depth_stencil_attachment.as_ref();
-            Attachments::new(colours.map(|it| it.attachment), depth.map(|it| it.attachment))
-        });
-        $state.store(*$call);
-        lock(&$state.tables).subpasses.insert(*$call.p_render_pass, subpasses.collect())
-    }};
-}
-
-watch! {
-    CreateGraphicsPipelines: after |it, call, _result| {
-        let infos = raw::slice(it.p_create_infos, it.create_info_count);
-        for (&info, &pipeline) in infos.iter().zip(raw::slice(it.p_pipelines, it.create_info_count)) {
-            if !pipeline.is_null() {
-                store(call.state, info, pipeline);
-            }
-        }
-    };
-    CreatePipelineLayout: after |it, call, _result| {
-        call.state.store(*it);
-        let handle = *it.p_pipeline_layout;
-        call.state.record(&Record::Layout { layout: call.state.ids.of(handle), light: call.device.layout(handle).0 })
-    };
-    CreateRenderPass: after |it, call, _result| store_pass!(it, call.state);
-    CreateRenderPass2: after |it, call, _result| store_pass!(it, call.state);
-    DestroyRenderPass: before |it, call| {
-        lock(&call.state.tables).subpasses.remove(&it.render_pass);
-        call.state.store(*it)
-    };
+    // SAFETY: every pointer that Vulkan ignores is now null, and the new handle is a local.
+    unsafe { store_call(full, &call) };
 }

@@ -1,134 +1,89 @@
 //! Records submits and timeline semaphores, and sees the program wait for its work.
 
-use super::hooks::{Watched, watch};
-use super::memory::Memories;
-use super::{State, lock};
-use crate::raw;
-use ash::vk::{self, Handle};
-use pcreplay_calls::{Batch, Id, Record};
-use std::cell::Cell;
+use super::FullDevice;
+use crate::guard::lock;
+use crate::light::prelude::*;
+use crate::light::queues::{self, Submit};
+use crate::state::Full;
+use crate::state::memory::Memories;
+use pcreplay_calls::{Arguments, Batch, Id, Record};
 
-thread_local! {
-    /// A submit on its way to the light hook, which numbers it and writes both accounts of it under one lock.
-    static BATCHES: Cell<Option<Vec<Batch>>> = const { Cell::new(None) };
+/// The ids and values of those semaphores that are timelines. The others have no ids.
+fn timelines<'a>(full: &Full, all: impl Iterator<Item = (&'a vk::Semaphore, &'a u64)>) -> Vec<(Id, u64)> {
+    all.map(|(&semaphore, &value)| (full.ids.of(semaphore), value)).filter(|&(id, _)| id != 0).collect()
 }
 
-/// The batches of the submit that this thread is making, in a full capture.
-pub fn take_batches() -> Option<Vec<Batch>> {
-    BATCHES.try_with(Cell::take).ok().flatten()
-}
-
-fn submit(state: &State, batches: impl Iterator<Item = Batch>) {
-    let batches: Vec<_> = batches.collect();
-    state.memories(|memories| memories.scan(state).map(|()| memories.in_flight.expect(&batches)));
-    let _ = BATCHES.try_with(|staged| staged.set(Some(batches)));
-}
-
-/// # Safety
-/// The call is a submit.
-unsafe fn submitted(call: &Watched<'_>) {
-    // SAFETY: the program keeps other threads off the queue until its call returns.
-    unsafe { lock(&call.state.memories).follow(vk::Queue::from_raw(call.first)) };
-}
-
-fn signal(state: &State, semaphore: Id, value: u64) {
-    lock(&state.memories).in_flight.promise(semaphore, value);
-    state.record(&Record::Signal { semaphore, value });
-}
-
-fn waited(state: &State, result: vk::Result) {
-    if result == vk::Result::SUCCESS {
-        state.memories(Memories::notice_results);
-    }
-}
-
-/// Only timeline semaphores have ids.
-fn timelines(state: &State, all: impl Iterator<Item = (vk::Semaphore, u64)>) -> Vec<(Id, u64)> {
-    all.map(|(semaphore, value)| (state.ids.of(semaphore), value)).filter(|pair| pair.0 != 0).collect()
-}
-
-/// # Safety
-/// `info` is valid.
-unsafe fn batch(state: &State, info: &vk::SubmitInfo<'_>) -> Batch {
-    // SAFETY: by this function's contract.
-    unsafe {
-        let values =
-            raw::find::<vk::TimelineSemaphoreSubmitInfo<'_>>(info.p_next).copied().unwrap_or_default();
-        let pair = |semaphores, count: u32, values, value_count: u32| {
-            let values = raw::slice::<u64>(values, value_count).iter().copied();
-            timelines(state, raw::slice::<vk::Semaphore>(semaphores, count).iter().copied().zip(values))
-        };
-        let buffers = raw::slice(info.p_command_buffers, info.command_buffer_count);
+pub fn submit(device: &FullDevice<'_>, call: &Call<QueueSubmit>) {
+    let batches = call.submits().iter().map(|info| {
+        let values = info.find::<vk::TimelineSemaphoreSubmitInfo<'_>>();
+        let waits = values.map_or(&[][..], |values| values.wait_semaphore_values());
+        let signals = values.map_or(&[][..], |values| values.signal_semaphore_values());
         Batch {
-            waits: pair(
-                info.p_wait_semaphores,
-                info.wait_semaphore_count,
-                values.p_wait_semaphore_values,
-                values.wait_semaphore_value_count,
-            ),
-            buffers: buffers.iter().map(|&buffer| state.ids.of(buffer)).collect(),
-            signals: pair(
-                info.p_signal_semaphores,
-                info.signal_semaphore_count,
-                values.p_signal_semaphore_values,
-                values.signal_semaphore_value_count,
-            ),
+            waits: timelines(device, info.wait_semaphores().iter().zip(waits)),
+            buffers: info.command_buffers().iter().map(|&buffer| device.ids.of(buffer)).collect(),
+            signals: timelines(device, info.signal_semaphores().iter().zip(signals)),
         }
+    });
+    write(device, call, batches.collect());
+}
+
+pub fn submit2(device: &FullDevice<'_>, call: &Call<QueueSubmit2>) {
+    let batches = call.submits().iter().map(|info| Batch {
+        waits: timelines(device, info.wait_semaphore_infos().iter().map(|it| (&it.semaphore, &it.value))),
+        buffers: info.command_buffer_infos().iter().map(|it| device.ids.of(it.command_buffer)).collect(),
+        signals: timelines(device, info.signal_semaphore_infos().iter().map(|it| (&it.semaphore, &it.value))),
+    });
+    write(device, call, batches.collect());
+}
+
+fn write<A: Submit>(device: &FullDevice<'_>, call: &Call<A>, batches: Vec<Batch>) {
+    device.with_memories(|memories| {
+        memories.record_all_writes().map(|()| memories.in_flight.add_batches(&batches))
+    });
+    queues::write(device.light, call, Some(batches));
+}
+
+pub fn submitted<A: Arguments + Submit>(full: &Full, call: &Done<A>) {
+    let mut memories = lock(&full.memories);
+    if memories.has_shared {
+        // SAFETY: Vulkan makes the program keep other threads off the queue until its submit returns.
+        unsafe { memories.in_flight.submit_fence(call.queue()) };
     }
 }
 
-/// # Safety
-/// `info` is valid.
-unsafe fn batch2(state: &State, info: &vk::SubmitInfo2<'_>) -> Batch {
-    // SAFETY: by this function's contract.
-    let (waits, buffers, signals) = unsafe {
-        (
-            raw::slice(info.p_wait_semaphore_infos, info.wait_semaphore_info_count),
-            raw::slice(info.p_command_buffer_infos, info.command_buffer_info_count),
-            raw::slice(info.p_signal_semaphore_infos, info.signal_semaphore_info_count),
-        )
-    };
-    let pairs = |infos: &[vk::SemaphoreSubmitInfo<'_>]| {
-        timelines(state, infos.iter().map(|it| (it.semaphore, it.value)))
-    };
-    Batch {
-        waits: pairs(waits),
-        buffers: buffers.iter().map(|info| state.ids.of(info.command_buffer)).collect(),
-        signals: pairs(signals),
+fn signal(full: &Full, semaphore: Id, value: u64) {
+    lock(&full.memories).in_flight.add_signal(semaphore, value);
+    full.record(&Record::Signal { semaphore, value });
+}
+
+pub fn create_semaphore(full: &Full, call: &Done<CreateSemaphore>) {
+    let kind = call.create_info().find::<vk::SemaphoreTypeCreateInfo<'_>>();
+    if let Some(kind) = kind.filter(|kind| kind.semaphore_type == vk::SemaphoreType::TIMELINE) {
+        signal(full, full.ids.create(*call.semaphore()), kind.initial_value);
     }
 }
 
-watch! {
-    QueueSubmit: before |it, call| {
-        submit(call.state, raw::slice(it.p_submits, it.submit_count).iter().map(|info| batch(call.state, info)))
-    }, after |it, call, _result| submitted(call);
-    QueueSubmit2: before |it, call| {
-        submit(call.state, raw::slice(it.p_submits, it.submit_count).iter().map(|info| batch2(call.state, info)))
-    }, after |it, call, _result| submitted(call);
-    CreateSemaphore: after |it, call, _result| {
-        let kind = raw::find::<vk::SemaphoreTypeCreateInfo<'_>>((*it.p_create_info).p_next);
-        if let Some(kind) = kind.filter(|kind| kind.semaphore_type == vk::SemaphoreType::TIMELINE) {
-            signal(call.state, call.state.ids.make(*it.p_semaphore), kind.initial_value);
-        }
-    };
-    DestroySemaphore: before |it, call| if let id @ 1.. = call.state.ids.forget(it.semaphore) {
-        lock(&call.state.memories).in_flight.forget(id);
-        call.state.record(&Record::DestroySemaphore(id));
-    };
-    // It may set off work that was submitted before its data was written.
-    SignalSemaphore: before |it, call| {
-        let info = &*it.p_signal_info;
-        call.state.memories(|memories| memories.scan(call.state));
-        signal(call.state, call.state.ids.of(info.semaphore), info.value)
-    };
-    WaitForFences: after |it, call, result| waited(call.state, result);
-    GetFenceStatus: after |it, call, result| waited(call.state, result);
-    QueueWaitIdle: after |it, call, result| waited(call.state, result);
-    DeviceWaitIdle: after |it, call, result| waited(call.state, result);
-    WaitSemaphores: after |it, call, result| waited(call.state, result);
-    GetSemaphoreCounterValue: after |it, call, result| {
-        if lock(&call.state.memories).in_flight.see(call.state.ids.of(it.semaphore), *it.p_value) {
-            waited(call.state, result);
-        }
-    };
+pub fn destroy_semaphore(full: &Full, call: &DestroySemaphore) {
+    if let id @ 1.. = full.ids.destroy(call.semaphore) {
+        lock(&full.memories).in_flight.remove_semaphore(id);
+        full.record(&Record::DestroySemaphore(id));
+    }
+}
+
+/// The signal may start work that was submitted before its data was written, so memory is recorded first.
+pub fn signal_semaphore(full: &Full, call: &Call<SignalSemaphore>) {
+    full.with_memories(Memories::record_all_writes);
+    signal(full, full.ids.of(call.signal_info().semaphore), call.signal_info().value);
+}
+
+pub fn read_semaphore(full: &Full, call: &Done<GetSemaphoreCounterValue>) {
+    if lock(&full.memories).in_flight.note_value(full.ids.of(call.semaphore), *call.value()) {
+        waited(full, call);
+    }
+}
+
+pub fn waited<A: Arguments<Returned = vk::Result>>(full: &Full, call: &Done<A>) {
+    if call.result == vk::Result::SUCCESS {
+        full.with_memories(Memories::find_device_writes);
+    }
 }

@@ -3,6 +3,7 @@
 use crate::generated::{commands::NAMES, tables::HARMLESS};
 use crate::walk::Walk;
 use ash::vk;
+use pcreplay_formats::Draw;
 use std::ffi::CStr;
 
 /// A Vulkan function of any type.
@@ -15,7 +16,7 @@ pub fn is_harmless(name: &str) -> bool {
 
 /// What a command returns.
 pub trait Returned: Copy {
-    /// For a command that the device doesn't have.
+    /// What to return for a command that the device doesn't have.
     const MISSING: Self;
 
     /// The error that it stands for, if any.
@@ -52,6 +53,11 @@ pub trait Arguments: Copy {
         NAMES[Self::INDEX]
     }
 
+    /// The draw that the call is, if the command runs the bound shaders.
+    fn draw(&self) -> Option<Draw> {
+        None
+    }
+
     /// A function of the command's type, which hands its arguments to `H`.
     fn hook<H: Hook<Self>>() -> Function;
 
@@ -66,19 +72,19 @@ pub trait Hook<A: Arguments> {
     /// `first` is the device, queue or command buffer.
     ///
     /// # Safety
-    /// The call is valid.
+    /// The arguments meet Vulkan's valid usage.
     unsafe fn run(first: usize, arguments: A) -> A::Returned;
 }
 
 /// When a command has to be stored.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    /// In its command buffer's recording.
-    Recorded,
-    /// After the driver has made its objects.
-    Makes,
-    /// Before the driver sees it, which may then hand a destroyed handle to another thread.
-    Acts,
+pub enum When {
+    /// As a part of its command buffer's recording.
+    InRecording,
+    /// After the driver has created the command's objects.
+    AfterCall,
+    /// Before the driver sees it, because the driver may then give a destroyed handle to another thread.
+    BeforeCall,
 }
 
 /// A command that a trace stores as it was called.
@@ -86,13 +92,11 @@ pub trait Stored: Arguments + Walk {
     /// Its number in a trace.
     const OPCODE: u64;
     /// When it is stored.
-    const KIND: Kind;
-}
-
-/// Is shown each stored command's type, by [`visit_stored`](crate::commands::visit_stored).
-pub trait Visitor {
-    /// Sees one type.
-    fn visit<A: Stored>(&mut self);
+    const WHEN: When;
+    /// When it is stored, under the older names.
+    #[deprecated = "use `WHEN`"]
+    #[allow(deprecated)]
+    const KIND: crate::Kind = crate::Kind::of(Self::WHEN);
 }
 
 /// A device's function for each command.
@@ -110,34 +114,41 @@ impl Functions {
     /// The call is valid.
     #[inline(always)]
     pub unsafe fn call<A: Arguments>(&self, first: usize, arguments: &A) -> A::Returned {
-        // SAFETY: the function was found under one of the command's names.
+        // SAFETY: the function was found under one of the command's names, and so has its type.
         self.0[A::INDEX].map_or(A::Returned::MISSING, |function| unsafe { arguments.call(function, first) })
     }
 }
 
 macro_rules! command {
-    ($name:ident -> $returned:ty, $index:literal, { $($field:ident: $type:ty,)* }) => {
+    ($name:ident -> $returned:ty, $index:literal, { $($field:ident: $type:ty,)* } $(, draws $call:ident [$($factor:ident),*])?) => {
+        #[doc = concat!("The arguments of `vk", stringify!($name), "`.")]
         #[derive(Clone, Copy)]
-        pub struct $name { $(pub $field: $type,)* }
+        pub struct $name { $(#[doc = concat!("The parameter `", stringify!($field), "`.")] pub $field: $type,)* }
 
         impl Arguments for $name {
             type Returned = $returned;
             const INDEX: usize = $index;
 
+            $(#[inline]
+            fn draw(&self) -> Option<Draw> {
+                let count = [$(self.$factor),*].into_iter().reduce(u32::saturating_mul).unwrap_or(0);
+                Some(Draw { call: DrawCall::$call, count })
+            })?
+
             #[inline]
             fn hook<H: Hook<Self>>() -> Function {
                 unsafe extern "system" fn hook<H: Hook<$name>>(first: usize, $($field: $type),*) -> $returned {
-                    // SAFETY: the application makes valid calls.
+                    // SAFETY: only a Vulkan program calls this, and it has to keep to valid usage.
                     unsafe { H::run(first, $name { $($field),* }) }
                 }
-                // SAFETY: the caller casts it back to the command's type.
+                // SAFETY: all function pointers have one layout, and the caller casts it back to the command's type.
                 unsafe { std::mem::transmute(hook::<H> as *const ()) }
             }
 
             #[inline(always)]
             unsafe fn call(&self, function: Function, first: usize) -> $returned {
                 type Typed = unsafe extern "system" fn(usize, $($type),*) -> $returned;
-                // SAFETY: by this function's contract.
+                // SAFETY: `function` is this command, and the registry gives its parameters these types.
                 unsafe { std::mem::transmute::<Function, Typed>(function)(first, $(self.$field),*) }
             }
         }
@@ -145,21 +156,17 @@ macro_rules! command {
 }
 
 macro_rules! stored {
-    ($($opcode:literal => $name:ident, $kind:ident, $need:literal;)*) => {
+    ($($opcode:literal => $name:ident, $when:ident, $need:literal;)*) => {
         $(impl Stored for $name {
             const OPCODE: u64 = $opcode;
-            const KIND: Kind = Kind::$kind;
+            const WHEN: When = When::$when;
         })*
 
-        /// Shows `visitor` each command that is stored as it was called.
-        pub fn visit_stored(visitor: &mut impl Visitor) {
-            $(visitor.visit::<$name>();)*
-        }
-
-        /// Any stored command. Its pointers lead into its decoder's memory.
+        /// Any stored command. Its pointers lead into its decoder's [`Arena`].
         #[cfg(feature = "decode")]
         #[derive(Clone, Copy)]
-        pub enum Call { $($name($name),)* }
+        #[non_exhaustive]
+        pub enum Call { $(#[doc = concat!("`vk", stringify!($name), "`.")] $name($name),)* }
 
         #[cfg(feature = "decode")]
         impl Call {
@@ -185,15 +192,21 @@ macro_rules! stored {
 
             /// Whether it goes in a command buffer, and not to a device.
             pub fn is_recorded(&self) -> bool {
-                match self { $(Self::$name(_) => $name::KIND == Kind::Recorded,)* }
+                match self { $(Self::$name(_) => $name::WHEN == When::InRecording,)* }
+            }
+
+            /// The draw that the call is, if the command runs the bound shaders.
+            #[inline]
+            pub fn draw(&self) -> Option<Draw> {
+                match self { $(Self::$name(arguments) => arguments.draw(),)* }
             }
 
             /// Makes the call on a device or command buffer.
             ///
             /// # Safety
-            /// The call is valid, and its decoder has decoded nothing since.
+            /// The call meets Vulkan's valid usage, and its decoder has decoded nothing since.
             pub unsafe fn run(&self, functions: &Functions, first: usize) -> Result<(), vk::Result> {
-                // SAFETY: by this function's contract.
+                // SAFETY: the arguments' pointers still lead into the decoder's arena.
                 unsafe { match self { $(Self::$name(arguments) => functions.call(first, arguments).check(),)* } }
             }
         }

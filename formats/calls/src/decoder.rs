@@ -1,12 +1,10 @@
 //! Turns bytes back into a command's arguments, trusting none of them.
 
-use crate::commands::Call;
+use crate::arena::Object;
 use crate::generated::structures::walk_link;
 use crate::walk::{Pointer, Role, Step, Walker};
-use crate::{Class, Id, Malformed, Need};
+use crate::{Arena, Call, Id, Malformed, Need, ValueKind};
 use ash::vk::{self, Handle};
-use bumpalo::Bump;
-use std::alloc::Layout;
 use std::ffi::{CStr, c_char, c_void};
 
 /// The most memory that one call's arguments may take.
@@ -15,53 +13,44 @@ const CALL_BYTES: usize = 256 << 20;
 const CHAIN_DEPTH: u32 = 64;
 const CUT: Malformed = Malformed("a call ends early");
 
-/// Where decoded calls are going.
+/// The device that decoded calls are meant for, which turns ids into handles.
 pub trait Host {
-    /// The handle of a live object of that kind, which is fit for use unless it is `to_destroy`.
+    /// The handle of a live object of that kind. The object must be fit for use, unless the call only destroys it.
     fn handle(&mut self, kind: vk::ObjectType, id: Id, to_destroy: bool) -> Option<u64>;
     /// The value to use in place of a recorded one.
-    fn adapt(&mut self, class: Class, value: u64) -> u64;
-    /// Hears of each version or extension that a call draws on.
+    fn adapt(&mut self, kind: ValueKind, value: u64) -> u64;
+    /// Is told of each version or extension that a call needs.
     fn needs(&mut self, _need: Need) {}
 }
 
 /// Decodes calls one at a time. Each one's arguments last until the next.
 #[derive(Default)]
 pub struct Decoder {
-    arena: Bump,
-    made: Vec<(vk::ObjectType, Id, *const u64)>,
-    destroyed: Vec<Id>,
+    pub(crate) arena: Arena,
 }
 
 impl Decoder {
-    /// Takes one call from the front of `input`. Each of its arrays is as long as its count says, or is null
-    /// where Vulkan allows that, and may be written to.
-    pub fn decode(&mut self, input: &mut &[u8], host: &mut dyn Host) -> Result<Call, Malformed> {
-        self.arena.reset();
-        self.made.clear();
-        self.destroyed.clear();
-        let mut reading = Reading { decoder: self, input, host, depth: 0, room: CALL_BYTES };
+    /// Takes one call from the front of `input`, and returns it with the memory that its pointers lead to.
+    ///
+    /// Each of its arrays is as long as its count says, or is null where Vulkan allows that.
+    #[inline]
+    pub fn next_call(
+        &mut self,
+        input: &mut &[u8],
+        host: &mut dyn Host,
+    ) -> Result<(Call, &mut Arena), Malformed> {
+        self.arena.clear();
+        let mut reading = Reading { arena: &mut self.arena, input, host, depth: 0, room: CALL_BYTES };
         let opcode = reading.varint()?;
-        // SAFETY: `Reading` only fills values in.
+        // SAFETY: `Reading` only fills values in, and follows no pointer.
         let call = unsafe { Call::decode(opcode, &mut reading) }?;
         *input = reading.input;
-        Ok(call)
-    }
-
-    /// The objects that the last call makes: kind, id, and the handle, which is null until it has run.
-    pub fn made(&self) -> impl Iterator<Item = (vk::ObjectType, Id, u64)> {
-        // SAFETY: the pointers lead into the arena, and are cleared with it.
-        self.made.iter().map(|&(kind, id, handle)| (kind, id, unsafe { *handle }))
-    }
-
-    /// The objects that the last call destroys.
-    pub fn destroyed(&self) -> &[Id] {
-        &self.destroyed
+        Ok((call, &mut self.arena))
     }
 }
 
 struct Reading<'a, 'b> {
-    decoder: &'a mut Decoder,
+    arena: &'a mut Arena,
     input: &'b [u8],
     host: &'a mut dyn Host,
     depth: u32,
@@ -94,24 +83,17 @@ impl<'b> Reading<'_, 'b> {
         Ok(is_present)
     }
 
-    /// Zeroed room for `count` items, each of which takes at least a byte of the input.
-    fn allocate(&mut self, count: u64, item_bytes: usize) -> Result<*mut u8, Malformed> {
+    /// Refuses an array that the input can't hold, since each item takes a byte at least, or that is too large.
+    fn check_length(&mut self, count: u64, item_bytes: usize) -> Result<usize, Malformed> {
         let too_long = Malformed("an array is longer than its call");
         let count = usize::try_from(count).ok().filter(|&count| count <= self.input.len()).ok_or(too_long)?;
-        let bytes = count.checked_mul(item_bytes).ok_or(too_long)?;
-        self.room = self.room.checked_sub(bytes).ok_or(too_long)?;
-        let layout = Layout::from_size_align(bytes, 8).map_err(|_| too_long)?;
-        let room = self.decoder.arena.try_alloc_layout(layout).map_err(|_| too_long)?.as_ptr();
-        // SAFETY: that many bytes have just been allocated.
-        unsafe { room.write_bytes(0, bytes) };
-        Ok(room)
+        self.room = self.room.checked_sub(count.saturating_mul(item_bytes)).ok_or(too_long)?;
+        Ok(count)
     }
 
     fn copy(&mut self, count: u64) -> Result<*const u8, Malformed> {
-        let (room, bytes) = (self.allocate(count, 1)?, self.take(count)?);
-        // SAFETY: the room is new, and as long as the bytes.
-        unsafe { room.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
-        Ok(room)
+        self.check_length(count, 1)?;
+        self.take(count).map(|bytes| self.arena.keep_bytes(bytes))
     }
 
     fn object(&mut self, kind: vk::ObjectType, role: Role) -> Result<u64, Malformed> {
@@ -120,7 +102,7 @@ impl<'b> Reading<'_, 'b> {
             0 => Ok(0),
             id => {
                 if role == Role::Destroyed {
-                    self.decoder.destroyed.push(id);
+                    self.arena.destroyed.push(id);
                 }
                 self.host
                     .handle(kind, id, role == Role::Destroyed)
@@ -132,9 +114,9 @@ impl<'b> Reading<'_, 'b> {
 
 impl Walker for Reading<'_, '_> {
     #[inline]
-    fn number(&mut self, value: &mut u64, class: Option<Class>) -> Step {
+    fn number(&mut self, value: &mut u64, kind: Option<ValueKind>) -> Step {
         let recorded = self.varint()?;
-        *value = class.map_or(recorded, |class| self.host.adapt(class, recorded));
+        *value = kind.map_or(recorded, |kind| self.host.adapt(kind, recorded));
         Ok(())
     }
 
@@ -155,12 +137,13 @@ impl Walker for Reading<'_, '_> {
         Ok(())
     }
 
-    unsafe fn made<H: Handle + Copy>(&mut self, handles: &mut *mut H, count: u64) -> Step {
+    unsafe fn created<H: Handle + Copy>(&mut self, handles: &mut *mut H, count: u64) -> Step {
         const { assert!(size_of::<H>() == size_of::<u64>()) };
-        let room = self.allocate(count, size_of::<u64>())?.cast::<u64>();
-        for index in 0..count as usize {
-            let id = self.varint()?;
-            self.decoder.made.push((H::TYPE, id, room.wrapping_add(index)));
+        let count = self.check_length(count, size_of::<u64>())?;
+        let room = self.arena.keep(vec![0_u64; count]);
+        for index in 0..count {
+            let object = Object { kind: H::TYPE, id: self.varint()?, handle: 0 };
+            self.arena.created.push((object, room, index));
         }
         *handles = room.cast();
         Ok(())
@@ -193,24 +176,24 @@ impl Walker for Reading<'_, '_> {
         // SAFETY: this walker follows no pointer.
         unsafe { walk_link(tag as i32, next.as_const(), self) }?;
         self.depth -= 1;
+        // SAFETY: the link has just been decoded into the arena, and like every link it starts with `sType` and `pNext`.
+        let after = unsafe { (*next.as_const().cast::<vk::BaseInStructure<'_>>()).p_next };
+        self.arena.links.insert(next.as_const().addr(), after.addr());
         Ok(())
     }
 
-    unsafe fn items<T: Copy>(
+    unsafe fn items<T: Copy + 'static>(
         &mut self,
         items: &mut *const T,
         count: u64,
         required: bool,
         mut each: impl FnMut(&mut T, &mut Self) -> Step,
     ) -> Step {
-        const { assert!(align_of::<T>() <= 8) };
         if self.is_present(count, required)? {
-            let room = self.allocate(count, size_of::<T>())?.cast::<T>();
-            for index in 0..count as usize {
-                // SAFETY: the room is aligned and zeroed, which makes it `count` values of `T`.
-                each(unsafe { &mut *room.add(index) }, self)?;
-            }
-            *items = room;
+            // SAFETY: `Walker::items` is only for types that allow all zeros.
+            let mut array = vec![unsafe { std::mem::zeroed() }; self.check_length(count, size_of::<T>())?];
+            array.iter_mut().try_for_each(|item| each(item, self))?;
+            *items = self.arena.keep(array);
         }
         Ok(())
     }

@@ -4,10 +4,12 @@ use ash::vk::DescriptorType as Type;
 
 /// What each descriptor of some type is made of.
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub enum Payload {
+    /// `pImageInfo`.
     Image,
+    /// `pBufferInfo`.
     Buffer,
+    /// `pTexelBufferView`.
     TexelBuffer,
     /// A structure in the write's chain.
     Chained,

@@ -2,7 +2,7 @@
 
 use crate::generated::structures::{DROPPED_LINKS, is_link, walk_link};
 use crate::walk::{Pointer, Role, Step, Walker};
-use crate::{Class, Id, Need, Stored};
+use crate::{Id, Need, Stored, ValueKind};
 use ash::vk::{self, Handle};
 use std::ffi::{CStr, c_char, c_void};
 
@@ -27,7 +27,7 @@ impl<I: Ids> Encoder<'_, I> {
     /// Appends one command. If a structure that replay needs had to be left out, it returns its type.
     ///
     /// # Safety
-    /// Each pointer that Vulkan would follow is valid, and objects that the command makes have been made.
+    /// Each pointer that Vulkan would follow is valid, and the driver has written the handles of the objects that the command creates.
     #[inline(always)]
     pub unsafe fn append<A: Stored>(
         output: &mut Vec<u8>,
@@ -36,7 +36,8 @@ impl<I: Ids> Encoder<'_, I> {
     ) -> Option<vk::StructureType> {
         let mut encoder = Encoder { output, ids, left_out: None };
         encoder.varint(A::OPCODE);
-        // SAFETY: by this function's contract. Only decoding fails.
+        // Only a decoder's walk can fail.
+        // SAFETY: the walk reads what the driver would read, and the handles that the driver has written.
         let _ = unsafe { arguments.walk(&mut encoder) };
         encoder.left_out
     }
@@ -61,7 +62,7 @@ impl<I: Ids> Encoder<'_, I> {
 
 impl<I: Ids> Walker for Encoder<'_, I> {
     #[inline]
-    fn number(&mut self, value: &mut u64, _: Option<Class>) -> Step {
+    fn number(&mut self, value: &mut u64, _: Option<ValueKind>) -> Step {
         self.varint(*value);
         Ok(())
     }
@@ -81,7 +82,7 @@ impl<I: Ids> Walker for Encoder<'_, I> {
         Ok(())
     }
 
-    unsafe fn made<H: Handle + Copy>(&mut self, handles: &mut *mut H, count: u64) -> Step {
+    unsafe fn created<H: Handle + Copy>(&mut self, handles: &mut *mut H, count: u64) -> Step {
         for index in 0..count as usize {
             // SAFETY: the driver has written `count` handles there.
             self.varint(self.ids.add(H::TYPE, unsafe { *handles.add(index) }.as_raw()));
@@ -92,7 +93,7 @@ impl<I: Ids> Walker for Encoder<'_, I> {
     unsafe fn bytes(&mut self, bytes: &mut impl Pointer, count: u64) -> Step {
         let bytes = bytes.as_const().cast::<u8>();
         if self.is_present(bytes, count) {
-            // SAFETY: by the caller's contract.
+            // SAFETY: the pointer is not null, and `count` is the size that Vulkan pairs it with.
             self.output.extend_from_slice(unsafe { std::slice::from_raw_parts(bytes, count as usize) });
         }
         Ok(())
@@ -100,7 +101,7 @@ impl<I: Ids> Walker for Encoder<'_, I> {
 
     unsafe fn string(&mut self, text: &mut *const c_char, _: bool) -> Step {
         if self.is_present(*text, 1) {
-            // SAFETY: by the caller's contract.
+            // SAFETY: the pointer is not null, and Vulkan's strings end in a NUL.
             self.output.extend_from_slice(unsafe { CStr::from_ptr(*text) }.to_bytes_with_nul());
         }
         Ok(())
@@ -113,7 +114,7 @@ impl<I: Ids> Walker for Encoder<'_, I> {
             let tag = base.s_type.as_raw();
             if is_link(tag) {
                 self.varint(tag as u64);
-                // SAFETY: by the caller's contract. Its walk goes on along the chain.
+                // SAFETY: `tag` was read from the link itself, so it gives the link's type. Its walk goes on along the chain.
                 return unsafe { walk_link(tag, &mut link, self) };
             }
             if !DROPPED_LINKS.contains(&tag) {
@@ -125,7 +126,7 @@ impl<I: Ids> Walker for Encoder<'_, I> {
         Ok(())
     }
 
-    unsafe fn items<T: Copy>(
+    unsafe fn items<T: Copy + 'static>(
         &mut self,
         items: &mut *const T,
         count: u64,
@@ -134,7 +135,7 @@ impl<I: Ids> Walker for Encoder<'_, I> {
     ) -> Step {
         if self.is_present(*items, count) {
             for index in 0..count as usize {
-                // SAFETY: by the caller's contract. The walk gets a copy, so the application's is never written.
+                // SAFETY: the array has `count` items. The walk gets a copy of each, so the program's own is never written.
                 each(&mut unsafe { items.add(index).read_unaligned() }, self)?;
             }
         }

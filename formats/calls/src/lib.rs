@@ -1,12 +1,23 @@
 //! The Vulkan calls of a full pcreplay trace. `docs/frame-replay.md` specifies the bytes.
 //!
-//! A trace's call and resource chunks hold [`Record`]s, some of which hold encoded commands. Each command
-//! and structure has one generated walk over its members, which both the [`Encoder`] and the decoder follow.
+//! A trace's call and resource chunks hold [`Record`]s, and some of those hold encoded commands. Each command and
+//! structure has one generated walk over its members, which the [`Encoder`] and the decoder both follow.
+//!
+//! ```
+//! use pcreplay_calls::{Arguments, commands::CmdDispatch};
+//!
+//! let dispatch = CmdDispatch { group_count_x: 4, group_count_y: 2, group_count_z: 1 };
+//! assert_eq!(CmdDispatch::names(), [c"vkCmdDispatch"]);
+//! assert_eq!(dispatch.draw().map(|draw| draw.count), Some(8));
+//! ```
 
+#[cfg(feature = "decode")]
+mod arena;
 mod chunks;
 mod command;
 #[cfg(feature = "decode")]
 mod decoder;
+mod deprecated;
 mod descriptors;
 mod encoder;
 #[rustfmt::skip]
@@ -14,18 +25,26 @@ mod generated;
 mod record;
 mod requirements;
 mod texels;
+#[doc(hidden)]
+pub mod vk;
 mod walk;
 
-#[cfg(feature = "decode")]
-pub use chunks::ChunkReader;
 pub use chunks::{ChunkWriter, PIECE_BYTES, RECORD_BYTES};
-pub use command::{Arguments, Function, Functions, Hook, Kind, Returned, Stored, Visitor, is_harmless};
-#[cfg(feature = "decode")]
-pub use decoder::{Decoder, Host};
+pub use command::{Arguments, Function, Functions, Hook, Returned, Stored, When, is_harmless};
+pub use deprecated::*;
 pub use descriptors::Payload;
 pub use encoder::{Encoder, Ids};
 pub use generated::commands;
 pub use record::{Batch, Binding, Bytes, DeviceSetup, Id, ImageWrite, Record, Rows, Submit};
-pub use requirements::{Capability, FeatureSet, Need, Providers, is_replayed_extension, promoted_to_1_4};
+pub use requirements::{
+    Capability, FeatureSet, Need, Providers, dynamic_state_feature, is_replayed_extension, promoted_to_1_4,
+};
 pub use texels::TexelBlock;
-pub use walk::{Class, Malformed};
+pub use walk::{Malformed, ValueKind};
+#[cfg(feature = "decode")]
+pub use {
+    arena::{Arena, Object},
+    chunks::ChunkReader,
+    decoder::{Decoder, Host},
+    generated::commands::stored::Call,
+};

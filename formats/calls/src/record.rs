@@ -18,9 +18,10 @@ impl Serialize for Bytes<'_> {
 
 /// One step of a device's life. Add variants at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub enum Record<'a> {
+    /// The device was created.
     CreateDevice(DeviceSetup),
+    /// The device was destroyed.
     DestroyDevice,
     /// One encoded command that goes to the device.
     Call(#[serde(borrow)] Bytes<'a>),
@@ -30,44 +31,68 @@ pub enum Record<'a> {
     Block(#[serde(borrow)] Bytes<'a>),
     /// The pieces and blocks since the last of these are now the command buffer's recording.
     Recorded {
+        /// The command buffer.
         buffer: Id,
+        /// Its pool's queue family.
         family: u32,
     },
+    /// A command buffer was freed.
     FreeCommandBuffer(Id),
     /// The light trace's id for a pipeline layout.
     Layout {
+        /// The id that calls use.
         layout: Id,
+        /// The id that pushes use.
         light: LayoutId,
     },
+    /// Device memory was allocated.
     Allocate {
+        /// The allocation.
         memory: Id,
+        /// Its size in bytes.
         size: u64,
+        /// Whether the host can write to it.
         host_visible: bool,
     },
+    /// An allocation was freed.
     Free(Id),
+    /// A buffer or an image got its memory.
     Bind(Binding),
     /// The program learnt a buffer's device address.
     Address {
+        /// The buffer.
         buffer: Id,
+        /// Its address.
         address: u64,
     },
     /// Bytes of mapped memory changed.
     Write {
+        /// The allocation.
         memory: Id,
+        /// Where in it the bytes start.
         offset: u64,
+        /// The new bytes.
         #[serde(borrow)]
         bytes: Bytes<'a>,
     },
+    /// The host copied these bytes to an image.
     WriteImage(ImageWrite, #[serde(borrow)] Bytes<'a>),
     /// A timeline semaphore was made with this value, or the host signalled it.
     Signal {
+        /// The semaphore.
         semaphore: Id,
+        /// Its new value.
         value: u64,
     },
+    /// A timeline semaphore was destroyed.
     DestroySemaphore(Id),
+    /// Command buffers were submitted.
     Submit(Submit),
+    /// An image was presented.
     Present {
+        /// The frame that this ends.
         frame: u64,
+        /// The image.
         image: Id,
     },
     /// The program used a command or structure that replay can't repeat.
@@ -76,21 +101,23 @@ pub enum Record<'a> {
 
 /// What a device was made with.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct DeviceSetup {
     /// The `x` of the Vulkan 1.x that the program could use.
     pub minor: u32,
+    /// The extensions that were enabled.
     pub extensions: Vec<String>,
+    /// The features that were enabled.
     pub features: Vec<String>,
 }
 
 /// Where a buffer or image lies.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Binding {
+    /// The buffer or image.
     pub resource: Id,
     /// 0 for a swapchain's image.
     pub memory: Id,
+    /// Where in the memory it starts.
     pub offset: u64,
     /// For an image with linear tiling.
     pub rows: Option<Rows>,
@@ -98,23 +125,31 @@ pub struct Binding {
 
 /// Where the rows of a linear image's first level and layer are, from the start of the image.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Rows {
+    /// Where the first row starts.
     pub offset: u64,
+    /// How far apart the rows are, in bytes.
     pub pitch: u64,
 }
 
 /// One region of a copy from the host to an image.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct ImageWrite {
+    /// The image.
     pub image: Id,
+    /// Its `VkImageLayout`.
     pub layout: i32,
+    /// The `VkImageAspectFlags` that are written.
     pub aspect: u32,
+    /// The mip level.
     pub level: u32,
+    /// The first array layer.
     pub first_layer: u32,
+    /// How many layers.
     pub layers: u32,
+    /// The first texel.
     pub offset: [i32; 3],
+    /// The size in texels.
     pub extent: [u32; 3],
     /// The row length and image height of the bytes, in texels.
     pub pitch: [u32; 2],
@@ -137,9 +172,11 @@ pub struct Submit {
 
 /// Command buffers, between timeline semaphores and their values. Other semaphores only restate the order.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct Batch {
+    /// The semaphores and values that it waits for.
     pub waits: Vec<(Id, u64)>,
+    /// Its command buffers.
     pub buffers: Vec<Id>,
+    /// The semaphores and values that it signals.
     pub signals: Vec<(Id, u64)>,
 }

@@ -1,6 +1,9 @@
 //! What a device has to offer for a command, structure, feature or shader.
 
-use crate::generated::tables::{CAPABILITIES, EXTENSIONS, FEATURES, NEEDS, PROMOTED_TO_1_4};
+use crate::generated::tables::{
+    CAPABILITIES, DYNAMIC_STATE_FEATURES, EXTENSIONS, FEATURES, NEEDS, PROMOTED_TO_1_4,
+};
+use ash::vk;
 
 /// The version and the extensions that have something. Any one of them will do.
 #[derive(Debug)]
@@ -11,7 +14,7 @@ pub struct Providers {
     pub extensions: &'static [&'static str],
 }
 
-/// Something that a call draws on.
+/// A version or an extension that a call needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Need(pub(crate) usize);
 
@@ -43,14 +46,21 @@ impl FeatureSet {
 }
 
 /// A SPIR-V capability. Any one of its features or providers allows it.
-#[allow(missing_docs)]
 pub struct Capability {
+    /// Its name in SPIR-V.
     pub name: &'static str,
+    /// The features that allow it.
     pub features: &'static [&'static str],
+    /// The version and the extensions that allow it.
     pub providers: Providers,
 }
 
 impl Capability {
+    /// Every capability that Vulkan allows. One that SPIR-V has several names for may come under each.
+    pub fn all() -> &'static [Self] {
+        CAPABILITIES
+    }
+
     /// The capability of that name.
     pub fn named(name: &str) -> Option<&'static Self> {
         CAPABILITIES.iter().find(|capability| capability.name == name)
@@ -60,6 +70,11 @@ impl Capability {
 /// Whether replay may enable a device extension. The others it stands in for, or can't repeat.
 pub fn is_replayed_extension(name: &str) -> bool {
     EXTENSIONS.contains(&name)
+}
+
+/// The feature that a pipeline needs to make `state` dynamic, if it is one of those that have a feature each.
+pub fn dynamic_state_feature(state: vk::DynamicState) -> Option<&'static str> {
+    DYNAMIC_STATE_FEATURES.iter().find(|(value, _)| *value == state.as_raw()).map(|(_, feature)| *feature)
 }
 
 /// The extensions that a Vulkan 1.4 program may use without naming them.

@@ -11,6 +11,16 @@ pub struct TexelBlock {
     pub bytes: u32,
     /// How many texels it covers.
     pub extent: [u32; 3],
+    pub(crate) content: Content,
+}
+
+/// What a format's first component holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Content {
+    Linear,
+    Srgb,
+    Integer,
+    DepthStencil,
 }
 
 impl TexelBlock {
@@ -25,6 +35,16 @@ impl TexelBlock {
             _ => return None,
         };
         Some(Self { bytes, ..block })
+    }
+
+    /// Whether the format holds colours that are encoded as sRGB.
+    pub fn is_srgb(&self) -> bool {
+        self.content == Content::Srgb
+    }
+
+    /// Whether shaders read the format as floating-point colours, and not as integers, depth or stencil.
+    pub fn is_float_colour(&self) -> bool {
+        matches!(self.content, Content::Linear | Content::Srgb)
     }
 
     /// How many bytes a copy spans, from its first texel to its last. A pitch of 0 means the extent's.

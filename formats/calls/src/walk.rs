@@ -13,12 +13,16 @@ pub type Step = Result<(), Malformed>;
 
 /// The kinds of value that replay adapts to its device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub enum Class {
+pub enum ValueKind {
+    /// A `VkFormat`.
     Format,
+    /// A `VkImageLayout`.
     Layout,
+    /// Pipeline stage flags.
     Stages,
+    /// Access flags.
     Access,
+    /// Buffer usage flags.
     BufferUsage,
 }
 
@@ -51,20 +55,22 @@ impl<T> Pointer for *mut T {
     }
 }
 
-/// Reads each value that it is shown, or fills it in. Its unsafe methods ask what [`Walk::walk`] does.
+/// An encoder, which reads each value that it is shown, or a decoder, which fills it in.
+///
+/// An encoder follows the pointers that its unsafe methods are given, so each must be null or lead to `count` items.
 #[allow(clippy::missing_safety_doc)]
 pub trait Walker: Sized {
-    fn number(&mut self, value: &mut u64, class: Option<Class>) -> Step;
+    fn number(&mut self, value: &mut u64, kind: Option<ValueKind>) -> Step;
     fn raw<const N: usize>(&mut self, bytes: &mut [u8; N]) -> Step;
     fn needs(&mut self, need: Need);
     fn handle<H: Handle + Copy>(&mut self, handle: &mut H, role: Role) -> Step;
-    unsafe fn made<H: Handle + Copy>(&mut self, handles: &mut *mut H, count: u64) -> Step;
+    unsafe fn created<H: Handle + Copy>(&mut self, handles: &mut *mut H, count: u64) -> Step;
     unsafe fn bytes(&mut self, bytes: &mut impl Pointer, count: u64) -> Step;
     unsafe fn string(&mut self, text: &mut *const c_char, required: bool) -> Step;
     unsafe fn chain(&mut self, next: &mut impl Pointer<Item = c_void>) -> Step;
 
     /// All zeros must be a value of `T`.
-    unsafe fn items<T: Copy>(
+    unsafe fn items<T: Copy + 'static>(
         &mut self,
         items: &mut *const T,
         count: u64,
@@ -73,18 +79,18 @@ pub trait Walker: Sized {
     ) -> Step;
 
     unsafe fn array(&mut self, items: &mut impl Pointer<Item: Walk>, count: u64, required: bool) -> Step {
-        // SAFETY: by the caller's contract, and `Walk`'s.
+        // SAFETY: `Walk` allows all zeros, and the items of a valid array hold valid pointers in turn.
         unsafe { self.items(items.as_const(), count, required, |item, walker| item.walk(walker)) }
     }
 
-    unsafe fn handles<H: Handle + Copy>(
+    unsafe fn handles<H: Handle + Copy + 'static>(
         &mut self,
         all: &mut *const H,
         count: u64,
         required: bool,
         role: Role,
     ) -> Step {
-        // SAFETY: by the caller's contract, and a null handle is all zeros.
+        // SAFETY: all zeros is the null handle.
         unsafe { self.items(all, count, required, |handle, walker| walker.handle(handle, role)) }
     }
 }
@@ -93,7 +99,7 @@ pub trait Walker: Sized {
 ///
 /// # Safety
 /// All zeros must be one of its values.
-pub unsafe trait Walk: Copy {
+pub unsafe trait Walk: Copy + 'static {
     /// # Safety
     /// For a walker that reads, each pointer that Vulkan would follow is valid.
     unsafe fn walk<W: Walker>(&mut self, walker: &mut W) -> Step;
@@ -101,13 +107,13 @@ pub unsafe trait Walk: Copy {
 
 macro_rules! structure {
     ($type:ty, |$value:ident, $walker:ident| { $($body:tt)* }) => {
-        // SAFETY: it is made of numbers, handles and raw pointers.
+        // SAFETY: it is made of numbers, handles and raw pointers, which all allow zeros.
         unsafe impl Walk for $type {
             #[inline]
             #[allow(unused_unsafe)]
             unsafe fn walk<W: Walker>(&mut self, $walker: &mut W) -> Step {
                 let $value = self;
-                // SAFETY: by this function's contract.
+                // SAFETY: the body names only pointers that Vulkan follows, each with the registry's length for it.
                 unsafe { $($body)* }
                 Ok(())
             }
@@ -117,10 +123,10 @@ macro_rules! structure {
 
 /// An enumeration or a set of flags, with what a device needs for its later values.
 macro_rules! number {
-    ($type:ty, $class:expr, { $($value:literal => $need:literal,)* }) => {
+    ($type:ty, $kind:expr, { $($value:literal => $need:literal,)* }) => {
         structure!($type, |s, w| {
             let mut number = s.as_raw() as u64;
-            w.number(&mut number, $class)?;
+            w.number(&mut number, $kind)?;
             *s = Self::from_raw(number as _);
             match number {
                 $($value => w.needs(Need($need)),)*
@@ -184,7 +190,7 @@ structure!(vk::ClearValue, |s, w| {
 // SAFETY: its items may be all zeros.
 unsafe impl<T: Walk, const N: usize> Walk for [T; N] {
     unsafe fn walk<W: Walker>(&mut self, walker: &mut W) -> Step {
-        // SAFETY: by this function's contract.
+        // SAFETY: the array's pointers are those of its items.
         self.iter_mut().try_for_each(|item| unsafe { item.walk(walker) })
     }
 }

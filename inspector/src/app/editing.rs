@@ -41,11 +41,8 @@ impl App {
 
     pub(super) fn ask_for_value(&mut self) -> Result<()> {
         self.prepare_edit()?;
-        let (moment, member) = self
-            .moment
-            .as_ref()
-            .zip(self.selected_member())
-            .context("There is no member to edit. Go to a draw, or to a push that follows a bind.")?;
+        let advice = "There is no member to edit. Go to a draw, or to a push that follows a bind.";
+        let (moment, member) = self.moment.as_ref().zip(self.selected_member()).context(advice)?;
         let field = &member.field;
         let value =
             |span| moment.machine.bank().value(member.stage, span).map(|bits| field.scalar.format(bits));

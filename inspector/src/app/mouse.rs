@@ -28,12 +28,8 @@ pub enum Target {
 impl App {
     pub(super) fn point(&mut self, mouse: MouseEvent) -> Result<()> {
         let position = Position::new(mouse.column, mouse.row);
-        let mut under = self
-            .targets
-            .iter()
-            .rev()
-            .filter(|target| target.0.contains(position))
-            .map(|target| target.1.clone());
+        let hit = self.targets.iter().rev().filter(|target| target.0.contains(position));
+        let mut under = hit.map(|target| target.1.clone());
         let top = under.clone().next();
         let pane = under.find_map(|target| if let Target::Pane(pane) = target { Some(pane) } else { None });
         let direction = match mouse.kind {

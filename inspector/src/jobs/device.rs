@@ -69,13 +69,8 @@ pub fn deliver(trace: &Path, command: u64, device: Option<&str>) -> Result<Strin
         let mut words = Vec::new();
         delivery.words(&draw, |word, observed| {
             let cause = Delivery::fault(&draw, &word, observed).map(|cause| cause.to_string());
-            words.push(DeliveredWord {
-                stage: word.stage,
-                offset: word.offset,
-                pushed: word.value,
-                observed,
-                cause,
-            });
+            let (stage, offset) = (word.stage, word.offset);
+            words.push(DeliveredWord { stage, offset, pushed: word.value, observed, cause });
         });
         let skipped = delivery.skipped.map(|why| why.to_string());
         let delivered = DeliveredDraw { skipped, is_windowed: delivery.windowed, words };

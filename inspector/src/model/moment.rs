@@ -145,12 +145,8 @@ impl Moment {
                 .any(|stage| (write.span.start..write.span.end).any(|offset| is_writer(stage, offset)))
         };
         let written = bank.writes().iter().filter(shows).map(|write| write.layout);
-        let mut layouts: Vec<_> = self
-            .pipelines
-            .iter()
-            .filter_map(|&pipeline| self.catalog().layout_of(pipeline))
-            .chain(written)
-            .collect();
+        let bound = self.pipelines.iter().filter_map(|&pipeline| self.catalog().layout_of(pipeline));
+        let mut layouts: Vec<_> = bound.chain(written).collect();
         layouts.sort_unstable();
         layouts.dedup();
         layouts.retain(|&layout| layout != LayoutId::NONE);
@@ -175,11 +171,8 @@ impl Moment {
 
         let content = |bank: &Bank, stage| Some((bank.writer(stage, offset)?.layout, bank.value(stage, one)));
         let shown = content(bank, stage);
-        let written = bank
-            .writes()
-            .iter()
-            .filter(|write| write.span.contains(offset))
-            .flat_map(|write| write.stages.iter());
+        let covering = bank.writes().iter().filter(|write| write.span.contains(offset));
+        let written = covering.flat_map(|write| write.stages.iter());
         let stages: Stages = written.chain(readers().map(|uses| uses.stage)).collect();
         byte.write = bank.writer(stage, offset).copied();
         byte.value = bank.value(stage, one).map(|value| value as u8);

@@ -25,20 +25,10 @@ impl Query {
         };
         let mut values: Vec<Vec<u8>> = types.into_iter().chain(wide).filter_map(value).collect();
         // A word as the bank shows it.
-        values.extend(
-            u32::from_str_radix(text, 16)
-                .ok()
-                .filter(|_| text.len() == 8)
-                .map(|word| word.to_be_bytes().into()),
-        );
-        Self {
-            text: text.into(),
-            lowered: text.to_lowercase(),
-            values,
-            objects: HashMap::default(),
-            programs: HashMap::default(),
-            calls: HashMap::default(),
-        }
+        let word = u32::from_str_radix(text, 16).ok().filter(|_| text.len() == 8);
+        values.extend(word.map(|word| word.to_be_bytes().into()));
+        let (objects, programs, calls) = Default::default();
+        Self { text: text.into(), lowered: text.to_lowercase(), values, objects, programs, calls }
     }
 
     fn is_in(&self, text: &str) -> bool {

@@ -79,16 +79,8 @@ impl Seek {
             Direction::Backward => (0..from, from..end),
         };
         let after_wrap = matches!(goal, Goal::Shown(_) | Goal::Finding(_) | Goal::Text(_)).then_some(rest);
-        Self {
-            goal,
-            direction,
-            commands,
-            after_wrap,
-            wrapped: false,
-            stride: PAGE,
-            walker: None,
-            watched: Vec::new(),
-        }
+        let (wrapped, walker, watched) = Default::default();
+        Self { goal, direction, commands, after_wrap, wrapped, stride: PAGE, walker, watched }
     }
 
     /// The command that it has come to.

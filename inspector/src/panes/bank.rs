@@ -112,14 +112,8 @@ impl Row<'_> {
                 add(Span::styled(text, style), Some(word[0].0));
             }
         }
-        add(
-            if bytes.iter().any(|byte| byte.1.stages_differ) {
-                Span::styled("≠", DOUBTFUL)
-            } else {
-                " ".into()
-            },
-            None,
-        );
+        let stages_differ = bytes.iter().any(|byte| byte.1.stages_differ);
+        add(if stages_differ { Span::styled("≠", DOUBTFUL) } else { " ".into() }, None);
         for part in bytes.chunks(if app.notation == Notation::Hex { 1 } else { 4 }) {
             add(
                 Span::styled(self.letter(part), self.style(part).remove_modifier(Modifier::UNDERLINED)),

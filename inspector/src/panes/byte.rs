@@ -17,12 +17,8 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment) {
     );
     canvas.title(format!("Byte {offset} ({offset:#x})").into(), facts);
 
-    let mut lines: Vec<Line<'_>> = app
-        .history
-        .iter()
-        .enumerate()
-        .map(|(age, earlier)| line_of(app, moment, earlier, age == 0))
-        .collect();
+    let line = |(age, earlier)| line_of(app, moment, earlier, age == 0);
+    let mut lines: Vec<Line<'_>> = app.history.iter().enumerate().map(line).collect();
     if lines.is_empty() {
         let stage =
             moment.stage_shown(app.view, offset).map(|stage| format!(" for {stage}")).unwrap_or_default();

@@ -86,12 +86,8 @@ impl<'a> Canvas<'a> {
     pub fn lines(&mut self, lines: Vec<Line<'_>>, first: usize) -> usize {
         let (count, height) = (lines.len(), self.height());
         let first = first.min(count.saturating_sub(height));
-        lines
-            .into_iter()
-            .skip(first)
-            .take(height)
-            .enumerate()
-            .for_each(|(index, line)| self.line(index, line));
+        let shown = lines.into_iter().skip(first).take(height);
+        shown.enumerate().for_each(|(index, line)| self.line(index, line));
         if first + height < count {
             self.corner(Line::styled(" ▾ ", ACCENT), !self.is_boxed);
         }

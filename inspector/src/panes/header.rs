@@ -45,11 +45,8 @@ fn place(app: &App) -> Vec<Span<'static>> {
     };
     let frames =
         trace.frames().map(|frames| of("frame", cursor.row.frame, frames.last.max(cursor.row.frame)));
-    frames
-        .into_iter()
-        .flatten()
-        .chain(of("command", cursor.row.number, trace.commands().saturating_sub(1)))
-        .collect()
+    let command = of("command", cursor.row.number, trace.commands().saturating_sub(1));
+    frames.into_iter().flatten().chain(command).collect()
 }
 
 fn counts(app: &App, in_words: bool) -> Vec<Span<'static>> {

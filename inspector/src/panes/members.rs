@@ -118,12 +118,8 @@ impl Shown<'_> {
         let end = member.field.components().map(|span| span.end).max().unwrap_or(0);
         let readers = if member.is_read { member.stages.to_string() } else { "unread".into() };
         let mut facts = Line::from(Span::styled(format!(" {readers} {}..{end}", member.field.offset), FAINT));
-        let mut layouts: Vec<_> = member
-            .field
-            .components()
-            .filter_map(|span| bank.writer(member.stage, span.start))
-            .map(|write| write.layout)
-            .collect();
+        let writes = member.field.components().filter_map(|span| bank.writer(member.stage, span.start));
+        let mut layouts: Vec<_> = writes.map(|write| write.layout).collect();
         layouts.sort_by_key(|&layout| self.app.letters.place(layout));
         layouts.dedup();
         facts.spans.extend(

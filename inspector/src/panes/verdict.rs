@@ -4,7 +4,7 @@ use super::canvas::{Canvas, wrap};
 use super::theme::{self, FAINT, GOOD, PLAIN, STRONG};
 use crate::app::App;
 use crate::model::{Moment, name_of};
-use pcreplay_analysis::{Class, Problem};
+use pcreplay_analysis::{CompatibilityClass, Problem};
 use pcreplay_formats::LayoutId;
 use ratatui::text::{Line, Span};
 
@@ -79,27 +79,28 @@ fn side_by_side(app: &App, moment: &Moment, problem: &Problem) -> Vec<Line<'stat
     if write.class == needed {
         return Vec::new();
     }
-    let column = |heading: &str, layout: Option<LayoutId>, class: Class, other: Class| {
-        let mut heading = Line::from(Span::styled(format!("{heading} "), FAINT));
-        heading.spans.extend(layout.map_or_else(
-            || vec![Span::styled("these ranges", FAINT)],
-            |layout| {
-                let name = name_of(catalog, layout);
-                vec![
-                    theme::tag(&app.letters, layout),
-                    Span::styled(format!(" {name}"), theme::of_layout(&app.letters, layout)),
-                ]
-            },
-        ));
-        let ranges = catalog.ranges(class).iter().take(16).map(|range| {
-            let style = if catalog.ranges(other).contains(range) { FAINT } else { PLAIN };
-            Line::from(Span::styled(
-                format!("{} {}", range.stages, pcreplay_analysis::Span::from(range)),
-                style,
-            ))
-        });
-        std::iter::once(heading).chain(ranges).collect::<Vec<_>>()
-    };
+    let column =
+        |heading: &str, layout: Option<LayoutId>, class: CompatibilityClass, other: CompatibilityClass| {
+            let mut heading = Line::from(Span::styled(format!("{heading} "), FAINT));
+            heading.spans.extend(layout.map_or_else(
+                || vec![Span::styled("these ranges", FAINT)],
+                |layout| {
+                    let name = name_of(catalog, layout);
+                    vec![
+                        theme::tag(&app.letters, layout),
+                        Span::styled(format!(" {name}"), theme::of_layout(&app.letters, layout)),
+                    ]
+                },
+            ));
+            let ranges = catalog.ranges(class).iter().take(16).map(|range| {
+                let style = if catalog.ranges(other).contains(range) { FAINT } else { PLAIN };
+                Line::from(Span::styled(
+                    format!("{} {}", range.stages, pcreplay_analysis::Span::from(range)),
+                    style,
+                ))
+            });
+            std::iter::once(heading).chain(ranges).collect::<Vec<_>>()
+        };
     let own = moment.pipelines.first().and_then(|&pipeline| catalog.layout_of(pipeline));
     let (left, right) = (
         column("pushed through", Some(write.layout), write.class, needed),

@@ -9,32 +9,65 @@ pub type Result<T> = std::result::Result<T, Error>;
 /// Why frame replay could not run, or did not finish.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Error {
+    /// The trace is a light one.
     #[error("the trace holds no frames; record one with `pcreplay capture --full -- PROGRAM`")]
     NotFull,
+    /// The program used these commands or structures.
     #[error("frame replay can't repeat {}; --probe still shows what the shaders receive", list(.0))]
     Unreplayable(Vec<String>),
+    /// The device lacks something that the frames use.
     #[error("{device} lacks what these frames use: {}; try another --device, or --probe", list(.what))]
-    Lacks { device: String, what: Vec<String> },
+    Lacks {
+        /// The device's name.
+        device: String,
+        /// What it lacks.
+        what: Vec<String>,
+    },
+    /// A call or a record is malformed, as the text says.
     #[error(
         "{0}. The trace is damaged or the program made an invalid call, and replay went as far as was safe"
     )]
     Damaged(&'static str),
+    /// One of the trace's calls failed.
     #[error("the driver refused {call}: {result:?}")]
-    Refused { call: String, result: vk::Result },
+    Refused {
+        /// The call.
+        call: String,
+        /// What it returned.
+        result: vk::Result,
+    },
+    /// One of replay's own calls failed.
     #[error("the driver refused a call: {0:?}")]
     Driver(#[from] vk::Result),
+    /// Device memory ran out.
     #[error("can't allocate device memory: {0}")]
     Memory(#[from] gpu_allocator::AllocationError),
+    /// The device was lost.
     #[error("the device was lost in submit {submit} (frame {frame})")]
-    Lost { submit: u64, frame: u64 },
+    Lost {
+        /// The submit's number.
+        submit: u64,
+        /// Its frame.
+        frame: u64,
+    },
+    /// A submit did not finish in time.
     #[error("the device hangs in submit {submit} (frame {frame}): no answer in {seconds} s")]
-    Hang { submit: u64, frame: u64, seconds: u64 },
+    Hang {
+        /// The submit's number.
+        submit: u64,
+        /// Its frame.
+        frame: u64,
+        /// How long was waited.
+        seconds: u64,
+    },
+    /// There is nothing to show, for this reason.
     #[error("there is no picture: {0}")]
     NoPicture(&'static str),
+    /// A window could not be shown, for this reason.
     #[error("can't show a window: {0}")]
     Window(String),
+    /// The trace could not be read.
     #[error(transparent)]
     Trace(pcreplay_formats::Error),
 }

@@ -2,12 +2,24 @@
 //!
 //! A trace is read twice. The survey learns what it uses, so that what a device lacks is named before anything
 //! runs. The player then makes each object anew, and records and runs one submit at a time.
+//!
+//! ```
+//! use pcreplay_formats::{Frames, Reader};
+//! use pcreplay_frame_replayer::Replay;
+//! use pcreplay_replayer::Vulkan;
+//!
+//! let (reader, vulkan) = (Reader::open("../../tests/golden/full.bin")?, Vulkan::load(&[])?);
+//! let (gpu, patience) = (vulkan.pick(None)?, std::time::Duration::from_secs(60));
+//! let replay = Replay { reader: &reader, vulkan: &vulkan, gpu: &gpu, patience, caution: &|text| eprintln!("{text}") };
+//! assert_eq!(replay.frames(Frames::ALL, None)?, 6);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+mod arguments;
 mod error;
 mod picture;
 mod plan;
 mod play;
-mod raw;
 mod stream;
 mod survey;
 mod window;
@@ -21,11 +33,11 @@ use pcreplay_calls::Record;
 use pcreplay_formats::{DeviceId, Frames, Reader};
 use pcreplay_replayer::{Gpu, Vulkan};
 use plan::Plan;
-use play::Player;
 use play::command_buffers::Stop;
+use play::{Player, Stopped};
 use std::ops::ControlFlow;
 use std::time::Duration;
-use stream::{Goal, Step};
+use stream::{FinishedFrame, Goal, Step};
 use survey::Survey;
 
 /// A full trace, and the device to draw it on.
@@ -61,7 +73,9 @@ impl Replay<'_> {
     pub fn frames(&self, frames: Frames, mut viewer: Option<Viewer<'_>>) -> Result<u64> {
         let mut drawn = 0;
         self.prepare(Goal::Frames(frames))?.play(None, |player, step| {
-            let Some((frame, image)) = step.finished_frame().filter(|end| frames.contains(end.0)) else {
+            let Some(FinishedFrame { frame, image }) =
+                step.finished_frame().filter(|end| frames.contains(end.frame))
+            else {
                 return Ok(ControlFlow::Continue(()));
             };
             drawn += 1;
@@ -82,9 +96,9 @@ impl Replay<'_> {
             })?;
             found.ok_or(Error::NoPicture("the trace ends before that draw runs"))
         };
-        let (mut picture, _) = run(false)?;
+        let mut picture = run(false)?.picture;
         // The second run wipes the target just before the draw, so that whatever it then holds is the draw's.
-        if mark && let (alone, Some(wiped)) = run(true)? {
+        if mark && let Stopped { picture: alone, wiped: Some(wiped) } = run(true)? {
             picture.mark(&alone, wiped);
         }
         Ok(picture)
@@ -95,8 +109,8 @@ impl Replay<'_> {
         let mut plans = HashMap::default();
         for (id, usage) in survey.devices.into_iter().filter(|device| device.1.submits) {
             let plan = Plan::new(self.vulkan, self.gpu, usage)?;
-            if !plan.strains.is_empty() {
-                let (device, limits) = (&self.gpu.name, plan.strains.join(" and "));
+            if !plan.exceeded_limits.is_empty() {
+                let (device, limits) = (&self.gpu.name, plan.exceeded_limits.join(" and "));
                 (self.caution)(&format!("the frames go past {device}'s {limits}, so they may look wrong"));
             }
             plans.insert(id, plan);

@@ -1,6 +1,7 @@
 //! A picture that replay has drawn.
 
 use ash::vk;
+use pcreplay_calls::TexelBlock;
 use std::fs::File;
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
@@ -62,7 +63,7 @@ impl Picture {
 
 /// The clear colour that a view of this format stores as [`WIPE`].
 pub(crate) fn wipe_colour(format: vk::Format) -> vk::ClearColorValue {
-    let is_srgb = format!("{format:?}").contains("SRGB");
+    let is_srgb = TexelBlock::of(format, vk::ImageAspectFlags::COLOR).is_some_and(|block| block.is_srgb());
     let [red, green, blue] = WIPE
         .map(|byte| f32::from(byte) / 255.0)
         .map(|value| if is_srgb { ((value + 0.055) / 1.055).powf(2.4) } else { value });

@@ -57,17 +57,8 @@ impl Shader {
         spirv.begin_block(None).expect("the function is open");
         let (uint, float, bool) = (spirv.type_int(32, 0), spirv.type_float(32, None), spirv.type_bool());
         let (interface, constants) = Default::default();
-        Self {
-            spirv,
-            uint,
-            float,
-            bool,
-            model,
-            function,
-            interface,
-            constants,
-            is_modern: extension.is_some(),
-        }
+        let is_modern = extension.is_some();
+        Self { spirv, uint, float, bool, model, function, interface, constants, is_modern }
     }
 
     pub fn mode(&mut self, mode: ExecutionMode, operands: &[u32]) {

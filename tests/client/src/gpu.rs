@@ -101,7 +101,7 @@ impl Gpu {
     /// # Safety
     /// `F` is the type of a pointer to that function.
     pub unsafe fn function<F: Copy>(&self, name: &str) -> Result<F> {
-        // SAFETY: the device is alive, and by this function's contract.
+        // SAFETY: the device is alive, and the function of that name has the type `F`.
         unsafe {
             let found =
                 self.instance.get_device_proc_addr(self.device.handle(), CString::new(name)?.as_ptr());
@@ -195,13 +195,10 @@ impl Gpu {
     /// # Safety
     /// No other thread is using `queue`, and the command buffers have ended.
     pub unsafe fn submit_and_wait(&self, queue: vk::Queue, commands: &[vk::CommandBuffer]) -> Result<()> {
-        // SAFETY: by this function's contract.
+        // SAFETY: this thread has the queue to itself, and the command buffers have ended.
         unsafe {
-            self.device.queue_submit(
-                queue,
-                &[vk::SubmitInfo::default().command_buffers(commands)],
-                vk::Fence::null(),
-            )?;
+            let batch = vk::SubmitInfo::default().command_buffers(commands);
+            self.device.queue_submit(queue, &[batch], vk::Fence::null())?;
             Ok(self.device.queue_wait_idle(queue)?)
         }
     }
@@ -241,14 +238,14 @@ unsafe fn create_device(
         .dynamic_rendering(true)
         .synchronization2(true)
         .maintenance4(wishes.maintenance4);
-    // SAFETY: by this function's contract.
+    // SAFETY: `physical` belongs to `instance`.
     let families = unsafe { instance.get_physical_device_queue_family_properties(physical) };
     let queue =
         |family| vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0]);
     let queues: Vec<_> = (0..families.len() as u32).map(queue).collect();
     let names: Vec<_> = extensions.iter().map(|name| name.as_ptr()).collect();
     let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues).enabled_extension_names(&names);
-    // SAFETY: by this function's contract, and the chain outlives the call.
+    // SAFETY: `physical` belongs to `instance`, and the chain outlives the call.
     unsafe { instance.create_device(physical, &info.push_next(&mut core).push_next(&mut newer), None) }
 }
 

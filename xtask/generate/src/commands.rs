@@ -1,66 +1,126 @@
-//! Writes each device command's arguments, names and walk.
+//! Chooses the device commands that pcreplay knows, and writes each one's arguments, names and walk.
 
+use crate::exceptions::{self, lists};
 use crate::registry::{Member, Registry, child_text, children, field};
-use crate::rules::{self, lists};
-use crate::types::Types;
-use anyhow::{Context, Result};
+use crate::steps::Line;
+use crate::walks::Walks;
+use anyhow::{Result, ensure};
 
-pub fn generate<'a>(types: &mut Types<'a>, opcodes: &mut Vec<&'a str>) -> Result<String> {
-    let registry = types.registry;
-    let (mut text, mut stored, mut all_names) = (String::new(), String::new(), Vec::new());
+/// How many opcodes the first release had. Its `Call` enum is exhaustive, and so can never have more.
+const RELEASED_OPCODES: usize = 166;
+
+/// A command that the layer hooks, or that a full trace stores.
+pub struct Command<'a> {
+    /// The name without `vk` that `opcodes.txt` or `commands.txt` uses, which stays when the command is promoted.
+    pub rust_name: &'a str,
+    /// All of its names, the core one first.
+    pub names: Vec<&'a str>,
+    /// The first parameter is the device, queue or command buffer.
+    pub parameters: Vec<Member<'a>>,
+    pub line: Option<&'a Line<'a>>,
+    pub stored: Option<Stored>,
+}
+
+/// How a full trace stores a command.
+pub struct Stored {
+    opcode: usize,
+    need: usize,
+    walk: String,
+    pub creates_objects: bool,
+}
+
+/// A command keeps its opcode for good, so new ones are added at the end of `opcodes`.
+pub fn choose<'a>(
+    walks: &mut Walks<'a>,
+    lines: &'a [Line<'a>],
+    opcodes: &mut Vec<&'a str>,
+) -> Result<Vec<Command<'a>>> {
+    let (registry, mut commands) = (walks.registry, Vec::new());
     for &name in &registry.command_order {
-        let command = registry.commands[name];
-        let parameters = registry.members(command);
-        let is_by_hand = lists(rules::BY_HAND, name);
-        let is_wanted =
-            matches!(parameters[0].ty, "VkDevice" | "VkCommandBuffer") && !lists(rules::HARMLESS, name);
-        let need = if is_wanted && !is_by_hand { types.need(name) } else { None };
-        let walk = need.and_then(|_| types.body(name, &parameters[1..]));
-        if !is_by_hand && walk.is_none() {
-            continue;
+        let parameters = registry.members(registry.commands[name]);
+        let is_same = |other| registry.original(other) == name;
+        let line = lines.iter().find(|line| is_same(line.command));
+        let is_wanted = matches!(parameters[0].ty, "VkDevice" | "VkCommandBuffer")
+            && parameters[1..].iter().all(|it| walks.can_store(it))
+            && !lists(exceptions::HARMLESS, name)
+            && !lists(exceptions::NOT_ENCODED, name);
+        let need = if is_wanted { walks.need(name) } else { None };
+        let stored = need.and_then(|need| {
+            let walk = walks.body(name, &parameters[1..])?;
+            let opcode = opcodes.iter().position(|&known| is_same(known)).unwrap_or(opcodes.len());
+            opcodes.extend((opcode == opcodes.len()).then_some(name));
+            Some(Stored { opcode, need, creates_objects: walk.contains("w.created"), walk })
+        });
+        if let Some(spelling) =
+            stored.as_ref().map(|stored| opcodes[stored.opcode]).or(line.map(|line| line.command))
+        {
+            let aliases = registry.commands.keys().copied().filter(|&other| other != name && is_same(other));
+            let names = [name].into_iter().chain(aliases).collect();
+            commands.push(Command { rust_name: &spelling[2..], names, parameters, line, stored });
         }
-        let short = &name[2..];
-        let returned = match child_text(children(command, "proto").next().context("no prototype")?, "type") {
-            "void" => "()",
-            "VkResult" => "vk::Result",
+    }
+    for name in lines.iter().map(|line| line.command) {
+        ensure!(registry.commands.contains_key(name), "the registry has no command {name}");
+    }
+    for name in opcodes.iter().filter(|name| !lists(exceptions::NOT_ENCODED, registry.original(name))) {
+        let is_stored =
+            commands.iter().any(|command| command.stored.is_some() && command.names.contains(name));
+        ensure!(is_stored, "{name} has an opcode, and can no longer be stored");
+    }
+    Ok(commands)
+}
+
+pub fn generate<'a>(registry: &Registry<'a>, commands: &[Command<'a>]) -> String {
+    let (mut text, mut stored, mut released, mut names) = <(String, String, String, String)>::default();
+    for (index, command @ Command { rust_name, parameters, .. }) in commands.iter().enumerate() {
+        let prototype = children(registry.commands[command.names[0]], "proto").next();
+        let returned = match prototype.map(|prototype| child_text(prototype, "type")) {
+            Some("void") => "()",
+            Some("VkResult") => "vk::Result",
             _ => "u64",
         };
-        let fields: String =
-            parameters[1..].iter().map(|parameter| declaration(registry, parameter)).collect();
-        text += &format!("command!({short} -> {returned}, {}, {{\n{fields}}});\n", all_names.len());
-        all_names.push(format!("    &[{}],\n", names(registry, name)));
-        let (Some(need), Some(walk)) = (need, walk) else { continue };
-        if !opcodes.contains(&name) {
-            opcodes.push(name);
-        }
-        let opcode = opcodes.iter().take_while(|&&known| known != name).count();
-        let kind = match parameters[0].ty {
-            "VkCommandBuffer" => "Recorded",
-            _ if walk.contains("w.made") => "Makes",
-            _ => "Acts",
+        let fields: String = parameters[1..].iter().map(|it| registry.declaration(it)).collect();
+        let draw = command.line.and_then(Line::draw).map(|draw| {
+            let factors: Vec<_> = draw.iter().skip(2).map(|factor| field(factor)).collect();
+            format!(", draws {} [{}]", &rust_name["Cmd".len()..], factors.join(", "))
+        });
+        text += &format!(
+            "command!({rust_name} -> {returned}, {index}, {{\n{fields}}}{});\n",
+            draw.unwrap_or_default()
+        );
+        names += &format!("    &[c\"{}\"],\n", command.names.join("\", c\""));
+        let Some(Stored { opcode, need, walk, creates_objects }) = &command.stored else { continue };
+        let when = match parameters[0].ty {
+            "VkCommandBuffer" => "InRecording",
+            _ if *creates_objects => "AfterCall",
+            _ => "BeforeCall",
         };
-        text += &format!("structure!({short}, |s, w| {{\n{walk}}});\n");
-        stored += &format!("    {opcode} => {short}, {kind}, {need};\n");
+        text += &format!("structure!({rust_name}, |s, w| {{\n{walk}}});\n");
+        stored += &format!("    {opcode} => {rust_name}, {when}, {need};\n");
+        if *opcode < RELEASED_OPCODES {
+            released += &format!("    {rust_name}\n");
+        }
     }
-    let names = format!("pub static NAMES: [&[&CStr]; {}] = [\n{}];", all_names.len(), all_names.concat());
-    Ok(format!("{text}\nstored! {{\n{stored}}}\n\n{names}\n"))
+    let names = format!(
+        "/// Each command's names, the core one first.\npub static NAMES: [&[&CStr]; {}] = [\n{names}];",
+        commands.len()
+    );
+    format!(
+        "{text}\npub(crate) mod stored {{\nuse super::*;\nstored! {{\n{stored}}}\n}}\n\nreleased! {{\n{released}}}\n\n{names}\n"
+    )
 }
 
-fn declaration(registry: &Registry<'_>, parameter: &Member<'_>) -> String {
-    let ty = registry.rust_type(parameter.ty);
-    let ty = match &parameter.fixed {
-        Some(length) => format!("*const [{ty}; {length}]"),
-        None => (if parameter.is_const { "*const " } else { "*mut " }).repeat(parameter.pointers) + &ty,
+/// The rows of the trace format's list of draws. `known` is the list as it stands, which may only grow at its end.
+pub fn draw_calls(lines: &[Line<'_>], known: &str) -> Result<String> {
+    let row = |line: &Line<'_>| {
+        let (draw, name) = (line.draw()?, line.command.strip_prefix("vkCmd")?);
+        Some(format!("    {name} {} \"{}\",\n", draw[0], draw.get(1).unwrap_or(&"")))
     };
-    format!("    {}: {ty},\n", field(parameter.name))
-}
-
-/// All of a command's names, the core one first.
-fn names<'a>(registry: &Registry<'a>, name: &'a str) -> String {
-    let is_promoted = registry.providers[name].iter().any(|by| lists(rules::PROMOTED_TO_1_4, by));
-    let promoted = name.strip_suffix("KHR").or(name.strip_suffix("EXT")).filter(|_| is_promoted);
-    let aliases =
-        registry.commands.keys().copied().filter(|&other| other != name && registry.original(other) == name);
-    let all = promoted.into_iter().chain([name]).chain(aliases);
-    all.map(|name| format!("c{name:?}")).collect::<Vec<_>>().join(", ")
+    let rows: String = lines.iter().filter_map(row).collect();
+    let mut known = known.lines().filter(|line| line.starts_with(' '));
+    ensure!(
+        rows.lines().all(|row| known.next().is_none_or(|old| old == row)) && known.next().is_none(),
+        "a draw has moved or changed"
+    );
+    Ok(format!("draw_calls! {{\n{rows}}}\n"))
 }

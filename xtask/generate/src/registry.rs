@@ -1,9 +1,13 @@
 //! An index of `vk.xml`: its types and commands, and what provides each.
 
-use crate::rules::{self, lists};
+use crate::exceptions::{self, lists};
 use heck::ToSnakeCase;
 use roxmltree::{Document, Node};
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
+
+const VERSIONS: [&str; 5] =
+    ["VK_VERSION_1_0", "VK_VERSION_1_1", "VK_VERSION_1_2", "VK_VERSION_1_3", "VK_VERSION_1_4"];
 
 pub type Element<'a> = Node<'a, 'a>;
 
@@ -28,7 +32,11 @@ pub fn name<'a>(node: Element<'a>) -> &'a str {
 
 /// A name as ash spells a field.
 pub fn field(name: &str) -> String {
-    if name == "type" { "ty".into() } else { name.to_snake_case() }
+    match name {
+        "type" => "ty".into(),
+        _ if name == exceptions::RENAMED.0 => exceptions::RENAMED.1.into(),
+        _ => name.to_snake_case(),
+    }
 }
 
 /// A structure's member or a command's parameter.
@@ -42,6 +50,18 @@ pub struct Member<'a> {
     pub fixed: Option<String>,
 }
 
+impl Member<'_> {
+    /// Whether the registry lets the pointer at this depth be null. Depth 0 is the member itself.
+    pub fn is_optional(&self, depth: usize) -> bool {
+        self.node.attribute("optional").is_some_and(|list| list.split(',').nth(depth) == Some("true"))
+    }
+
+    /// Whether only the specification's text says when the member has to be valid.
+    pub fn is_unchecked(&self) -> bool {
+        self.node.has_attribute("noautovalidity")
+    }
+}
+
 pub struct Registry<'a> {
     pub root: Element<'a>,
     pub types: BTreeMap<&'a str, Element<'a>>,
@@ -50,14 +70,27 @@ pub struct Registry<'a> {
     pub command_order: Vec<&'a str>,
     /// For each type, command and enumerant: the versions and extensions that have it or an alias of it.
     pub providers: BTreeMap<&'a str, BTreeSet<&'a str>>,
-    /// The enumerants that versions and extensions add: their type and value.
-    pub enumerants: BTreeMap<&'a str, (&'a str, i64)>,
+    /// Every enumerant and constant that has a whole number as its value.
+    pub enumerants: BTreeMap<&'a str, Enumerant<'a>>,
     /// The device extensions that replay may enable.
     pub extensions: BTreeSet<&'a str>,
+    /// How generated code writes each type that ash has, by the registry's own name for it.
+    in_ash: BTreeMap<&'a str, String>,
+    /// The types that generated code has named so far, and that ash lacks.
+    pub missing: RefCell<BTreeSet<&'a str>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Enumerant<'a> {
+    pub ty: &'a str,
+    pub value: i64,
+    /// Whether a later version or an extension added it to its enumeration. Flag bits never count.
+    pub is_added: bool,
 }
 
 impl<'a> Registry<'a> {
-    pub fn new(document: &'a Document<'a>) -> Self {
+    /// `ash_types` has the name of each type that ash declares, and whether it takes a lifetime.
+    pub fn new(document: &'a Document<'a>, ash_types: &BTreeMap<&str, bool>) -> Self {
         let root = document.root_element();
         let all = |group, tag| children(root, group).flat_map(move |group| children(group, tag));
         let originals = all("commands", "command").filter(|command| !command.has_attribute("alias"));
@@ -69,34 +102,48 @@ impl<'a> Registry<'a> {
             providers: BTreeMap::new(),
             enumerants: BTreeMap::new(),
             extensions: BTreeSet::new(),
+            in_ash: BTreeMap::new(),
+            missing: RefCell::default(),
         };
         for provider in children(root, "feature").chain(all("extensions", "extension")) {
             registry.add_provider(provider);
         }
         let replayed = all("extensions", "extension").filter(|&extension| registry.is_replayed(extension));
         registry.extensions = replayed.map(name).collect();
-        for group in children(root, "enums").filter(|group| name(*group) == "VkStructureType") {
-            let value = |node: Element<'_>| node.attribute("value")?.parse().ok();
-            let values =
-                children(group, "enum").filter_map(|node| Some((name(node), (name(group), value(node)?))));
-            registry.enumerants.extend(values);
+        for group in children(root, "enums") {
+            children(group, "enum").for_each(|node| registry.add_enumerant(node, name(group), None));
+        }
+        // ash knows a promoted type by its extension's name. Where it has both names, the core one wins.
+        for &ty in registry.types.keys().rev().filter(|ty| ty.starts_with("Vk")) {
+            if let Some(&has_lifetime) = ash_types.get(&ty[2..]) {
+                let lifetime = if has_lifetime { "<'static>" } else { "" };
+                registry.in_ash.insert(registry.original(ty), format!("vk::{}{lifetime}", &ty[2..]));
+            }
         }
         registry
     }
 
     fn add_provider(&mut self, provider: Element<'a>) {
+        // The registry splits each version into a base, a compute and a graphics part, which all count as that version.
+        let version = VERSIONS.into_iter().find(|version| name(provider).ends_with(&version[2..]));
         for item in children(provider, "require").flat_map(|list| list.children()).filter(Node::is_element) {
             let key = item.attribute("alias").unwrap_or_else(|| self.original(name(item)));
-            self.providers.entry(key).or_default().insert(name(provider));
-            let number = |node: Element<'_>, key| node.attribute(key)?.parse::<i64>().ok();
-            let extension = number(item, "extnumber").or(number(provider, "number"));
-            if let (Some(ty), Some(offset), Some(extension)) =
-                (item.attribute("extends"), number(item, "offset"), extension)
-            {
-                self.enumerants.insert(key, (ty, 1_000_000_000 + (extension - 1) * 1000 + offset));
-            } else if let (Some(ty), Some(value)) = (item.attribute("extends"), number(item, "value")) {
-                self.enumerants.insert(key, (ty, value));
+            self.providers.entry(key).or_default().insert(version.unwrap_or(name(provider)));
+            if let Some(ty) = item.attribute("extends") {
+                self.add_enumerant(item, ty, Some(provider));
             }
+        }
+    }
+
+    fn add_enumerant(&mut self, node: Element<'a>, ty: &'a str, provider: Option<Element<'a>>) {
+        let number = |node: Element<'_>, key| node.attribute(key)?.parse::<i64>().ok();
+        let extension = number(node, "extnumber").or_else(|| number(provider?, "number"));
+        let in_block =
+            extension.zip(number(node, "offset")).map(|(block, at)| 1_000_000_000 + (block - 1) * 1000 + at);
+        let bit = number(node, "bitpos").map(|position| 1 << position);
+        if let Some(value) = in_block.or(number(node, "value")).or(bit) {
+            self.enumerants
+                .insert(name(node), Enumerant { ty, value, is_added: provider.is_some() && bit.is_none() });
         }
     }
 
@@ -104,14 +151,14 @@ impl<'a> Registry<'a> {
         let mut commands =
             children(extension, "require").flat_map(|list| children(list, "command")).map(name);
         let is_covered = |command| {
-            lists(rules::HARMLESS, command)
+            lists(exceptions::HARMLESS, command)
                 || self.providers[self.original(command)].iter().any(|by| by.starts_with("VK_VERSION"))
         };
         extension.attribute("type") == Some("device")
             && !extension.has_attribute("platform")
-            && !lists(rules::ABSORBED, name(extension))
-            && !lists(rules::REFUSED, name(extension))
-            && (lists(rules::EXTENSIONS, name(extension)) || commands.all(is_covered))
+            && !lists(exceptions::ABSORBED, name(extension))
+            && !lists(exceptions::REFUSED, name(extension))
+            && (lists(exceptions::EXTENSIONS, name(extension)) || commands.all(is_covered))
     }
 
     /// What a type or command is an alias of, else itself.
@@ -126,11 +173,16 @@ impl<'a> Registry<'a> {
 
     /// Those of an item's providers that replay supports.
     pub fn supported_providers(&self, item: &str) -> Vec<&'a str> {
-        let is_refused = lists(rules::REFUSED, item) || rules::VENDORS.iter().any(|end| item.ends_with(end));
+        if lists(exceptions::STILL_IN_1_3, item) {
+            return vec![VERSIONS[3]];
+        }
+        let is_refused =
+            lists(exceptions::REFUSED, item) || exceptions::VENDORS.iter().any(|end| item.ends_with(end));
         let providers = self.providers.get(item).filter(|_| !is_refused).into_iter().flatten().copied();
         providers.filter(|by| by.starts_with("VK_VERSION") || self.extensions.contains(by)).collect()
     }
 
+    /// A structure's members, or a command's parameters.
     pub fn members(&self, parent: Element<'a>) -> Vec<Member<'a>> {
         let member = |node: Element<'a>| {
             let parts = node.children().filter(|part| !part.has_tag_name("comment"));
@@ -149,20 +201,47 @@ impl<'a> Registry<'a> {
 
     /// A structure's `sType`.
     pub fn tag(&self, structure: Element<'a>) -> Option<i64> {
-        Some(self.enumerants.get(children(structure, "member").next()?.attribute("values")?)?.1)
+        Some(self.enumerants.get(children(structure, "member").next()?.attribute("values")?)?.value)
     }
 
-    /// A type as ash spells it.
-    pub fn rust_type(&self, ty: &str) -> String {
-        match rules::PRIMITIVES.iter().find(|pair| pair.0 == ty) {
-            Some(pair) => pair.1.into(),
-            None if self.has_pointers(ty) => format!("vk::{}<'static>", &ty[2..]),
-            None => format!("vk::{}", ty[2..].replace("FlagBits", "Flags")),
+    /// A type as generated code writes it. A set of flags and its bits are one type, as they are in ash.
+    pub fn rust_type(&self, ty: &'a str) -> String {
+        if let Some((_, rust)) = exceptions::PRIMITIVES.iter().find(|(name, _)| *name == ty) {
+            return (*rust).into();
         }
+        let flags = self.types.get_key_value(&*ty.replace("FlagBits", "Flags"));
+        let ty = self.original(flags.map_or(ty, |(&flags, _)| flags));
+        self.in_ash.get(ty).cloned().unwrap_or_else(|| {
+            self.missing.borrow_mut().insert(ty);
+            format!("vk::{}", &ty[2..])
+        })
     }
 
-    fn has_pointers(&self, ty: &str) -> bool {
+    /// A member or parameter as a field of a Rust struct.
+    pub fn declaration(&self, member: &Member<'a>) -> String {
+        let ty = self.rust_type(member.ty);
+        let length =
+            |text: &str| self.enumerants.get(text).map_or(text.into(), |length| length.value.to_string());
+        let ty = match member.fixed.as_deref().map(length) {
+            // C passes an array parameter as a pointer.
+            Some(length) if member.node.has_tag_name("param") => format!("*const [{ty}; {length}]"),
+            Some(length) => format!("[{ty}; {length}]"),
+            None => (if member.is_const { "*const " } else { "*mut " }).repeat(member.pointers) + &ty,
+        };
+        format!("    {}: {ty},\n", field(member.name))
+    }
+
+    pub fn has_pointers(&self, ty: &str) -> bool {
         let members = self.types.get(ty).map(|&node| self.members(node)).unwrap_or_default();
         members.iter().any(|member| member.pointers > 0 || self.has_pointers(member.ty))
+    }
+
+    /// The elements called `tag` in the registry's sections called `section`.
+    pub fn all(
+        &self,
+        section: &'static str,
+        tag: &'static str,
+    ) -> impl Iterator<Item = Element<'a>> + use<'a> {
+        children(self.root, section).flat_map(move |section| children(section, tag))
     }
 }

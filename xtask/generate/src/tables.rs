@@ -1,65 +1,80 @@
 //! Writes what replay needs to know of extensions, features, shader capabilities and formats.
 
+use crate::exceptions;
 use crate::registry::{Element, Registry, children, name};
-use crate::rules;
-use crate::types::Types;
+use crate::walks::Walks;
 
-pub fn generate(types: &mut Types<'_>) -> String {
-    let registry = types.registry;
-    let words = |list: &str| list.split_whitespace().map(|word| format!("{word:?}")).collect();
-    let all = |group, tag| children(registry.root, group).flat_map(move |group| children(group, tag));
-    let features = features(types);
+pub fn generate(walks: &Walks<'_>) -> String {
+    let registry = walks.registry;
+    let promoted = registry
+        .all("extensions", "extension")
+        .filter(|it| it.attribute("promotedto") == Some("VK_VERSION_1_4"));
+    let structure_types = registry.enumerants.iter().filter(|(_, it)| it.ty == "VkStructureType");
     [
-        table("HARMLESS", "&str", words(rules::HARMLESS)),
-        table("EXTENSIONS", "&str", registry.extensions.iter().map(|name| format!("{name:?}")).collect()),
-        table("PROMOTED_TO_1_4", "&str", words(rules::PROMOTED_TO_1_4)),
-        table("FEATURES", "FeatureSet", features),
-        table("NEEDS", "Providers", types.needs.iter().map(|list| providers(list)).collect()),
+        table("HARMLESS", "&str", exceptions::HARMLESS.split_whitespace().map(quoted)),
+        table("EXTENSIONS", "&str", registry.extensions.iter().copied().map(quoted)),
+        table("PROMOTED_TO_1_4", "&str", promoted.map(name).map(quoted)),
+        table("FEATURES", "FeatureSet", features(registry)),
+        table("NEEDS", "Providers", walks.needs.iter().map(|list| providers(list))),
         table(
             "CAPABILITIES",
             "Capability",
-            all("spirvcapabilities", "spirvcapability").map(capability).collect(),
+            registry.all("spirvcapabilities", "spirvcapability").map(capability),
         ),
         table(
             "TEXEL_BLOCKS",
             "TexelBlock",
-            all("formats", "format").filter_map(|it| block(registry, it)).collect(),
+            registry.all("formats", "format").map(|it| texel_block(registry, it)),
+        ),
+        table("DYNAMIC_STATE_FEATURES", "(i32, &str)", dynamic_state_features(registry)),
+        table(
+            "STRUCTURE_TYPES",
+            "(i32, &str)",
+            structure_types.map(|(name, it)| format!("({}, \"{name}\")", it.value)),
         ),
     ]
     .join("\n")
 }
 
-fn table(name: &str, ty: &str, rows: Vec<String>) -> String {
-    let rows: String = rows.iter().map(|row| format!("    {row},\n")).collect();
+fn table(name: &str, ty: &str, rows: impl Iterator<Item = String>) -> String {
+    let rows: String = rows.map(|row| format!("    {row},\n")).collect();
     format!("pub static {name}: &[{ty}] = &[\n{rows}];\n")
+}
+
+fn quoted(text: &str) -> String {
+    format!("\"{text}\"")
+}
+
+fn strings<'a>(all: impl IntoIterator<Item = &'a str>) -> String {
+    format!("&[{}]", all.into_iter().map(quoted).collect::<Vec<_>>().join(", "))
 }
 
 fn providers(list: &[&str]) -> String {
     let minor = |by: &&str| {
         by.strip_prefix("VK_VERSION_1_").or(by.strip_prefix("VK_API_VERSION_1_"))?.parse::<u32>().ok()
     };
-    let extensions: Vec<_> = list.iter().filter(|by| minor(by).is_none()).collect();
-    format!("Providers {{ minor: {:?}, extensions: &{extensions:?} }}", list.iter().filter_map(minor).min())
+    let oldest = list.iter().filter_map(minor).min().map_or("None".into(), |minor| format!("Some({minor})"));
+    format!(
+        "Providers {{ minor: {oldest}, extensions: {} }}",
+        strings(list.iter().copied().filter(|by| minor(by).is_none()))
+    )
 }
 
-fn features(types: &Types<'_>) -> Vec<String> {
-    let registry = types.registry;
-    let row = |tag: i64, by: &[&str], names: Vec<&str>| {
-        format!("FeatureSet {{ tag: {tag}, providers: {}, names: &{names:?} }}", providers(by))
+fn feature_names<'a>(registry: &Registry<'a>, ty: &str) -> impl Iterator<Item = &'a str> + use<'a> {
+    let members = registry.members(registry.types[ty]).into_iter();
+    members.filter(|member| member.ty == "VkBool32").map(|member| member.name)
+}
+
+fn features(registry: &Registry<'_>) -> impl Iterator<Item = String> {
+    let row = |tag: i64, by: &[&str], ty| {
+        format!(
+            "FeatureSet {{ tag: {tag}, providers: {}, names: {} }}",
+            providers(by),
+            strings(feature_names(registry, ty))
+        )
     };
-    let names = |node| -> Vec<_> {
-        registry
-            .members(node)
-            .iter()
-            .filter(|member| member.ty == "VkBool32")
-            .map(|member| member.name)
-            .collect()
-    };
-    let features2 = registry.tag(registry.types["VkPhysicalDeviceFeatures2"]).unwrap_or_default();
-    let mut rows = vec![
-        (0, row(features2, &["VK_VERSION_1_0"], names(registry.types["VkPhysicalDeviceFeatures"]))),
-        (55, row(55, &["VK_VERSION_1_4"], rules::FEATURES_OF_1_4.split_whitespace().collect())),
-    ];
+    let features2 = registry.enumerants["VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2"].value;
+    let mut rows = vec![(0, row(features2, &["VK_VERSION_1_0"], "VkPhysicalDeviceFeatures"))];
     for (name, &node) in &registry.types {
         let by = registry.supported_providers(name);
         if node
@@ -67,12 +82,25 @@ fn features(types: &Types<'_>) -> Vec<String> {
             .is_some_and(|parents| parents.contains("VkPhysicalDeviceFeatures2"))
             && let Some(tag) = registry.tag(node).filter(|_| !by.is_empty())
         {
-            rows.push((tag, row(tag, &by, names(node))));
+            rows.push((tag, row(tag, &by, name)));
         }
     }
     // The sets of whole versions have the lowest tags, and so come first.
     rows.sort();
-    rows.into_iter().map(|row| row.1).collect()
+    rows.into_iter().map(|(_, row)| row)
+}
+
+/// Each of these extensions' features allows the dynamic state that the rest of its name spells.
+fn dynamic_state_features(registry: &Registry<'_>) -> impl Iterator<Item = String> {
+    let sets = ["2", "3"].map(|number| format!("VkPhysicalDeviceExtendedDynamicState{number}FeaturesEXT"));
+    sets.into_iter().flat_map(|set| feature_names(registry, &set)).filter_map(|feature| {
+        let wanted = format!("VKDYNAMICSTATE{}EXT", &feature["extendedDynamicState2".len()..]);
+        let (_, state) = registry
+            .enumerants
+            .iter()
+            .find(|(name, _)| name.replace('_', "").eq_ignore_ascii_case(&wanted))?;
+        Some(format!("({}, \"{feature}\")", state.value))
+    })
 }
 
 fn capability(node: Element<'_>) -> String {
@@ -80,17 +108,22 @@ fn capability(node: Element<'_>) -> String {
     let mut features: Vec<_> = list("feature").collect();
     features.dedup();
     let by: Vec<_> = list("version").chain(list("extension")).collect();
-    format!("Capability {{ name: {:?}, features: &{features:?}, providers: {} }}", name(node), providers(&by))
+    let (name, features, providers) = (name(node), strings(features), providers(&by));
+    format!("Capability {{ name: \"{name}\", features: {features}, providers: {providers} }}")
 }
 
-fn block(registry: &Registry<'_>, format: Element<'_>) -> Option<String> {
-    let core = children(registry.root, "enums").filter(|group| name(*group) == "VkFormat");
-    let core = core.flat_map(|group| children(group, "enum")).find(|value| name(*value) == name(format));
-    let value = match core {
-        Some(value) => value.attribute("value")?.parse().ok()?,
-        None => registry.enumerants.get(name(format))?.1,
+fn texel_block(registry: &Registry<'_>, format: Element<'_>) -> String {
+    let first = children(format, "component").next();
+    let content = match first.and_then(|it| it.attribute("name").zip(it.attribute("numericFormat"))) {
+        Some(("D" | "S", _)) => "DepthStencil",
+        Some((_, "UINT" | "SINT" | "BOOL")) => "Integer",
+        Some((_, "SRGB")) => "Srgb",
+        _ => "Linear",
     };
     let (bytes, extent) =
-        (format.attribute("blockSize")?, format.attribute("blockExtent").unwrap_or("1,1,1"));
-    Some(format!("TexelBlock {{ format: {value}, bytes: {bytes}, extent: [{extent}] }}"))
+        (format.attribute("blockSize").unwrap_or("0"), format.attribute("blockExtent").unwrap_or("1,1,1"));
+    let value = registry.enumerants[name(format)].value;
+    format!(
+        "TexelBlock {{ format: {value}, bytes: {bytes}, extent: [{extent}], content: Content::{content} }}"
+    )
 }

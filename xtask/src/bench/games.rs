@@ -1,7 +1,7 @@
 //! A real game's frame time and trace size on lavapipe. Mesa's overlay layer times the frames, whoever records.
 
 use super::measure::{Samples, in_turns, silently};
-use super::rig::Recorder::{self, Full, Light, Nothing, Peer};
+use super::rig::Capture::{self, Full, Light, Nothing, Peer};
 use super::rig::Rig;
 use anyhow::{Context, Result};
 use std::path::Path;
@@ -9,7 +9,7 @@ use std::path::Path;
 const OVERLAY: &str = "VK_LAYER_MESA_overlay";
 
 /// The median of a run's later frames, in milliseconds. The earlier ones are of loading screens.
-fn frame_time(rig: &Rig, recorder: Recorder, launcher: &Path) -> Result<f64> {
+fn frame_time(rig: &Rig, recorder: Capture, launcher: &Path) -> Result<f64> {
     let log = rig.path("frames.csv");
     let mut command = rig.on_lavapipe(rig.recorded(recorder, "xvfb-run"));
     command.args(["-a", "-s", "-noreset -screen 0 800x600x24"]).arg(launcher);

@@ -1,7 +1,7 @@
 //! How long the real inspector takes from a key to the end of its drawing, through a pseudo-terminal.
 
 use super::measure::Samples;
-use super::rig::{Recorder, Rig, TEN_MILLION};
+use super::rig::{Capture, Rig, TEN_MILLION};
 use anyhow::{Context, Result, ensure};
 use pcreplay_test_terminal::Terminal;
 use std::time::Instant;
@@ -40,7 +40,7 @@ fn move_by(terminal: &mut Terminal, key: &str) -> Result<f64> {
 }
 
 pub fn run(rig: &Rig) -> Result<()> {
-    rig.record(Recorder::Light, TEN_MILLION)?;
+    rig.record(Capture::Light, TEN_MILLION)?;
     let (mut first, mut steps, mut jumps) = (Vec::new(), Vec::new(), Vec::new());
     for round in 0..rig.rounds {
         // The keys start at once, while the findings are still being counted.

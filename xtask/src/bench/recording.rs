@@ -1,7 +1,7 @@
 //! What recording adds to each draw, in time and in bytes.
 
 use super::measure::{in_turns, per_draw};
-use super::rig::Recorder::{Full, Light, Nothing, Peer};
+use super::rig::Capture::{Full, Light, Nothing, Peer};
 use super::rig::{MILLION, Rig};
 use anyhow::Result;
 

@@ -13,14 +13,14 @@ pub const MILLION: &str = "100 10000";
 pub const TEN_MILLION: &str = "1000 10000";
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Recorder {
+pub enum Capture {
     Nothing,
     Light,
     Full,
     Peer,
 }
 
-impl Recorder {
+impl Capture {
     pub fn file(self) -> &'static str {
         ["", "light.bin", "full.bin", "peer.gfxr"][self as usize]
     }
@@ -74,17 +74,17 @@ impl Rig {
     }
 
     /// `program` under a recorder, which starts with no old file to clear.
-    pub fn recorded(&self, recorder: Recorder, program: impl AsRef<OsStr>) -> Command {
+    pub fn recorded(&self, recorder: Capture, program: impl AsRef<OsStr>) -> Command {
         let _ = std::fs::remove_file(self.path(recorder.file()));
         let mut command = match recorder {
-            Recorder::Nothing | Recorder::Peer => self.command(&program, ""),
-            Recorder::Light => self.pcreplay("capture -o light.bin --"),
-            Recorder::Full => self.pcreplay("capture --full -o full.bin --"),
+            Capture::Nothing | Capture::Peer => self.command(&program, ""),
+            Capture::Light => self.pcreplay("capture -o light.bin --"),
+            Capture::Full => self.pcreplay("capture --full -o full.bin --"),
         };
         match recorder {
-            Recorder::Nothing => &mut command,
-            Recorder::Light | Recorder::Full => command.arg(program),
-            Recorder::Peer => command
+            Capture::Nothing => &mut command,
+            Capture::Light | Capture::Full => command.arg(program),
+            Capture::Peer => command
                 .env("VK_INSTANCE_LAYERS", "VK_LAYER_LUNARG_gfxreconstruct")
                 .env("GFXRECON_CAPTURE_FILE", self.path(recorder.file()))
                 .envs([("GFXRECON_CAPTURE_FILE_TIMESTAMP", "false"), ("GFXRECON_LOG_LEVEL", "error")]),
@@ -92,13 +92,13 @@ impl Rig {
         command
     }
 
-    pub fn flood(&self, recorder: Recorder, arguments: &str) -> Command {
+    pub fn flood(&self, recorder: Capture, arguments: &str) -> Command {
         let mut command = self.recorded(recorder, &self.client);
         command.arg("flood").args(arguments.split_whitespace());
         command
     }
 
-    pub fn record(&self, recorder: Recorder, arguments: &str) -> Result<measure::Run> {
+    pub fn record(&self, recorder: Capture, arguments: &str) -> Result<measure::Run> {
         measure::silently(self.flood(recorder, arguments))
     }
 

@@ -2,7 +2,7 @@
 
 use super::inspector;
 use super::measure::{Samples, silently};
-use super::rig::{MILLION, Recorder, Rig, TEN_MILLION};
+use super::rig::{Capture, MILLION, Rig, TEN_MILLION};
 use anyhow::Result;
 
 const TOOLS: [&str; 5] = ["the layer", "`check`", "`dump`", "replay", "the inspector"];
@@ -10,7 +10,7 @@ const TOOLS: [&str; 5] = ["the layer", "`check`", "`dump`", "replay", "the inspe
 /// Each tool's milliseconds and peak MiB on one workload. The layer's include the client's own.
 fn costs(rig: &Rig, workload: &str) -> Result<[(f64, f64); 5]> {
     let mut costs = [(0., 0.); 5];
-    let recorded = rig.record(Recorder::Light, workload)?;
+    let recorded = rig.record(Capture::Light, workload)?;
     costs[0] = (recorded.milliseconds, recorded.peak_mib);
     for (cost, arguments) in
         costs[1..].iter_mut().zip(["check light.bin", "dump --draws light.bin", "light.bin"])

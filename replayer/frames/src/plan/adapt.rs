@@ -1,11 +1,11 @@
 //! Changes recorded values into ones that the device at hand takes.
 
-use super::Abilities;
 use ash::vk::{
     self, AccessFlags2 as Access, BufferUsageFlags as Buffer, Format, ImageLayout, ImageUsageFlags as Image,
     PipelineStageFlags2 as Stage,
 };
-use pcreplay_calls::{Class, TexelBlock};
+use pcreplay_calls::{TexelBlock, ValueKind};
+use pcreplay_replayer::logical_device::Abilities;
 
 /// Programs name these in barriers and usages just in case, so they go when their feature does.
 const OPTIONAL: [(&str, Stage, Access, Buffer); 5] = [
@@ -71,20 +71,20 @@ impl Adapter {
         usage & !self.absent_image_usage
     }
 
-    pub fn adapt(&self, class: Class, value: u64) -> u64 {
-        match class {
-            Class::Format => {
+    pub fn adapt(&self, kind: ValueKind, value: u64) -> u64 {
+        match kind {
+            ValueKind::Format => {
                 let format = Format::from_raw(value as i32);
                 let other = self.formats.iter().find(|pair| pair.0 == format).map(|pair| pair.1);
                 other.unwrap_or(if is_known(format) { format } else { Format::UNDEFINED }).as_raw() as u64
             }
-            Class::Layout => layout(ImageLayout::from_raw(value as i32)).as_raw() as u64,
-            Class::Stages if value & self.absent_stages != 0 => {
+            ValueKind::Layout => layout(ImageLayout::from_raw(value as i32)).as_raw() as u64,
+            ValueKind::Stages if value & self.absent_stages != 0 => {
                 value & !self.absent_stages | Stage::ALL_GRAPHICS.as_raw()
             }
-            Class::Stages => value,
-            Class::Access => value & !self.absent_access,
-            Class::BufferUsage => value & !self.absent_usage,
+            ValueKind::Stages => value,
+            ValueKind::Access => value & !self.absent_access,
+            ValueKind::BufferUsage => value & !self.absent_usage,
         }
     }
 }

@@ -7,7 +7,8 @@ use crate::{Error, Result};
 use adapt::Adapter;
 use ash::vk;
 use foldhash::HashMap;
-use pcreplay_calls::{Capability, FeatureSet, Id, Providers, is_replayed_extension, promoted_to_1_4};
+use pcreplay_calls::{Capability, FeatureSet, Id, is_replayed_extension, promoted_to_1_4};
+use pcreplay_replayer::logical_device::{Abilities, LogicalDevice, Request};
 use pcreplay_replayer::{Gpu, Vulkan};
 use std::collections::BTreeSet;
 
@@ -25,43 +26,9 @@ const IMPLIED: [(&str, &str); 7] = [
     ("VK_EXT_shader_viewport_index_layer", "shaderOutputLayer"),
 ];
 
-/// A version, and extensions and features on top of it.
-#[derive(Default)]
-pub struct Abilities {
-    minor: u32,
-    pub extensions: BTreeSet<String>,
-    features: BTreeSet<String>,
-}
-
-impl Abilities {
-    /// Whether it has the extension or feature of that name.
-    pub fn has(&self, name: &str) -> bool {
-        self.extensions.contains(name) || self.features.contains(name)
-    }
-
-    fn meets(&self, providers: &Providers) -> bool {
-        providers.minor.is_some_and(|minor| minor <= self.minor)
-            || providers.extensions.iter().any(|name| self.has(name))
-    }
-
-    fn allows(&self, capability: &Capability) -> bool {
-        self.meets(&capability.providers) || capability.features.iter().any(|name| self.has(name))
-    }
-}
-
-/// Room for any feature structure.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct Switches {
-    pub header: vk::BaseOutStructure<'static>,
-    pub on: [vk::Bool32; 64],
-}
-
 /// How to make a device for one of the trace's.
 pub struct Plan {
-    pub enabled: Abilities,
-    /// Vulkan 1.0's features come first.
-    pub switches: Vec<Switches>,
+    pub request: Request,
     pub family: u32,
     pub adapter: Adapter,
     /// The push-constant offsets at which shaders may read buffer addresses.
@@ -70,27 +37,17 @@ pub struct Plan {
     pub loads_addresses: bool,
     /// Whether misaligned descriptors get shifted copies of their buffers.
     pub shifts_buffers: bool,
-    /// The device's limits that the trace goes past, and that needn't stop it.
-    pub strains: Vec<String>,
+    /// The device's limits that the trace goes past, but that don't stop it from running.
+    pub exceeded_limits: Vec<String>,
     /// For some images, the batch before which draws to them make no difference.
     pub last_wipes: HashMap<Id, u64>,
 }
 
 impl Plan {
     pub fn new(vulkan: &Vulkan, gpu: &Gpu, usage: Usage) -> Result<Self> {
-        let instance = vulkan.instance();
-        let recorded = recorded(&usage);
-        // SAFETY: the device belongs to the instance.
-        let (offered, families) = unsafe {
-            (
-                instance.enumerate_device_extension_properties(gpu.handle)?,
-                instance.get_physical_device_queue_family_properties(gpu.handle),
-            )
-        };
-        let offered: BTreeSet<_> =
-            offered.iter().filter_map(|it| it.extension_name_as_c_str().ok()?.to_str().ok()).collect();
+        let (recorded, offered) = (recorded(&usage), Request::offered_extensions(vulkan, gpu)?);
         let is_usable =
-            |name: &&str| offered.contains(name) && is_replayed_extension(name) && *name != HOST_IMAGE_COPY;
+            |name: &&str| offered.contains(*name) && is_replayed_extension(name) && *name != HOST_IMAGE_COPY;
         let extensions =
             recorded.extensions.iter().map(String::as_str).filter(is_usable).map(String::from).collect();
         let mut enabled =
@@ -111,46 +68,64 @@ impl Plan {
                 })),
             }
         }
-        let switches = enable_features(vulkan, gpu, &recorded, &mut enabled);
+        let request = Request::new(vulkan, gpu, enabled.extensions.clone(), |name| recorded.has(name));
+        enabled.features =
+            request.enabled().features.iter().cloned().chain(implied_features(&enabled.extensions)).collect();
         let used = usage.features.names.iter().copied().chain(sole_features(&usage, &enabled));
         let missing = used.filter(|name| recorded.has(name) && !enabled.has(name));
         let features: Vec<_> = missing.filter(|name| !is_in_any_of(name, &lacks)).collect();
         lacks.extend(features.iter().map(|name| format!("the feature {name}")));
-        let capabilities = usage.shaders.capabilities.iter().filter_map(|name| Capability::named(name));
-        let capabilities = capabilities.filter(|it| recorded.allows(it) && !enabled.allows(it));
-        lacks.extend(capabilities.map(|it| format!("the shader capability {}", it.name)));
+        for &number in &usage.shaders.capabilities {
+            let is_meant = |it: &&Capability| {
+                it.name.parse().is_ok_and(|named: spirv::Capability| named as u32 == number)
+            };
+            let entries = || Capability::all().iter().filter(is_meant);
+            let lacking =
+                entries().find(|it| recorded.allows(it)).filter(|_| !entries().any(|it| enabled.allows(it)));
+            lacks.extend(lacking.map(|it| format!("the shader capability {}", it.name)));
+        }
 
         let limits = &gpu.properties.limits;
         lacks.extend(usage.limits.lacks(limits));
         let mut adapter = Adapter::new(&enabled);
         adapter.formats = fit_formats(vulkan, gpu, &usage, &adapter, &mut lacks);
-        let everything = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE;
-        let family = families.iter().position(|family| family.queue_flags.contains(everything));
-        lacks.extend(family.is_none().then(|| "a queue for both graphics and compute".into()));
+        let family = LogicalDevice::queue_family(vulkan, gpu);
+        lacks.extend(family.is_none().then(|| LogicalDevice::QUEUE.into()));
         let Some(family) = family.filter(|_| lacks.is_empty()) else {
             return Err(Error::Lacks { device: gpu.name.clone(), what: lacks.into_iter().collect() });
         };
         let address_offsets = usage.shaders.address_offsets.iter().copied().collect();
-        let (loads_addresses, strains) =
-            (usage.shaders.loads_addresses, usage.limits.strains(&usage.shaders, limits));
+        let (loads_addresses, exceeded_limits) =
+            (usage.shaders.loads_addresses, usage.limits.exceeded_limits(&usage.shaders, limits));
         Ok(Self {
-            enabled,
-            switches,
-            family: family as u32,
+            request,
+            family,
             adapter,
             address_offsets,
             loads_addresses,
-            strains,
+            exceeded_limits,
             shifts_buffers: usage.limits.shifts_buffers(&usage.shaders, limits),
-            last_wipes: usage.overdraw.finish(usage.shaders.draws_store),
+            last_wipes: usage.overdraw.finish(usage.shaders.stores_in_draws),
         })
     }
+
+    /// Whether the device is created with the extension or feature of that name.
+    pub fn has(&self, name: &str) -> bool {
+        self.request.enabled().has(name)
+    }
+}
+
+fn implied_features(extensions: &BTreeSet<String>) -> impl Iterator<Item = String> {
+    IMPLIED
+        .iter()
+        .filter(|(extension, _)| extensions.contains(*extension))
+        .map(|(_, feature)| feature.to_string())
 }
 
 /// The features of those extensions in use that have only one, and are of no use without it.
 fn sole_features(usage: &Usage, enabled: &Abilities) -> impl Iterator<Item = &'static str> {
-    let used =
-        usage.needs.iter().map(|need| need.providers()).filter(|it| it.minor.is_none() && enabled.meets(it));
+    let needed = usage.needs.iter().map(|need| need.providers());
+    let used = needed.filter(|it| it.minor.is_none_or(|minor| minor > 3) && enabled.meets(it));
     let sets = used.filter_map(|used| {
         FeatureSet::all()
             .iter()
@@ -170,56 +145,11 @@ fn recorded(usage: &Usage) -> Abilities {
     let setup = &usage.setup;
     let promoted = promoted_to_1_4().iter().filter(|_| setup.minor >= 4).map(|name| name.to_string());
     let extensions: BTreeSet<_> = setup.extensions.iter().cloned().chain(promoted).collect();
-    let implied = IMPLIED.iter().filter(|pair| extensions.contains(pair.0)).map(|pair| pair.1.to_owned());
     // On some devices these rule out robust buffer access, so they stay on only if they are used.
     let is_idle = |name: &str| name.ends_with("UpdateAfterBind") && !usage.features.names.contains(name);
-    let features = setup.features.iter().filter(|name| !is_idle(name)).cloned().chain(implied).collect();
+    let used = setup.features.iter().filter(|name| !is_idle(name)).cloned();
+    let features = used.chain(implied_features(&extensions)).collect();
     Abilities { minor: setup.minor, extensions, features }
-}
-
-/// Turns on each recorded feature that the device has, in the first structure that holds it.
-fn enable_features(
-    vulkan: &Vulkan,
-    gpu: &Gpu,
-    recorded: &Abilities,
-    enabled: &mut Abilities,
-) -> Vec<Switches> {
-    let (mut chosen, mut covered) = (Vec::new(), BTreeSet::<&str>::new());
-    for (index, set) in FeatureSet::all().iter().enumerate() {
-        let is_wanted =
-            index == 0 || set.names.iter().any(|name| recorded.has(name) && !covered.contains(name));
-        if !is_wanted || !enabled.meets(&set.providers) {
-            continue;
-        }
-        covered.extend(set.names);
-        let header =
-            vk::BaseOutStructure { s_type: vk::StructureType::from_raw(set.tag), ..Default::default() };
-        let mut switches = Switches { header, on: [vk::FALSE; 64] };
-        if index == 0 {
-            // SAFETY: the device belongs to the instance, and the switches have room for the structure.
-            unsafe {
-                (vulkan.instance().fp_v1_0().get_physical_device_features)(
-                    gpu.handle,
-                    switches.on.as_mut_ptr().cast(),
-                )
-            };
-        } else if enabled.minor >= 1 {
-            let mut query =
-                vk::PhysicalDeviceFeatures2 { p_next: (&raw mut switches).cast(), ..Default::default() };
-            // SAFETY: as above, and the device knows the structure.
-            unsafe { vulkan.instance().get_physical_device_features2(gpu.handle, &mut query) };
-        }
-        for (&name, on) in set.names.iter().zip(&mut switches.on) {
-            *on &= vk::Bool32::from(recorded.has(name));
-            enabled.features.extend((*on != 0).then(|| name.to_owned()));
-        }
-        if index == 0 || switches.on.contains(&vk::TRUE) {
-            chosen.push(switches);
-        }
-    }
-    let implied = IMPLIED.iter().filter(|pair| enabled.extensions.contains(pair.0));
-    enabled.features.extend(implied.map(|pair| pair.1.to_owned()));
-    chosen
 }
 
 /// Pairs each format that the device can't use as the trace does with one that it can.
@@ -238,16 +168,11 @@ fn fit_formats(
         let is_sound = adapt::is_known(format)
             && kind.dimensions.as_raw() as u32 <= 2
             && kind.tiling.as_raw() as u32 <= 1;
-        // SAFETY: as above.
+        // SAFETY: the device belongs to the instance.
         let query = || unsafe {
-            instance.get_physical_device_image_format_properties(
-                gpu.handle,
-                format,
-                kind.dimensions,
-                kind.tiling,
-                usage,
-                flags,
-            )
+            let (device, ImageKind { dimensions, tiling, .. }) = (gpu.handle, *kind);
+            instance
+                .get_physical_device_image_format_properties(device, format, dimensions, tiling, usage, flags)
         };
         is_sound
             && query().is_ok_and(|most| {
@@ -277,13 +202,7 @@ fn fit_formats(
         adapt::is_known(format)
             && properties(format).buffer_features.contains(vk::FormatFeatureFlags::VERTEX_BUFFER)
     };
-    lacks.extend(
-        usage
-            .features
-            .vertex_formats
-            .iter()
-            .filter(|&&format| !is_vertex(format))
-            .map(|format| format!("{format:?} vertices")),
-    );
+    let unusable = usage.features.vertex_formats.iter().filter(|&&format| !is_vertex(format));
+    lacks.extend(unusable.map(|format| format!("{format:?} vertices")));
     pairs
 }

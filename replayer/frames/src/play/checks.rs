@@ -4,12 +4,11 @@
 
 use super::objects::{Image, Objects};
 use super::targets::Pass;
+use crate::arguments::writes;
 use crate::error::require;
-use crate::raw::Arena;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
-use pcreplay_calls::TexelBlock;
-use pcreplay_calls::commands::Call;
+use pcreplay_calls::{Arena, Call, TexelBlock};
 
 /// More vertex bindings, viewports or colour attachments than any device has.
 const SLOTS: u32 = 64;
@@ -21,7 +20,7 @@ fn within(start: impl Into<u64>, length: impl Into<u64>, room: impl Into<u64>) -
 /// A null buffer passes, since the decoder lets one through only where Vulkan may.
 fn in_buffer(objects: &Objects<'_>, buffer: vk::Buffer, offset: u64, length: u64) -> Result<()> {
     let length = if length == vk::WHOLE_SIZE { 0 } else { length };
-    let holds = objects.buffers.get(&buffer).is_none_or(|facts| within(offset, length, facts.0));
+    let holds = objects.buffers.get(&buffer).is_none_or(|facts| within(offset, length, facts.size));
     require(holds, "a range lies outside its buffer")
 }
 
@@ -69,7 +68,7 @@ pub fn texel_bytes(image: &Image, region: &vk::BufferImageCopy) -> Result<u64> {
 macro_rules! regions {
     ($arena:expr, $copy:expr, |$it:ident, $region:ident| $check:expr) => {{
         let $it = &*$copy;
-        $arena.all($it.p_regions, $it.region_count).iter().try_for_each(|$region| $check)
+        $arena.all($it.p_regions).iter().try_for_each(|$region| $check)
     }};
     (buffers: $arena:expr, $objects:expr, $copy:expr) => {
         regions!($arena, $copy, |it, region| {
@@ -88,12 +87,8 @@ macro_rules! regions {
                 image_offset: region.image_offset,
                 image_extent: region.image_extent,
             };
-            in_buffer(
-                $objects,
-                it.$buffer,
-                region.buffer_offset,
-                texel_bytes($objects.image(it.$image)?, &plain)?,
-            )
+            let bytes = texel_bytes($objects.image(it.$image)?, &plain)?;
+            in_buffer($objects, it.$buffer, region.buffer_offset, bytes)
         })
     };
     (images: $arena:expr, $objects:expr, $copy:expr) => {
@@ -108,19 +103,9 @@ macro_rules! regions {
     };
     (blits: $arena:expr, $objects:expr, $copy:expr) => {
         regions!($arena, $copy, |it, region| (0..2).try_for_each(|corner| {
-            in_image(
-                $objects.image(it.src_image)?,
-                region.src_subresource,
-                region.src_offsets[corner],
-                [0; 3],
-            )?;
-            in_image(
-                $objects.image(it.dst_image)?,
-                region.dst_subresource,
-                region.dst_offsets[corner],
-                [0; 3],
-            )
-            .map(drop)
+            let (from, to) = ($objects.image(it.src_image)?, $objects.image(it.dst_image)?);
+            in_image(from, region.src_subresource, region.src_offsets[corner], [0; 3])?;
+            in_image(to, region.dst_subresource, region.dst_offsets[corner], [0; 3]).map(drop)
         }))
     };
 }
@@ -133,26 +118,25 @@ fn indirect(
     stride: u32,
     bytes: u64,
 ) -> Result<()> {
-    in_buffer(
-        objects,
-        buffer,
-        offset,
-        count.checked_sub(1).map_or(0, |last| u64::from(last) * u64::from(stride) + bytes),
-    )
+    let length = count.checked_sub(1).map_or(0, |last| u64::from(last) * u64::from(stride) + bytes);
+    in_buffer(objects, buffer, offset, length)
 }
 
 fn slots(first: u32, count: u32) -> Result<()> {
     require(within(first, count, SLOTS), "a command names a slot that no device has")
 }
 
-fn writes(arena: Arena<'_>, objects: &Objects<'_>, writes: &[vk::WriteDescriptorSet<'_>]) -> Result<()> {
-    let mut buffers =
-        writes.iter().flat_map(|write| &*arena.all(write.p_buffer_info, write.descriptor_count));
+fn written_buffers(
+    arena: &Arena,
+    objects: &Objects<'_>,
+    writes: &[vk::WriteDescriptorSet<'static>],
+) -> Result<()> {
+    let mut buffers = writes.iter().flat_map(|write| arena.all(write.p_buffer_info));
     buffers.try_for_each(|info| in_buffer(objects, info.buffer, info.offset, info.range))
 }
 
 #[inline]
-pub fn command(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<()> {
+pub fn command(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()> {
     let ranges = |image, all: &[_]| all.iter().try_for_each(|range| in_levels(objects.image(image)?, range));
     match call {
         Call::CmdCopyBuffer(it) => regions!(buffers: arena, objects, it),
@@ -173,17 +157,14 @@ pub fn command(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<(
         Call::CmdBlitImage2(it) => regions!(blits: arena, objects, arena.one(it.p_blit_image_info)?),
         Call::CmdClearColorImage(it) => {
             arena.one(it.p_color)?;
-            ranges(it.image, arena.all(it.p_ranges, it.range_count))
+            ranges(it.image, arena.all(it.p_ranges))
         }
-        Call::CmdClearDepthStencilImage(it) => ranges(it.image, arena.all(it.p_ranges, it.range_count)),
+        Call::CmdClearDepthStencilImage(it) => ranges(it.image, arena.all(it.p_ranges)),
         Call::CmdUpdateBuffer(it) => in_buffer(objects, it.dst_buffer, it.dst_offset, it.data_size),
         Call::CmdFillBuffer(it) => in_buffer(objects, it.dst_buffer, it.dst_offset, it.size),
         Call::CmdBindIndexBuffer(it) => in_buffer(objects, it.buffer, it.offset, 0),
         Call::CmdBindVertexBuffers(it) => {
-            let mut all = arena
-                .all(it.p_buffers, it.binding_count)
-                .iter()
-                .zip(arena.all(it.p_offsets, it.binding_count));
+            let mut all = arena.all(it.p_buffers).iter().zip(arena.all(it.p_offsets));
             all.try_for_each(|(&buffer, offset)| in_buffer(objects, buffer, *offset, 0))?;
             slots(it.first_binding, it.binding_count)
         }
@@ -204,13 +185,13 @@ pub fn command(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<(
         }
         Call::CmdPushDescriptorSetKHR(it) => {
             require(it.set < objects.descriptors.set_count(it.layout), "descriptors are pushed to no set")?;
-            writes(arena, objects, arena.writes(call))
+            written_buffers(arena, objects, writes(call, arena))
         }
         _ => Ok(()),
     }
 }
 
-pub fn creation(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<()> {
+pub fn creation(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()> {
     match call {
         Call::CreateImage(it) => {
             let info = arena.one(it.p_create_info)?;
@@ -236,35 +217,33 @@ pub fn creation(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<
         Call::CreateRenderPass2(it) => Pass::new2(arena.one(it.p_create_info)?, arena).map(drop),
         Call::CreateFramebuffer(it) => {
             let info = arena.one(it.p_create_info)?;
-            let views = arena.all(info.p_attachments, info.attachment_count);
+            let views = arena.all(info.p_attachments);
             require(!views.iter().any(|view| view.is_null()), "a framebuffer lacks an attachment")
         }
         Call::UpdateDescriptorSets(_) => {
-            let all = arena.writes(call);
+            let all = writes(call, arena);
             require(
                 all.iter().all(|write| objects.descriptors.holds(write)),
                 "a write lies outside its descriptor set",
             )?;
-            writes(arena, objects, all)
+            written_buffers(arena, objects, all)
         }
-        Call::CreateComputePipelines(it) => arena
-            .all(it.p_create_infos, it.create_info_count)
-            .iter()
-            .try_for_each(|info| stage(arena, &info.stage)),
-        Call::CreateGraphicsPipelines(it) => {
-            arena.all(it.p_create_infos, it.create_info_count).iter().try_for_each(|info| {
-                let stages = arena.all(info.p_stages, info.stage_count);
-                let has_subpass = objects
-                    .passes
-                    .get(&info.render_pass)
-                    .is_none_or(|pass| (info.subpass as usize) < pass.subpass_count());
-                require(
-                    has_subpass && stages.len() == info.stage_count as usize,
-                    "a pipeline lacks its subpass or stages",
-                )?;
-                stages.iter().try_for_each(|it| stage(arena, it))
-            })
-        }
+        Call::CreateComputePipelines(it) => arena.all(it.p_create_infos).iter().try_for_each(|info| {
+            require(!info.layout.is_null(), "a call lacks an object that it needs")
+                .and_then(|()| stage(arena, &info.stage))
+        }),
+        Call::CreateGraphicsPipelines(it) => arena.all(it.p_create_infos).iter().try_for_each(|info| {
+            let stages = arena.all(info.p_stages);
+            let has_subpass = objects
+                .passes
+                .get(&info.render_pass)
+                .is_none_or(|pass| (info.subpass as usize) < pass.subpass_count());
+            require(
+                has_subpass && stages.len() == info.stage_count as usize,
+                "a pipeline lacks its subpass or stages",
+            )?;
+            stages.iter().try_for_each(|it| stage(arena, it))
+        }),
         Call::CopyImageToImageEXT(it) => {
             regions!(images: arena, objects, arena.one(it.p_copy_image_to_image_info)?)
         }
@@ -272,9 +251,9 @@ pub fn creation(call: &Call, arena: Arena<'_>, objects: &Objects<'_>) -> Result<
     }
 }
 
-fn stage(arena: Arena<'_>, stage: &vk::PipelineShaderStageCreateInfo<'_>) -> Result<()> {
+fn stage(arena: &Arena, stage: &vk::PipelineShaderStageCreateInfo<'static>) -> Result<()> {
     let Some(info) = arena.maybe(stage.p_specialization_info) else { return Ok(()) };
-    let mut entries = arena.all(info.p_map_entries, info.map_entry_count).iter();
+    let mut entries = arena.all(info.p_map_entries).iter();
     require(
         entries.all(|it| within(it.offset, it.size as u64, info.data_size as u64)),
         "a constant lies outside its data",

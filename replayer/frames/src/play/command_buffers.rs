@@ -2,16 +2,16 @@
 
 use super::descriptors::Pushed;
 use super::pushes::{self, Landmark, Pushes};
+use super::targets::ColourSlot;
 use super::{Player, Recordings};
 use super::{barriers, checks, shifted};
 use crate::error::require;
 use crate::plan::PUSH_DESCRIPTOR;
-use crate::raw::{self, Arena};
 use crate::{DrawPlace, Error, Result, picture};
 use ash::vk::{self, Handle};
-use pcreplay_calls::commands::{self as cmd, Call};
-use pcreplay_calls::{Decoder, Id};
-use pcreplay_formats::limits;
+use pcreplay_calls::commands as cmd;
+use pcreplay_calls::{Arena, Call, Decoder, Id};
+use pcreplay_formats::{BindPoint, limits};
 use std::ptr::null;
 
 /// The most secondaries that one batch may execute, and the most bytes of calls that they may add.
@@ -36,7 +36,8 @@ impl Stop {
     }
 }
 
-pub struct Recorder<'a, 'b> {
+/// The command buffers of one batch, as they are being recorded.
+pub struct Batch<'a, 'b> {
     player: &'a mut Player<'b>,
     recordings: &'a Recordings,
     secondaries: u64,
@@ -56,7 +57,7 @@ struct Buffer<'a> {
     pushed: [Option<Pushed>; 2],
 }
 
-impl<'a, 'b> Recorder<'a, 'b> {
+impl<'a, 'b> Batch<'a, 'b> {
     pub fn new(player: &'a mut Player<'b>, recordings: &'a Recordings) -> Self {
         Self { player, recordings, secondaries: 0, secondary_bytes: 0 }
     }
@@ -87,7 +88,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             pushed: [None, None],
         };
         let (mut decoder, mut bytes) = (Decoder::default(), &recording.commands[..]);
-        let (first, arena, _) = raw::decode(&mut decoder, &mut bytes, &mut self.player.objects)?;
+        let (first, arena) = decoder.next_call(&mut bytes, &mut self.player.objects)?;
         let Call::BeginCommandBuffer(begin) = first else {
             return Err(Error::Damaged("a recording never begins"));
         };
@@ -97,7 +98,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
         )?;
         self.run(&buffer, &first)?;
         while !bytes.is_empty() && !self.has_stopped() {
-            let (call, arena, _) = raw::decode(&mut decoder, &mut bytes, &mut self.player.objects)?;
+            let (call, arena) = decoder.next_call(&mut bytes, &mut self.player.objects)?;
             self.command(&mut buffer, call, arena)?;
         }
         if !self.has_stopped() {
@@ -123,59 +124,40 @@ impl<'a, 'b> Recorder<'a, 'b> {
     }
 
     #[inline]
-    fn command(&mut self, buffer: &mut Buffer<'_>, mut call: Call, arena: Arena<'_>) -> Result<()> {
+    fn command(&mut self, buffer: &mut Buffer<'_>, mut call: Call, arena: &mut Arena) -> Result<()> {
         checks::command(&call, arena, &self.player.objects)?;
         if matches!(call, Call::CmdPushDescriptorSetKHR(_)) {
             self.player.align_descriptors(&call, arena)?;
         }
         let targets = &mut self.player.targets;
         match &mut call {
-            Call::CmdDraw(_)
-            | Call::CmdDrawIndexed(_)
-            | Call::CmdDrawIndirect(_)
-            | Call::CmdDrawIndexedIndirect(_)
-            | Call::CmdDrawIndirectCount(_)
-            | Call::CmdDrawIndexedIndirectCount(_)
-            | Call::CmdDrawIndirectByteCountEXT(_)
-            | Call::CmdDrawMeshTasksEXT(_)
-            | Call::CmdDrawMeshTasksIndirectEXT(_)
-            | Call::CmdDrawMeshTasksIndirectCountEXT(_) => return self.draw(buffer, &call, true),
-            Call::CmdDrawMultiEXT(it) => {
-                it.stride = size_of::<vk::MultiDrawInfoEXT>() as u32;
-                return self.draw(buffer, &call, true);
-            }
-            Call::CmdDrawMultiIndexedEXT(it) => {
-                it.stride = size_of::<vk::MultiDrawIndexedInfoEXT>() as u32;
-                return self.draw(buffer, &call, true);
-            }
-            Call::CmdDispatch(_) | Call::CmdDispatchBase(_) | Call::CmdDispatchIndirect(_) => {
-                return self.draw(buffer, &call, false);
-            }
+            Call::CmdDrawMultiEXT(it) => it.stride = size_of::<vk::MultiDrawInfoEXT>() as u32,
+            Call::CmdDrawMultiIndexedEXT(it) => it.stride = size_of::<vk::MultiDrawIndexedInfoEXT>() as u32,
             Call::CmdBindPipeline(it) => {
                 buffer.has_shaders[point(it.pipeline_bind_point)?] = true;
                 self.reach(buffer, Landmark::BindPipeline)?;
             }
             Call::CmdBindShadersEXT(it) => {
-                for &stage in &*arena.all(it.p_stages, it.stage_count) {
+                for &stage in arena.all(it.p_stages) {
                     buffer.has_shaders[usize::from(stage == vk::ShaderStageFlags::COMPUTE)] = true;
                 }
             }
             Call::CmdExecuteCommands(it) => {
-                return self.execute(buffer, arena.all(it.p_command_buffers, it.command_buffer_count));
+                return self.execute(buffer, arena.all(it.p_command_buffers));
             }
-            Call::CmdPushDescriptorSetKHR(it) if !self.player.device.plan.enabled.has(PUSH_DESCRIPTOR) => {
+            Call::CmdPushDescriptorSetKHR(it) if !self.player.device.plan.has(PUSH_DESCRIPTOR) => {
                 let (pushed, Player { device, objects, .. }) =
                     (&mut buffer.pushed[point(it.pipeline_bind_point)?], &mut *self.player);
                 *pushed = Some(objects.descriptors.push(device, buffer.handle, it, arena, pushed.take())?);
                 return Ok(());
             }
             Call::CmdUpdateBuffer(it) if self.player.device.plan.loads_addresses => {
-                let bytes = arena.all(it.p_data.cast(), it.data_size);
+                let bytes = arena.bytes_mut(it.p_data);
                 self.player.memory.addresses.rewrite_all(bytes, it.dst_offset);
             }
             Call::CmdPipelineBarrier(it) => barriers::fit(it, arena, buffer.family, targets),
             Call::CmdPipelineBarrier2(it) => {
-                barriers::fit2(arena.one(it.p_dependency_info)?, arena, buffer.family, targets)
+                barriers::fit2(*arena.one(it.p_dependency_info)?, arena, buffer.family, targets)
             }
             // A barrier inside a render pass needs a dependency that the pass was not made with.
             Call::CmdWaitEvents(_) | Call::CmdWaitEvents2(_) if targets.instance.is_some() => return Ok(()),
@@ -183,20 +165,26 @@ impl<'a, 'b> Recorder<'a, 'b> {
                 return self.command(buffer, Call::CmdPipelineBarrier(barriers::in_place_of(it)), arena);
             }
             Call::CmdWaitEvents2(it) => {
-                let barrier = |info: &_| {
-                    Call::CmdPipelineBarrier2(cmd::CmdPipelineBarrier2 { p_dependency_info: info })
-                };
-                let mut all = arena.all(it.p_dependency_infos, it.event_count).iter().map(barrier);
-                return all.try_for_each(|barrier| self.command(buffer, barrier, arena));
+                for info in arena.all(it.p_dependency_infos).to_vec() {
+                    barriers::fit2(info, arena, buffer.family, &mut self.player.targets);
+                    self.run(
+                        buffer,
+                        &Call::CmdPipelineBarrier2(cmd::CmdPipelineBarrier2 { p_dependency_info: &info }),
+                    )?;
+                }
+                return Ok(());
             }
             Call::BeginCommandBuffer(_) => return Err(Error::Damaged("a recording begins twice")),
             _ => self.scope(buffer, &call, arena)?,
         }
-        self.run(buffer, &call)
+        match call.draw() {
+            Some(draw) => self.draw(buffer, &call, draw.call.bind_point() == BindPoint::Graphics),
+            None => self.run(buffer, &call),
+        }
     }
 
     /// Follows what begins and ends, so that a recording can be ended at any draw.
-    fn scope(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: Arena<'_>) -> Result<()> {
+    fn scope(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: &mut Arena) -> Result<()> {
         require(call.is_recorded(), "a device's call is in a command buffer")?;
         let Player { device, objects, targets, shifted: copies, .. } = &mut *self.player;
         let end_pass = Call::CmdEndRenderPass(cmd::CmdEndRenderPass {});
@@ -208,11 +196,10 @@ impl<'a, 'b> Recorder<'a, 'b> {
                 ending = Some(end_pass);
             }
             Call::CmdBeginRendering(it) => {
-                let info = arena.one(it.p_rendering_info)?;
-                targets.begin_rendering(info, arena, objects)?;
-                if barriers::make_whole(info, arena) {
+                targets.begin_rendering(arena.one(it.p_rendering_info)?, arena, objects)?;
+                if barriers::make_whole(&it, arena)? {
                     // SAFETY: the earlier part has ended.
-                    unsafe { barriers::everything(&device.raw, buffer.handle, &[]) };
+                    unsafe { device.barrier(buffer.handle, &[]) };
                 }
                 ending = Some(Call::CmdEndRendering(cmd::CmdEndRendering {}));
             }
@@ -288,12 +275,13 @@ impl<'a, 'b> Recorder<'a, 'b> {
     fn draw(&mut self, buffer: &mut Buffer<'_>, call: &Call, is_graphics: bool) -> Result<()> {
         self.reach(buffer, Landmark::Draw)?;
         let Player { device, targets, stop, batches, .. } = &mut *self.player;
-        if let Some(stop) = stop.as_mut().filter(|stop| stop.submit == device.place.get().0) {
+        if let Some(stop) = stop.as_mut().filter(|stop| stop.submit == device.running.get().submit) {
             stop.is_reached = stop.draws_left == 0;
             stop.draws_left = stop.draws_left.saturating_sub(1);
             if stop.is_reached
                 && stop.isolate
-                && let Some(((slot, target), instance)) = targets.current().zip(targets.instance.as_ref())
+                && let Some((ColourSlot { slot, target }, instance)) =
+                    targets.current().zip(targets.instance.as_ref())
             {
                 let clear_value = vk::ClearValue { color: picture::wipe_colour(target.view.format) };
                 let colour = vk::ClearAttachment {

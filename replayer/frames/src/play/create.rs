@@ -1,15 +1,14 @@
-//! Makes a trace's calls on the device: fits each to it first, and notes afterwards what it made.
+//! Makes a trace's calls on the device: fits each to it first, and afterwards remembers what it created.
 
 use super::Player;
-use super::objects::{Image, View};
+use super::objects::{Buffer, Image, View};
 use super::targets::Pass;
 use super::{checks, host_copies};
 use crate::Result;
 use crate::error::require;
-use crate::raw::{self, Arena};
-use ash::vk;
-use pcreplay_calls::commands::Call;
-use pcreplay_calls::{Decoder, Id};
+use ash::vk::{self, Handle};
+use pcreplay_calls::{Arena, Call, Decoder};
+use std::ffi::c_void;
 
 /// These ask for a pipeline from a cache or by derivation, and replay has neither.
 const CACHE_FLAGS: vk::PipelineCreateFlags = vk::PipelineCreateFlags::from_raw(
@@ -22,10 +21,10 @@ const CACHE_FLAGS: vk::PipelineCreateFlags = vk::PipelineCreateFlags::from_raw(
 
 impl Player<'_> {
     pub fn call(&mut self, decoder: &mut Decoder, mut bytes: &[u8]) -> Result<()> {
-        let (call, arena, decoder) = raw::decode(decoder, &mut bytes, &mut self.objects)?;
+        let (call, arena) = decoder.next_call(&mut bytes, &mut self.objects)?;
         require(!call.is_recorded(), "a command is outside any command buffer")?;
         require(
-            decoder.made().all(|made| self.objects.is_free(made.1)),
+            arena.created().all(|object| self.objects.is_free(object.id)),
             "an id is used twice, or there are too many",
         )?;
         checks::creation(&call, arena, &self.objects)?;
@@ -35,11 +34,9 @@ impl Player<'_> {
         match &call {
             // Recordings are made when they are submitted, and a program may destroy their layouts before that.
             Call::DestroyPipelineLayout(_) | Call::DestroyDescriptorSetLayout(_) => return Ok(()),
-            Call::AllocateDescriptorSets(it) => {
-                descriptors.allocate(device, it, arena, decoder.made().map(|made| made.1))?
-            }
+            Call::AllocateDescriptorSets(it) => descriptors.allocate(device, it, arena)?,
             Call::TransitionImageLayoutEXT(it) => {
-                host_copies::transition(device, arena.all(it.p_transitions, it.transition_count))?
+                host_copies::transition(device, arena.all(it.p_transitions))?
             }
             Call::CopyImageToImageEXT(it) => {
                 host_copies::copy(device, arena.one(it.p_copy_image_to_image_info)?, arena)?;
@@ -47,77 +44,82 @@ impl Player<'_> {
             // SAFETY: the call has been checked, and its decoder is still borrowed.
             _ => unsafe { device.run(&call, device.raw.handle()) }?,
         }
-        for (kind, id, handle) in decoder.made().filter(|made| made.2 != 0) {
-            self.objects.add(kind, id, handle);
+        for object in arena.created().filter(|object| object.handle != 0) {
+            self.objects.add(object.kind, object.id, object.handle);
         }
-        for &id in decoder.destroyed() {
+        for &id in arena.destroyed() {
             self.objects.remove(id);
             self.memory.unbind(id);
         }
-        self.note(&call, arena, decoder.made().next().map_or(0, |made| made.1))
+        self.remember(&call, arena)
     }
 
-    fn fit(&mut self, call: &Call, arena: Arena<'_>) -> Result<()> {
+    fn fit(&mut self, call: &Call, arena: &mut Arena) -> Result<()> {
         let adapter = &self.device.plan.adapter;
         match call {
             Call::CreateBuffer(it) => {
-                let info = arena.one(it.p_create_info)?;
+                let info = arena.one_mut(it.p_create_info)?;
                 (info.sharing_mode, info.queue_family_index_count) = (vk::SharingMode::EXCLUSIVE, 0);
                 info.flags &= !vk::BufferCreateFlags::DEVICE_ADDRESS_CAPTURE_REPLAY;
                 if self.device.plan.shifts_buffers {
                     info.usage |= vk::BufferUsageFlags::TRANSFER_SRC;
-                    if let Some(wide) = arena.find::<vk::BufferUsageFlags2CreateInfoKHR<'_>>(info.p_next) {
+                    let next = info.p_next;
+                    if let Some(wide) = arena.find_mut::<vk::BufferUsageFlags2CreateInfoKHR<'static>>(next) {
                         wide.usage |= vk::BufferUsageFlags2KHR::TRANSFER_SRC;
                     }
                 }
             }
             Call::CreateImage(it) => {
-                let info = arena.one(it.p_create_info)?;
+                let info = arena.one_mut(it.p_create_info)?;
                 (info.sharing_mode, info.queue_family_index_count) = (vk::SharingMode::EXCLUSIVE, 0);
                 info.usage = adapter.image_usage(info.usage);
             }
             Call::CreateImageView(it) => {
-                if let Some(info) =
-                    arena.find::<vk::ImageViewUsageCreateInfo<'_>>(arena.one(it.p_create_info)?.p_next)
+                if let Some(info) = arena
+                    .find_mut::<vk::ImageViewUsageCreateInfo<'static>>(arena.one(it.p_create_info)?.p_next)
                 {
                     info.usage = adapter.image_usage(info.usage);
                 }
             }
             Call::CreateFramebuffer(it) => {
-                let imageless = arena
-                    .find::<vk::FramebufferAttachmentsCreateInfo<'_>>(arena.one(it.p_create_info)?.p_next);
-                let images = imageless
-                    .map(|it| arena.all(it.p_attachment_image_infos, it.attachment_image_info_count));
-                images.into_iter().flatten().for_each(|info| info.usage = adapter.image_usage(info.usage));
+                let imageless = arena.find::<vk::FramebufferAttachmentsCreateInfo<'static>>(
+                    arena.one(it.p_create_info)?.p_next,
+                );
+                if let Some(images) = imageless.map(|it| it.p_attachment_image_infos) {
+                    arena
+                        .all_mut(images)
+                        .iter_mut()
+                        .for_each(|info| info.usage = adapter.image_usage(info.usage));
+                }
             }
             Call::CreateSampler(it) => {
-                let info = arena.one(it.p_create_info)?;
+                let info = arena.one_mut(it.p_create_info)?;
                 info.max_anisotropy =
                     info.max_anisotropy.min(self.device.replay.gpu.properties.limits.max_sampler_anisotropy);
             }
             Call::CreateGraphicsPipelines(it) => {
-                arena
-                    .all(it.p_create_infos, it.create_info_count)
+                let chains = arena
+                    .all_mut(it.p_create_infos)
                     .iter_mut()
-                    .for_each(|info| fit_flags(arena, &mut info.flags, info.p_next));
+                    .map(|info| drop_cache_flags(&mut info.flags, info.p_next));
+                drop_chained_cache_flags(chains.collect(), arena);
             }
             Call::CreateComputePipelines(it) => {
-                arena
-                    .all(it.p_create_infos, it.create_info_count)
+                let chains = arena
+                    .all_mut(it.p_create_infos)
                     .iter_mut()
-                    .for_each(|info| fit_flags(arena, &mut info.flags, info.p_next));
+                    .map(|info| drop_cache_flags(&mut info.flags, info.p_next));
+                drop_chained_cache_flags(chains.collect(), arena);
             }
             Call::CreateRenderPass(it) => {
-                let info = arena.one(it.p_create_info)?;
                 arena
-                    .all(info.p_attachments, info.attachment_count)
+                    .all_mut(arena.one(it.p_create_info)?.p_attachments)
                     .iter_mut()
                     .for_each(|it| keep(&mut it.store_op));
             }
             Call::CreateRenderPass2(it) => {
-                let info = arena.one(it.p_create_info)?;
                 arena
-                    .all(info.p_attachments, info.attachment_count)
+                    .all_mut(arena.one(it.p_create_info)?.p_attachments)
                     .iter_mut()
                     .for_each(|it| keep(&mut it.store_op));
             }
@@ -126,31 +128,26 @@ impl Player<'_> {
         Ok(())
     }
 
-    /// `made` is the first object that the call made.
-    fn note(&mut self, call: &Call, arena: Arena<'_>, made: Id) -> Result<()> {
+    /// Keeps what later calls need to know of the object that a call has created.
+    fn remember(&mut self, call: &Call, arena: &Arena) -> Result<()> {
+        let (id, handle) = arena.created().next().map_or((0, 0), |object| (object.id, object.handle));
         let objects = &mut self.objects;
         match call {
             Call::CreateBuffer(it) => {
                 let info = arena.one(it.p_create_info)?;
-                let wide = arena.find::<vk::BufferUsageFlags2CreateInfoKHR<'_>>(info.p_next);
+                let wide = arena.find::<vk::BufferUsageFlags2CreateInfoKHR<'static>>(info.p_next);
                 let usage = wide
                     .map_or(info.usage, |wide| vk::BufferUsageFlags::from_raw(wide.usage.as_raw() as u32));
-                objects.buffers.insert(*arena.one(it.p_buffer)?, (info.size, usage));
+                objects.buffers.insert(Handle::from_raw(handle), Buffer { size: info.size, usage });
             }
             Call::CreateImage(it) => {
-                let vk::ImageCreateInfo {
-                    format,
-                    extent,
-                    mip_levels: levels,
-                    array_layers: layers,
-                    samples,
-                    tiling,
-                    ..
-                } = *arena.one(it.p_create_info)?;
+                let info = arena.one(it.p_create_info)?;
+                let vk::ImageCreateInfo { format, extent, samples, tiling, .. } = *info;
+                let (levels, layers) = (info.mip_levels, info.array_layers);
                 let is_linear = tiling == vk::ImageTiling::LINEAR;
-                let last_wipe = self.device.plan.last_wipes.get(&made).copied().unwrap_or(0);
+                let last_wipe = self.device.plan.last_wipes.get(&id).copied().unwrap_or(0);
                 objects.images.insert(
-                    *arena.one(it.p_image)?,
+                    Handle::from_raw(handle),
                     Image { format, extent, levels, layers, samples, is_linear, last_wipe },
                 );
             }
@@ -160,25 +157,25 @@ impl Player<'_> {
                 let vk::ImageViewCreateInfo { image, format, subresource_range: range, .. } =
                     *arena.one(it.p_create_info)?;
                 let view = View { image, format, level: range.base_mip_level, layer: range.base_array_layer };
-                objects.views.insert(*arena.one(it.p_view)?, view);
+                objects.views.insert(Handle::from_raw(handle), view);
             }
             Call::CreateFramebuffer(it) => {
                 let info = arena.one(it.p_create_info)?;
-                let views = arena.all(info.p_attachments, info.attachment_count).to_vec();
-                objects.framebuffers.insert(*arena.one(it.p_framebuffer)?, views);
+                let views = arena.all(info.p_attachments).to_vec();
+                objects.framebuffers.insert(Handle::from_raw(handle), views);
             }
             Call::CreateRenderPass(it) => {
                 objects
                     .passes
-                    .insert(*arena.one(it.p_render_pass)?, Pass::new(arena.one(it.p_create_info)?, arena)?);
+                    .insert(Handle::from_raw(handle), Pass::new(arena.one(it.p_create_info)?, arena)?);
             }
             Call::CreateRenderPass2(it) => {
                 objects
                     .passes
-                    .insert(*arena.one(it.p_render_pass)?, Pass::new2(arena.one(it.p_create_info)?, arena)?);
+                    .insert(Handle::from_raw(handle), Pass::new2(arena.one(it.p_create_info)?, arena)?);
             }
             _ => {
-                for id in objects.descriptors.note(&self.device, call, arena)? {
+                for id in objects.descriptors.remember(&self.device, call, arena, handle)? {
                     objects.remove(id);
                 }
             }
@@ -187,10 +184,17 @@ impl Player<'_> {
     }
 }
 
-fn fit_flags(arena: Arena<'_>, flags: &mut vk::PipelineCreateFlags, next: *const std::ffi::c_void) {
+/// Returns the create info's chain, which may have the flags again.
+fn drop_cache_flags(flags: &mut vk::PipelineCreateFlags, chain: *const c_void) -> *const c_void {
     *flags &= !CACHE_FLAGS;
-    if let Some(wide) = arena.find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>(next) {
-        wide.flags &= !vk::PipelineCreateFlags2KHR::from_raw(CACHE_FLAGS.as_raw().into());
+    chain
+}
+
+fn drop_chained_cache_flags(chains: Vec<*const c_void>, arena: &mut Arena) {
+    for chain in chains {
+        if let Some(wide) = arena.find_mut::<vk::PipelineCreateFlags2CreateInfoKHR<'static>>(chain) {
+            wide.flags &= !vk::PipelineCreateFlags2KHR::from_raw(CACHE_FLAGS.as_raw().into());
+        }
     }
 }
 

@@ -3,12 +3,11 @@
 
 use super::device::Device;
 use crate::plan::PUSH_DESCRIPTOR;
-use crate::raw::Arena;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
 use foldhash::HashMap;
-use pcreplay_calls::Id;
-use pcreplay_calls::commands::{AllocateDescriptorSets, Call, CmdPushDescriptorSetKHR};
+use pcreplay_calls::commands::{AllocateDescriptorSets, CmdPushDescriptorSetKHR};
+use pcreplay_calls::{Arena, Call, Id};
 use std::collections::BTreeMap;
 
 #[derive(Default)]
@@ -18,7 +17,7 @@ pub struct Descriptors {
     pools: HashMap<vk::DescriptorPool, Pool>,
     layouts_of_sets: HashMap<vk::DescriptorSet, vk::DescriptorSetLayout>,
     /// The pools of the sets that stand in for this batch's pushed descriptors.
-    passing: Vec<vk::DescriptorPool>,
+    temporary_pools: Vec<vk::DescriptorPool>,
 }
 
 struct SetLayout {
@@ -51,7 +50,7 @@ impl Descriptors {
     }
 
     /// Whether a write's set has its binding, and room from there on: a write may run over into the next.
-    pub fn holds(&self, write: &vk::WriteDescriptorSet<'_>) -> bool {
+    pub fn holds(&self, write: &vk::WriteDescriptorSet<'static>) -> bool {
         let layout = self.layouts_of_sets.get(&write.dst_set).and_then(|layout| self.set_layouts.get(layout));
         let Some(layout) = layout.filter(|layout| layout.bindings.contains_key(&write.dst_binding)) else {
             return false;
@@ -64,15 +63,15 @@ impl Descriptors {
             <= sizes.map(|size| u64::from(size.descriptor_count)).sum()
     }
 
-    pub fn fit(&mut self, device: &Device<'_>, call: &Call, arena: Arena<'_>) -> Result<()> {
+    pub fn fit(&mut self, device: &Device<'_>, call: &Call, arena: &mut Arena) -> Result<()> {
         match call {
-            Call::CreateDescriptorSetLayout(it) if !device.plan.enabled.has(PUSH_DESCRIPTOR) => {
-                arena.one(it.p_create_info)?.flags &=
+            Call::CreateDescriptorSetLayout(it) if !device.plan.has(PUSH_DESCRIPTOR) => {
+                arena.one_mut(it.p_create_info)?.flags &=
                     !vk::DescriptorSetLayoutCreateFlags::PUSH_DESCRIPTOR_KHR;
             }
             Call::FreeDescriptorSets(it) => {
                 let pool = self.pools.entry(it.descriptor_pool).or_default();
-                for set in arena.all(it.p_descriptor_sets, it.descriptor_set_count) {
+                for set in arena.all_mut(it.p_descriptor_sets) {
                     self.layouts_of_sets.remove(set);
                     if pool.sets.remove(set).is_none_or(|(_, overflowed)| overflowed) {
                         *set = vk::DescriptorSet::null();
@@ -84,33 +83,34 @@ impl Descriptors {
         Ok(())
     }
 
-    /// Notes a call that has been made, and gives the sets that ended with it.
-    pub fn note(&mut self, device: &Device<'_>, call: &Call, arena: Arena<'_>) -> Result<Vec<Id>> {
+    /// Remembers a call that has run, and returns the sets that ended with it. `created` is the handle that it created.
+    pub fn remember(
+        &mut self,
+        device: &Device<'_>,
+        call: &Call,
+        arena: &Arena,
+        created: u64,
+    ) -> Result<Vec<Id>> {
         let mut emptied = None;
         match call {
             Call::CreateDescriptorSetLayout(it) => {
                 let info = arena.one(it.p_create_info)?;
-                let bindings = arena.all(info.p_bindings, info.binding_count).iter();
+                let bindings = arena.all(info.p_bindings).iter();
                 let bindings = bindings.filter(|it| it.descriptor_count > 0).map(|it| {
-                    (
-                        it.binding,
-                        vk::DescriptorPoolSize {
-                            ty: it.descriptor_type,
-                            descriptor_count: it.descriptor_count,
-                        },
-                    )
+                    let (ty, descriptor_count) = (it.descriptor_type, it.descriptor_count);
+                    (it.binding, vk::DescriptorPoolSize { ty, descriptor_count })
                 });
                 let updates_after_bind =
                     info.flags.contains(vk::DescriptorSetLayoutCreateFlags::UPDATE_AFTER_BIND_POOL);
                 self.set_layouts.insert(
-                    *arena.one(it.p_set_layout)?,
+                    Handle::from_raw(created),
                     SetLayout { bindings: bindings.collect(), updates_after_bind },
                 );
             }
             Call::CreatePipelineLayout(it) => {
                 let info = arena.one(it.p_create_info)?;
-                let sets = arena.all(info.p_set_layouts, info.set_layout_count).to_vec();
-                self.pipeline_layouts.insert(*arena.one(it.p_pipeline_layout)?, sets);
+                let sets = arena.all(info.p_set_layouts).to_vec();
+                self.pipeline_layouts.insert(Handle::from_raw(created), sets);
             }
             Call::ResetDescriptorPool(it) => emptied = self.pools.remove(&it.descriptor_pool),
             Call::DestroyDescriptorPool(it) => emptied = self.pools.remove(&it.descriptor_pool),
@@ -126,24 +126,24 @@ impl Descriptors {
         &mut self,
         device: &Device<'_>,
         call: &AllocateDescriptorSets,
-        arena: Arena<'_>,
-        ids: impl Iterator<Item = Id>,
+        arena: &mut Arena,
     ) -> Result<()> {
-        let info = arena.one(call.p_allocate_info)?;
+        let info = *arena.one(call.p_allocate_info)?;
         let (owner, whole) = (info.descriptor_pool, Call::AllocateDescriptorSets(*call));
         // SAFETY: the call has been checked.
         let run = || unsafe { device.run(&whole, device.raw.handle()) };
         let overflowed = run().is_err();
         if overflowed {
-            info.descriptor_pool =
-                self.pool_for(device, arena.all(info.p_set_layouts, info.descriptor_set_count))?;
-            self.pools.entry(owner).or_default().overflow.push(info.descriptor_pool);
+            let pool = self.pool_for(device, arena.all(info.p_set_layouts))?;
+            self.pools.entry(owner).or_default().overflow.push(pool);
+            arena.one_mut(call.p_allocate_info)?.descriptor_pool = pool;
             run()?;
         }
-        let sets = arena.all(call.p_descriptor_sets, info.descriptor_set_count).iter().copied();
-        let layouts = arena.all(info.p_set_layouts, info.descriptor_set_count).iter().copied();
-        self.layouts_of_sets.extend(sets.clone().zip(layouts));
-        self.pools.entry(owner).or_default().sets.extend(sets.zip(ids.map(|id| (id, overflowed))));
+        for (set, &layout) in arena.created().zip(arena.all(info.p_set_layouts)) {
+            self.layouts_of_sets.insert(Handle::from_raw(set.handle), layout);
+            let pool = self.pools.entry(owner).or_default();
+            pool.sets.insert(Handle::from_raw(set.handle), (set.id, overflowed));
+        }
         Ok(())
     }
 
@@ -177,7 +177,7 @@ impl Descriptors {
         device: &Device<'_>,
         commands: vk::CommandBuffer,
         call: &CmdPushDescriptorSetKHR,
-        arena: Arena<'_>,
+        arena: &mut Arena,
         before: Option<Pushed>,
     ) -> Result<Pushed> {
         let layout =
@@ -185,14 +185,14 @@ impl Descriptors {
         let layout =
             layout.filter(|it| !it.is_null()).ok_or(Error::Damaged("descriptors are pushed to no set"))?;
         let (layouts, pool) = ([layout], self.pool_for(device, &[layout])?);
-        self.passing.push(pool);
+        self.temporary_pools.push(pool);
         let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
         // SAFETY: the pool was made for this.
         let set = unsafe { device.raw.allocate_descriptor_sets(&info) }?[0];
 
-        let writes = arena.all(call.p_descriptor_writes, call.descriptor_write_count);
+        let writes = arena.all_mut(call.p_descriptor_writes);
         writes.iter_mut().for_each(|write| write.dst_set = set);
-        let part = |write: &vk::WriteDescriptorSet<'_>| {
+        let part = |write: &vk::WriteDescriptorSet<'static>| {
             let copy = vk::CopyDescriptorSet::default().descriptor_count(write.descriptor_count);
             let (binding, element) = (write.dst_binding, write.dst_array_element);
             copy.src_binding(binding)
@@ -201,7 +201,7 @@ impl Descriptors {
                 .dst_array_element(element)
         };
         let place =
-            |it: &vk::CopyDescriptorSet<'_>| (it.dst_binding, it.dst_array_element, it.descriptor_count);
+            |it: &vk::CopyDescriptorSet<'static>| (it.dst_binding, it.dst_array_element, it.descriptor_count);
         let written: Vec<_> = writes.iter().map(part).collect();
         let mut parts = Vec::new();
         if let Some(before) = before.filter(|before| before.layout == layout) {
@@ -212,21 +212,15 @@ impl Descriptors {
         unsafe {
             device.raw.update_descriptor_sets(&[], &parts);
             device.raw.update_descriptor_sets(writes, &[]);
-            device.raw.cmd_bind_descriptor_sets(
-                commands,
-                call.pipeline_bind_point,
-                call.layout,
-                call.set,
-                &[set],
-                &[],
-            );
+            let point = call.pipeline_bind_point;
+            device.raw.cmd_bind_descriptor_sets(commands, point, call.layout, call.set, &[set], &[]);
         }
         parts.extend(written);
         Ok(Pushed { layout, parts, set })
     }
 
     pub fn end_batch(&mut self, device: &ash::Device) {
-        destroy(device, self.passing.drain(..));
+        destroy(device, self.temporary_pools.drain(..));
     }
 
     pub fn destroy_all(&mut self, device: &ash::Device) {

@@ -32,11 +32,16 @@ pub struct Memory {
     holds_addresses: bool,
 }
 
+pub struct Allocated {
+    pub allocation: Allocation,
+    /// The bit of its memory type.
+    type_bit: u32,
+}
+
 struct Recorded {
     size: u64,
     host_visible: bool,
-    /// With the bit of its memory type.
-    backing: Option<(Allocation, u32)>,
+    backing: Option<Allocated>,
     mirrors: Vec<Id>,
     /// The program, until it frees it, and each resource in it.
     holders: u32,
@@ -60,11 +65,8 @@ impl Mirror {
     /// Copies the part of the backing that has `changed`.
     fn update(&self, backing: &[u8], own: &mut [u8], changed: Range<u64>) -> Option<()> {
         for row in changed.start.saturating_sub(self.from.0) / self.from.1.max(1)..self.rows {
-            let start = self
-                .from
-                .0
-                .checked_add(row.checked_mul(self.from.1)?)
-                .filter(|&start| start < changed.end)?;
+            let start = self.from.0.checked_add(row.checked_mul(self.from.1)?);
+            let start = start.filter(|&start| start < changed.end)?;
             let part = start.max(changed.start)..start.saturating_add(self.row_bytes).min(changed.end);
             if !part.is_empty() {
                 let bytes = backing.get(part.start as usize..part.end as usize)?;
@@ -86,30 +88,24 @@ impl Memory {
             device: device.raw.clone(),
             physical_device,
             debug_settings,
-            buffer_device_address: device.plan.enabled.has("bufferDeviceAddress"),
+            buffer_device_address: device.plan.has("bufferDeviceAddress"),
             allocation_sizes: AllocationSizes::new(64 << 20, 64 << 20),
         })?;
         // SAFETY: the device belongs to the instance.
         let properties = unsafe { instance.get_physical_device_memory_properties(physical_device) };
         let types = properties.memory_types_as_slice().iter().map(|kind| kind.property_flags).collect();
         let (recorded, placed, addresses) = Default::default();
-        Ok(Self {
-            allocator,
-            types,
-            recorded,
-            placed,
-            addresses,
-            holds_addresses: device.plan.loads_addresses,
-        })
+        let holds_addresses = device.plan.loads_addresses;
+        Ok(Self { allocator, types, recorded, placed, addresses, holds_addresses })
     }
 
-    /// Memory that is zeroed if it is mapped, as fresh pages are, and the bit of its type.
+    /// Memory that is zeroed if it is mapped, as fresh pages are.
     pub fn allocate(
         &mut self,
         mut requirements: vk::MemoryRequirements,
         mapped: bool,
         linear: bool,
-    ) -> Result<(Allocation, u32)> {
+    ) -> Result<Allocated> {
         use vk::MemoryPropertyFlags as Flags;
         let coherent = Flags::HOST_VISIBLE | Flags::HOST_COHERENT;
         let wishes = if mapped {
@@ -130,7 +126,7 @@ impl Memory {
             allocation_scheme: AllocationScheme::GpuAllocatorManaged,
         })?;
         allocation.mapped_slice_mut().unwrap_or_default().fill(0);
-        Ok((allocation, requirements.memory_type_bits))
+        Ok(Allocated { allocation, type_bit: requirements.memory_type_bits })
     }
 
     pub fn free(&mut self, allocation: Allocation) {
@@ -150,9 +146,9 @@ impl Memory {
         let Some(memory) = self.recorded.get_mut(&id) else { return };
         memory.holders -= 1;
         if memory.holders == 0
-            && let Some((backing, _)) = self.recorded.remove(&id).and_then(|it| it.backing)
+            && let Some(backing) = self.recorded.remove(&id).and_then(|it| it.backing)
         {
-            self.free(backing);
+            self.free(backing.allocation);
         }
     }
 
@@ -161,7 +157,7 @@ impl Memory {
     }
 
     /// A recorded allocation's backing, which is made of one of `memory_type_bits` if it is new.
-    fn backing(&mut self, id: Id, memory_type_bits: u32) -> Result<&mut (Allocation, u32)> {
+    fn backing(&mut self, id: Id, memory_type_bits: u32) -> Result<&mut Allocated> {
         let Recorded { size, host_visible, ref mut backing, .. } = *self.recorded(id)?;
         let requirements = vk::MemoryRequirements {
             size: size + BACKING_ALIGNMENT,
@@ -184,7 +180,7 @@ impl Memory {
             self.addresses.rewrite_all(bytes.to_mut(), offset);
         }
         let backing =
-            self.backing(id, !0)?.0.mapped_slice_mut().ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?;
+            self.backing(id, !0)?.allocation.mapped_slice_mut().ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?;
         backing[changed.start as usize..changed.end as usize].copy_from_slice(&bytes);
         let memory = &self.recorded[&id];
         for resource in &memory.mirrors {
@@ -204,7 +200,8 @@ impl Memory {
         require(binding.offset.saturating_add(size) <= room, "a buffer lies outside its memory")?;
         // SAFETY: the buffer is alive.
         let needs = unsafe { device.get_buffer_memory_requirements(buffer) };
-        let (backing, type_bit) = self.backing(binding.memory, needs.memory_type_bits)?;
+        let Allocated { allocation: backing, type_bit } =
+            self.backing(binding.memory, needs.memory_type_bits)?;
         let offset = backing.offset() + binding.offset;
         let fits = needs.memory_type_bits & *type_bit != 0
             && offset.is_multiple_of(needs.alignment)
@@ -217,7 +214,7 @@ impl Memory {
             bind(backing, offset)?;
             return self.place(binding, None, None);
         }
-        let own = self.allocate(needs, host_visible, true)?.0;
+        let own = self.allocate(needs, host_visible, true)?.allocation;
         bind(&own, own.offset())?;
         let mirror = Mirror { from: (binding.offset, size), to: (0, size), rows: 1, row_bytes: size };
         self.place(binding, Some(own), host_visible.then_some(mirror))
@@ -237,7 +234,7 @@ impl Memory {
         let own = unsafe {
             let own = self
                 .allocate(device.get_image_memory_requirements(image), rows.is_some(), facts.is_linear)?
-                .0;
+                .allocation;
             device.bind_image_memory(image, own.memory(), own.offset())?;
             own
         };
@@ -285,7 +282,7 @@ impl Memory {
 
 impl Placed {
     fn update(&mut self, memory: &Recorded, changed: Range<u64>) -> Option<()> {
-        let backing = memory.backing.as_ref()?.0.mapped_slice()?;
+        let backing = memory.backing.as_ref()?.allocation.mapped_slice()?;
         self.mirror.as_ref()?.update(backing, self.own.as_mut()?.mapped_slice_mut()?, changed)
     }
 }

@@ -22,11 +22,11 @@ use crate::stream::schedule::Work;
 use crate::{Error, Picture, Replay, Result};
 use ash::vk::{self, Handle};
 use bytes::Bytes;
-use command_buffers::{Recorder, Stop};
-use device::Device;
+use command_buffers::{Batch, Stop};
+use device::{Device, Running};
 use foldhash::HashMap;
 use memory::Memory;
-use objects::{Objects, View};
+use objects::{Buffer, Object, Objects, View};
 use pcreplay_calls::{Binding, Decoder, Id, Record};
 use shifted::Shifted;
 use std::mem::{ManuallyDrop, take};
@@ -42,6 +42,13 @@ pub struct Recording {
 }
 
 pub type Recordings = HashMap<Id, Recording>;
+
+/// The colour target at the draw where replay stopped.
+pub struct Stopped {
+    pub picture: Picture,
+    /// The area that was wiped just before the draw.
+    pub wiped: Option<vk::Rect2D>,
+}
 
 pub struct Player<'a> {
     pub objects: Objects<'a>,
@@ -63,12 +70,13 @@ impl<'a> Player<'a> {
         let device = Device::new(replay, plan)?;
         let memory = ManuallyDrop::new(Memory::new(&device)?);
         let (targets, recordings, arriving, decoder) = Default::default();
+        let (objects, shifted) = (Objects::new(&plan.adapter), Vec::new());
         Ok(Self {
-            objects: Objects::new(&plan.adapter),
+            objects,
             memory,
             device,
             targets,
-            shifted: Vec::new(),
+            shifted,
             stop,
             batches: 0,
             recordings,
@@ -111,19 +119,19 @@ impl<'a> Player<'a> {
     }
 
     fn bind(&mut self, binding: &Binding) -> Result<()> {
-        let (kind, handle) = self.objects.bind(binding.resource)?;
+        let Object { kind, handle, .. } = self.objects.bind(binding.resource)?;
         if kind == vk::ObjectType::IMAGE {
             let image = vk::Image::from_raw(handle);
             return self.memory.bind_image(&self.device.raw, binding, image, self.objects.image(image)?);
         }
         let buffer = vk::Buffer::from_raw(handle);
-        let size = self.objects.buffers.get(&buffer).map_or(u64::MAX, |facts| facts.0);
+        let size = self.objects.buffers.get(&buffer).map_or(u64::MAX, |facts| facts.size);
         self.memory.bind_buffer(&self.device.raw, binding, buffer, size)
     }
 
     fn address(&mut self, id: Id, recorded: u64) -> Result<()> {
         let buffer = self.objects.get(id)?;
-        let (size, usage) = self.objects.buffers.get(&buffer).copied().unwrap_or_default();
+        let Buffer { size, usage } = self.objects.buffers.get(&buffer).copied().unwrap_or_default();
         require(
             usage.contains(vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS),
             "a buffer can't have an address",
@@ -145,13 +153,13 @@ impl<'a> Player<'a> {
 
     fn run(&mut self, work: &Work) -> Result<()> {
         self.batches += 1;
-        self.device.place.set((work.number, work.frame));
+        self.device.running.set(Running { submit: work.number, frame: work.frame });
         let (recordings, mut buffers) = (take(&mut self.recordings), Vec::new());
         let known_copies = self.shifted.len();
-        let mut recorder = Recorder::new(self, &recordings);
+        let mut batch = Batch::new(self, &recordings);
         for (index, &id) in work.batch.buffers.iter().enumerate() {
-            if !recorder.has_stopped() {
-                buffers.push(recorder.record(
+            if !batch.has_stopped() {
+                buffers.push(batch.record(
                     id,
                     work.light.as_ref().and_then(|light| light.get(index).copied()),
                     0,
@@ -187,12 +195,15 @@ impl<'a> Player<'a> {
         target.map(|target| readback::picture(self, target, frame)).transpose()
     }
 
-    /// Once replay has stopped at its draw: the colour target, and the area of it that was wiped.
-    pub fn stopped_picture(&mut self) -> Result<Option<(Picture, Option<vk::Rect2D>)>> {
+    /// `None` until replay has stopped at its draw.
+    pub fn stopped_picture(&mut self) -> Result<Option<Stopped>> {
         let Some(stop) = self.stop.filter(|stop| stop.is_reached) else { return Ok(None) };
         let target =
             self.targets.last.ok_or(Error::NoPicture("nothing has been drawn to a colour target by then"))?;
-        Ok(Some((readback::picture(self, target, self.device.place.get().1)?, stop.wiped)))
+        Ok(Some(Stopped {
+            picture: readback::picture(self, target, self.device.running.get().frame)?,
+            wiped: stop.wiped,
+        }))
     }
 }
 

@@ -7,14 +7,21 @@ use crate::plan::adapt::Adapter;
 use crate::{Error, Result};
 use ash::vk::{self, Handle, ObjectType as Kind};
 use foldhash::HashMap;
-use pcreplay_calls::{Class, Host, Id};
+use pcreplay_calls::{Host, Id, ValueKind};
 use pcreplay_formats::{LayoutId, limits};
 
-struct Object {
-    kind: Kind,
-    handle: u64,
+#[derive(Clone, Copy)]
+pub struct Object {
+    pub kind: Kind,
+    pub handle: u64,
     /// A buffer or image may not be used before it has memory.
     is_usable: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Buffer {
+    pub size: u64,
+    pub usage: vk::BufferUsageFlags,
 }
 
 #[derive(Clone, Copy)]
@@ -48,8 +55,7 @@ pub struct View {
 pub struct Objects<'a> {
     adapter: &'a Adapter,
     all: HashMap<Id, Object>,
-    /// Each buffer's size and usage.
-    pub buffers: HashMap<vk::Buffer, (u64, vk::BufferUsageFlags)>,
+    pub buffers: HashMap<vk::Buffer, Buffer>,
     pub images: HashMap<vk::Image, Image>,
     pub views: HashMap<vk::ImageView, View>,
     pub framebuffers: HashMap<vk::Framebuffer, Vec<vk::ImageView>>,
@@ -68,8 +74,8 @@ impl Host for Objects<'_> {
         self.all.get(&id).filter(|it| it.kind == kind && (it.is_usable || to_destroy)).map(|it| it.handle)
     }
 
-    fn adapt(&mut self, class: Class, value: u64) -> u64 {
-        self.adapter.adapt(class, value)
+    fn adapt(&mut self, kind: ValueKind, value: u64) -> u64 {
+        self.adapter.adapt(kind, value)
     }
 }
 
@@ -94,11 +100,11 @@ impl<'a> Objects<'a> {
             .ok_or(Error::Damaged("a record names an object that doesn't exist"))
     }
 
-    /// The kind and handle of a buffer or image that is about to get its memory.
-    pub fn bind(&mut self, id: Id) -> Result<(Kind, u64)> {
+    /// A buffer or image that is about to get its memory.
+    pub fn bind(&mut self, id: Id) -> Result<Object> {
         let object = self.all.get_mut(&id).ok_or(Error::Damaged("memory is bound to nothing"))?;
         require(!std::mem::replace(&mut object.is_usable, true), "memory is bound twice")?;
-        Ok((object.kind, object.handle))
+        Ok(*object)
     }
 
     pub fn image(&self, image: vk::Image) -> Result<&Image> {

@@ -1,7 +1,6 @@
 //! Reads a colour target back as a picture.
 
 use super::Player;
-use super::barriers;
 use super::device::Device;
 use super::memory::Memory;
 use super::targets::Target;
@@ -9,6 +8,8 @@ use crate::error::require;
 use crate::{Error, Picture, Result};
 use ash::vk::{self, Format, ImageLayout};
 use gpu_allocator::vulkan::Allocation;
+use pcreplay_calls::TexelBlock;
+use pcreplay_replayer::logical_device::LayoutChange;
 
 const COLOUR: vk::ImageAspectFlags = vk::ImageAspectFlags::COLOR;
 const FIRST: vk::ImageSubresourceLayers =
@@ -38,8 +39,10 @@ impl<'a> Scratch<'a> {
         unsafe {
             self.buffer =
                 device.create_buffer(&vk::BufferCreateInfo::default().size(size).usage(usage), None)?;
-            let memory =
-                self.memory.allocate(device.get_buffer_memory_requirements(self.buffer), true, true)?.0;
+            let memory = self
+                .memory
+                .allocate(device.get_buffer_memory_requirements(self.buffer), true, true)?
+                .allocation;
             let memory = self.allocations.push_mut(memory);
             device.bind_buffer_memory(self.buffer, memory.memory(), memory.offset())?;
         }
@@ -48,11 +51,8 @@ impl<'a> Scratch<'a> {
 
     /// The buffer's bytes, and maybe some more.
     pub fn bytes(&mut self) -> Result<&mut [u8]> {
-        Ok(self
-            .allocations
-            .last_mut()
-            .and_then(Allocation::mapped_slice_mut)
-            .ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?)
+        let mapped = self.allocations.last_mut().and_then(Allocation::mapped_slice_mut);
+        Ok(mapped.ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?)
     }
 
     fn image(&mut self, format: Format, extent: vk::Extent3D) -> Result<vk::Image> {
@@ -64,7 +64,8 @@ impl<'a> Scratch<'a> {
         // SAFETY: the image is new, and the memory meets its needs.
         unsafe {
             let image = *self.images.push_mut(device.create_image(&info, None)?);
-            let memory = self.memory.allocate(device.get_image_memory_requirements(image), false, false)?.0;
+            let memory =
+                self.memory.allocate(device.get_image_memory_requirements(image), false, false)?.allocation;
             let memory = self.allocations.push_mut(memory);
             device.bind_image_memory(image, memory.memory(), memory.offset())?;
             Ok(image)
@@ -107,16 +108,11 @@ pub fn picture(player: &mut Player<'_>, Target { view, layout }: Target, frame: 
     let extent = vk::Extent3D { width, height, depth: 1 };
     // SAFETY: the device belongs to the instance.
     let properties = unsafe {
-        device
-            .replay
-            .vulkan
-            .instance()
-            .get_physical_device_format_properties(device.replay.gpu.handle, facts.format)
+        let instance = device.replay.vulkan.instance();
+        instance.get_physical_device_format_properties(device.replay.gpu.handle, facts.format)
     };
-    let name = format!("{:?}", facts.format);
     let can_blit = properties.optimal_tiling_features.contains(vk::FormatFeatureFlags::BLIT_SRC)
-        && !name.starts_with('D')
-        && !name.contains("INT");
+        && TexelBlock::of(facts.format, COLOUR).is_some_and(|block| block.is_float_colour());
     if channels(facts.format).is_none() && !can_blit {
         return Err(Error::NoPicture("the colour target's format can't be shown as colours"));
     }
@@ -141,11 +137,14 @@ pub fn picture(player: &mut Player<'_>, Target { view, layout }: Target, frame: 
         (&device.raw, (view.image, FIRST.mip_level(view.level).base_array_layer(layer), z));
     // SAFETY: every image is alive, and is as large as the extent.
     device.perform(|commands| unsafe {
-        barriers::everything(raw, commands, &[(view.image, range, layout, READ)]);
+        device.barrier(commands, &[LayoutChange { image: view.image, range, old: layout, new: READ }]);
         for (image, is_resolve) in
             [resolved.zip(Some(true)), converted.zip(Some(false))].into_iter().flatten()
         {
-            barriers::everything(raw, commands, &[(image, whole, ImageLayout::UNDEFINED, WRITTEN)]);
+            device.barrier(
+                commands,
+                &[LayoutChange { image, range: whole, old: ImageLayout::UNDEFINED, new: WRITTEN }],
+            );
             if is_resolve {
                 let region = vk::ImageResolve::default()
                     .src_subresource(source.1)
@@ -158,20 +157,16 @@ pub fn picture(player: &mut Player<'_>, Target { view, layout }: Target, frame: 
                 let region = region.dst_subresource(FIRST).dst_offsets(corners(0));
                 raw.cmd_blit_image(commands, source.0, READ, image, WRITTEN, &[region], vk::Filter::NEAREST);
             }
-            barriers::everything(raw, commands, &[(image, whole, WRITTEN, READ)]);
+            device.barrier(commands, &[LayoutChange { image, range: whole, old: WRITTEN, new: READ }]);
             source = (image, FIRST, 0);
         }
         let region =
             vk::BufferImageCopy::default().image_subresource(source.1).image_offset(corners(source.2)[0]);
         raw.cmd_copy_image_to_buffer(commands, source.0, READ, buffer, &[region.image_extent(extent)]);
-        barriers::everything(raw, commands, &[(view.image, range, READ, layout)]);
+        device.barrier(commands, &[LayoutChange { image: view.image, range, old: READ, new: layout }]);
     })?;
     let [red, green, blue] = channels(facts.format).unwrap_or([0, 1, 2]);
     let texels = scratch.bytes()?.as_chunks::<4>().0.iter().take(pixels);
-    Ok(Picture {
-        frame,
-        width,
-        height,
-        pixels: texels.map(|texel| [texel[red], texel[green], texel[blue]]).collect(),
-    })
+    let pixels = texels.map(|texel| [texel[red], texel[green], texel[blue]]).collect();
+    Ok(Picture { frame, width, height, pixels })
 }

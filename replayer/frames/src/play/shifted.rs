@@ -4,13 +4,12 @@
 //! shader stores.
 
 use super::Player;
-use super::barriers;
 use super::device::Device;
 use crate::Result;
-use crate::raw::Arena;
+use crate::arguments::writes;
 use ash::vk::{self, BufferUsageFlags as Usage, DescriptorType as Type};
 use gpu_allocator::vulkan::Allocation;
-use pcreplay_calls::commands::Call;
+use pcreplay_calls::{Arena, Call};
 
 /// `source` without its first `shift` bytes.
 pub struct Shifted {
@@ -23,16 +22,19 @@ pub struct Shifted {
 
 impl Player<'_> {
     /// Points a call's misaligned descriptors at copies in which they are aligned.
-    pub fn align_descriptors(&mut self, call: &Call, arena: Arena<'_>) -> Result<()> {
+    pub fn align_descriptors(&mut self, call: &Call, arena: &mut Arena) -> Result<()> {
+        if !self.device.plan.shifts_buffers {
+            return Ok(());
+        }
         let limits = &self.device.replay.gpu.properties.limits;
-        for write in arena.writes(call).iter().filter(|_| self.device.plan.shifts_buffers) {
+        for write in writes(call, arena).to_vec() {
             let alignment = match write.descriptor_type {
                 Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC => {
                     limits.min_uniform_buffer_offset_alignment
                 }
                 _ => limits.min_storage_buffer_offset_alignment,
             };
-            for info in arena.all(write.p_buffer_info, write.descriptor_count) {
+            for info in arena.all_mut(write.p_buffer_info) {
                 if let shift @ 1.. = info.offset % alignment.max(1) {
                     (info.buffer, info.offset) =
                         (self.shifted_copy(info.buffer, shift)?, info.offset - shift);
@@ -46,7 +48,7 @@ impl Player<'_> {
         if let Some(known) = self.shifted.iter().find(|it| (it.source, it.shift) == (source, shift)) {
             return Ok(known.copy);
         }
-        let whole = self.objects.buffers.get(&source).map_or(0, |facts| facts.0);
+        let whole = self.objects.buffers.get(&source).map_or(0, |facts| facts.size);
         let Some(size @ 1..) = whole.checked_sub(shift) else { return Ok(source) };
         let (raw, usage) =
             (&self.device.raw, Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER | Usage::TRANSFER_DST);
@@ -54,7 +56,7 @@ impl Player<'_> {
         unsafe {
             let copy = raw.create_buffer(&vk::BufferCreateInfo::default().size(size).usage(usage), None)?;
             let allocated = self.memory.allocate(raw.get_buffer_memory_requirements(copy), false, true);
-            let memory = allocated.inspect_err(|_| raw.destroy_buffer(copy, None))?.0;
+            let memory = allocated.inspect_err(|_| raw.destroy_buffer(copy, None))?.allocation;
             let bound = raw.bind_buffer_memory(copy, memory.memory(), memory.offset());
             self.shifted.push(Shifted { source, shift, size, copy, memory });
             Ok(bound.map(|()| copy)?)
@@ -77,13 +79,13 @@ pub unsafe fn fill(device: &Device<'_>, commands: vk::CommandBuffer, copies: &[S
     if copies.is_empty() {
         return;
     }
-    // SAFETY: by this function's contract; each copy is as long as what it takes from its source.
+    // SAFETY: no render pass is open, and each copy is as long as what it takes from its source.
     unsafe {
-        barriers::everything(&device.raw, commands, &[]);
+        device.barrier(commands, &[]);
         for it in copies {
             let region = vk::BufferCopy { src_offset: it.shift, dst_offset: 0, size: it.size };
             device.raw.cmd_copy_buffer(commands, it.source, it.copy, &[region]);
         }
-        barriers::everything(&device.raw, commands, &[]);
+        device.barrier(commands, &[]);
     }
 }

@@ -1,10 +1,11 @@
 //! Follows which colour target is being drawn to, and the layout that it is left in.
 
 use super::objects::{Objects, View};
+use crate::arguments::attachments;
 use crate::error::require;
-use crate::raw::Arena;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
+use pcreplay_calls::Arena;
 
 /// What replay has to know of a render pass object.
 #[derive(Clone)]
@@ -20,15 +21,15 @@ pub struct Pass {
 macro_rules! pass_from {
     ($name:ident, $info:ty) => {
         /// Fails if a subpass names an attachment that isn't there.
-        pub fn $name(info: &$info, arena: Arena<'_>) -> Result<Self> {
-            let attachments = arena.all(info.p_attachments, info.attachment_count);
+        pub fn $name(info: &$info, arena: &Arena) -> Result<Self> {
+            let attachments = arena.all(info.p_attachments);
             let is_used = |index: u32| index != vk::ATTACHMENT_UNUSED;
             let mut subpasses = Vec::new();
-            for subpass in arena.all(info.p_subpasses, info.subpass_count) {
-                let colours = &*arena.all(subpass.p_color_attachments, subpass.color_attachment_count);
-                let resolves = &*arena.all(subpass.p_resolve_attachments, subpass.color_attachment_count);
-                let inputs = &*arena.all(subpass.p_input_attachments, subpass.input_attachment_count);
-                let depth = &*arena.all(subpass.p_depth_stencil_attachment, 1);
+            for subpass in arena.all(info.p_subpasses) {
+                let colours = arena.all(subpass.p_color_attachments);
+                let resolves = arena.all(subpass.p_resolve_attachments);
+                let inputs = arena.all(subpass.p_input_attachments);
+                let depth = arena.all(subpass.p_depth_stencil_attachment);
                 let mut all =
                     [colours, resolves, inputs, depth].into_iter().flatten().map(|it| it.attachment);
                 require(
@@ -41,7 +42,7 @@ macro_rules! pass_from {
                 }));
             }
             let is_subpass = |index| index < info.subpass_count || index == vk::SUBPASS_EXTERNAL;
-            let mut dependencies = arena.all(info.p_dependencies, info.dependency_count).iter();
+            let mut dependencies = arena.all(info.p_dependencies).iter();
             let are_sound = dependencies.all(|it| is_subpass(it.src_subpass) && is_subpass(it.dst_subpass));
             require(are_sound && !subpasses.is_empty(), "a render pass lacks a subpass")?;
             let last_cleared = attachments.iter().rposition(|it| it.load_op == vk::AttachmentLoadOp::CLEAR);
@@ -52,8 +53,8 @@ macro_rules! pass_from {
 }
 
 impl Pass {
-    pass_from!(new, vk::RenderPassCreateInfo<'_>);
-    pass_from!(new2, vk::RenderPassCreateInfo2<'_>);
+    pass_from!(new, vk::RenderPassCreateInfo<'static>);
+    pass_from!(new2, vk::RenderPassCreateInfo2<'static>);
 
     pub fn subpass_count(&self) -> usize {
         self.subpasses.len()
@@ -67,13 +68,20 @@ pub struct Target {
     pub layout: vk::ImageLayout,
 }
 
+/// A colour attachment of a subpass.
+#[derive(Clone, Copy)]
+pub struct ColourSlot {
+    pub slot: u32,
+    pub target: Target,
+}
+
 /// The render pass instance that is being recorded.
 pub struct Instance {
     pub area: vk::Rect2D,
     /// The batch before which its draws make no difference.
     pub last_wipe: u64,
-    /// Each subpass that has not ended, the current one last: its first colour slot, and that slot's target.
-    subpasses: Vec<Option<(u32, Target)>>,
+    /// The first colour slot of each subpass that has not ended. The current subpass is last.
+    subpasses: Vec<Option<ColourSlot>>,
 }
 
 #[derive(Default)]
@@ -88,8 +96,8 @@ impl Targets {
         self.last.take_if(|last| last.view.image == image);
     }
 
-    /// The current subpass's first colour slot, and its target.
-    pub fn current(&self) -> Option<(u32, Target)> {
+    /// The current subpass's first colour slot.
+    pub fn current(&self) -> Option<ColourSlot> {
         *self.instance.as_ref()?.subpasses.last()?
     }
 
@@ -99,22 +107,20 @@ impl Targets {
 
     fn begin(&mut self, instance: Instance) -> Result<()> {
         require(self.instance.replace(instance).is_none(), "a render pass begins inside another")?;
-        self.last = self.current().map(|current| current.1).or(self.last);
+        self.last = self.current().map(|current| current.target).or(self.last);
         Ok(())
     }
 
     pub fn begin_pass(
         &mut self,
-        info: &vk::RenderPassBeginInfo<'_>,
-        arena: Arena<'_>,
+        info: &vk::RenderPassBeginInfo<'static>,
+        arena: &Arena,
         objects: &Objects<'_>,
     ) -> Result<()> {
         let unfit = || Error::Damaged("a render pass begins without its attachments");
         let pass = objects.passes.get(&info.render_pass).ok_or_else(unfit)?;
-        let views = match arena.find::<vk::RenderPassAttachmentBeginInfo<'_>>(info.p_next) {
-            Some(imageless) if imageless.attachment_count > 0 => {
-                arena.all(imageless.p_attachments, imageless.attachment_count)
-            }
+        let views = match arena.find::<vk::RenderPassAttachmentBeginInfo<'static>>(info.p_next) {
+            Some(imageless) if imageless.attachment_count > 0 => arena.all(imageless.p_attachments),
             _ => &objects.framebuffers.get(&info.framebuffer).ok_or_else(unfit)?[..],
         };
         if views.len() != pass.final_layouts.len() || (info.clear_value_count as usize) < pass.clears {
@@ -129,29 +135,31 @@ impl Targets {
                 .filter(|last| last.is(&target.view))
                 .for_each(|last| last.layout = target.layout);
         }
-        let subpasses =
-            pass.subpasses.iter().rev().map(|it| it.map(|(slot, index)| (slot, targets[index as usize])));
+        let colour_slot = |(slot, index)| ColourSlot { slot, target: targets[index as usize] };
+        let subpasses = pass.subpasses.iter().rev().map(|it| it.map(colour_slot));
         let last_wipe = last_wipe(objects, views.iter().copied());
         self.begin(Instance { area: info.render_area, last_wipe, subpasses: subpasses.collect() })
     }
 
     pub fn begin_rendering(
         &mut self,
-        info: &vk::RenderingInfo<'_>,
-        arena: Arena<'_>,
+        info: &vk::RenderingInfo<'static>,
+        arena: &Arena,
         objects: &Objects<'_>,
     ) -> Result<()> {
         let mut first = None;
-        for (slot, colour) in (0..).zip(arena.all(info.p_color_attachments, info.color_attachment_count)) {
+        for (slot, colour) in (0..).zip(arena.all(info.p_color_attachments)) {
             let (view, layout) = match colour.resolve_mode {
                 _ if colour.image_view.is_null() => continue,
                 vk::ResolveModeFlags::NONE => (colour.image_view, colour.image_layout),
                 _ => (colour.resolve_image_view, colour.resolve_image_layout),
             };
-            first = first
-                .or(Some((slot, Target { view: attachment(objects, &view, info.render_area)?, layout })));
+            first = first.or(Some(ColourSlot {
+                slot,
+                target: Target { view: attachment(objects, &view, info.render_area)?, layout },
+            }));
         }
-        let views = arena.attachments(info).flat_map(|it| [it.image_view, it.resolve_image_view]);
+        let views = attachments(info, arena).flat_map(|it| [it.image_view, it.resolve_image_view]);
         self.begin(Instance {
             area: info.render_area,
             last_wipe: last_wipe(objects, views),
@@ -162,7 +170,7 @@ impl Targets {
     pub fn next_subpass(&mut self) -> Result<()> {
         require(self.subpasses_to_come() > 0, "there is no next subpass")?;
         self.instance.as_mut().map(|instance| instance.subpasses.pop());
-        self.last = self.current().map(|current| current.1).or(self.last);
+        self.last = self.current().map(|current| current.target).or(self.last);
         Ok(())
     }
 

@@ -21,7 +21,7 @@ pub enum Goal {
 }
 
 impl Goal {
-    /// Whether a batch is past the way there.
+    /// Whether a batch is one of the wanted ones, and not just on the way to them.
     pub fn wants(self, work: &Work) -> bool {
         match self {
             Self::Frames(frames) => work.light.is_some() && work.frame >= frames.first,
@@ -40,14 +40,20 @@ pub enum Step<'a> {
     },
 }
 
+pub struct FinishedFrame {
+    pub frame: u64,
+    /// The image that it presents, if any.
+    pub image: Option<Id>,
+}
+
 impl Step<'_> {
-    /// The kept frame that this step ends, and the image that it presents, if any.
-    pub fn finished_frame(&self) -> Option<(u64, Option<Id>)> {
+    /// The frame that this step ends, if the trace keeps that frame.
+    pub fn finished_frame(&self) -> Option<FinishedFrame> {
         match self {
             Self::Run(work) if work.ends_frame && work.is_last && work.light.is_some() => {
-                Some((work.frame, None))
+                Some(FinishedFrame { frame: work.frame, image: None })
             }
-            Self::Present { frame, image } => Some((*frame, Some(*image))),
+            Self::Present { frame, image } => Some(FinishedFrame { frame: *frame, image: Some(*image) }),
             _ => None,
         }
     }

@@ -1,20 +1,15 @@
 //! Finds the optional features that a trace's calls use, and their vertex formats.
 
 use crate::Result;
-use crate::raw::Arena;
+use crate::arguments::writes;
 use ash::vk::{self, DescriptorBindingFlags as Binding, Handle, LineRasterizationModeKHR as Lines};
-use pcreplay_calls::commands::Call;
-use pcreplay_calls::{FeatureSet, Payload};
+use pcreplay_calls::{Arena, Call, Payload, dynamic_state_feature};
 use std::collections::BTreeSet;
-
-/// Each of these features allows the dynamic state that the rest of its name spells.
-const DYNAMIC_STATES: [&str; 2] = ["extendedDynamicState2", "extendedDynamicState3"];
 
 #[derive(Default)]
 pub struct Features {
     pub names: BTreeSet<&'static str>,
     pub vertex_formats: BTreeSet<vk::Format>,
-    dynamic_states: BTreeSet<vk::DynamicState>,
 }
 
 impl Features {
@@ -25,7 +20,7 @@ impl Features {
     }
 
     #[inline]
-    pub fn add(&mut self, call: &Call, arena: Arena<'_>) -> Result<()> {
+    pub fn add(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         match call {
             Call::CmdDrawIndirect(it) => self.uses("multiDrawIndirect", it.draw_count > 1),
             Call::CmdDrawIndexedIndirect(it) => self.uses("multiDrawIndirect", it.draw_count > 1),
@@ -38,8 +33,7 @@ impl Features {
             Call::CmdSetDepthBias(it) => self.uses("depthBiasClamp", it.depth_bias_clamp != 0.0),
             Call::CmdBeginQuery(it) => self.uses("occlusionQueryPrecise", !it.flags.is_empty()),
             Call::CmdSetVertexInputEXT(it) => {
-                let attributes =
-                    arena.all(it.p_vertex_attribute_descriptions, it.vertex_attribute_description_count);
+                let attributes = arena.all(it.p_vertex_attribute_descriptions);
                 self.vertex_formats.extend(attributes.iter().map(|attribute| attribute.format));
             }
             Call::CreateImageView(it) => {
@@ -56,19 +50,19 @@ impl Features {
             }
             Call::CreateDescriptorSetLayout(it) => self.set_layout(arena, arena.one(it.p_create_info)?),
             Call::CreateGraphicsPipelines(it) => {
-                for info in arena.all(it.p_create_infos, it.create_info_count) {
+                for info in arena.all(it.p_create_infos) {
                     self.geometry(arena, info);
                     self.output(arena, info);
                 }
             }
-            _ => arena.writes(call).iter().for_each(|write| self.write(arena, write)),
+            _ => writes(call, arena).iter().for_each(|write| self.write(arena, write)),
         }
         Ok(())
     }
 
-    fn sampler(&mut self, arena: Arena<'_>, info: &vk::SamplerCreateInfo<'_>) {
-        let reduction = arena.find::<vk::SamplerReductionModeCreateInfo<'_>>(info.p_next);
-        let border = arena.find::<vk::SamplerCustomBorderColorCreateInfoEXT<'_>>(info.p_next);
+    fn sampler(&mut self, arena: &Arena, info: &vk::SamplerCreateInfo<'static>) {
+        let reduction = arena.find::<vk::SamplerReductionModeCreateInfo<'static>>(info.p_next);
+        let border = arena.find::<vk::SamplerCustomBorderColorCreateInfoEXT<'static>>(info.p_next);
         let modes = [info.address_mode_u, info.address_mode_v, info.address_mode_w];
         self.uses("samplerAnisotropy", info.anisotropy_enable != 0);
         self.uses("samplerMirrorClampToEdge", modes.contains(&vk::SamplerAddressMode::MIRROR_CLAMP_TO_EDGE));
@@ -79,12 +73,13 @@ impl Features {
         );
     }
 
-    fn set_layout(&mut self, arena: Arena<'_>, info: &vk::DescriptorSetLayoutCreateInfo<'_>) {
-        let Some(all) = arena.find::<vk::DescriptorSetLayoutBindingFlagsCreateInfo<'_>>(info.p_next) else {
+    fn set_layout(&mut self, arena: &Arena, info: &vk::DescriptorSetLayoutCreateInfo<'static>) {
+        let Some(all) = arena.find::<vk::DescriptorSetLayoutBindingFlagsCreateInfo<'static>>(info.p_next)
+        else {
             return;
         };
-        let bindings = arena.all(info.p_bindings, info.binding_count).iter();
-        for (binding, flags) in bindings.zip(arena.all(all.p_binding_flags, all.binding_count)) {
+        let bindings = arena.all(info.p_bindings).iter();
+        for (binding, flags) in bindings.zip(arena.all(all.p_binding_flags)) {
             let after_bind = match binding.descriptor_type {
                 vk::DescriptorType::UNIFORM_BUFFER => "descriptorBindingUniformBufferUpdateAfterBind",
                 vk::DescriptorType::STORAGE_BUFFER => "descriptorBindingStorageBufferUpdateAfterBind",
@@ -111,38 +106,24 @@ impl Features {
         }
     }
 
-    fn write(&mut self, arena: Arena<'_>, write: &vk::WriteDescriptorSet<'_>) {
-        let count = write.descriptor_count;
+    fn write(&mut self, arena: &Arena, write: &vk::WriteDescriptorSet<'static>) {
         let has_null = match Payload::of(write.descriptor_type) {
             _ if write.descriptor_type == vk::DescriptorType::SAMPLER => false,
-            Payload::Image => arena.all(write.p_image_info, count).iter().any(|it| it.image_view.is_null()),
-            Payload::Buffer => arena.all(write.p_buffer_info, count).iter().any(|it| it.buffer.is_null()),
-            Payload::TexelBuffer => arena.all(write.p_texel_buffer_view, count).iter().any(|it| it.is_null()),
+            Payload::Image => arena.all(write.p_image_info).iter().any(|it| it.image_view.is_null()),
+            Payload::Buffer => arena.all(write.p_buffer_info).iter().any(|it| it.buffer.is_null()),
+            Payload::TexelBuffer => arena.all(write.p_texel_buffer_view).iter().any(|it| it.is_null()),
             Payload::Chained => false,
         };
         self.uses("nullDescriptor", has_null);
     }
 
-    fn dynamic_state(&mut self, state: vk::DynamicState) {
-        if !self.dynamic_states.insert(state) {
-            return;
-        }
-        let name = format!("{state:?}").trim_end_matches("_EXT").replace('_', "");
-        let allows = |feature: &&str| {
-            let mut rests = DYNAMIC_STATES.iter().filter_map(|start| feature.strip_prefix(start));
-            rests.any(|rest| rest.eq_ignore_ascii_case(&name))
-        };
-        self.names.extend(FeatureSet::all().iter().flat_map(|set| set.names).copied().find(allows));
-    }
-
-    fn geometry(&mut self, arena: Arena<'_>, info: &vk::GraphicsPipelineCreateInfo<'_>) {
+    fn geometry(&mut self, arena: &Arena, info: &vk::GraphicsPipelineCreateInfo<'static>) {
         if let Some(dynamic) = arena.maybe(info.p_dynamic_state) {
-            let states = arena.all(dynamic.p_dynamic_states, dynamic.dynamic_state_count);
-            states.iter().for_each(|&state| self.dynamic_state(state));
+            let states = arena.all(dynamic.p_dynamic_states);
+            self.names.extend(states.iter().copied().filter_map(dynamic_state_feature));
         }
         if let Some(input) = arena.maybe(info.p_vertex_input_state) {
-            let attributes =
-                arena.all(input.p_vertex_attribute_descriptions, input.vertex_attribute_description_count);
+            let attributes = arena.all(input.p_vertex_attribute_descriptions);
             self.vertex_formats.extend(attributes.iter().map(|attribute| attribute.format));
         }
         self.uses(
@@ -154,7 +135,8 @@ impl Features {
         self.uses("fillModeNonSolid", raster.polygon_mode != vk::PolygonMode::FILL);
         self.uses("wideLines", raster.line_width > 1.0);
         self.uses("depthBiasClamp", raster.depth_bias_enable != 0 && raster.depth_bias_clamp != 0.0);
-        if let Some(lines) = arena.find::<vk::PipelineRasterizationLineStateCreateInfoKHR<'_>>(raster.p_next)
+        if let Some(lines) =
+            arena.find::<vk::PipelineRasterizationLineStateCreateInfoKHR<'static>>(raster.p_next)
         {
             for (mode, plain, stippled) in [
                 (Lines::RECTANGULAR, "rectangularLines", "stippledRectangularLines"),
@@ -167,7 +149,7 @@ impl Features {
         }
     }
 
-    fn output(&mut self, arena: Arena<'_>, info: &vk::GraphicsPipelineCreateInfo<'_>) {
+    fn output(&mut self, arena: &Arena, info: &vk::GraphicsPipelineCreateInfo<'static>) {
         let depth = arena.maybe(info.p_depth_stencil_state);
         self.uses("depthBounds", depth.is_some_and(|it| it.depth_bounds_test_enable != 0));
         if let Some(samples) = arena.maybe(info.p_multisample_state) {
@@ -177,9 +159,7 @@ impl Features {
         let Some(blend) = arena.maybe(info.p_color_blend_state) else { return };
         self.uses("logicOp", blend.logic_op_enable != 0);
         let second_source = vk::BlendFactor::SRC1_COLOR..=vk::BlendFactor::ONE_MINUS_SRC1_ALPHA;
-        for it in
-            arena.all(blend.p_attachments, blend.attachment_count).iter().filter(|it| it.blend_enable != 0)
-        {
+        for it in arena.all(blend.p_attachments).iter().filter(|it| it.blend_enable != 0) {
             let factors = [
                 it.src_color_blend_factor,
                 it.dst_color_blend_factor,

@@ -1,11 +1,10 @@
 //! Finds how far a trace's calls reach, and holds that against a device's limits.
 
-use super::shaders::Shaders;
 use crate::Result;
-use crate::raw::Arena;
+use crate::arguments::writes;
 use ash::vk::{self, DescriptorType as Type};
-use pcreplay_calls::TexelBlock;
-use pcreplay_calls::commands::Call;
+use pcreplay_analysis::ModuleContents;
+use pcreplay_calls::{Arena, Call, TexelBlock};
 
 #[derive(Default)]
 pub struct Limits {
@@ -26,17 +25,17 @@ fn raise<T: Ord + Copy>(most: &mut T, value: T) {
 
 impl Limits {
     #[inline]
-    pub fn add(&mut self, call: &Call, arena: Arena<'_>) -> Result<()> {
+    pub fn add(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         match call {
             Call::CreatePipelineLayout(it) => {
                 let info = arena.one(it.p_create_info)?;
-                for range in arena.all(info.p_push_constant_ranges, info.push_constant_range_count) {
+                for range in arena.all(info.p_push_constant_ranges) {
                     raise(&mut self.push_bytes, range.offset.saturating_add(range.size));
                 }
                 raise(&mut self.descriptor_sets, info.set_layout_count);
             }
             Call::CreateGraphicsPipelines(it) => {
-                for info in arena.all(it.p_create_infos, it.create_info_count) {
+                for info in arena.all(it.p_create_infos) {
                     let (input, blend) =
                         (arena.maybe(info.p_vertex_input_state), arena.maybe(info.p_color_blend_state));
                     raise(
@@ -57,19 +56,16 @@ impl Limits {
                 }
             }
             Call::CmdBindDescriptorSets(it) => {
-                let offsets = arena.all(it.p_dynamic_offsets, it.dynamic_offset_count);
+                let offsets = arena.all(it.p_dynamic_offsets);
                 offsets.iter().for_each(|&offset| self.dynamic_offsets |= u64::from(offset));
             }
             _ => {
-                for write in arena.writes(call) {
+                for write in writes(call, arena) {
                     let offsets = match write.descriptor_type {
                         Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC => &mut self.uniform_offsets,
                         _ => &mut self.storage_offsets,
                     };
-                    arena
-                        .all(write.p_buffer_info, write.descriptor_count)
-                        .iter()
-                        .for_each(|it| *offsets |= it.offset);
+                    arena.all(write.p_buffer_info).iter().for_each(|it| *offsets |= it.offset);
                 }
             }
         }
@@ -97,16 +93,20 @@ impl Limits {
     }
 
     /// Whether shifted copies of buffers are needed, and will do.
-    pub fn shifts_buffers(&self, shaders: &Shaders, device: &vk::PhysicalDeviceLimits) -> bool {
-        !shaders.store && self.misaligned(device).contains(&true)
+    pub fn shifts_buffers(&self, shaders: &ModuleContents, device: &vk::PhysicalDeviceLimits) -> bool {
+        !shaders.stores && self.misaligned(device).contains(&true)
     }
 
     /// The other limits that the trace goes past. Drivers often state these more strictly than they need to.
-    pub fn strains(&self, shaders: &Shaders, device: &vk::PhysicalDeviceLimits) -> Vec<String> {
+    pub fn exceeded_limits(
+        &self,
+        shaders: &ModuleContents,
+        device: &vk::PhysicalDeviceLimits,
+    ) -> Vec<String> {
         let (uniform, storage) =
             (device.min_uniform_buffer_offset_alignment, device.min_storage_buffer_offset_alignment);
         let group = device.max_compute_work_group_invocations;
-        let [odd_uniform, odd_storage] = self.misaligned(device).map(|is_odd| is_odd && shaders.store);
+        let [odd_uniform, odd_storage] = self.misaligned(device).map(|is_odd| is_odd && shaders.stores);
         let odd_dynamic = breaks(self.dynamic_offsets, uniform.min(storage));
         let all = [
             (odd_uniform || odd_dynamic, "minUniformBufferOffsetAlignment", uniform),

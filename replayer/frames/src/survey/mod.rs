@@ -3,20 +3,17 @@
 mod features;
 mod limits;
 mod overdraw;
-mod shaders;
 
 use crate::error::require;
-use crate::raw::{self, Arena};
 use crate::stream::{self, Goal, Step};
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
 use features::Features;
 use limits::Limits;
 use overdraw::Overdraw;
-use pcreplay_calls::commands::Call;
-use pcreplay_calls::{Class, Decoder, DeviceSetup, Host, Id, Need, Record};
+use pcreplay_analysis::ModuleContents;
+use pcreplay_calls::{Arena, Call, Decoder, DeviceSetup, Host, Id, Need, Record, ValueKind};
 use pcreplay_formats::{DeviceId, Reader};
-use shaders::Shaders;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 
@@ -54,7 +51,7 @@ pub struct Usage {
     pub features: Features,
     pub limits: Limits,
     pub overdraw: Overdraw,
-    pub shaders: Shaders,
+    pub shaders: ModuleContents,
     /// Each with its greatest width, height, depth, levels and layers.
     pub images: BTreeMap<ImageKind, [u32; 5]>,
     /// The recording whose pieces are arriving.
@@ -95,7 +92,7 @@ impl Host for Usage {
         Some(id)
     }
 
-    fn adapt(&mut self, _: Class, value: u64) -> u64 {
+    fn adapt(&mut self, _: ValueKind, value: u64) -> u64 {
         value
     }
 
@@ -126,8 +123,8 @@ impl Usage {
 
     fn calls(&mut self, decoder: &mut Decoder, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
-            let (call, arena, decoder) = raw::decode(decoder, &mut bytes, self)?;
-            self.overdraw.add(&call, arena, decoder.made().next().map_or(0, |made| made.1))?;
+            let (call, arena) = decoder.next_call(&mut bytes, self)?;
+            self.overdraw.add(&call, arena, arena.created().next().map_or(0, |object| object.id))?;
             self.features.add(&call, arena)?;
             self.limits.add(&call, arena)?;
             self.creation(&call, arena)?;
@@ -135,27 +132,27 @@ impl Usage {
         Ok(())
     }
 
-    fn creation(&mut self, call: &Call, arena: Arena<'_>) -> Result<()> {
+    fn creation(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         match call {
             Call::CreateImage(it) => self.image(arena.one(it.p_create_info)?),
             Call::CreateShaderModule(it) => self.module(arena, arena.one(it.p_create_info)?)?,
             Call::CreateShadersEXT(it) => {
-                for info in arena.all(it.p_create_infos, it.create_info_count) {
+                for info in arena.all(it.p_create_infos) {
                     if info.code_type != vk::ShaderCodeTypeEXT::SPIRV {
                         return Err(Error::Unreplayable(vec![
                             "a shader object in a driver's own code".into(),
                         ]));
                     }
-                    self.shaders.add(arena.all(info.p_code.cast(), info.code_size / 4))?;
+                    self.code(arena.bytes(info.p_code))?;
                 }
             }
             Call::CreateComputePipelines(it) => {
-                let infos = arena.all(it.p_create_infos, it.create_info_count);
+                let infos = arena.all(it.p_create_infos);
                 infos.iter().try_for_each(|info| self.stage(arena, &info.stage))?;
             }
             Call::CreateGraphicsPipelines(it) => {
-                let infos = arena.all(it.p_create_infos, it.create_info_count).iter();
-                let mut stages = infos.flat_map(|info| &*arena.all(info.p_stages, info.stage_count));
+                let infos = arena.all(it.p_create_infos).iter();
+                let mut stages = infos.flat_map(|info| arena.all(info.p_stages));
                 stages.try_for_each(|stage| self.stage(arena, stage))?;
             }
             _ => {}
@@ -163,7 +160,7 @@ impl Usage {
         Ok(())
     }
 
-    fn image(&mut self, info: &vk::ImageCreateInfo<'_>) {
+    fn image(&mut self, info: &vk::ImageCreateInfo<'static>) {
         let vk::ImageCreateInfo {
             format, image_type: dimensions, tiling, usage, flags, samples, extent, ..
         } = *info;
@@ -173,12 +170,16 @@ impl Usage {
         *greatest = std::array::from_fn(|index| greatest[index].max(sizes[index]));
     }
 
-    fn module(&mut self, arena: Arena<'_>, info: &vk::ShaderModuleCreateInfo<'_>) -> Result<()> {
+    fn module(&mut self, arena: &Arena, info: &vk::ShaderModuleCreateInfo<'static>) -> Result<()> {
         require(info.code_size.is_multiple_of(4), "a shader is not SPIR-V")?;
-        self.shaders.add(arena.all(info.p_code, info.code_size / 4))
+        self.code(arena.bytes(info.p_code))
     }
 
-    fn stage(&mut self, arena: Arena<'_>, stage: &vk::PipelineShaderStageCreateInfo<'_>) -> Result<()> {
+    fn code(&mut self, spirv: &[u8]) -> Result<()> {
+        self.shaders.add(spirv).map_err(|_| Error::Damaged("a shader is not SPIR-V"))
+    }
+
+    fn stage(&mut self, arena: &Arena, stage: &vk::PipelineShaderStageCreateInfo<'static>) -> Result<()> {
         match arena.find(stage.p_next) {
             Some(inline) => self.module(arena, inline),
             None => require(!stage.module.is_null(), "a pipeline's stage has no shader"),

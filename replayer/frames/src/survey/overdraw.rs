@@ -2,11 +2,11 @@
 //! to a late frame. In the survey, an object's handle is its id.
 
 use crate::Result;
-use crate::raw::Arena;
+use crate::arguments::{attachments, writes};
 use ash::vk::{self, AttachmentLoadOp as Load, Handle};
 use foldhash::{HashMap, HashSet};
-use pcreplay_calls::Id;
-use pcreplay_calls::commands::{self as cmd, Call};
+use pcreplay_calls::commands as cmd;
+use pcreplay_calls::{Arena, Call, Id};
 
 #[derive(Default)]
 pub struct Overdraw {
@@ -58,15 +58,15 @@ impl Overdraw {
         }
     }
 
-    /// `made` is the object that the call makes.
+    /// `created` is the object that the call creates.
     #[inline]
-    pub fn add(&mut self, call: &Call, arena: Arena<'_>, made: Id) -> Result<()> {
+    pub fn add(&mut self, call: &Call, arena: &Arena, created: Id) -> Result<()> {
         macro_rules! pass {
             ($info:expr) => {{
-                let all = arena.all($info.p_attachments, $info.attachment_count).iter();
+                let all = arena.all($info.p_attachments).iter();
                 let all =
                     all.map(|it| keeps(it.load_op) || has_stencil(it.format) && keeps(it.stencil_load_op));
-                self.passes.insert(Handle::from_raw(made), all.collect());
+                self.passes.insert(Handle::from_raw(created), all.collect());
             }};
         }
         match *call {
@@ -75,20 +75,17 @@ impl Overdraw {
                 if [info.mip_levels, info.array_layers, info.extent.depth] == [1; 3] {
                     let extent = vk::Extent2D { width: info.extent.width, height: info.extent.height };
                     self.images.insert(
-                        made,
+                        created,
                         (extent, has_stencil(info.format) && info.format != vk::Format::S8_UINT),
                     );
                 }
             }
             Call::CreateImageView(it) => {
-                self.views.insert(Handle::from_raw(made), arena.one(it.p_create_info)?.image.as_raw());
+                self.views.insert(Handle::from_raw(created), arena.one(it.p_create_info)?.image.as_raw());
             }
             Call::CreateFramebuffer(it) => {
                 let info = arena.one(it.p_create_info)?;
-                self.framebuffers.insert(
-                    Handle::from_raw(made),
-                    arena.all(info.p_attachments, info.attachment_count).to_vec(),
-                );
+                self.framebuffers.insert(Handle::from_raw(created), arena.all(info.p_attachments).to_vec());
             }
             Call::DestroyImageView(it) => drop(self.views.remove(&it.image_view)),
             Call::DestroyFramebuffer(it) => drop(self.framebuffers.remove(&it.framebuffer)),
@@ -104,8 +101,8 @@ impl Overdraw {
             }
             _ => {
                 self.read.extend(source(call, arena).map(Handle::as_raw));
-                for write in arena.writes(call) {
-                    let views = arena.all(write.p_image_info, write.descriptor_count).iter();
+                for write in writes(call, arena) {
+                    let views = arena.all(write.p_image_info).iter();
                     self.read.extend(views.filter_map(|it| self.views.get(&it.image_view)));
                 }
             }
@@ -113,16 +110,15 @@ impl Overdraw {
         Ok(())
     }
 
-    fn begin_pass(&mut self, info: &vk::RenderPassBeginInfo<'_>, arena: Arena<'_>) {
-        let imageless = arena.find::<vk::RenderPassAttachmentBeginInfo<'_>>(info.p_next);
-        let given =
-            imageless.map(|it| &*arena.all(it.p_attachments, it.attachment_count)).into_iter().flatten();
+    fn begin_pass(&mut self, info: &vk::RenderPassBeginInfo<'static>, arena: &Arena) {
+        let imageless = arena.find::<vk::RenderPassAttachmentBeginInfo<'static>>(info.p_next);
+        let given = imageless.map(|it| arena.all(it.p_attachments)).into_iter().flatten();
         let views = self.framebuffers.get(&info.framebuffer).into_iter().flatten().chain(given).copied();
         let kept = self.passes.get(&info.render_pass).into_iter().flatten().copied();
         self.begin(&views.zip(kept).collect::<Vec<_>>(), info.render_area);
     }
 
-    fn begin_rendering(&mut self, info: &vk::RenderingInfo<'_>, arena: Arena<'_>) {
+    fn begin_rendering(&mut self, info: &vk::RenderingInfo<'static>, arena: &Arena) {
         let resumes = info.flags.contains(vk::RenderingFlags::RESUMING);
         let has_both =
             |view| self.views.get(view).and_then(|image| self.images.get(image)).is_some_and(|it| it.1);
@@ -134,7 +130,7 @@ impl Overdraw {
             .count()
             == 2;
         let mut all = Vec::new();
-        for it in arena.attachments(info) {
+        for it in attachments(info, arena) {
             all.push((
                 it.image_view,
                 resumes || keeps(it.load_op) || has_both(&it.image_view) && !wipes_both,
@@ -144,7 +140,7 @@ impl Overdraw {
                     .then(|| (it.resolve_image_view, has_both(&it.resolve_image_view))),
             );
         }
-        let rates = arena.find::<vk::RenderingFragmentShadingRateAttachmentInfoKHR<'_>>(info.p_next);
+        let rates = arena.find::<vk::RenderingFragmentShadingRateAttachmentInfoKHR<'static>>(info.p_next);
         all.extend(rates.map(|it| (it.image_view, true)));
         all.retain(|attachment| !attachment.0.is_null());
         self.begin(&all, info.render_area);
@@ -165,7 +161,7 @@ impl Overdraw {
 }
 
 /// The image that a copy reads.
-fn source(call: &Call, arena: Arena<'_>) -> Option<vk::Image> {
+fn source(call: &Call, arena: &Arena) -> Option<vk::Image> {
     Some(match call {
         Call::CmdCopyImage(it) => it.src_image,
         Call::CmdBlitImage(it) => it.src_image,

@@ -25,7 +25,7 @@ static DOOMED_FENCE: AtomicU64 = AtomicU64::new(0);
 /// `F` is the type of the real driver's export of that name.
 unsafe fn export<F>(name: &CStr) -> F {
     let path = CString::new(std::env::var("REAL_DRIVER").expect("REAL_DRIVER is set")).expect("it is a path");
-    // SAFETY: by this function's contract, and the library is never closed.
+    // SAFETY: the export has the type `F`, and the library is never closed.
     unsafe { transmute_copy(&libc::dlsym(libc::dlopen(path.as_ptr(), libc::RTLD_NOW), name.as_ptr())) }
 }
 
@@ -33,7 +33,7 @@ unsafe fn export<F>(name: &CStr) -> F {
 /// `F` is the type of the command of that name.
 unsafe fn real<F>(name: &CStr) -> F {
     let all = REAL.lock().expect("no thread has panicked");
-    // SAFETY: by this function's contract.
+    // SAFETY: the function was stored under this name, so it has the type `F`.
     unsafe { transmute_copy(&all.iter().find(|entry| *entry.0 == *name).expect("it was replaced").1) }
 }
 

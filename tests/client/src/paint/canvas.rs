@@ -138,14 +138,8 @@ impl<'a> Canvas<'a> {
     /// `word` is GLSL that defines `uint word(ivec2 cell)`.
     pub fn new(gpu: &'a Gpu, word: &str) -> Result<Self> {
         let target = |format, samples, usage, aspect| {
-            gpu.image(
-                vk::ImageCreateInfo::default()
-                    .format(format)
-                    .extent(AREA.into())
-                    .samples(samples)
-                    .usage(usage),
-                aspect,
-            )
+            let info = vk::ImageCreateInfo::default().format(format).extent(AREA.into());
+            gpu.image(info.samples(samples).usage(usage), aspect)
         };
         let targets = [
             target(COLOUR, SAMPLES, Usage::COLOR_ATTACHMENT, Aspect::COLOR)?,
@@ -197,15 +191,8 @@ impl<'a> Canvas<'a> {
             (images.into_iter().map(change).collect(), all | vk::PipelineStageFlags::HOST);
         // SAFETY: it is recording, outside a render pass.
         unsafe {
-            self.gpu.device.cmd_pipeline_barrier(
-                commands,
-                all,
-                stages,
-                Default::default(),
-                &memory,
-                &[],
-                &changes,
-            )
+            let (device, flags) = (&self.gpu.device, vk::DependencyFlags::empty());
+            device.cmd_pipeline_barrier(commands, all, stages, flags, &memory, &[], &changes)
         };
     }
 
@@ -269,23 +256,13 @@ impl<'a> Canvas<'a> {
                 .cmd_begin_rendering(commands, &rendering.color_attachments(&colours).depth_attachment(&far));
             device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::GRAPHICS, self.draw);
             self.push_descriptors(commands, vk::PipelineBindPoint::GRAPHICS, frame);
-            device.cmd_push_constants(
-                commands,
-                self.layout,
-                Stages::FRAGMENT,
-                0,
-                &frame.address.to_le_bytes(),
-            );
+            let address = frame.address.to_le_bytes();
+            device.cmd_push_constants(commands, self.layout, Stages::FRAGMENT, 0, &address);
             device.cmd_draw(commands, 3, 1, 0, 0);
             device.cmd_end_rendering(commands);
             self.barrier(commands, []);
-            device.cmd_copy_image_to_buffer(
-                commands,
-                picture.handle,
-                ImageLayout::GENERAL,
-                self.pictures.handle,
-                &copy,
-            );
+            let pictures = self.pictures.handle;
+            device.cmd_copy_image_to_buffer(commands, picture.handle, ImageLayout::GENERAL, pictures, &copy);
             self.barrier(commands, []);
             device.end_command_buffer(commands)?;
         }

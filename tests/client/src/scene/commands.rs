@@ -105,15 +105,7 @@ impl Scene {
         let (all, host) = (vk::PipelineStageFlags::ALL_COMMANDS, vk::PipelineStageFlags::HOST);
         // SAFETY: it is recording, outside a render pass.
         unsafe {
-            device.cmd_pipeline_barrier(
-                commands[0],
-                all,
-                host,
-                vk::DependencyFlags::empty(),
-                &[to_host],
-                &[],
-                &[],
-            );
+            device.cmd_pipeline_barrier(commands[0], all, host, Default::default(), &[to_host], &[], &[]);
             device.end_command_buffer(commands[0])?;
         }
         for _ in 0..line.number_option("times", 1)? {

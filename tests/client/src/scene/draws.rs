@@ -38,12 +38,8 @@ impl Scene {
         self.current.bound.retain(|old| !old.stages.contains(stage));
         // SAFETY: it is recording, and a null array unbinds.
         unsafe {
-            (self.shader_objects().fp().cmd_bind_shaders_ext)(
-                self.current.commands,
-                1,
-                &stage,
-                std::ptr::null(),
-            )
+            let bind = self.shader_objects().fp().cmd_bind_shaders_ext;
+            bind(self.current.commands, 1, &stage, std::ptr::null())
         };
         Ok(())
     }
@@ -72,14 +68,8 @@ impl Scene {
         for program in current.bound.iter().filter(|program| program.point == point) {
             // SAFETY: every layout has the report's set.
             unsafe {
-                self.gpu.device.cmd_bind_descriptor_sets(
-                    current.commands,
-                    point,
-                    program.layout,
-                    0,
-                    &[self.report.set],
-                    &[slot],
-                )
+                let (device, sets) = (&self.gpu.device, [self.report.set]);
+                device.cmd_bind_descriptor_sets(current.commands, point, program.layout, 0, &sets, &[slot])
             };
             for stage in stages::indices(program.stages) {
                 let read = (0..64).filter(|word| program.reads[stage] >> word & 1 == 1);
@@ -135,7 +125,7 @@ impl Scene {
         let buffer = self.filled_buffer(usage, &[0, 1, 2, 3, 1, 0, 0, 0, 1, 1, 1])?.handle;
         let (device, commands) = (&self.gpu.device, self.current.commands);
         let mesh = ext::mesh_shader::Device::new(&self.gpu.instance, device);
-        // SAFETY: by this function's contract, and each offset is that of arguments that fit.
+        // SAFETY: the command buffer is recording, and each offset is that of arguments that fit.
         unsafe {
             device.cmd_bind_index_buffer(commands, buffer, 0, vk::IndexType::UINT32);
             match name {
@@ -203,23 +193,8 @@ impl Scene {
         let z = zeros.as_ptr();
         // SAFETY: no command has more arguments, and in C's convention a function ignores those that it lacks.
         unsafe {
-            self.gpu.function::<Any>(line.word()?)?(
-                self.current.commands,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-                z,
-            )
+            let command = self.gpu.function::<Any>(line.word()?)?;
+            command(self.current.commands, z, z, z, z, z, z, z, z, z, z, z, z, z, z)
         };
         Ok(())
     }

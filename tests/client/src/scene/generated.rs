@@ -67,7 +67,7 @@ impl Scene {
     /// `info` is what `vkCreate{kind}` takes.
     unsafe fn create_newer<T>(&self, kind: &str, info: &T) -> Result<u64> {
         let mut handle = 0;
-        // SAFETY: by this function's contract; the cleanup runs once, when nothing is executing.
+        // SAFETY: `info` has the type that the command takes, and the cleanup runs once, when nothing is executing.
         unsafe {
             let create: Create = self.gpu.function(&format!("vkCreate{kind}"))?;
             let destroy: Destroy = self.gpu.function(&format!("vkDestroy{kind}"))?;
@@ -145,14 +145,8 @@ impl Scene {
         let place = |words: &[u32]| {
             anyhow::Ok([self.gpu.address(self.filled_buffer(usage, words)?.handle), 4 * words.len() as u64])
         };
-        let info = LayoutInfo {
-            flags: 0,
-            stages,
-            stride,
-            layout,
-            token_count: tokens.len() as u32,
-            tokens: tokens.as_ptr(),
-        };
+        let token_count = tokens.len() as u32;
+        let info = LayoutInfo { flags: 0, stages, stride, layout, token_count, tokens: tokens.as_ptr() };
         // SAFETY: the structures are as the registry declares them, and the scratch space is ample for one sequence.
         unsafe {
             let layout = self.create_newer("IndirectCommandsLayoutEXT", &tagged(6, info))?;

@@ -94,16 +94,8 @@ impl Scene {
         let gpu = Gpu::open(wishes)?;
         let (report, pool, queue) = (Report::new(&gpu)?, gpu.pool(0)?, gpu.queue(0));
         let current = Recording::begin(&gpu, gpu.commands(pool, vk::CommandBufferLevel::PRIMARY)?)?;
-        Ok(Self {
-            gpu,
-            stranger: None,
-            report,
-            objects: HashMap::new(),
-            pool,
-            queue,
-            current,
-            outer: Vec::new(),
-        })
+        let (stranger, objects, outer) = Default::default();
+        Ok(Self { gpu, stranger, report, objects, pool, queue, current, outer })
     }
 
     fn line(&mut self, line: &mut Line<'_>) -> Result<()> {

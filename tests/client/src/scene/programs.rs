@@ -45,12 +45,8 @@ impl Scene {
         // `all` and `graphics` stand for the stages that the pipeline has anyway.
         let listed =
             reads.iter().map(|read| read.stage_flags).filter(|stages| !stages.contains(Flags::ALL_GRAPHICS));
-        let mut program = Program {
-            point,
-            layout: layout.handle,
-            stages: listed.fold(always, |all, stages| all | stages),
-            ..Program::default()
-        };
+        let stages = listed.fold(always, |all, stages| all | stages);
+        let mut program = Program { point, layout: layout.handle, stages, ..Program::default() };
         for read in &reads {
             for index in stages::indices(read.stage_flags & program.stages) {
                 (read.offset / 4..(read.offset + read.size) / 4)

@@ -67,14 +67,8 @@ impl Scene {
         let size = line.number_option("size", 4 * words.len() as u32)?;
         let data = Fenced::new(&words)?;
         let p_values = if line.has("null") { std::ptr::null() } else { data.start };
-        let mut info = vk::PushConstantsInfoKHR {
-            layout: layout.handle,
-            stage_flags,
-            offset,
-            size,
-            p_values,
-            ..Default::default()
-        };
+        let info = vk::PushConstantsInfoKHR { stage_flags, offset, size, p_values, ..Default::default() };
+        let mut info = info.layout(layout.handle);
         let inline = vk::PipelineLayoutCreateInfo::default().push_constant_ranges(&layout.ranges);
         let bank = BankInfo(1_000_580_000, std::ptr::null(), 1);
         if line.has("inline") {

@@ -1,0 +1,89 @@
+//! The rule `bad-push`.
+
+use crate::rules::prelude::*;
+use pcreplay_formats::PushFlags;
+
+rule! {
+    /// A push breaks a valid-usage rule of its own. Each VUID is a finding. `vkCmdPushConstants2` has them under
+    /// `VUID-VkPushConstantsInfo-`, and the last three under its own name. A stage that the pool's queue family lacks is ignored.
+    ///
+    /// | `VUID-vkCmdPushConstants` | when |
+    /// | --- | --- |
+    /// | `-offset-01795` | Some byte and stage of the push lies in no range of the layout |
+    /// | `-offset-01796` | It overlaps a range, and omits one of that range's stages |
+    /// | `-offset-00368`, `-size-00369` | The offset or the size is no multiple of 4 |
+    /// | `-offset-00370`, `-size-00371` | The offset or the end is past `maxPushConstantsSize` |
+    /// | `-size-arraylength`, `-pValues-parameter` | The size is 0, or the data is null |
+    /// | `-stageFlags-requiredbitmask`, `-stageFlags-parameter` | It has no stage, or an unknown bit |
+    /// | `-layout-parameter`, `-commonparent` | The layout is unknown or destroyed, or another device's |
+    /// | `-commandBuffer-recording` | The command buffer is not recording |
+    /// | `-commandBuffer-cmdpool` | The pool has neither graphics nor compute |
+    /// | `-videocoding` | It is inside a video coding scope |
+    ///
+    /// Wrong:
+    ///
+    /// ```c
+    /// VkPushConstantRange range = {VK_SHADER_STAGE_VERTEX_BIT | VK_SHADER_STAGE_FRAGMENT_BIT, 0, 16};
+    /// vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_VERTEX_BIT, 0, 16, &block);
+    /// ```
+    ///
+    /// Fix: push whole words, inside a range, with all of that range's stages.
+    ///
+    /// ```c
+    /// vkCmdPushConstants(commands, layout, range.stageFlags, 0, 16, &block);
+    /// ```
+    name: "bad-push",
+    severity: |_| Severity::Error,
+    check: Check::Push(CallCheck { clauses: CLAUSES, vuid }),
+}
+
+const CLAUSES: &[Clause<PushCall>] = clauses! { push:
+    "offset-01795" if !push.stages.iter().all(|stage| is_in_range(push, stage))
+        => "names a byte and stage that no range of its layout has", "Push only inside the layout's ranges, or widen them.";
+    "offset-01796" if push.ranges.iter().flat_map(|ranges| ranges.iter()).any(|range| omits_a_stage(push, range))
+        => "overlaps a range and leaves out one of that range's stages", "Name every stage of each range that the push touches.";
+    "offset-00368" if !push.header.offset.is_multiple_of(4) => "has an offset that is no multiple of 4", "Push whole words.";
+    "size-00369" if !push.header.size.is_multiple_of(4) => "has a size that is no multiple of 4", "Pad the data to whole words.";
+    "offset-00370" if u64::from(push.header.offset) >= push.limit
+        => "starts past the device's maxPushConstantsSize", "Move data to a buffer.";
+    "size-00371" if u64::from(push.header.offset) + u64::from(push.header.size) > push.limit
+        => "ends past the device's maxPushConstantsSize", "Move data to a buffer.";
+    "size-arraylength" if push.header.size == 0 => "has a size of 0", "Leave the call out when there is nothing to push.";
+    "stageFlags-requiredbitmask" if push.header.stages.is_empty() => "names no stage", "Pass the stages of the range that it fills.";
+    "stageFlags-parameter" if push.header.stages != Stages::ALL && !push.header.stages.without(Stages::KNOWN).is_empty()
+        => "has a bit in its stageFlags that is no shader stage", "Pass VkShaderStageFlagBits, not pipeline stages.";
+    "pValues-parameter" if push.header.flags.has(PushFlags::NULL_DATA) => "has null data", "Pass a pointer to the bytes.";
+    "layout-parameter" if push.ranges.is_none() || push.header.flags.has(PushFlags::DEAD_LAYOUT)
+        => "uses a layout that is unknown or destroyed", "Keep the layout alive while you push through it.";
+    "commonparent" if push.has_foreign_layout => "uses a layout of another device", "Make a layout for each device.";
+    "commandBuffer-recording" if push.header.flags.has(PushFlags::NOT_RECORDING)
+        => "comes while its command buffer is not recording", "Push between vkBeginCommandBuffer and vkEndCommandBuffer.";
+    "commandBuffer-cmdpool" if !push.origin.graphics && !push.origin.compute
+        => "is in a pool whose queue family has neither graphics nor compute", "Allocate the command buffer from a graphics or compute pool.";
+    "videocoding" if push.is_in_video_scope => "is inside a video coding scope", "Push before the scope begins, or after it ends.";
+};
+
+/// A push through an unknown layout is not judged by ranges.
+fn is_in_range(push: &PushCall, stage: Stage) -> bool {
+    push.ranges.as_ref().is_none_or(|ranges| {
+        let covered = ranges.iter().filter(|range| range.stages.has(stage)).map(Span::from).collect();
+        ByteSet::from_iter([push.span()]).without(&covered).is_empty()
+    })
+}
+
+fn omits_a_stage(push: &PushCall, range: &Range) -> bool {
+    push.span().overlaps(range.into())
+        && !(range.stages & Stages::KNOWN).without(push.header.stages).is_empty()
+}
+
+fn vuid(ending: &str, is_push_constants2: bool) -> Option<String> {
+    Some(match ending {
+        _ if !is_push_constants2 => format!("VUID-vkCmdPushConstants-{ending}"),
+        // The structure has one handle, so the specification gives it no rule on common parents.
+        "commonparent" => "VUID-VkPushConstantsInfo-layout-parameter".into(),
+        "commandBuffer-recording" | "commandBuffer-cmdpool" | "videocoding" => {
+            format!("VUID-vkCmdPushConstants2-{ending}")
+        }
+        _ => format!("VUID-VkPushConstantsInfo-{ending}"),
+    })
+}

@@ -1,0 +1,36 @@
+//! The rule `unknown`.
+
+use crate::rules::prelude::*;
+
+rule! {
+    /// A draw can't be judged, and pcreplay doesn't guess. Its verdict is `unknown`, with the reason, unless another of its
+    /// stages is certainly invalid. That happens when:
+    ///
+    /// - a shader came without its SPIR-V, as a module identifier or a driver's binary, or reads its block through untyped pointers;
+    /// - it depends on `VK_EXT_descriptor_heap`'s push data, `VK_NV_push_constant_bank` or `VK_NV_command_buffer_inheritance`;
+    /// - a shader is past one of the [limits](promises.md#limits-on-a-trace), or does more with a pointer into its block than index and load it;
+    /// - generated commands pick among shaders that would get different verdicts, or it runs an execution graph.
+    ///
+    /// Wrong, for a capture:
+    ///
+    /// ```c
+    /// stage.module = VK_NULL_HANDLE;
+    /// stage.pNext = &module_identifier;
+    /// ```
+    ///
+    /// Fix: capture with the feature off, or with an empty pipeline cache so that the SPIR-V is passed.
+    ///
+    /// ```c
+    /// stage.module = module;
+    /// ```
+    name: "unknown",
+    severity: |_| Severity::Note,
+    check: Check::Unjudged(explain),
+}
+
+fn explain(draw: &DrawStep<'_>, reason: &str) -> Words {
+    Words {
+        what: format!("{} can't be judged: {reason}.", draw.draw.call.name()),
+        fix: "Check this draw by hand, or capture with that feature off.".into(),
+    }
+}

@@ -1,0 +1,218 @@
+//! Runs the rules at a draw, and gives its verdict.
+
+use super::draws::{Blame, Confirm, State, Suspect};
+use crate::machine::{Lost, shader_program};
+use crate::{Catalog, CompatibilityClass, Machine, Program, Rule, Severity, Source, Span, Verdict, Write};
+use pcreplay_formats::{
+    BindPoint, ExecutionSetId, IndirectLayout, Mechanism, ObjectKind, PipelineId, ShaderObjectId, Stage,
+};
+use std::sync::Arc;
+
+/// Some bytes of one stage that break one rule.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fault {
+    /// The rule.
+    pub rule: Rule,
+    /// The stage, unless the fault is the whole draw's.
+    pub stage: Option<Stage>,
+    /// The bytes. Empty if the fault is the whole draw's.
+    pub span: Span,
+    /// The write that is to blame, if one is.
+    pub culprit: Option<Write>,
+}
+
+/// What the rules say of one draw.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Judgement {
+    /// The worst of it.
+    pub verdict: Verdict,
+    /// All that is wrong, in the order of the rules.
+    pub faults: Vec<Fault>,
+    /// Why the draw, or a part of it, can't be judged.
+    pub unknown: Option<Arc<str>>,
+    /// Whether the same recording could be judged otherwise in another submit.
+    pub(crate) depends_on_submit: bool,
+}
+
+impl Judgement {
+    /// Each rule that is broken, once.
+    pub fn rules(&self) -> impl Iterator<Item = Rule> {
+        self.faults.chunk_by(|a, b| a.rule == b.rule).map(|faults| faults[0].rule)
+    }
+
+    /// Looks at each suspect with the values of this draw.
+    #[inline(never)]
+    fn confirm(&mut self, plan: &Plan, at: Occasion<'_>) -> Result<(), Lost> {
+        for (rule, suspect) in &plan.suspects {
+            let blame = match rule.draw_check().map(|check| &check.confirm) {
+                Some(Confirm::FromValues(confirm)) => confirm(suspect, &at),
+                Some(Confirm::AtSubmit(_)) if at.submit_command > at.catalog.first_loss => return Err(Lost),
+                Some(Confirm::AtSubmit(confirm)) => {
+                    self.depends_on_submit = true;
+                    confirm(suspect, &at)
+                }
+                _ => Some(Blame {
+                    span: suspect.span,
+                    culprit: suspect.writer.map(|index| at.machine.bank.writes()[index]),
+                }),
+            };
+            let (rule, stage) = (*rule, suspect.stage);
+            self.faults.extend(blame.map(|Blame { span, culprit }| Fault { rule, stage, span, culprit }));
+        }
+        let verdict = |rule: Rule| match rule.severity(at.machine.device.maintenance4) {
+            Severity::Error => Verdict::Invalid,
+            Severity::Warning => Verdict::Warning,
+            Severity::Note => Verdict::Valid,
+        };
+        self.unknown = plan.unknown.clone();
+        let floor = if self.unknown.is_some() { Verdict::Unknown } else { Verdict::Valid };
+        self.verdict = self.rules().map(verdict).fold(floor, Verdict::max);
+        Ok(())
+    }
+}
+
+/// All that a [`State`] depends on.
+#[derive(Clone, Copy, PartialEq)]
+struct Key {
+    program: u32,
+    shape: u64,
+    last_push: Option<CompatibilityClass>,
+}
+
+/// What the rules have found in one state.
+#[derive(Clone, Default)]
+struct Plan {
+    /// `None` if it must not be used again.
+    key: Option<Key>,
+    suspects: Vec<(Rule, Suspect)>,
+    /// Why the draw, or a part of it, can't be judged.
+    unknown: Option<Arc<str>>,
+}
+
+impl Plan {
+    #[inline(never)]
+    fn make(&mut self, key: Option<Key>, program: Option<&Program>, at: Occasion<'_>) {
+        let (stages, bank) =
+            (program.map_or(&[][..], |program| program.stages(at.catalog)), &at.machine.bank);
+        let state =
+            State { program, stages, bank, last_push: key.and_then(|key| key.last_push), suspects: &[] };
+        (self.key, self.unknown) = (key, why_unknown(&state, at));
+        self.suspects.clear();
+        let mut found = Vec::new();
+        for rule in Rule::all().filter(|_| program.is_some() || self.unknown.is_none()) {
+            if let Some(check) = rule.draw_check() {
+                (check.find)(&State { suspects: &self.suspects, ..state }, &mut found);
+                self.suspects.extend(found.drain(..).map(|suspect| (rule, suspect)));
+            }
+        }
+    }
+}
+
+fn why_unknown(state: &State<'_>, at: Occasion<'_>) -> Option<Arc<str>> {
+    let depends_on = |mechanism: Mechanism| {
+        format!("it depends on {}, which pcreplay doesn't model", mechanism.extension()).into()
+    };
+    let Some(program) = state.program else {
+        return match at.point {
+            BindPoint::Other => Some("it runs an execution graph, which pcreplay doesn't model".into()),
+            _ => at.machine.inherits.then(|| depends_on(Mechanism::Inheritance)),
+        };
+    };
+    let unmodelled = state.reads().filter_map(|read| match read.write?.source {
+        Source::Unmodelled(mechanism) => Some(mechanism),
+        _ => None,
+    });
+    unmodelled.last().map(depends_on).or_else(|| program.uses(at.catalog).unknown.clone())
+}
+
+/// A draw, and the submit that it runs in.
+#[derive(Clone, Copy)]
+pub(crate) struct Occasion<'a> {
+    pub machine: &'a Machine,
+    pub catalog: &'a Catalog,
+    pub point: BindPoint,
+    pub submit_command: u64,
+}
+
+/// Judges draws. It keeps the plans of the last few states, because most draws repeat one of them.
+#[derive(Clone, Default)]
+pub(crate) struct Judge {
+    plans: [Plan; 8],
+    pub judgement: Judgement,
+}
+
+impl Judge {
+    #[inline(always)]
+    pub fn draw(&mut self, at: Occasion<'_>) -> Result<(), Lost> {
+        self.program(at.machine.bindings[at.point as usize].program.as_deref(), at)
+    }
+
+    #[inline(always)]
+    fn program(&mut self, program: Option<&Program>, at: Occasion<'_>) -> Result<(), Lost> {
+        let judgement = &mut self.judgement;
+        judgement.faults.clear();
+        (judgement.verdict, judgement.unknown, judgement.depends_on_submit) = (Verdict::Valid, None, false);
+        let last_push = at.machine.last_pushes[at.point as usize].as_ref().map(|push| push.class);
+        let key =
+            program.map(|program| Key { program: program.id, shape: at.machine.bank.shape(), last_push });
+        let plan = &mut self.plans[key.map_or(0, |key| key.program as usize % 8)];
+        if key.is_none() || plan.key != key {
+            plan.make(key, program, at);
+        }
+        if plan.suspects.is_empty() && plan.unknown.is_none() { Ok(()) } else { judgement.confirm(plan, at) }
+    }
+
+    /// Judges generated commands, whose layout is `None` if its handle was dead.
+    pub fn generated(
+        &mut self,
+        layout: Option<&IndirectLayout>,
+        set: ExecutionSetId,
+        at: Occasion<'_>,
+    ) -> Result<(), Lost> {
+        let unknown = |reason: String| Judgement {
+            verdict: Verdict::Unknown,
+            unknown: Some(reason.into()),
+            ..Judgement::default()
+        };
+        let Some(layout) = layout else {
+            self.judgement = unknown("the layout of its generated commands is unknown or destroyed".into());
+            return Ok(());
+        };
+        self.draw(at)?;
+        if !layout.binds_shaders {
+            return Ok(());
+        }
+        if at.submit_command > at.catalog.first_loss {
+            return Err(Lost);
+        }
+        let mut bound = std::mem::take(&mut self.judgement);
+        if set == ExecutionSetId::NONE {
+            bound = unknown("the GPU picks its shaders".into());
+        }
+        for member in at.catalog.set_members(set, at.submit_command) {
+            let program = if member.kind == ObjectKind::Pipeline {
+                at.catalog.pipelines.get(&PipelineId(member.id)).map(|known| Arc::clone(&known.program))
+            } else {
+                let (mut binding, id) =
+                    (at.machine.bindings[at.point as usize].clone(), ShaderObjectId(member.id));
+                at.catalog.shader_objects.get(&id).and_then(|part| {
+                    binding.set_shader(part.entry.stage, id);
+                    shader_program(&binding.shaders, at.catalog)
+                })
+            };
+            self.program(program.as_deref(), at)?;
+            if self.judgement.verdict != bound.verdict {
+                let (name, verdict) = (at.catalog.describe(member), self.judgement.verdict);
+                let others = format!("with the bound shaders it would be {}", bound.verdict);
+                bound = unknown(format!(
+                    "the GPU picks its shaders from an execution set; {others}, but with {name} {verdict}"
+                ));
+                break;
+            }
+        }
+        self.judgement = Judgement { depends_on_submit: true, ..bound };
+        Ok(())
+    }
+}

@@ -1,0 +1,72 @@
+//! The parts that the rules at a draw build their sentences from.
+
+use crate::text::some_of;
+use crate::{ByteSet, DrawStep, Fault, StageUse};
+use pcreplay_formats::{PipelineId, Stage};
+
+pub(crate) struct Phrases {
+    pub stage: Stage,
+    /// All of the stage's bytes that break the rule through the same write.
+    pub bytes: ByteSet,
+    /// `The vertex shader of pipeline 2 reads tint, bytes 0..16`
+    pub reads: String,
+    /// The pipeline or shader object that the stage comes from.
+    pub owner: String,
+    /// The layout to push through for it, and that layout's ranges.
+    pub layout: String,
+    pub ranges: String,
+    /// The command that is to blame, and the layout that it went through, with its ranges.
+    pub command: u64,
+    pub culprit_layout: String,
+}
+
+impl DrawStep<'_> {
+    /// What a stage reads. With no stage given, what the first one reads.
+    pub(crate) fn stage_use(&self, stage: Option<Stage>) -> Option<&StageUse> {
+        self.stages().iter().find(|uses| stage.is_none_or(|stage| stage == uses.stage))
+    }
+
+    /// A VUID that every draw command has under its own name.
+    pub(crate) fn vuid(&self, number: &str) -> Option<String> {
+        Some(format!("VUID-{}-None-{number}", self.draw.call.name()))
+    }
+
+    pub(crate) fn phrases(&self, fault: &Fault) -> Option<Phrases> {
+        let (catalog, uses) = (self.catalog, self.stage_use(fault.stage)?);
+        let is_alike = |other: &&Fault| {
+            (other.rule, other.stage, other.culprit) == (fault.rule, fault.stage, fault.culprit)
+        };
+        let bytes: ByteSet = self.judgement.faults.iter().filter(is_alike).map(|fault| fault.span).collect();
+        let named =
+            uses.fields().into_iter().filter(|field| field.overlaps(&bytes) && !field.path.starts_with('@'));
+        let members = some_of(named.map(|field| field.name_of_part(&bytes)));
+        let members = if members.is_empty() { members } else { format!("{members}, ") };
+
+        let binding = &self.machine.bindings[self.point as usize];
+        let (owner, layout) = if binding.pipeline == PipelineId::NONE {
+            let shader = binding.shaders.iter().find(|(stage, _)| *stage == uses.stage);
+            (
+                shader.map(|(_, id)| catalog.describe(*id)).unwrap_or_default(),
+                "a layout with its ranges".into(),
+            )
+        } else {
+            (
+                catalog.describe(binding.pipeline),
+                catalog.describe(catalog.layout_of(binding.pipeline).unwrap_or_default()),
+            )
+        };
+        let culprit_layout = fault
+            .culprit
+            .map(|it| format!("{} ({})", catalog.describe(it.layout), catalog.describe_ranges(it.class)));
+        Some(Phrases {
+            stage: uses.stage,
+            reads: format!("The {} shader of {owner} reads {members}bytes {bytes}", uses.stage),
+            bytes,
+            owner,
+            layout,
+            ranges: catalog.describe_ranges(uses.class),
+            command: fault.culprit.map_or(0, |write| write.command),
+            culprit_layout: culprit_layout.unwrap_or_default(),
+        })
+    }
+}

@@ -1,0 +1,73 @@
+//! Records shader modules and shader objects.
+
+use super::objects::range;
+use super::prelude::*;
+use pcreplay_formats::{CodeId, ModuleId, Shader, ShaderObject, ShaderObjectId, Specialization};
+
+fn store(device: &Device, spirv: &[u8]) -> CodeId {
+    device.trace(|trace| trace.code(spirv)).unwrap_or_default()
+}
+
+pub fn create_module(device: &Device, call: &Done<CreateShaderModule>) {
+    let code = store(device, call.create_info().code());
+    let event = |id| Some(Event::CreateModule { id: ModuleId(id), code });
+    let id = device.create(ObjectKind::Module, *call.shader_module(), event);
+    device.tables().codes.insert(id, code);
+}
+
+pub fn destroy_module(device: &Device, call: &DestroyShaderModule) {
+    device.destroy(ObjectKind::Module, call.shader_module).map(|id| device.tables().codes.remove(&id));
+}
+
+fn specialization(info: Option<&Valid<vk::SpecializationInfo<'static>>>) -> Vec<Specialization> {
+    let Some(info) = info else { return Vec::new() };
+    let constant = |entry: &vk::SpecializationMapEntry| {
+        let bytes = info.data().get(entry.offset as usize..)?.get(..entry.size.min(8))?;
+        let bits = bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte));
+        Some(Specialization { id: entry.constant_id, bits })
+    };
+    info.map_entries().iter().filter_map(constant).collect()
+}
+
+/// One stage of a pipeline.
+pub fn describe(device: &Device, info: &Valid<vk::PipelineShaderStageCreateInfo<'static>>) -> Option<Shader> {
+    let module = device.id(ObjectKind::Module, info.module);
+    let code = match info.find::<vk::ShaderModuleCreateInfo<'_>>() {
+        Some(inline) if info.module.is_null() => store(device, inline.code()),
+        _ => device.tables().codes.get(&module).copied().unwrap_or_default(),
+    };
+    let (stage, specialization) =
+        (Stages(info.stage.as_raw()).iter().next()?, specialization(info.specialization_info()));
+    Some(Shader { stage, module: ModuleId(module), code, entry_point: info.name(), specialization })
+}
+
+/// A call that fails may still create some of its shaders. The other handles are null.
+pub fn create_objects(device: &Device, call: &Done<CreateShadersEXT>) {
+    for (info, &handle) in
+        call.create_infos().iter().zip(call.shaders()).filter(|(_, handle)| !handle.is_null())
+    {
+        let Some(stage) = Stages(info.stage.as_raw()).iter().next() else { continue };
+        let code =
+            store(device, if info.code_type == vk::ShaderCodeTypeEXT::SPIRV { info.code() } else { &[] });
+        let specialization = specialization(info.specialization_info());
+        device.create(ObjectKind::ShaderObject, handle, |id| {
+            Some(Event::CreateShaderObject(ShaderObject {
+                id: ShaderObjectId(id),
+                device: device.facts.id,
+                shader: Shader {
+                    stage,
+                    module: ModuleId::NONE,
+                    code,
+                    entry_point: info.name(),
+                    specialization,
+                },
+                ranges: info.push_constant_ranges().iter().map(range).collect(),
+                descriptor_heap: info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT),
+            }))
+        });
+    }
+}
+
+pub fn destroy_object(device: &Device, call: &DestroyShaderEXT) {
+    device.destroy(ObjectKind::ShaderObject, call.shader);
+}

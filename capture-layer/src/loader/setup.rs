@@ -1,0 +1,136 @@
+//! Describes a new instance or device, and ends a device's part in the trace.
+
+use crate::guard::lock;
+use crate::hooks;
+use crate::light::pools;
+use crate::state::memory::{InFlight, Memories};
+use crate::state::{Device, Full, Instance};
+use crate::valid::{self, Valid};
+use pcreplay_calls::{DeviceSetup, FeatureSet, Record, vk};
+use pcreplay_formats::{self as formats, DeviceId};
+use std::ffi::CStr;
+use std::sync::Mutex;
+
+type CreateInfo = Valid<vk::DeviceCreateInfo<'static>>;
+
+/// The name that the program gave Vulkan, or else that of its executable.
+pub fn application_name(info: &Valid<vk::InstanceCreateInfo<'static>>) -> String {
+    let given = info.application_info().map(|info| info.application_name()).filter(|name| !name.is_empty());
+    let executable = || Some(std::env::current_exe().ok()?.file_name()?.to_string_lossy().into_owned());
+    given.or_else(executable).unwrap_or_default()
+}
+
+/// # Safety
+/// `handle` has just been created from `physical` and `info`, by the layer that the function belongs to.
+pub unsafe fn add_device(
+    instance: &Instance,
+    physical: vk::PhysicalDevice,
+    info: &CreateInfo,
+    handle: vk::Device,
+    get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr,
+) -> Device {
+    // SAFETY: the device is alive, and the name is a string.
+    let find = |name: &CStr| unsafe { get_device_proc_addr(handle, name.as_ptr()) };
+    // SAFETY: the functions are the device's own, and `physical` belongs to the instance.
+    let (next, properties, families, memory) = unsafe {
+        (
+            ash::Device::load_with(
+                |name| find(name).map_or(std::ptr::null(), |function| function as _),
+                handle,
+            ),
+            instance.next.get_physical_device_properties(physical),
+            instance.next.get_physical_device_queue_family_properties(physical),
+            instance.next.get_physical_device_memory_properties(physical),
+        )
+    };
+    let (mut facts, destroy_device) = (describe(instance, &properties, info), next.fp_v1_0().destroy_device);
+    instance.session.map(|session| session.with(|trace| trace.add_device(&mut facts)));
+    let full = instance.session.filter(|session| session.is_full).map(|session| {
+        let is_mappable =
+            |kind: &vk::MemoryType| kind.property_flags.contains(vk::MemoryPropertyFlags::HOST_VISIBLE);
+        let full = Full {
+            session,
+            device: facts.id,
+            // SAFETY: `remove_device` destroys the layer's fences before the device is destroyed.
+            memories: Mutex::new(Memories::new(session, facts.id, unsafe { InFlight::new(next.clone()) })),
+            next,
+            mappable_types: memory
+                .memory_types
+                .iter()
+                .rfold(0, |bits, kind| bits << 1 | u32::from(is_mappable(kind))),
+            ids: Default::default(),
+            templates: Default::default(),
+            tables: Default::default(),
+        };
+        let minor = vk::api_version_minor(instance.api_version.min(facts.api_version));
+        let setup = DeviceSetup {
+            minor,
+            extensions: info.enabled_extension_names(),
+            features: enabled_features(info),
+        };
+        full.record(&Record::CreateDevice(setup));
+        Box::new(full)
+    });
+    Device {
+        next: std::array::from_fn(|row| find(hooks::TABLE.get(row)?.name)),
+        get_device_proc_addr,
+        destroy_device,
+        session: instance.session,
+        facts,
+        queue_families: families.iter().map(|family| family.queue_flags).collect(),
+        full,
+        objects: Default::default(),
+    }
+}
+
+fn describe(
+    instance: &Instance,
+    properties: &vk::PhysicalDeviceProperties,
+    info: &CreateInfo,
+) -> formats::Device {
+    let has_feature = |name: &str| enabled_features(info).iter().any(|feature| feature == name);
+    let inheritance = info.find::<vk::PhysicalDeviceCommandBufferInheritanceFeaturesNV>();
+    formats::Device {
+        id: DeviceId::NONE,
+        application: instance.application.clone(),
+        engine: instance.engine.clone(),
+        name: properties.device_name_as_c_str().unwrap_or_default().to_string_lossy().into_owned(),
+        api_version: properties.api_version,
+        vendor_id: properties.vendor_id,
+        driver_version: properties.driver_version,
+        max_push_constants_size: properties.limits.max_push_constants_size,
+        maintenance4: has_feature("maintenance4"),
+        swapchain: info.enabled_extension_names().iter().any(|name| name == "VK_KHR_swapchain"),
+        inheritance: inheritance.is_some_and(|features| features.command_buffer_inheritance != 0),
+    }
+}
+
+fn enabled_features(info: &CreateInfo) -> Vec<String> {
+    let chained = info.chain().filter_map(|link| {
+        Some((
+            FeatureSet::all().iter().find(|set| set.tag == link.tag.as_raw())?,
+            link.start.wrapping_add(1).cast(),
+        ))
+    });
+    let sets =
+        [(&FeatureSet::all()[0], info.p_enabled_features.cast::<vk::Bool32>())].into_iter().chain(chained);
+    // SAFETY: a structure of features has one `VkBool32` for each of its set's names, after any `sType` and `pNext`.
+    let features =
+        sets.flat_map(|(set, values)| set.names.iter().zip(unsafe { valid::slice(values, set.names.len()) }));
+    features.filter(|&(_, &value)| value != 0).map(|(name, _)| name.to_string()).collect()
+}
+
+/// # Safety
+/// The device is about to be destroyed.
+pub unsafe fn remove_device(device: &Device) {
+    let leaked = std::mem::take(&mut device.tables().pools);
+    for buffer in leaked.into_values().flat_map(|pool| pool.buffers) {
+        // SAFETY: nothing of a device is in use while it is destroyed.
+        unsafe { pools::release(device, buffer) };
+    }
+    if let Some(full) = &device.full {
+        lock(&full.memories).in_flight.destroy();
+        full.record(&Record::DestroyDevice);
+    }
+    device.trace(|trace| trace.remove_device(&device.facts));
+}

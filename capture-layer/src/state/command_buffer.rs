@@ -1,0 +1,159 @@
+//! The recording in each command buffer. Adding a command takes no lock and makes no system call.
+
+use super::{Device, UsedLayout};
+use crate::guard::lock;
+use crate::handle_map::HandleMap;
+use pcreplay_calls::Id;
+use pcreplay_calls::vk::{self, Handle};
+use pcreplay_formats::{Command, Draw, LayoutId, ObjectKind, Origin, Range, Recording};
+use std::cell::UnsafeCell;
+use std::collections::HashMap;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, LazyLock, Mutex};
+
+static COMMAND_BUFFERS: LazyLock<HandleMap<Slot>> = LazyLock::new(HandleMap::default);
+
+#[derive(Default)]
+struct Slot {
+    buffer: UnsafeCell<Option<CommandBuffer>>,
+    /// This has a lock of its own, because many threads may submit or execute one command buffer at once.
+    finished: Mutex<Option<Arc<Recording>>>,
+}
+
+// SAFETY: only calls that Vulkan makes the program synchronise on the command buffer or its pool touch `buffer`.
+unsafe impl Sync for Slot {}
+
+pub struct CommandBuffer {
+    pub handle: vk::CommandBuffer,
+    pub device: Arc<Device>,
+    pub origin: Origin,
+    /// The offset past which either the device or the trace has no room for a push.
+    pub push_limit: u32,
+    pub is_recording: bool,
+    /// The inline layouts that this command buffer has used, so that using one again takes no lock.
+    pub inline_layouts: HashMap<Vec<Range>, LayoutId>,
+    pub calls: Calls,
+    last_layout: LastLayout,
+    recording: Recording,
+}
+
+/// What only a full capture keeps of a command buffer.
+pub struct Calls {
+    pub id: Id,
+    pub family: u32,
+    pub is_primary: bool,
+    /// The commands since `vkBeginCommandBuffer`, encoded.
+    pub bytes: Vec<u8>,
+}
+
+/// The last live layout that was pushed through. It is out of date once the device counts another change.
+#[derive(Default)]
+struct LastLayout {
+    handle: vk::PipelineLayout,
+    id: LayoutId,
+    changes: u64,
+}
+
+/// # Safety
+/// The program has not been given `handle` yet.
+pub unsafe fn add(handle: vk::CommandBuffer, device: Arc<Device>, origin: Origin, calls: Calls) {
+    let buffer = CommandBuffer {
+        handle,
+        push_limit: device.facts.max_push_constants_size.min(device.facts.bank_size()),
+        device,
+        origin,
+        is_recording: false,
+        inline_layouts: HashMap::new(),
+        calls,
+        last_layout: LastLayout::default(),
+        recording: Recording::new(origin),
+    };
+    // SAFETY: no other thread knows the handle, and whatever had it before is gone.
+    unsafe {
+        remove(handle);
+        COMMAND_BUFFERS.insert(handle.as_raw(), |slot| *slot.buffer.get() = Some(buffer));
+    }
+}
+
+/// # Safety
+/// No other thread is using the command buffer.
+pub unsafe fn remove(handle: vk::CommandBuffer) {
+    // SAFETY: only a thread that uses the command buffer holds a reference into its slot.
+    let take = |slot: &Slot| (unsafe { (*slot.buffer.get()).take() }, lock(&slot.finished).take());
+    COMMAND_BUFFERS.remove(handle.as_raw(), take);
+}
+
+/// # Safety
+/// No other thread is using the command buffer, and the reference ends with the Vulkan call.
+#[inline(always)]
+pub unsafe fn of<'a>(handle: vk::CommandBuffer) -> Option<&'a mut CommandBuffer> {
+    // SAFETY: slots are never freed, and this is the only reference into this one.
+    unsafe { (*COMMAND_BUFFERS.get(handle.as_raw())?.buffer.get()).as_mut() }
+}
+
+/// What the command buffer would execute now.
+pub fn finished(handle: vk::CommandBuffer) -> Option<Arc<Recording>> {
+    lock(&COMMAND_BUFFERS.get(handle.as_raw())?.finished).clone()
+}
+
+impl CommandBuffer {
+    fn replace_finished(&self, recording: Option<Arc<Recording>>) -> Option<Arc<Recording>> {
+        std::mem::replace(&mut *lock(&COMMAND_BUFFERS.get(self.handle.as_raw())?.finished), recording)
+    }
+
+    pub fn reset(&mut self) {
+        self.is_recording = false;
+        // The last recording's memory is used again, unless a primary command buffer still holds it.
+        if let Some(last) = self.replace_finished(None).and_then(Arc::into_inner) {
+            self.recording = last;
+        }
+        self.recording.restart();
+    }
+
+    pub fn end(&mut self) {
+        if std::mem::take(&mut self.is_recording) {
+            let recording = std::mem::replace(&mut self.recording, Recording::new(self.origin));
+            self.replace_finished(Some(Arc::new(recording)));
+        }
+    }
+
+    /// The same as [`Device::layout`], but quicker for the layout that was last asked for.
+    #[inline(always)]
+    pub fn layout(&mut self, handle: vk::PipelineLayout) -> UsedLayout {
+        let changes = self.device.objects.layout_changes.load(Ordering::Acquire);
+        if (handle, changes) != (self.last_layout.handle, self.last_layout.changes) {
+            match LayoutId(self.device.id(ObjectKind::Layout, handle)) {
+                LayoutId::NONE => return self.device.layout(handle),
+                id => self.last_layout = LastLayout { handle, id, changes },
+            }
+        }
+        self.last_layout.id.into()
+    }
+
+    /// Records a command with a copy of the encoder that is made for it. This is for the most frequent ones.
+    #[inline(always)]
+    pub fn record_inline(&mut self, command: Command<'_>) {
+        if self.is_recording {
+            self.recording.record(&command);
+        }
+    }
+
+    /// All of the draw commands share this one copy of the encoder.
+    #[inline(never)]
+    pub fn record_draw(&mut self, draw: Draw) {
+        self.record_inline(Command::Draw(draw));
+    }
+
+    #[inline(never)]
+    pub fn record(&mut self, command: Command<'_>) {
+        self.record_inline(command);
+    }
+
+    pub fn execute(&mut self, secondaries: &[vk::CommandBuffer]) {
+        for &secondary in secondaries.iter().filter(|_| self.is_recording) {
+            // Executing one that was never ended still disturbs this command buffer's state.
+            self.recording
+                .execute(finished(secondary).unwrap_or_else(|| Arc::new(Recording::new(self.origin))));
+        }
+    }
+}

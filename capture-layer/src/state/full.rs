@@ -1,0 +1,105 @@
+//! What only a full capture knows of a device.
+
+use super::call_ids::CallIds;
+use super::memory::{Access, Memories};
+use crate::guard::{lock, say};
+use crate::trace::Session;
+use pcreplay_calls::{Function, Record, vk};
+use pcreplay_formats::{DeviceId, Event};
+use std::collections::{HashMap, HashSet};
+use std::io;
+use std::sync::{Mutex, MutexGuard, RwLock};
+
+/// Its locks are taken before the session's, and never two at once.
+pub struct Full {
+    pub session: &'static Session,
+    pub device: DeviceId,
+    /// The device with the next layer's functions, for calls that the layer makes itself.
+    pub next: ash::Device,
+    /// Bit `n` tells whether memory type `n` can be mapped.
+    pub mappable_types: u32,
+    pub ids: CallIds,
+    pub templates: RwLock<HashMap<vk::DescriptorUpdateTemplate, Template>>,
+    pub memories: Mutex<Memories>,
+    pub tables: Mutex<Tables>,
+}
+
+/// What a later call needs to know of an object.
+#[derive(Default)]
+pub struct Tables {
+    pub unbound_buffers: HashMap<vk::Buffer, Resource>,
+    pub images: HashMap<vk::Image, Image>,
+    pub swapchains: HashMap<vk::SwapchainKHR, Swapchain>,
+    pub subpasses: HashMap<vk::RenderPass, Vec<Attachments>>,
+    pub descriptor_pools: HashMap<vk::DescriptorPool, HashSet<vk::DescriptorSet>>,
+    /// The next layer's function for each relay that has been handed out.
+    pub relayed: HashMap<usize, Function>,
+    /// What has been reported as unreplayable.
+    reported: HashSet<String>,
+}
+
+/// A buffer or an image, as far as its memory is concerned.
+#[derive(Default)]
+pub struct Resource {
+    pub size: u64,
+    pub access: Access,
+}
+
+#[derive(Clone, Copy)]
+pub struct Image {
+    pub format: vk::Format,
+    pub tiling: vk::ImageTiling,
+    pub usage: vk::ImageUsageFlags,
+}
+
+pub struct Swapchain {
+    /// How replay creates a plain image in place of one of the swapchain's.
+    pub info: vk::ImageCreateInfo<'static>,
+    pub images: Vec<vk::Image>,
+}
+
+/// The kinds of attachment that a subpass draws to.
+#[derive(Clone, Copy, Default)]
+pub struct Attachments {
+    pub colour: bool,
+    pub depth: bool,
+}
+
+/// A descriptor update template.
+pub struct Template {
+    pub point: vk::PipelineBindPoint,
+    pub entries: Vec<vk::DescriptorUpdateTemplateEntry>,
+}
+
+impl Full {
+    pub fn tables(&self) -> MutexGuard<'_, Tables> {
+        lock(&self.tables)
+    }
+
+    /// Runs `work` under the lock on mapped memory. An error stops the recording.
+    pub fn with_memories(&self, work: impl FnOnce(&mut Memories) -> io::Result<()>) {
+        if let Err(error) = work(&mut lock(&self.memories)) {
+            self.session.stop(format_args!("{error}"));
+        }
+    }
+
+    pub fn record(&self, record: &Record<'_>) {
+        self.session.with(|trace| trace.record(self.device, record));
+    }
+
+    /// Reports a structure that had to be left out of a call.
+    #[cold]
+    pub fn left_out(&self, structure: vk::StructureType) {
+        self.unreplayable(&vk::structure_name(structure));
+    }
+
+    /// Reports, once, something that replay can't repeat.
+    #[cold]
+    pub fn unreplayable(&self, name: &str) {
+        if self.session.is_active() && self.tables().reported.insert(name.to_owned()) {
+            say(format_args!("frame replay can't repeat {name}; probe replay will still work"));
+            self.session.event(&Event::Unreplayable { name: name.to_owned() });
+            self.record(&Record::Unreplayable(name));
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! Knows whether the device is still working, and can wait for it.
+//!
+//! While the device works, a change in memory that it can write may be a result that is half done. Replay would write
+//! that over the finished result, so such a change is recorded only once the device is idle.
+
+use pcreplay_calls::{Batch, Id, vk};
+use std::collections::HashMap;
+
+/// The device's work may wait for something that only the program can do. After one timeout the layer waits no more.
+const TIMEOUT_NS: u64 = 5_000_000_000;
+
+#[derive(Default)]
+struct Timeline {
+    /// The greatest value that has been signalled, or that a submit will signal.
+    signalled: u64,
+    /// The greatest value that a submit waits for.
+    awaited: u64,
+    /// The last value that the program has read.
+    last_read: u64,
+}
+
+pub struct InFlight {
+    device: ash::Device,
+    /// Fences of the layer's own, each submitted after some of the program's work.
+    pending: Vec<vk::Fence>,
+    spare: Vec<vk::Fence>,
+    timelines: HashMap<Id, Timeline>,
+    has_given_up: bool,
+    /// Whether the device may have written something that has not been looked for.
+    may_have_written: bool,
+}
+
+impl InFlight {
+    /// # Safety
+    /// The device lives until [`destroy`](Self::destroy).
+    pub unsafe fn new(device: ash::Device) -> Self {
+        let (pending, spare, timelines, has_given_up, may_have_written) = Default::default();
+        Self { device, pending, spare, timelines, has_given_up, may_have_written }
+    }
+
+    /// Notes what a submit waits for and signals.
+    pub fn add_batches(&mut self, batches: &[Batch]) {
+        for batch in batches {
+            for &(semaphore, value) in &batch.waits {
+                let timeline = self.timelines.entry(semaphore).or_default();
+                timeline.awaited = timeline.awaited.max(value);
+            }
+            batch.signals.iter().for_each(|&(semaphore, value)| self.add_signal(semaphore, value));
+        }
+    }
+
+    pub fn add_signal(&mut self, semaphore: Id, value: u64) {
+        let timeline = self.timelines.entry(semaphore).or_default();
+        timeline.signalled = timeline.signalled.max(value);
+    }
+
+    /// Notes a value that the program has just read, and tells whether it differs from the last one.
+    pub fn note_value(&mut self, semaphore: Id, value: u64) -> bool {
+        self.timelines
+            .get_mut(&semaphore)
+            .is_some_and(|it| std::mem::replace(&mut it.last_read, value) != value)
+    }
+
+    pub fn remove_semaphore(&mut self, semaphore: Id) {
+        self.timelines.remove(&semaphore);
+    }
+
+    /// Puts a fence behind all that has been submitted to `queue`.
+    ///
+    /// # Safety
+    /// The queue is this device's, and no other thread is using it.
+    pub unsafe fn submit_fence(&mut self, queue: vk::Queue) {
+        self.may_have_written = true;
+        self.reuse_signalled_fences();
+        // SAFETY: the device is alive, and the create info points to nothing.
+        let create = || unsafe { self.device.create_fence(&vk::FenceCreateInfo::default(), None) }.ok();
+        let Some(fence) = self.spare.pop().or_else(create) else { return };
+        // SAFETY: this thread has the queue to itself, and the fence is unsignalled and in no use.
+        match unsafe { self.device.queue_submit(queue, &[], fence) } {
+            Ok(()) => self.pending.push(fence),
+            Err(_) => self.spare.push(fence),
+        }
+    }
+
+    fn reuse_signalled_fences(&mut self) {
+        // SAFETY: the fences are the layer's own, and a signalled one is in no use.
+        let is_done = |fence: &mut vk::Fence| unsafe {
+            self.device.get_fence_status(*fence) == Ok(true) && self.device.reset_fences(&[*fence]).is_ok()
+        };
+        self.spare.extend(self.pending.extract_if(.., is_done));
+    }
+
+    /// The caller must then look for those writes at once.
+    pub fn may_have_written_since_last_asked(&mut self) -> bool {
+        self.reuse_signalled_fences();
+        std::mem::replace(&mut self.may_have_written, !self.pending.is_empty())
+    }
+
+    /// Waits until the device is idle, unless some of its work waits for a signal that is still to come.
+    pub fn wait_until_idle(&mut self) {
+        let is_blocked = self.timelines.values().any(|timeline| timeline.awaited > timeline.signalled);
+        if !self.pending.is_empty() && !is_blocked && !self.has_given_up {
+            // SAFETY: the fences are the layer's own.
+            self.has_given_up =
+                unsafe { self.device.wait_for_fences(&self.pending, true, TIMEOUT_NS) }.is_err();
+        }
+    }
+
+    /// Destroys the layer's fences. The program's own work on the device must have ended.
+    pub fn destroy(&mut self) {
+        self.timelines.clear();
+        self.has_given_up = false;
+        self.wait_until_idle();
+        for fence in self.pending.drain(..).chain(self.spare.drain(..)) {
+            // SAFETY: nothing is left to signal it.
+            unsafe { self.device.destroy_fence(fence, None) };
+        }
+    }
+}

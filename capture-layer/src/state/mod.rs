@@ -1,0 +1,14 @@
+//! What the layer knows of the program's Vulkan objects.
+
+mod call_ids;
+pub mod command_buffer;
+mod device;
+pub mod full;
+mod instance;
+pub mod memory;
+mod registry;
+
+pub use command_buffer::CommandBuffer;
+pub use device::{DEVICES, DeferredPipelines, Device, MOST_HOOKS, Pool, Queue, UsedLayout};
+pub use full::Full;
+pub use instance::{INSTANCES, Instance};

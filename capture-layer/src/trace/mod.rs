@@ -1,0 +1,149 @@
+//! The process's one trace: what is written to it, and when it reaches the file.
+
+mod file;
+mod session;
+mod settings;
+
+pub use session::Session;
+
+use file::TraceFile;
+use pcreplay_calls::{Batch, ChunkWriter, Record, Submit};
+use pcreplay_formats::{
+    CodeId, Device, DeviceId, Event, Frames, Object, ObjectKind, Recording, Submission, Writer, limits,
+};
+use settings::Settings;
+use std::collections::HashMap;
+use std::io;
+use std::sync::Arc;
+
+/// How many shaders are remembered by content. Past that, a shader may be stored twice, but memory stops growing.
+const REMEMBERED_SHADERS: usize = 1 << 16;
+
+/// The trace's writer and counters. A [`Session`] keeps it behind a lock.
+pub struct Trace {
+    pub writer: Writer<TraceFile>,
+    /// A full trace's records that are not in a chunk yet.
+    records: ChunkWriter,
+    frames: Frames,
+    frame: u64,
+    submits: u64,
+    devices: u32,
+    exiting: bool,
+    last_ids: HashMap<ObjectKind, u32>,
+    codes: HashMap<u128, CodeId>,
+    last_code: u32,
+}
+
+impl Trace {
+    fn new(settings: Settings) -> Self {
+        Self {
+            writer: Writer::new(TraceFile::new(settings.file, settings.run), settings.full),
+            records: ChunkWriter::default(),
+            frames: settings.frames,
+            frame: 1,
+            submits: 0,
+            devices: 0,
+            exiting: false,
+            last_ids: HashMap::new(),
+            codes: HashMap::new(),
+            last_code: 0,
+        }
+    }
+
+    pub fn new_id(&mut self, kind: ObjectKind) -> u32 {
+        let last = self.last_ids.entry(kind).or_default();
+        *last = last.wrapping_add(1);
+        *last
+    }
+
+    /// Whether the current frame is one that the user asked for.
+    fn keeps_frame(&self) -> bool {
+        self.frames.contains(self.frame)
+    }
+
+    /// Writes an event that matters only in the frames that the user asked for.
+    pub fn frame_event(&mut self, event: &Event) -> io::Result<()> {
+        if self.keeps_frame() { self.writer.event(event) } else { Ok(()) }
+    }
+
+    pub fn frame(&self) -> u64 {
+        self.frame
+    }
+
+    /// Adds a record to a full trace.
+    pub fn record(&mut self, device: DeviceId, record: &Record<'_>) -> io::Result<()> {
+        self.records.add(&mut self.writer, device, record)
+    }
+
+    pub fn add_device(&mut self, device: &mut Device) -> io::Result<()> {
+        device.id.0 = self.new_id(ObjectKind::Device);
+        self.devices += 1;
+        self.writer.event(&Event::CreateDevice(Box::new(device.clone())))
+    }
+
+    pub fn remove_device(&mut self, device: &Device) -> io::Result<()> {
+        self.devices -= 1;
+        self.writer.event(&Event::Destroy(Object::from(device.id)))?;
+        if self.devices == 0 { self.finish() } else { Ok(()) }
+    }
+
+    /// Stores SPIR-V, unless the same bytes are there already.
+    pub fn code(&mut self, spirv: &[u8]) -> io::Result<CodeId> {
+        if spirv.is_empty() || spirv.len() > limits::SPIRV_BYTES {
+            return Ok(CodeId::NONE);
+        }
+        let hash = xxhash_rust::xxh3::xxh3_128(spirv);
+        if let Some(&id) = self.codes.get(&hash) {
+            return Ok(id);
+        }
+        if self.codes.len() >= REMEMBERED_SHADERS {
+            self.codes.clear();
+        }
+        self.last_code += 1;
+        let id = CodeId(self.last_code);
+        self.codes.insert(hash, id);
+        self.writer.code(id, spirv).map(|()| id)
+    }
+
+    /// Writes a submit through to the file, so that it is there whatever the driver does with it.
+    /// Only a full capture has `batches`.
+    pub fn submit(
+        &mut self,
+        device: &Device,
+        queue: u32,
+        label: &str,
+        recordings: &[Arc<Recording>],
+        batches: Option<Vec<Batch>>,
+    ) -> io::Result<()> {
+        self.submits += 1;
+        let (number, frame) = (self.submits, self.frame);
+        if self.keeps_frame() {
+            self.writer.submit(&Submission { number, frame, device: device.id, queue, label, recordings })?;
+        }
+        if let Some(batches) = batches {
+            let submit = Submit { number, frame, ends_frame: !device.swapchain, queue, batches };
+            self.record(device.id, &Record::Submit(submit))?;
+        }
+        self.writer.start();
+        self.flush()?;
+        self.frame += u64::from(!device.swapchain);
+        Ok(())
+    }
+
+    pub fn present(&mut self, device: &Device) -> io::Result<()> {
+        self.frame_event(&Event::Present { device: device.id, frame: self.frame })?;
+        self.frame += 1;
+        self.flush()
+    }
+
+    /// Flushes, unless that would make the file before the first submit.
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.records.close(&mut self.writer)?;
+        if self.writer.is_started() { self.writer.flush() } else { Ok(()) }
+    }
+
+    fn finish(&mut self) -> io::Result<()> {
+        self.records.close(&mut self.writer)?;
+        if self.writer.is_started() { self.writer.finish() } else { Ok(()) }
+    }
+}
