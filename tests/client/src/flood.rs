@@ -118,7 +118,7 @@ impl Workload<'_> {
                 device.cmd_draw(commands, 1, 1, 0, 0);
             }
         }
-        // SAFETY: as above.
+        // SAFETY: this thread alone records `commands`.
         unsafe {
             device.cmd_end_rendering(commands);
             Ok(device.end_command_buffer(commands)?)

@@ -78,7 +78,7 @@ unsafe extern "system" fn vk_icdGetInstanceProcAddr(instance: vk::Instance, name
 }
 
 unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const c_char) -> Function {
-    // SAFETY: as above.
+    // SAFETY: the function has the type of its name, and the caller's handles and pointers go on unchanged.
     unsafe {
         replace(
             CStr::from_ptr(name),
@@ -111,7 +111,7 @@ unsafe extern "system" fn wait_for_fences(
     all: vk::Bool32,
     timeout: u64,
 ) -> vk::Result {
-    // SAFETY: as above.
+    // SAFETY: the function has the type of its name, and the caller's handles and pointers go on unchanged.
     let result =
         unsafe { real::<vk::PFN_vkWaitForFences>(c"vkWaitForFences")(device, count, fences, all, u64::MAX) };
     if fences.as_raw() != DOOMED_FENCE.load(SeqCst) {
@@ -148,7 +148,7 @@ unsafe extern "system" fn get_properties(
     physical: vk::PhysicalDevice,
     properties: &mut vk::PhysicalDeviceProperties,
 ) {
-    // SAFETY: as above.
+    // SAFETY: the function has the type of its name, and the caller's handles and pointers go on unchanged.
     unsafe {
         real::<vk::PFN_vkGetPhysicalDeviceProperties>(c"vkGetPhysicalDeviceProperties")(physical, properties)
     };

@@ -9,7 +9,7 @@ pub fn act(line: &mut Line<'_>) -> Result<()> {
         "exit" => std::process::exit(line.value()?.cast_signed()),
         // SAFETY: it takes no pointer.
         "_exit" => unsafe { libc::_exit(0) },
-        // SAFETY: as above.
+        // SAFETY: it takes no pointer.
         "kill" => drop(unsafe { libc::raise(libc::SIGKILL) }),
         // SAFETY: the child only runs the exit handlers, which is what is being tested.
         "fork" => unsafe {
