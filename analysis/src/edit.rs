@@ -74,7 +74,7 @@ impl Edit {
         let mut fields: Vec<Field> = Vec::new();
         let mut learn = |program: &Program| {
             let uses = program.stages(trace.catalog()).iter().filter(|uses| stages.has(uses.stage));
-            for field in uses.flat_map(StageUse::fields).filter(|field| field.overlaps(&pushed)) {
+            for field in uses.flat_map(StageUse::editable_fields).filter(|field| field.overlaps(&pushed)) {
                 if !fields.contains(field) {
                     fields.push(field.clone());
                 }
@@ -163,7 +163,7 @@ fn whole_layout(draw: &DrawStep<'_>, layout: LayoutId, bytes: &[u8]) -> Vec<(Pus
 
 fn set_for_draw(draw: &DrawStep<'_>, member: &str, value: &str) -> Result<Vec<Edit>, EditError> {
     let fields =
-        draw.stages().iter().flat_map(|uses| uses.fields().into_iter().map(move |field| (uses.stage, field)));
+        draw.stages().iter().flat_map(|uses| uses.editable_fields().map(move |field| (uses.stage, field)));
     let (stages, bytes): (Vec<Stage>, _) = assign(fields, member, value)?;
     let mut edits: Vec<Edit> = Vec::new();
     for (offset, byte) in bytes {
@@ -200,7 +200,9 @@ fn assign<'a, T>(
                 tags.push(tag);
                 found = Some((field, spans));
             }
-            _ if !names.contains(&field.path) => names.push(field.path.clone()),
+            _ if !names.contains(&field.path) && !field.path.contains(".data[") => {
+                names.push(field.path.clone())
+            }
             _ => {}
         }
     }
@@ -231,7 +233,7 @@ fn assign<'a, T>(
     Ok((tags, bytes))
 }
 
-/// The components that `member` names in `field`: all, a column as in `model[3]`, or some as in `colour.xy`.
+/// The components that `member` names in `field`: all, or some as in `model[3]`, `model[3][0]` and `colour.xy`.
 fn components(field: &Field, member: &str) -> Option<Vec<Span>> {
     let part =
         member.strip_prefix(&field.path).or_else(|| member.strip_prefix(&format!("@{}", field.offset)))?;
@@ -246,11 +248,14 @@ fn components(field: &Field, member: &str) -> Option<Vec<Span>> {
         };
         return letters.chars().map(|letter| Some(field.component(0, row(letter)?))).collect();
     }
-    let index: u32 = part.strip_prefix('[')?.strip_suffix(']')?.parse().ok()?;
-    match field.columns {
-        1 => (index < field.rows).then(|| vec![field.component(0, index)]),
-        columns => {
-            (index < columns).then(|| (0..field.rows).map(|row| field.component(index, row)).collect())
-        }
-    }
+    let indices = part.strip_prefix('[')?.strip_suffix(']')?.split("][");
+    let indices: Vec<u32> = indices.map(|index| index.parse().ok()).collect::<Option<_>>()?;
+    let (column, rows) = match (field.columns, &indices[..]) {
+        (1, &[row]) => (0, row..row.checked_add(1)?),
+        (_, &[column]) => (column, 0..field.rows),
+        (2.., &[column, row]) => (column, row..row.checked_add(1)?),
+        _ => return None,
+    };
+    (column < field.columns && rows.end <= field.rows)
+        .then(|| rows.map(|row| field.component(column, row)).collect())
 }

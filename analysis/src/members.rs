@@ -1,6 +1,6 @@
 //! A push-constant block's members, and their values as text.
 
-use crate::{ByteSet, Span};
+use crate::{ByteSet, Language, Span};
 
 /// How a scalar's bits are meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,24 +79,6 @@ impl Scalar {
             ScalarKind::Unsigned | ScalarKind::Pointer => fitting(text.parse().ok()?),
         }
     }
-
-    /// GLSL's name for the scalar, and its prefix for vectors and matrices.
-    fn glsl(self) -> (String, String) {
-        let bits = 8 * self.bytes;
-        let (name, letter) = match self.kind {
-            ScalarKind::Pointer => return ("pointer".into(), "p".into()),
-            ScalarKind::Float if bits == 64 => return ("double".into(), "d".into()),
-            ScalarKind::Float if bits == 32 => ("float", ""),
-            ScalarKind::Float => ("float", "f"),
-            ScalarKind::Signed => ("int", "i"),
-            ScalarKind::Unsigned => ("uint", "u"),
-        };
-        if bits == 32 {
-            (name.into(), letter.into())
-        } else {
-            (format!("{name}{bits}_t"), format!("{letter}{bits}"))
-        }
-    }
 }
 
 /// A scalar, vector or matrix in a block. Arrays and structs are taken apart into these.
@@ -111,22 +93,18 @@ pub struct Field {
     pub scalar: Scalar,
     /// A vector's or column's length; 1 for a scalar.
     pub rows: u32,
-    /// 1 for all but a matrix.
+    /// 1 for all but a matrix. As in SPIR-V, a column is what a matrix's first index picks, which HLSL calls a row.
     pub columns: u32,
+    /// The language that its shader was written in.
+    pub language: Language,
     pub(crate) row_stride: u32,
     pub(crate) column_stride: u32,
 }
 
 impl Field {
-    /// Its type, as GLSL spells it.
+    /// Its type, as its shader's language spells it.
     pub fn type_name(&self) -> String {
-        let (scalar, prefix) = self.scalar.glsl();
-        match (self.columns, self.rows) {
-            (1, 1) => scalar,
-            (1, rows) => format!("{prefix}vec{rows}"),
-            (columns, rows) if columns == rows => format!("{prefix}mat{rows}"),
-            (columns, rows) => format!("{prefix}mat{columns}x{rows}"),
-        }
+        self.language.type_name(self.scalar, self.columns, self.rows)
     }
 
     /// One component's bytes.
@@ -158,5 +136,67 @@ impl Field {
             [_] if self.rows <= 4 && (rows.len() as u32) < self.rows => format!("{}.{rows}", self.path),
             _ => self.path.clone(),
         }
+    }
+}
+
+/// A member as its source declares it: one field, or all the elements of an array of them.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Member<'a> {
+    /// Such as `weights` or `lights[1].colour`.
+    pub name: &'a str,
+    /// The length of each of the array's dimensions, the outermost first.
+    pub lengths: Vec<usize>,
+    /// The elements, with the last index changing fastest.
+    pub fields: Vec<&'a Field>,
+}
+
+/// Splits `weights[1][2]` into `weights` and its indices.
+fn split_indices(mut path: &str) -> (&str, Vec<usize>) {
+    let mut indices = Vec::new();
+    while let Some((rest, index)) = path.strip_suffix(']').and_then(|path| path.rsplit_once('['))
+        && let Ok(index) = index.parse::<u16>()
+    {
+        indices.insert(0, index.into());
+        path = rest;
+    }
+    (path, indices)
+}
+
+impl<'a> Member<'a> {
+    /// Gathers fields that are in order of their offsets.
+    pub(crate) fn gather(fields: &[&'a Field]) -> Vec<Self> {
+        let arrays =
+            fields.chunk_by(|a, b| a.path != b.path && split_indices(&a.path).0 == split_indices(&b.path).0);
+        let members = arrays.flat_map(|fields| {
+            let (name, last) = split_indices(&fields[fields.len() - 1].path);
+            let lengths: Vec<_> = last.iter().map(|index| index + 1).collect();
+            if lengths.iter().try_fold(1, |count: usize, &length| count.checked_mul(length))
+                == Some(fields.len())
+            {
+                return vec![Self { name, lengths, fields: fields.to_vec() }];
+            }
+            // The bank ends inside the array.
+            fields
+                .iter()
+                .map(|&field| Self { name: &field.path, lengths: Vec::new(), fields: vec![field] })
+                .collect()
+        });
+        members.collect()
+    }
+
+    /// Its first byte.
+    pub fn offset(&self) -> u32 {
+        self.fields[0].offset
+    }
+
+    /// Its type, as its shader's language spells it.
+    pub fn type_name(&self) -> String {
+        self.fields[0].language.array_name(self.fields[0].type_name(), &self.lengths)
+    }
+
+    /// Each component's bytes, in the order of the source's indices.
+    pub fn components(&self) -> impl Iterator<Item = Span> {
+        self.fields.iter().flat_map(|field| field.components())
     }
 }

@@ -1,6 +1,6 @@
 //! What runs at a draw: a pipeline's shaders, or the bound shader objects, and the bytes that they read.
 
-use crate::{ByteSet, Catalog, CompatibilityClass, Field, Span, Usage};
+use crate::{ByteSet, Catalog, CompatibilityClass, Field, Member, Span, Usage};
 use pcreplay_formats::{CodeId, PipelineKind, Shader, Specialization, Stage, limits};
 use std::sync::{Arc, OnceLock};
 
@@ -163,6 +163,16 @@ impl StageUse {
         fields.sort_by_key(|field| (field.offset, &field.path));
         fields.dedup();
         fields
+    }
+
+    /// The same, with the elements of each array of scalars, vectors or matrices as one member.
+    pub fn members(&self) -> Vec<Member<'_>> {
+        Member::gather(&self.fields())
+    }
+
+    /// Each field under every name that an edit may give it.
+    pub(crate) fn editable_fields(&self) -> impl Iterator<Item = &Field> {
+        self.fields().into_iter().chain(self.shaders.iter().flat_map(|usage| &usage.compiled_fields))
     }
 
     /// The offset of the buffer address that `field` is, if it is read as one.

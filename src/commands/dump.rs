@@ -27,6 +27,9 @@ pub struct Args {
     /// Print only the draws, each with the words that it reads
     #[arg(long)]
     draws: bool,
+    /// Add to each draw the members that it reads, with their types and values
+    #[arg(long)]
+    members: bool,
     /// Print only these frames
     #[arg(long, value_name = "A-B")]
     frames: Option<Frames>,
@@ -40,6 +43,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let commands = traces::commands_of(&trace, args.frames)?;
     let (mut walker, mut out, mut lines) =
         (trace.walk_from(commands.start)?, output::data(), Lines::default());
+    lines.with_members = args.members;
     while let Some(step) = walker.step()?.filter(|step| step.number < commands.end) {
         match args.format {
             _ if args.draws && step.draw().is_none() => continue,

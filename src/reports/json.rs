@@ -1,5 +1,6 @@
 //! JSON Lines of commands and draws. Draws and pushes, which come by the million, are written by hand.
 
+use super::members;
 use pcreplay_analysis::{DrawStep, Source, Step, What, Word};
 use pcreplay_formats::{Command, Event, Push};
 use pcreplay_replayer::Delivery;
@@ -25,12 +26,16 @@ pub fn print(out: &mut impl Write, value: &Value) -> io::Result<()> {
 
 /// Builds lines in one buffer.
 #[derive(Default)]
-pub struct Lines(Vec<u8>);
+pub struct Lines {
+    bytes: Vec<u8>,
+    /// Whether a draw's line has the members that it reads.
+    pub with_members: bool,
+}
 
 impl Lines {
     #[inline(always)]
     fn raw(&mut self, text: &str) -> &mut Self {
-        self.0.extend_from_slice(text.as_bytes());
+        self.bytes.extend_from_slice(text.as_bytes());
         self
     }
 
@@ -60,9 +65,9 @@ impl Lines {
     /// Writes out what has gathered, if that is enough to be worth it or `is_last`.
     #[inline]
     pub fn drain(&mut self, out: &mut impl Write, is_last: bool) -> io::Result<()> {
-        if is_last || self.0.len() >= 128 << 10 {
-            out.write_all(&self.0)?;
-            self.0.clear();
+        if is_last || self.bytes.len() >= 128 << 10 {
+            out.write_all(&self.bytes)?;
+            self.bytes.clear();
         }
         if is_last { out.flush() } else { Ok(()) }
     }
@@ -93,6 +98,9 @@ impl Lines {
         }
         if draw.addresses().next().is_some() {
             self.addresses(draw);
+        }
+        if self.with_members {
+            self.raw(",\"members\":").raw(&text(&members::of(draw)));
         }
         let Some((delivery, _)) = replay else {
             self.raw(",\"words\":[");
@@ -136,7 +144,7 @@ impl Lines {
     }
 
     fn end_words(&mut self) {
-        self.0.pop_if(|last| *last == b',');
+        self.bytes.pop_if(|last| *last == b',');
         self.raw("]}\n");
     }
 

@@ -4,3 +4,4 @@ pub mod c_source;
 pub mod ci;
 pub mod findings;
 pub mod json;
+mod members;

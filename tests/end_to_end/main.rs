@@ -5,6 +5,7 @@ mod common;
 
 mod comparing;
 mod editing;
+mod generated_shaders;
 mod guest;
 mod installing;
 mod reading;

@@ -54,17 +54,22 @@ impl Sandbox {
 
     /// Writes one of `tests/shaders` as `plain.spv`, `stripped.spv` and `optimized.spv`.
     pub fn compile(&self, name: &str) {
+        let source = repository("tests/shaders").join(name);
         let script = match name.rsplit('.').next().unwrap() {
+            _ if source.with_extension("spv").exists() => r#"cp "${source%.*}.spv" plain.spv"#,
             "comp" => r#"glslangValidator --target-env vulkan1.1 "$source" -o plain.spv"#,
             "hlsl" => r#"glslangValidator -V -D -S comp -e main "$source" -o plain.spv"#,
-            "spvasm" => r#"spirv-as --target-env spv1.0 "$source" -o plain.spv"#,
-            _ => r#"cp "${source%.*}.spv" plain.spv"#,
+            _ => r#"spirv-as --target-env spv1.0 "$source" -o plain.spv"#,
         };
-        let script = format!(
-            "{script} && spirv-opt --skip-validation --strip-debug plain.spv -o stripped.spv &&
-         spirv-opt --skip-validation -O plain.spv -o optimized.spv"
-        );
-        self.shell(&script).env("source", repository("tests/shaders").join(name)).finish().expect(0);
+        let others = if name.ends_with(".slang") {
+            // Debian's spirv-opt is older than Slang's number among the source languages.
+            r#"cp plain.spv stripped.spv && cp "${source%.*}-optimized.spv" optimized.spv"#
+        } else {
+            "spirv-opt --skip-validation --strip-debug plain.spv -o stripped.spv &&
+             spirv-opt --skip-validation -O plain.spv -o optimized.spv"
+        };
+        let script = format!("{script} && {others}");
+        self.shell(&script).env("source", source).finish().expect(0);
     }
 
     /// The names of the `.bin` files, in order.

@@ -101,6 +101,11 @@ impl Values {
         })
     }
 
+    /// The components of a constant vector of integers.
+    pub fn integers(&self, id: Id) -> Option<Vec<u64>> {
+        self.parts(self.place(id)?)?.iter().map(|&part| Some(self.number(part?)?.bits)).collect()
+    }
+
     fn add(&mut self, value: Value) -> usize {
         self.all.push(value);
         self.all.len() - 1
@@ -161,6 +166,11 @@ impl Values {
             Some(_) => None,
         }
     }
+}
+
+/// An operation on 32-bit integers.
+pub fn operate_on_words(op: Op, words: [u32; 2]) -> Option<u32> {
+    arithmetic(op, &words.map(|word| Number::new(word.into(), BOOL))).map(|bits| bits as u32)
 }
 
 /// `None` where the result is undefined, or the operation isn't one on integers.

@@ -2,11 +2,14 @@
 
 use super::module::{Id, Instruction, Module};
 use super::types::Types;
-use super::{Result, constants, module};
+use super::{Result, Usage, constants, fields, module};
 use crate::{Field, ScalarKind};
 use foldhash::HashSet;
 use spirv::{Capability, ExecutionMode, ExecutionModel, Op, StorageClass};
 use std::collections::BTreeSet;
+
+/// How many of a module's entry points have their values followed.
+const MOST_ENTRY_POINTS: usize = 32;
 
 /// What some shader modules contain, taken together.
 #[derive(Debug, Default)]
@@ -51,12 +54,23 @@ impl ModuleContents {
         if has_addresses {
             self.loads_addresses |= has_address_in_a_buffer(&module);
             let values = constants::evaluate(&module, &[]).0;
-            let (mut types, mut fields) = (Types::new(&module, &values), Vec::new());
+            let mut types = Types::new(&module, &values);
             for block in module.blocks.iter().filter_map(|block| block.1) {
-                types.block(block).inspect(|&block| types.fields(block, 0, "", &mut fields)).ok();
+                let fields =
+                    types.block(block).map(|block| fields::of_source(&types, block)).unwrap_or_default();
+                self.address_offsets
+                    .extend(fields.iter().filter(|it| may_be_address(it)).map(|it| it.offset));
             }
-            self.address_offsets
-                .extend(fields.iter().filter(|field| may_be_address(field)).map(|field| field.offset));
+            // The types don't show an address that is put together from two members.
+            let entries = module
+                .globals
+                .iter()
+                .filter(|it| it.op == Op::EntryPoint)
+                .filter_map(|it| it.operands.get(1));
+            let usages = entries
+                .take(MOST_ENTRY_POINTS)
+                .filter_map(|&entry| Usage::of_function(&module, entry, &[]).ok());
+            self.address_offsets.extend(usages.flat_map(|usage| usage.pointers));
         }
         Ok(())
     }

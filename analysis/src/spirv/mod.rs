@@ -5,14 +5,21 @@
 
 mod constants;
 mod contents;
+mod fields;
+mod flow;
+mod interface;
+mod lines;
 mod module;
-mod reads;
 mod types;
 
 pub use contents::ModuleContents;
+pub(crate) use flow::{Effects, Invocations, VaryingIndex};
 
-use crate::{ByteSet, Field};
-use pcreplay_formats::{Specialization, Stage};
+use crate::{ByteSet, Field, ScalarKind, Span};
+use module::{Id, Module};
+use pcreplay_formats::{Specialization, Stage, limits};
+use std::collections::BTreeMap;
+use types::Types;
 
 /// Why a shader can't be analysed. It completes "the shader ...".
 type Result<T> = std::result::Result<T, String>;
@@ -21,7 +28,7 @@ type Result<T> = std::result::Result<T, String>;
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Usage {
-    /// The bytes that it can load.
+    /// The bytes whose value can have an effect.
     pub reads: ByteSet,
     /// The offsets of the buffer addresses among them.
     pub pointers: Vec<u32>,
@@ -29,6 +36,13 @@ pub struct Usage {
     pub fields: Vec<Field>,
     /// The module's specialization constants.
     pub constants: Vec<Constant>,
+    /// The fields that lie in a compiler's wrappers, under the names that those give them.
+    pub(crate) compiled_fields: Vec<Field>,
+    pub(crate) scalars: BTreeMap<Span, ScalarUse>,
+    pub(crate) indices: Vec<(Option<SourceLine>, VaryingIndex)>,
+    pub(crate) work_group: [u32; 3],
+    /// The descriptor sets that it uses.
+    pub(crate) sets: Vec<u32>,
 }
 
 /// A specialization constant, with the value that a pipeline gives it.
@@ -54,9 +68,83 @@ impl Usage {
         specialization: &[Specialization],
     ) -> Result<Self> {
         let words = module::words(spirv)?;
-        let module = module::Module::parse(&words)?;
-        let (values, constants) = constants::evaluate(&module, specialization);
-        let entry = module.entry_point(stage, entry_point)?;
-        Ok(Self { constants, ..reads::follow(&module, &values, entry)? })
+        let module = Module::parse(&words)?;
+        Self::of_function(&module, module.entry_point(stage, entry_point)?, specialization)
+    }
+
+    fn of_function(module: &Module<'_>, entry: Id, specialization: &[Specialization]) -> Result<Self> {
+        let (values, constants) = constants::evaluate(module, specialization);
+        let used = interface::used_variables(module, entry);
+        let mut usage =
+            Self { constants, sets: interface::descriptor_sets(module, &used), ..Self::default() };
+        let blocks: Vec<_> = module.blocks.iter().filter(|(variable, _)| used.contains(variable)).collect();
+        if blocks.is_empty() {
+            return Ok(usage);
+        }
+        let mut types = Types::new(module, &values);
+        let outcome = flow::follow(&mut types, &values, entry)?;
+        usage.reads = outcome.reads.iter().map(|read| read.span).collect();
+        for read in outcome.reads.iter().filter(|read| read.span.start < limits::BANK_BYTES) {
+            let source = || read.line.and_then(|line| SourceLine::of(module, line));
+            let scalar = usage
+                .scalars
+                .entry(read.span)
+                .or_insert_with(|| ScalarUse { effects: read.effects, source: source() });
+            scalar.effects = scalar.effects.and(read.effects);
+            if read.scalar.kind == ScalarKind::Pointer {
+                scalar.effects = scalar.effects.and(Effects::ADDRESS);
+            }
+        }
+        usage.pointers = usage.addresses();
+        usage.indices = outcome
+            .indices
+            .into_iter()
+            .map(|it| (it.line.and_then(|line| SourceLine::of(module, line)), it))
+            .collect();
+        usage.work_group = interface::work_group(module, &values, entry);
+        for block in blocks.into_iter().filter_map(|(_, block)| *block) {
+            let block = types.block(block)?;
+            usage.fields.extend(fields::of_source(&types, block));
+            usage.compiled_fields.extend(
+                fields::as_compiled(&types, block).into_iter().filter(|it| it.path.contains(".data[")),
+            );
+        }
+        Ok(usage)
+    }
+
+    /// An address is one scalar of eight bytes, or two words that become its halves.
+    fn addresses(&self) -> Vec<u32> {
+        let has = |offset, size, effect| {
+            self.scalars.get(&Span::sized(offset, size)).is_some_and(|it| it.effects.has(effect))
+        };
+        let is_address = |&offset: &u32| {
+            has(offset, 8, Effects::ADDRESS)
+                || has(offset, 4, Effects::LOW_HALF_OF_ADDRESS)
+                    && has(offset + 4, 4, Effects::HIGH_HALF_OF_ADDRESS)
+        };
+        let mut offsets: Vec<u32> = self.scalars.keys().map(|span| span.start).filter(is_address).collect();
+        offsets.dedup();
+        offsets
+    }
+}
+
+/// What a shader does with one scalar that it reads.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ScalarUse {
+    pub effects: Effects,
+    /// The first line that reads it.
+    pub source: Option<SourceLine>,
+}
+
+/// A line of a shader's source.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct SourceLine {
+    pub file: String,
+    pub line: u32,
+}
+
+impl SourceLine {
+    fn of(module: &Module<'_>, line: lines::Line) -> Option<Self> {
+        Some(Self { file: module.string(line.file)?, line: line.number })
     }
 }

@@ -1,10 +1,10 @@
 //! Splits SPIR-V into instructions, and indexes those that the analysis needs.
 
 use super::Result;
-use crate::printable;
-use foldhash::HashMap;
+use crate::{Language, printable};
+use foldhash::{HashMap, HashSet};
 use pcreplay_formats::{Stage, limits};
-use spirv::{Decoration, ExecutionModel, Op, StorageClass};
+use spirv::{Decoration, ExecutionModel, Op, SourceLanguage, StorageClass};
 
 pub type Id = u32;
 
@@ -14,12 +14,17 @@ pub const WHOLE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 pub struct Instruction<'a> {
+    /// An opcode that is newer than the `spirv` crate reads as `Nop`, and keeps its operands.
     pub op: Op,
     pub operands: &'a [u32],
 }
 
 #[derive(Default)]
 pub struct Module<'a> {
+    /// The registered number of the tool that wrote it.
+    generator: u32,
+    /// The text of each `OpString`, and the name of each set of extended instructions.
+    strings: HashMap<Id, &'a [u32]>,
     /// All that is outside any function, in order.
     pub globals: Vec<Instruction<'a>>,
     entry_points: Vec<&'a [u32]>,
@@ -29,7 +34,7 @@ pub struct Module<'a> {
     pub types: HashMap<Id, Instruction<'a>>,
     /// In order, so that each comes after those it is made from.
     pub constants: Vec<Instruction<'a>>,
-    /// The push-constant variables, each with its block's type unless it is untyped.
+    /// The push-constant variables, each with its block's type if it states one.
     pub blocks: Vec<(Id, Option<Id>)>,
     pub functions: HashMap<Id, Vec<Instruction<'a>>>,
 }
@@ -76,18 +81,16 @@ fn stage_of(model: u32) -> Option<Stage> {
 impl<'a> Module<'a> {
     pub fn parse(words: &'a [u32]) -> Result<Self> {
         let malformed = || "is malformed SPIR-V".to_owned();
-        let mut module = Self::default();
+        let mut module = Self { generator: words.get(2).map_or(0, |word| word >> 16), ..Self::default() };
         let mut rest = words.get(HEADER_WORDS..).ok_or_else(malformed)?;
         let mut function: Option<(Id, Vec<Instruction<'a>>)> = None;
         while let Some(&first) = rest.first() {
             let operands = rest.get(1..(first >> 16) as usize).ok_or_else(malformed)?;
             rest = &rest[operands.len() + 1..];
-            let Some(op) = Op::from_u32(first & 0xffff) else { continue };
+            let op = Op::from_u32(first & 0xffff).unwrap_or(Op::Nop);
             match (op, operands, &mut function) {
                 (Op::Function, &[_, id, ..], None) => function = Some((id, Vec::new())),
                 (Op::FunctionEnd, ..) => module.functions.extend(function.take()),
-                // These alone may come between a function's parameters.
-                (Op::Line | Op::NoLine, ..) => {}
                 (_, _, Some((_, body))) => body.push(Instruction { op, operands }),
                 _ => module.declare(Instruction { op, operands }),
             }
@@ -100,6 +103,7 @@ impl<'a> Module<'a> {
         self.globals.push(instruction);
         match (instruction.op, instruction.operands) {
             (Op::EntryPoint, operands @ [_, _, _, ..]) => self.entry_points.push(operands),
+            (Op::String | Op::ExtInstImport, &[id, ref text @ ..]) => drop(self.strings.insert(id, text)),
             (Op::Name, &[id, ref name @ ..]) => drop(self.names.insert((id, WHOLE), name)),
             (Op::MemberName, &[id, member, ref name @ ..]) => drop(self.names.insert((id, member), name)),
             (Op::Decorate, &[id, ref rest @ ..]) => self.decorate(id, WHOLE, rest),
@@ -116,7 +120,9 @@ impl<'a> Module<'a> {
                     self.types.get(&pointer).and_then(|pointer| pointer.operands.get(1).copied()),
                 ));
             }
-            (Op::UntypedVariableKHR, &[_, id, PUSH_CONSTANT, ..]) => self.blocks.push((id, None)),
+            (Op::UntypedVariableKHR, &[_, id, PUSH_CONSTANT, ref block @ ..]) => {
+                self.blocks.push((id, block.first().copied()))
+            }
             (
                 op @ (Op::TypeBool
                 | Op::TypeInt
@@ -170,6 +176,38 @@ impl<'a> Module<'a> {
     /// A debug name that is safe to print. It may be empty.
     pub fn name(&self, id: Id, member: u32) -> String {
         self.names.get(&(id, member)).map(|words| printable(&string(words))).unwrap_or_default()
+    }
+
+    /// An `OpString`'s text, or the name of a set of extended instructions.
+    pub fn string(&self, id: Id) -> Option<String> {
+        self.strings.get(&id).map(|words| string(words))
+    }
+
+    /// The language of its source. A module without debug information only names the tool that wrote it.
+    pub fn language(&self) -> Language {
+        const DXC: u32 = 14;
+        const NAGA: u32 = 28;
+        const SLANG: u32 = 40;
+        let source = self.globals.iter().find(|it| it.op == Op::Source).and_then(|it| it.operands.first());
+        match (source.copied().and_then(SourceLanguage::from_u32), self.generator) {
+            (Some(SourceLanguage::GLSL | SourceLanguage::ESSL), _) => Language::Glsl,
+            (Some(SourceLanguage::HLSL | SourceLanguage::Slang), _) | (_, DXC | SLANG) => Language::Hlsl,
+            (Some(SourceLanguage::WGSL), _) | (_, NAGA) => Language::Wgsl,
+            _ => Language::Glsl,
+        }
+    }
+
+    /// The functions that an entry point can call, itself included.
+    pub fn call_tree(&self, entry: Id) -> Vec<&[Instruction<'a>]> {
+        let (mut waiting, mut seen, mut bodies) = (vec![entry], HashSet::from_iter([entry]), Vec::new());
+        while let Some(function) = waiting.pop() {
+            let body = self.functions.get(&function).map_or(&[][..], Vec::as_slice);
+            let callees =
+                body.iter().filter(|it| it.op == Op::FunctionCall).filter_map(|it| it.operands.get(2));
+            waiting.extend(callees.filter(|&&callee| seen.insert(callee)));
+            bodies.push(body);
+        }
+        bodies
     }
 
     /// The entry point's function. Stages of one module may share a name.

@@ -3,7 +3,7 @@
 use super::Result;
 use super::constants::Values;
 use super::module::{Id, Module, WHOLE};
-use crate::{Field, Scalar, ScalarKind};
+use crate::{Scalar, ScalarKind};
 use foldhash::HashMap;
 use pcreplay_formats::limits;
 use spirv::{Decoration, Op, StorageClass};
@@ -32,7 +32,6 @@ pub enum Type {
 pub struct Member {
     pub offset: u32,
     pub index: TypeIndex,
-    owner: Id,
 }
 
 /// How a member lays out the matrices in it.
@@ -42,11 +41,16 @@ struct MatrixLayout {
     row_major: bool,
 }
 
+struct Entry {
+    ty: Type,
+    id: Id,
+    depth: usize,
+}
+
 pub struct Types<'a> {
-    module: &'a Module<'a>,
+    pub module: &'a Module<'a>,
     values: &'a Values,
-    /// Each with its depth.
-    all: Vec<(Type, usize)>,
+    all: Vec<Entry>,
     known: HashMap<(Id, MatrixLayout), TypeIndex>,
     work: std::cell::Cell<usize>,
 }
@@ -81,7 +85,12 @@ impl<'a> Types<'a> {
     }
 
     pub fn get(&self, index: TypeIndex) -> &Type {
-        &self.all[index].0
+        &self.all[index].ty
+    }
+
+    /// The SPIR-V type that it was made from.
+    pub fn id(&self, index: TypeIndex) -> Id {
+        self.all[index].id
     }
 
     /// Counts one step, and fails when there have been too many.
@@ -98,13 +107,15 @@ impl<'a> Types<'a> {
         self.build(id, MatrixLayout::default(), 0)
     }
 
-    fn add(&mut self, new: Type) -> Result<TypeIndex> {
+    fn add(&mut self, id: Id, new: Type) -> Result<TypeIndex> {
         let depth = 1 + match &new {
             Type::Scalar(_) => 0,
-            Type::Sequence { element, .. } => self.all[*element].1,
-            Type::Struct(members) => members.iter().map(|member| self.all[member.index].1).max().unwrap_or(0),
+            Type::Sequence { element, .. } => self.all[*element].depth,
+            Type::Struct(members) => {
+                members.iter().map(|member| self.all[member.index].depth).max().unwrap_or(0)
+            }
         };
-        self.all.push((new, depth));
+        self.all.push(Entry { ty: new, id, depth });
         if depth > limits::TYPE_DEPTH { Err(too_deep()) } else { Ok(self.all.len() - 1) }
     }
 
@@ -123,10 +134,10 @@ impl<'a> Types<'a> {
             (Op::TypeVector, _) => self.vector(id, None).ok_or_else(odd)?.0,
             (Op::TypeMatrix, &[column, count @ 1..=4]) => {
                 let stride = matrices.stride.ok_or_else(odd)?;
-                let (column, size) =
+                let (vector, size) =
                     self.vector(column, matrices.row_major.then_some(stride)).ok_or_else(odd)?;
                 let stride = if matrices.row_major { size } else { stride };
-                Type::Sequence { shape: Shape::Matrix, element: self.add(column)?, count, stride }
+                Type::Sequence { shape: Shape::Matrix, element: self.add(column, vector)?, count, stride }
             }
             (Op::TypeArray, &[element, length]) => {
                 let length = self.values.integer(length).and_then(|length| u32::try_from(length).ok());
@@ -144,13 +155,13 @@ impl<'a> Types<'a> {
                         row_major: module.decoration(id, place, Decoration::RowMajor).is_some(),
                     };
                     let offset = module.decoration(id, place, Decoration::Offset).ok_or_else(odd)?;
-                    Ok(Member { offset, index: self.build(member, matrices, depth + 1)?, owner: id })
+                    Ok(Member { offset, index: self.build(member, matrices, depth + 1)? })
                 };
                 Type::Struct((0..).zip(members).map(member).collect::<Result<_>>()?)
             }
             _ => Type::Scalar(scalar(module, id).ok_or_else(odd)?),
         };
-        let index = self.add(new)?;
+        let index = self.add(id, new)?;
         self.known.insert((id, matrices), index);
         Ok(index)
     }
@@ -160,7 +171,7 @@ impl<'a> Types<'a> {
         let found = self.module.types.get(&id).filter(|found| found.op == Op::TypeVector)?;
         let &[component, count @ 1..=16] = found.operands else { return None };
         let scalar = scalar(self.module, component)?;
-        let element = self.add(Type::Scalar(scalar)).ok()?;
+        let element = self.add(component, Type::Scalar(scalar)).ok()?;
         Some((
             Type::Sequence { shape: Shape::Vector, element, count, stride: stride.unwrap_or(scalar.bytes) },
             scalar.bytes,
@@ -180,61 +191,6 @@ impl<'a> Types<'a> {
             Type::Struct(ref members) => members.iter().try_for_each(|member| {
                 self.scalars(member.index, offset.saturating_add(member.offset), visit)
             }),
-        }
-    }
-
-    /// Lists the fields of a value at `offset`, as far as a bank reaches.
-    pub fn fields(&self, index: TypeIndex, offset: u32, path: &str, fields: &mut Vec<Field>) {
-        if offset >= limits::BANK_BYTES
-            || fields.len() >= limits::BANK_BYTES as usize
-            || self.spend().is_err()
-        {
-            return;
-        }
-        match *self.get(index) {
-            Type::Struct(ref members) => {
-                for (place, member) in (0..).zip(members).take_while(|_| self.spend().is_ok()) {
-                    let at = offset.saturating_add(member.offset);
-                    let name = match (self.module.name(member.owner, place), self.get(member.index)) {
-                        (name, Type::Struct(_)) if name.is_empty() => name,
-                        (name, _) if name.is_empty() => format!("@{at}"),
-                        (name, _) => name,
-                    };
-                    let dot = if path.is_empty() || name.is_empty() { "" } else { "." };
-                    let path = format!("{path}{dot}{name}");
-                    let path = &path[..path.floor_char_boundary(limits::NAME_BYTES)];
-                    self.fields(member.index, at, path, fields);
-                }
-            }
-            Type::Sequence { shape: Shape::Array, element, count, stride } => {
-                for (place, at) in
-                    element_offsets(count, stride).enumerate().take_while(|_| self.spend().is_ok())
-                {
-                    self.fields(element, offset.saturating_add(at), &format!("{path}[{place}]"), fields);
-                }
-            }
-            _ => fields.push(self.field(index, offset, path)),
-        }
-    }
-
-    fn field(&self, index: TypeIndex, offset: u32, path: &str) -> Field {
-        match *self.get(index) {
-            Type::Sequence { shape: Shape::Matrix, element, count, stride } => {
-                Field { columns: count, column_stride: stride, ..self.field(element, offset, path) }
-            }
-            Type::Sequence { element, count, stride, .. } => {
-                Field { rows: count, row_stride: stride, ..self.field(element, offset, path) }
-            }
-            Type::Scalar(scalar) => Field {
-                path: path.to_owned(),
-                offset,
-                scalar,
-                rows: 1,
-                columns: 1,
-                row_stride: 0,
-                column_stride: 0,
-            },
-            Type::Struct(_) => unreachable!("vectors and matrices hold only scalars"),
         }
     }
 }

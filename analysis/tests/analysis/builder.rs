@@ -11,7 +11,7 @@ pub const DEVICE: DeviceId = DeviceId(1);
 pub const ORIGIN: Origin =
     Origin { device: DEVICE, command_buffer: CommandBufferId(1), graphics: true, compute: true };
 
-/// A shader for any of three stages that loads its whole block. `block` makes that type, given `uint`.
+/// A shader for any of three stages that uses its whole block. `block` makes that type, given `uint`.
 pub fn shader(block: impl FnOnce(&mut Builder, Word) -> Word) -> Vec<u8> {
     let mut b = Builder::new();
     let (void, uint) = (b.type_void(), b.type_int(32, 0));
@@ -19,9 +19,11 @@ pub fn shader(block: impl FnOnce(&mut Builder, Word) -> Word) -> Vec<u8> {
     let (pointer, signature) =
         (b.type_pointer(None, StorageClass::PushConstant, block), b.type_function(void, []));
     let variable = b.variable(pointer, None, StorageClass::PushConstant, None);
+    let sink = b.variable(pointer, None, StorageClass::Workgroup, None);
     let main = b.begin_function(void, None, FunctionControl::NONE, signature).unwrap();
     b.begin_block(None).unwrap();
-    b.load(block, None, variable, None, []).unwrap();
+    let value = b.load(block, None, variable, None, []).unwrap();
+    b.store(sink, value, None, []).unwrap();
     b.ret().unwrap();
     b.end_function().unwrap();
     for model in [ExecutionModel::Vertex, ExecutionModel::Fragment, ExecutionModel::GLCompute] {

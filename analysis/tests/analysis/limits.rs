@@ -55,13 +55,35 @@ fn types_that_multiply() {
 
 #[test]
 fn many_calls_to_a_function_that_never_begins() {
-    // The shader ends in its function: OpFunction, OpLabel, OpLoad, OpReturn, OpFunctionEnd.
+    // The shader ends in its function: OpFunction, OpLabel, OpLoad, OpStore, OpReturn, OpFunctionEnd.
     let spirv = reading(&[0]);
-    let (head, function) = spirv.split_at(spirv.len() - 4 * (5 + 2 + 4 + 1 + 1));
+    let (head, function) = spirv.split_at(spirv.len() - 4 * (5 + 2 + 4 + 3 + 1 + 1));
     let main = u32::from_le_bytes(function.as_chunks().0[2]);
     let call = [5 << 16 | Op::FunctionCall as u32, 1, 1000, main, 1001].map(u32::to_le_bytes).concat();
     let hostile = [head, &function[..4 * 5], &call.repeat(200_000), &function[4 * 7..]].concat();
     assert_eq!(reads(&hostile).unwrap(), "0..4");
+}
+
+#[test]
+fn calls_that_double_at_each_level() {
+    // Each function calls the next twice, and the last is the one that reads.
+    let spirv = reading(&[0, 8]);
+    let (head, function) = spirv.split_at(spirv.len() - 4 * (5 + 2 + 4 + 3 + 1 + 1));
+    let mut words: Vec<u32> = function.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
+    let (void, main, signature) = (words[1], std::mem::replace(&mut words[2], 1040), words[4]);
+    for level in 0..40 {
+        let call = [4 << 16 | Op::FunctionCall as u32, void, 2000, 1001 + level];
+        words.extend([
+            5 << 16 | Op::Function as u32,
+            void,
+            if level == 0 { main } else { 1000 + level },
+            0,
+            signature,
+        ]);
+        words.extend(call.repeat(2).into_iter().chain([1 << 16 | Op::FunctionEnd as u32]));
+    }
+    let body: Vec<u8> = words.into_iter().flat_map(u32::to_le_bytes).collect();
+    assert_eq!(reads(&[head, &body].concat()).unwrap(), "0..4, 8..12");
 }
 
 #[test]

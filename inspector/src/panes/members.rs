@@ -4,7 +4,7 @@ use super::canvas::{Canvas, spread, wrap};
 use super::theme::{self, DOUBTFUL, FAINT, PLAIN, SELECTED, STRONG};
 use crate::app::{App, Pane, Target};
 use crate::model::{Member, Moment};
-use pcreplay_analysis::{Scalar, Source};
+use pcreplay_analysis::{Language, Scalar, Source};
 use ratatui::text::{Line, Span};
 
 pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment) {
@@ -86,10 +86,13 @@ impl Shown<'_> {
             Span::styled(field.path.clone(), name_style),
         ]);
         let facts = self.facts();
-        let (across, down) = if field.columns == 1 { (field.rows, 1) } else { (field.columns, field.rows) };
+        // What SPIR-V calls a column is a row in HLSL, and a vector is shown as a row too.
+        let is_by_rows = field.columns == 1 || field.language == Language::Hlsl;
+        let (across, down) =
+            if is_by_rows { (field.rows, field.columns) } else { (field.columns, field.rows) };
         let cell_width = ((width.saturating_sub(2) / across.max(1) as usize).saturating_sub(2)).max(8);
         let cell = |x, y| {
-            if field.columns == 1 { self.value(0, x, cell_width) } else { self.value(x, y, cell_width) }
+            if is_by_rows { self.value(y, x, cell_width) } else { self.value(x, y, cell_width) }
         };
         let mut grid: Vec<Vec<Span<'static>>> =
             (0..down).map(|y| (0..across).map(|x| cell(x, y)).collect()).collect();

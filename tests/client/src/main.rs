@@ -6,6 +6,7 @@
 mod flood;
 mod glsl;
 mod gpu;
+mod influence;
 mod paint;
 mod pipelines;
 mod scene;
@@ -16,6 +17,7 @@ use std::process::ExitCode;
 
 const USAGE: &str = "usage: pcreplay-test-client FILE.scene
        pcreplay-test-client flood FRAMES DRAWS_PER_FRAME [THREADS] [--pipelines N]
+       pcreplay-test-client influence FILE.spv...
        pcreplay-test-client paint WAY
        pcreplay-test-client stress ROUNDS";
 
@@ -29,6 +31,7 @@ fn run(arguments: &[&str]) -> Result<()> {
         ["flood", frames, draws, threads] => {
             flood::run(frames.parse()?, draws.parse()?, threads.parse()?, pipelines)
         }
+        ["influence", files @ ..] => influence::run(files),
         ["paint", way] => paint::run(way),
         ["stress", rounds] => stress::run(rounds.parse()?),
         [file] => scene::run(&std::fs::read_to_string(file)?),

@@ -4,7 +4,8 @@ use crate::rules::prelude::*;
 
 rule! {
     /// A pointer that is read is not null, and lies in no buffer that is alive at submit. A pointer is a buffer reference, or
-    /// an 8-byte member that the shader loads and turns straight into one. A buffer counts once its address has been asked for.
+    /// an integer or a pair of words that the shader turns into one, perhaps after adding an offset. Where two pushed 64-bit
+    /// integers are added, neither counts. A buffer counts once its address has been asked for.
     /// `dump --draws` lists each such pointer under `addresses`, as its buffer and an offset.
     ///
     /// Wrong:

@@ -6,7 +6,7 @@ rule! {
     /// A draw can't be judged, and pcreplay doesn't guess. Its verdict is `unknown`, with the reason, unless another of its
     /// stages is certainly invalid. That happens when:
     ///
-    /// - a shader came without its SPIR-V, as a module identifier or a driver's binary, or reads its block through untyped pointers;
+    /// - a shader came without its SPIR-V, as a module identifier or a driver's binary;
     /// - it depends on `VK_EXT_descriptor_heap`'s push data, `VK_NV_push_constant_bank` or `VK_NV_command_buffer_inheritance`;
     /// - a shader is past one of the [limits](promises.md#limits-on-a-trace), or does more with a pointer into its block than index and load it;
     /// - generated commands pick among shaders that would get different verdicts, or it runs an execution graph.
