@@ -4,7 +4,7 @@
 //! one of them new values. That leaves the bank's [shape](Bank::shape) as it was, so the rules need not look again.
 
 use crate::{CompatibilityClass, Span};
-use pcreplay_formats::{LayoutId, Mechanism, Stage, Stages};
+use pcreplay_formats::{LayoutId, Mechanism, SiteId, Stage, Stages};
 
 /// Where a write's value comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,9 +38,24 @@ pub struct Write {
     pub span: Span,
     /// Where its value comes from.
     pub source: Source,
+    pub(crate) site: SiteId,
+    /// Whether its site leads to host variables.
+    pub(crate) has_variables: bool,
 }
 
 impl Write {
+    /// A write that comes from no known place.
+    pub(crate) fn new(
+        command: u64,
+        layout: LayoutId,
+        class: CompatibilityClass,
+        stages: Stages,
+        span: Span,
+        source: Source,
+    ) -> Self {
+        Self { command, layout, class, stages, span, source, site: SiteId::NONE, has_variables: false }
+    }
+
     /// Whether its value is in the trace.
     #[inline]
     pub fn has_value(&self) -> bool {
@@ -65,7 +80,7 @@ pub struct Bank {
 }
 
 impl Bank {
-    /// Changes whenever a byte's writer changes in more than its value, command or layout handle.
+    /// Changes whenever a byte's writer changes in more than its value, command, layout handle or a site with no variables.
     #[inline]
     pub(crate) fn shape(&self) -> u64 {
         self.shape
@@ -88,6 +103,7 @@ impl Bank {
         if let Some(index) = self.writes.iter().rposition(|old| old.span.overlaps(new.span))
             && let old = &mut self.writes[index]
             && (old.span, old.stages, old.class, old.source) == (new.span, new.stages, new.class, new.source)
+            && (old.site == new.site || !(old.has_variables || new.has_variables))
         {
             *old = new;
             self.data[index].copy_from_slice(bytes);

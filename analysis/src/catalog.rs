@@ -2,12 +2,13 @@
 
 use crate::addresses::Addresses;
 use crate::program::{Entry, Part, Program, Recipe};
-use crate::{Usage, printable};
+use crate::sites::Sites;
+use crate::{Span, Usage, printable};
 use foldhash::HashMap;
 use pcreplay_formats::{
     BufferId, ChunkHeader, CodeId, Device, DeviceId, Error, Event, ExecutionSetId, IndirectLayout,
     IndirectLayoutId, LayoutId, Object, ObjectKind, Pipeline, PipelineId, Range, Reader, Result, Shader,
-    ShaderObjectId, Stages, limits,
+    ShaderObjectId, SiteId, Stages, limits,
 };
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -41,6 +42,7 @@ type Analysis = (std::result::Result<Arc<Usage>, String>, u64);
 struct Memory {
     programs: HashMap<Recipe, Arc<Program>>,
     analyses: HashMap<Arc<Entry>, Analysis>,
+    declared: HashMap<CodeId, Option<Span>>,
 }
 
 /// A trace's devices, layouts, pipelines, buffers and names.
@@ -58,6 +60,9 @@ pub struct Catalog {
     /// Each write's command number, index and member.
     set_writes: HashMap<ExecutionSetId, Vec<(u64, u32, Object)>>,
     pub(crate) addresses: Addresses,
+    pub(crate) sites: Sites,
+    /// The command that created each layout, pipeline and shader object.
+    pub(crate) created: HashMap<Object, u64>,
     /// Each with the command that gave it.
     names: HashMap<Object, (u64, String)>,
     /// From this command on, lost events may have changed buffers and execution sets.
@@ -69,6 +74,17 @@ pub struct Catalog {
 fn check_range_count(count: usize) -> Result<()> {
     let refusal = Error::Limit { limit: limits::RANGES as u64, what: "ranges in one layout" };
     if count > limits::RANGES { Err(refusal) } else { Ok(()) }
+}
+
+/// The object that an event makes, if reports call it by its name.
+pub(crate) fn created(event: &Event) -> Option<Object> {
+    match event {
+        Event::CreateLayout(layout) => Some(layout.id.into()),
+        Event::CreatePipeline(pipeline) => Some(pipeline.id.into()),
+        Event::CreateShaderObject(object) => Some(object.id.into()),
+        Event::BufferAddress(buffer) => Some(buffer.id.into()),
+        _ => None,
+    }
 }
 
 impl Catalog {
@@ -85,6 +101,8 @@ impl Catalog {
             indirect_layouts: HashMap::default(),
             set_writes: HashMap::default(),
             addresses: Addresses::default(),
+            sites: Sites::default(),
+            created: HashMap::default(),
             names: HashMap::default(),
             first_loss: u64::MAX,
             entries: 0,
@@ -140,6 +158,9 @@ impl Catalog {
                 );
             }
             _ => {}
+        }
+        if self.sites.of_event(command) != SiteId::NONE {
+            self.created.extend(created(event).map(|object| (object, command)));
         }
         self.make_room(self.len().saturating_sub(before))
     }
@@ -209,6 +230,17 @@ impl Catalog {
         )
     }
 
+    /// What the pipeline or shader object that an event creates would run.
+    pub(crate) fn program_created_by(&self, event: &Event) -> Option<Arc<Program>> {
+        match event {
+            Event::CreatePipeline(pipeline) => Some(Arc::clone(&self.pipelines.get(&pipeline.id)?.program)),
+            Event::CreateShaderObject(object) => {
+                crate::machine::shader_program(&[(object.shader.stage, object.id)], self)
+            }
+            _ => None,
+        }
+    }
+
     pub(crate) fn usage(&self, entry: &Arc<Entry>) -> Analysis {
         if let Some(known) = self.memory().analyses.get(entry) {
             return known.clone();
@@ -224,6 +256,16 @@ impl Catalog {
             }
         };
         self.memory().analyses.entry(Arc::clone(entry)).or_insert((usage, content.finish())).clone()
+    }
+
+    /// The bytes from the first to the last that a module's blocks declare. `None` if only a full analysis can tell.
+    pub(crate) fn declared_bytes(&self, code: CodeId) -> Option<Span> {
+        if let Some(&known) = self.memory().declared.get(&code) {
+            return known;
+        }
+        let spirv = self.codes.get(&code).and_then(|header| self.reader.clone().code(header).ok());
+        let declared = spirv.and_then(|(_, spirv)| crate::spirv::declared_bytes(spirv.as_ref()));
+        *self.memory().declared.entry(code).or_insert(declared)
     }
 
     /// An execution set's members as they stood at `command`.

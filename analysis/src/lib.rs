@@ -15,11 +15,14 @@
 
 mod addresses;
 mod bank;
+mod bugs;
 mod catalog;
+mod debug_info;
 mod deprecated;
 mod describe;
 mod diff;
 mod edit;
+mod host;
 mod language;
 mod machine;
 mod members;
@@ -27,6 +30,8 @@ mod needs;
 mod program;
 mod rewrite;
 mod rules;
+mod sets;
+mod sites;
 mod span;
 mod spirv;
 mod step;
@@ -37,6 +42,7 @@ mod trace;
 mod walker;
 
 pub use bank::{Bank, Source, Write};
+pub use bugs::Bug;
 pub use catalog::{Catalog, CompatibilityClass};
 pub use deprecated::*;
 pub use diff::{Change, Difference, DrawPlace, diff};
@@ -56,3 +62,8 @@ pub use summary::{Counts, Finding, Summary};
 pub use text::{count_of, printable};
 pub use trace::{Damage, Trace};
 pub use walker::Walker;
+#[doc(hidden)]
+pub use {
+    debug_info::Excerpt,
+    sites::{Role, Site, describe_frame, place_of},
+};

@@ -2,10 +2,11 @@
 
 use crate::program::{Program, Recipe};
 use crate::rules::{CallFaults, PushCall};
+use crate::sets::Sets;
 use crate::{Bank, Catalog, CompatibilityClass, Source, Span, Write};
 use pcreplay_formats::{
     BindPoint, Command, Device, IndirectLayout, IndirectLayoutId, LayoutId, Mechanism, Origin, Pass,
-    PipelineId, Push, PushHeader, ShaderObjectId, Stage, Stages,
+    PipelineId, Push, PushHeader, ShaderObjectId, SiteId, Stage, Stages,
 };
 use std::sync::Arc;
 
@@ -19,12 +20,17 @@ pub(crate) struct Binding {
     pub shaders: Vec<(Stage, ShaderObjectId)>,
     /// For shader objects it is put together at the next draw.
     pub program: Option<Arc<Program>>,
+    /// Where the last bind came from.
+    pub site: SiteId,
 }
 
 /// What was worked out for a push's arguments, which mostly repeat.
 #[derive(Clone, Copy)]
 struct CheckedPush {
     header: PushHeader,
+    site: SiteId,
+    has_variables: bool,
+    runs_past_variable: bool,
     class: CompatibilityClass,
     stages: Stages,
     faults: CallFaults,
@@ -36,6 +42,7 @@ pub struct Machine {
     pub(crate) bank: Bank,
     pub(crate) device: Arc<Device>,
     pub(crate) bindings: [Binding; BindPoint::ALL.len()],
+    pub(crate) sets: [Sets; BindPoint::ALL.len()],
     /// For each bind point, the last push that named one of its stages.
     pub(crate) last_pushes: [Option<Write>; BindPoint::ALL.len()],
     /// Whether the pipeline may have been inherited from another command buffer.
@@ -105,14 +112,15 @@ impl Machine {
     pub(crate) fn clear(&mut self) {
         self.bank.clear();
         self.bindings.iter_mut().for_each(Binding::clear);
+        self.sets.iter_mut().for_each(Sets::clear);
         (self.last_pushes, self.inherits, self.generated) = (Default::default(), false, None);
     }
 
     /// From here on, any byte may hold what `mechanism` put there.
     fn mark_unmodelled(&mut self, mechanism: Mechanism, command: u64) {
         let (span, source) = (Span::sized(0, self.device.bank_size()), Source::Unmodelled(mechanism));
-        let (layout, class) = (LayoutId::NONE, CompatibilityClass::UNKNOWN);
-        let write = Write { command, layout, class, stages: Stages::KNOWN, span, source };
+        let write =
+            Write::new(command, LayoutId::NONE, CompatibilityClass::UNKNOWN, Stages::KNOWN, span, source);
         self.bank.write(write, &[]);
         self.last_pushes = Default::default();
     }
@@ -122,6 +130,7 @@ impl Machine {
     pub(crate) fn apply(
         &mut self,
         command: &Command<'_>,
+        site: SiteId,
         number: u64,
         catalog: &Catalog,
     ) -> Result<CallFaults, Lost> {
@@ -129,14 +138,20 @@ impl Machine {
             self.end_generated(number, catalog)?;
         }
         match *command {
-            Command::Push(push) => return self.push(&push, number, catalog),
+            Command::Push(push) => return self.push(&push, site, number, catalog),
             Command::Draw(draw) => self.link_shaders(draw.call.bind_point(), catalog),
-            _ => self.apply_rare(command, number, catalog)?,
+            _ => self.apply_rare(command, site, number, catalog)?,
         }
         Ok(CallFaults::NONE)
     }
 
-    fn apply_rare(&mut self, command: &Command<'_>, number: u64, catalog: &Catalog) -> Result<(), Lost> {
+    fn apply_rare(
+        &mut self,
+        command: &Command<'_>,
+        site: SiteId,
+        number: u64,
+        catalog: &Catalog,
+    ) -> Result<(), Lost> {
         match *command {
             Command::BindPipeline { point, pipeline } => {
                 let binding = &mut self.bindings[point as usize];
@@ -146,12 +161,24 @@ impl Machine {
                         Some(Arc::clone(&catalog.pipelines.get(&pipeline).ok_or(Lost)?.program));
                     binding.pipeline = pipeline;
                 }
+                binding.site = site;
+            }
+            // Version 1 lacks the binds through templates, so a set could seem stale there that isn't.
+            Command::BindSets { point, layout, first, count } if catalog.reader.format_version() > 1 => {
+                let class = catalog.class(layout).unwrap_or(CompatibilityClass::UNKNOWN);
+                let bind = Write {
+                    site,
+                    ..Write::new(number, layout, class, Stages::NONE, Span::default(), Source::Push)
+                };
+                self.sets[point as usize].bind(bind, first, count);
             }
             Command::BindShader { stage, shader } => {
                 if shader != ShaderObjectId::NONE && !catalog.shader_objects.contains_key(&shader) {
                     return Err(Lost);
                 }
-                self.bindings[BindPoint::of(stage.only()) as usize].set_shader(stage, shader);
+                let binding = &mut self.bindings[BindPoint::of(stage.only()) as usize];
+                binding.set_shader(stage, shader);
+                binding.site = site;
             }
             Command::BeginPass(_) | Command::NextSubpass => {
                 if let Command::BeginPass(pass) = *command {
@@ -186,16 +213,23 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn push(&mut self, push: &Push<'_>, command: u64, catalog: &Catalog) -> Result<CallFaults, Lost> {
+    fn push(
+        &mut self,
+        push: &Push<'_>,
+        site: SiteId,
+        command: u64,
+        catalog: &Catalog,
+    ) -> Result<CallFaults, Lost> {
         let checked = match self.checked.iter().find(|checked| checked.header == push.header) {
-            Some(checked) => *checked,
-            None => self.check(push.header, catalog)?,
+            Some(checked) if checked.site == site => *checked,
+            _ => self.check(push.header, site, catalog)?,
         };
         let size = push.header.size.min(push.data.len() as u32);
         let span = Span::sized(push.header.offset, size).within(Span::sized(0, self.device.bank_size()));
         let source = if checked.faults.is_empty() { Source::Push } else { Source::FaultyPush };
-        let CheckedPush { class, stages, .. } = checked;
-        let write = Write { command, layout: push.header.layout, class, stages, span, source };
+        let CheckedPush { class, stages, has_variables, .. } = checked;
+        let write =
+            Write { command, layout: push.header.layout, class, stages, span, source, site, has_variables };
         self.record(write, &push.data[..span.len() as usize]);
         Ok(checked.faults)
     }
@@ -210,17 +244,36 @@ impl Machine {
         }
     }
 
-    #[cold]
-    fn check(&mut self, header: PushHeader, catalog: &Catalog) -> Result<CheckedPush, Lost> {
+    #[inline(never)]
+    fn check(&mut self, header: PushHeader, site: SiteId, catalog: &Catalog) -> Result<CheckedPush, Lost> {
         const REMEMBERED: usize = 12;
+        let variables = catalog.sites.variables(site);
+        let (has_variables, runs_past_variable) = (!variables.is_empty(), PushCall::runs_past(variables));
+        if let Some(index) = self.checked.iter().position(|checked| checked.header == header) {
+            let known = &mut self.checked[index];
+            if known.runs_past_variable == runs_past_variable {
+                (known.site, known.has_variables) = (site, has_variables);
+                return Ok(*known);
+            }
+            self.checked.remove(index);
+        }
         let class = catalog.class(header.layout).ok_or(Lost)?;
-        let call = PushCall::new(header, self.origin, self.scope.video, catalog);
-        let (stages, faults) = (call.stages, call.faults());
+        let call =
+            PushCall { runs_past_variable, ..PushCall::new(header, self.origin, self.scope.video, catalog) };
+        let checked = CheckedPush {
+            header,
+            site,
+            has_variables,
+            runs_past_variable,
+            class,
+            stages: call.stages,
+            faults: call.faults(),
+        };
         if self.checked.len() == REMEMBERED {
             self.checked.remove(0);
         }
-        self.checked.push(CheckedPush { header, class, stages, faults });
-        Ok(CheckedPush { header, class, stages, faults })
+        self.checked.push(checked);
+        Ok(checked)
     }
 
     fn write_generated(
@@ -233,7 +286,7 @@ impl Machine {
         for &(layout, range) in &generated.pushes {
             let span = Span::from(&range).within(Span::sized(0, self.device.bank_size()));
             let (class, stages) = (catalog.class(layout).ok_or(Lost)?, range.stages & Stages::KNOWN);
-            self.record(Write { command, layout, class, stages, span, source }, &[]);
+            self.record(Write::new(command, layout, class, stages, span, source), &[]);
         }
         Ok(())
     }

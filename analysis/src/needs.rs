@@ -42,7 +42,13 @@ impl Needs {
         };
         let last_push = &draw.machine.last_pushes[draw.point as usize];
         let writes = draw.machine.bank().writes().iter().filter(is_in_reach).chain(last_push);
-        for write in writes {
+        let sets = &draw.machine.sets[draw.point as usize];
+        let binds: Vec<Write> = draw
+            .stages()
+            .iter()
+            .flat_map(|uses| uses.sets.iter().flat_map(|&set| sets.binds_behind(set, uses.class)))
+            .collect();
+        for write in writes.chain(&binds) {
             if write.source == Source::Lapsed {
                 generated.push(write.command);
             } else {

@@ -1,8 +1,11 @@
 //! What runs at a draw: a pipeline's shaders, or the bound shader objects, and the bytes that they read.
 
+use crate::host::Comparison;
+use crate::rules::{Clash, clashes};
+use crate::spirv::Effects;
 use crate::{ByteSet, Catalog, CompatibilityClass, Field, Member, Span, Usage};
-use pcreplay_formats::{CodeId, PipelineKind, Shader, Specialization, Stage, limits};
-use std::sync::{Arc, OnceLock};
+use pcreplay_formats::{CodeId, PipelineKind, Shader, SiteId, Specialization, Stage, limits};
+use std::sync::{Arc, Mutex, OnceLock};
 
 /// A shader, by all that decides what it reads.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -44,6 +47,50 @@ pub struct Program {
     pub(crate) id: u32,
     pub(crate) recipe: Recipe,
     uses: OnceLock<Uses>,
+    block_past_range: OnceLock<Option<BlockPastRange>>,
+}
+
+/// A shader whose block has members outside its range.
+#[derive(Debug)]
+pub(crate) struct BlockPastRange {
+    pub stage: Stage,
+    pub code: CodeId,
+    pub class: CompatibilityClass,
+    /// All of the block, the bytes of it that are outside, and their members.
+    pub block: Span,
+    pub bytes: ByteSet,
+    pub members: Vec<String>,
+}
+
+impl Part {
+    fn block_past_range(&self, catalog: &Catalog) -> Option<BlockPastRange> {
+        let (stage, code, class) = (self.entry.stage, self.entry.code, self.class);
+        let ranges = range_bytes(stage, class, catalog);
+        // Many pipelines never draw, so their shaders are analysed only if the declarations leave a doubt.
+        let fits = |declared: Span| ByteSet::from_iter([declared]).without(&ranges).is_empty();
+        if self.descriptor_heap
+            || class == CompatibilityClass::UNKNOWN
+            || catalog.declared_bytes(code).is_some_and(fits)
+        {
+            return None;
+        }
+        let usage = catalog.usage(&self.entry).0.ok()?;
+        let declared: ByteSet = usage.fields.iter().flat_map(Field::components).collect();
+        let (bytes, mut fields) = (declared.without(&ranges), usage.fields.iter().collect::<Vec<_>>());
+        fields.sort_by_key(|field| field.offset);
+        let members = Member::gather(&fields)
+            .into_iter()
+            .filter(|member| member.components().any(|span| bytes.overlaps(span)));
+        let (members, block) = (
+            members.map(|member| member.name.to_owned()).collect(),
+            Span { start: declared.spans().first()?.start, end: declared.spans().last()?.end },
+        );
+        (!bytes.is_empty()).then_some(BlockPastRange { stage, code, class, block, bytes, members })
+    }
+}
+
+fn range_bytes(stage: Stage, class: CompatibilityClass, catalog: &Catalog) -> ByteSet {
+    catalog.ranges(class).iter().filter(|range| range.stages.has(stage)).map(Span::from).collect()
 }
 
 #[derive(Debug, Default)]
@@ -52,6 +99,7 @@ pub(crate) struct Uses {
     /// Why some shader can't be judged.
     pub unknown: Option<Arc<str>>,
     pub fingerprint: u64,
+    pub clashes: Vec<Clash>,
 }
 
 /// What one stage of a program reads.
@@ -74,11 +122,26 @@ pub struct StageUse {
     /// The bytes in its ranges that it doesn't read.
     pub(crate) unread: ByteSet,
     pub(crate) pointers: Vec<u32>,
+    /// The words inside its ranges that it computes with as 32-bit floats.
+    pub(crate) floats: ByteSet,
+    /// The descriptor sets that it uses through its layout.
+    pub(crate) sets: Vec<u32>,
+    /// Its block against the variables of each push that it has met, by the push's site and bytes.
+    pub(crate) comparisons: Mutex<Comparisons>,
 }
+
+type Comparisons = foldhash::HashMap<(SiteId, Span), Arc<[Comparison]>>;
 
 impl Program {
     pub(crate) fn new(id: u32, recipe: Recipe) -> Self {
-        Self { id, recipe, uses: OnceLock::new() }
+        Self { id, recipe, uses: OnceLock::new(), block_past_range: OnceLock::new() }
+    }
+
+    /// Its first shader whose block has members outside its range.
+    pub(crate) fn block_past_range(&self, catalog: &Catalog) -> Option<&BlockPastRange> {
+        self.block_past_range
+            .get_or_init(|| self.recipe.parts.iter().find_map(|part| part.block_past_range(catalog)))
+            .as_ref()
     }
 
     /// A number that equal programs of one trace share.
@@ -127,8 +190,13 @@ impl Program {
                 };
                 uses.unknown.get_or_insert_with(|| format!("the {stage} shader {problem}").into());
             }
-            uses.stages.push(StageUse::new(stage, parts[0].class, shaders, catalog));
+            let mut stage = StageUse::new(stage, parts[0].class, shaders, catalog);
+            if parts[0].descriptor_heap || stage.class == CompatibilityClass::UNKNOWN {
+                stage.sets.clear();
+            }
+            uses.stages.push(stage);
         }
+        uses.clashes = clashes(&uses.stages);
         uses
     }
 }
@@ -136,8 +204,7 @@ impl Program {
 impl StageUse {
     fn new(stage: Stage, class: CompatibilityClass, shaders: Vec<Arc<Usage>>, catalog: &Catalog) -> Self {
         let reads: ByteSet = shaders.iter().flat_map(|usage| usage.reads.spans()).copied().collect();
-        let ranges: ByteSet =
-            catalog.ranges(class).iter().filter(|range| range.stages.has(stage)).map(Span::from).collect();
+        let ranges = range_bytes(stage, class, catalog);
         let outside = reads.without(&ranges);
         let inside = reads.without(&outside);
 
@@ -154,7 +221,36 @@ impl StageUse {
         pointers.sort_unstable();
         pointers.dedup();
         let unread = ranges.without(&reads);
-        Self { stage, class, unread, reads, words, shaders, inside, outside, pointers }
+        let scalars = shaders.iter().flat_map(|usage| &usage.scalars);
+        let floats = scalars
+            .filter(|(span, it)| {
+                span.len() == 4 && it.effects.has(Effects::FLOAT) && !outside.overlaps(**span)
+            })
+            .map(|it| *it.0)
+            .collect();
+        let sets = shaders.iter().flat_map(|usage| &usage.sets).copied().collect();
+        Self {
+            stage,
+            class,
+            unread,
+            reads,
+            words,
+            shaders,
+            inside,
+            outside,
+            pointers,
+            floats,
+            sets,
+            comparisons: Mutex::default(),
+        }
+    }
+
+    /// All that it does with one scalar of its block.
+    pub(crate) fn effects(&self, scalar: Span) -> Effects {
+        self.shaders
+            .iter()
+            .filter_map(|usage| usage.scalars.get(&scalar))
+            .fold(Effects::default(), |all, it| all.and(it.effects))
     }
 
     /// Its block's members, read or not. A member that several shaders have comes once.

@@ -1,12 +1,14 @@
 //! Writes a new trace from an old one: a part of it, or one with edits. Ids and submit numbers stay as they are.
 
+use crate::catalog::created;
 use crate::needs::Needs;
+use crate::sites::SiteWriter;
 use crate::top_level::{Item, Position};
 use crate::{Edit, Step, Trace, What};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use pcreplay_formats::{
-    BindPoint, ChunkKind, Command, Error, Event, Frames, Object, ObjectKind, PipelineId, Push, Reader,
-    Recording, Result, Submission, Submit, Writer,
+    BindPoint, ChunkKind, Command, Details, Error, Event, Frames, ObjectKind, PipelineId, Push, Reader,
+    Recording, Result, SiteId, Submission, Submit, Writer,
 };
 use std::io::Write;
 use std::sync::Arc;
@@ -41,8 +43,16 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
         Keep::Draw(command) => (Frames::ALL, true, Some(Needs::of(trace, command)?)),
     };
     let full = trace.reader().is_full() && !light;
-    let writer = Writer::new(output, full);
-    let mut copier = Copier { trace, edits, needs, writer, written: HashMap::default(), remembered: 0 };
+    let writer = Writer::of_version(output, full, trace.reader().format_version());
+    let mut copier = Copier {
+        trace,
+        edits,
+        needs,
+        writer,
+        written: HashMap::default(),
+        remembered: 0,
+        sites: SiteWriter::default(),
+    };
     copier.writer.start();
     let (mut position, mut reader, mut walker) = (Position::START, trace.reader().clone(), trace.walk());
     let end = copier
@@ -57,8 +67,9 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
                 let kept = (events.first_command..end)
                     .zip(&events.events)
                     .filter(|&(number, event)| copier.keeps(event, number < start, full));
-                for (_, event) in kept.collect::<Vec<_>>() {
-                    copier.writer.event(event)?;
+                for (number, event) in kept.collect::<Vec<_>>() {
+                    let site = copier.site(trace.catalog().sites.of_event(number))?;
+                    copier.writer.event_from(site, event)?;
                     named_late.extend(
                         created(event).filter(|&object| trace.catalog().named_at(object) >= Some(end)),
                     );
@@ -100,17 +111,6 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
     }?)
 }
 
-/// The object that an event makes, if reports call it by its name.
-fn created(event: &Event) -> Option<Object> {
-    match event {
-        Event::CreateLayout(layout) => Some(layout.id.into()),
-        Event::CreatePipeline(pipeline) => Some(pipeline.id.into()),
-        Event::CreateShaderObject(object) => Some(object.id.into()),
-        Event::BufferAddress(buffer) => Some(buffer.id.into()),
-        _ => None,
-    }
-}
-
 struct Copier<'a, W: Write> {
     trace: &'a Trace,
     edits: &'a [Edit],
@@ -118,6 +118,7 @@ struct Copier<'a, W: Write> {
     writer: Writer<W>,
     written: HashMap<u64, Arc<Recording>>,
     remembered: u64,
+    sites: SiteWriter,
 }
 
 impl<W: Write> Copier<'_, W> {
@@ -129,6 +130,11 @@ impl<W: Write> Copier<'_, W> {
             (Event::Destroy(object), _) => !is_early || object.kind == ObjectKind::Buffer,
             _ => true,
         }
+    }
+
+    fn site(&mut self, site: SiteId) -> Result<SiteId> {
+        self.sites.copy(site, &self.trace.catalog().sites, &mut self.writer)?;
+        Ok(site)
     }
 
     fn code(
@@ -146,8 +152,8 @@ impl<W: Write> Copier<'_, W> {
 
     /// Copies a submit, whose commands `walker` is about to take and which end before `end`.
     fn submit(&mut self, submit: &Submit, walker: &mut crate::Walker, end: u64) -> Result<()> {
-        let recordings = match &self.needs {
-            Some(needs) => vec![Arc::new(self.one_draw(needs)?)],
+        let recordings = match self.needs.as_ref().map(|needs| (needs.draw, needs.commands.clone())) {
+            Some((draw, commands)) => vec![Arc::new(self.one_draw(draw, &commands)?)],
             None => self.recordings(walker, end)?,
         };
         let Submit { number, frame, device, queue, ref label, .. } = *submit;
@@ -190,7 +196,7 @@ impl<W: Write> Copier<'_, W> {
                 }
                 _ => {
                     if let Some((recording, _)) = open.last_mut() {
-                        self.copy(&step, recording);
+                        self.copy(&step, recording)?;
                     }
                     continue;
                 }
@@ -203,8 +209,9 @@ impl<W: Write> Copier<'_, W> {
         Ok(primaries)
     }
 
-    fn copy(&self, step: &Step<'_>, recording: &mut Recording) {
-        let What::Command(mut command) = step.what else { return };
+    fn copy(&mut self, step: &Step<'_>, recording: &mut Recording) -> Result<()> {
+        let What::Command(mut command) = step.what else { return Ok(()) };
+        self.site(step.details.site)?;
         let mut changed: Option<Vec<u8>> = None;
         for edit in self.edits.iter().filter(|edit| edit.command() == step.number) {
             match (edit, &command) {
@@ -228,41 +235,53 @@ impl<W: Write> Copier<'_, W> {
             push.data = data;
         }
         if !matches!(command, Command::Execute { .. }) {
-            recording.record(&command);
+            recording.record_with(&command, step.details);
         }
+        Ok(())
     }
 
     /// One primary with the needed pushes, the binds and the draw.
-    fn one_draw(&self, needs: &Needs) -> Result<Recording> {
-        let mut walker = self.trace.walk_from(needs.draw)?;
+    fn one_draw(&mut self, draw: u64, commands: &HashSet<u64>) -> Result<Recording> {
+        let mut walker = self.trace.walk_from(draw)?;
         let step = walker.step()?;
         let buffer = step.and_then(|step| {
             step.scope?.outwards().find(|scope| scope.kind == crate::ScopeKind::CommandBuffer)
         });
         let mut recording = Recording::default();
-        let mut walker = self.trace.walk_from(buffer.map_or(needs.draw, |scope| scope.start))?;
+        let mut walker = self.trace.walk_from(buffer.map_or(draw, |scope| scope.start))?;
         let mut is_first = true;
-        while let Some(step) = walker.step()?.filter(|step| step.number <= needs.draw) {
+        while let Some(step) = walker.step()?.filter(|step| step.number <= draw) {
             if let (What::Begin { origin, .. }, true) = (step.what, std::mem::take(&mut is_first)) {
                 recording = Recording::new(origin);
             }
-            if needs.commands.contains(&step.number) {
+            if commands.contains(&step.number) {
                 if let Some(draw) = step.draw() {
-                    bind_again(&draw.machine.bindings[draw.point as usize], draw.point, &mut recording);
+                    let binding = &draw.machine.bindings[draw.point as usize];
+                    bind_again(
+                        binding,
+                        draw.point,
+                        Details::new(self.site(binding.site)?, 0),
+                        &mut recording,
+                    );
                 }
-                self.copy(&step, &mut recording);
+                self.copy(&step, &mut recording)?;
             }
         }
         Ok(recording)
     }
 }
 
-fn bind_again(binding: &crate::machine::Binding, point: BindPoint, recording: &mut Recording) {
+fn bind_again(
+    binding: &crate::machine::Binding,
+    point: BindPoint,
+    details: Details,
+    recording: &mut Recording,
+) {
     if binding.pipeline != PipelineId::NONE {
-        recording.record(&Command::BindPipeline { point, pipeline: binding.pipeline });
+        recording.record_with(&Command::BindPipeline { point, pipeline: binding.pipeline }, details);
     }
     binding
         .shaders
         .iter()
-        .for_each(|&(stage, shader)| recording.record(&Command::BindShader { stage, shader }));
+        .for_each(|&(stage, shader)| recording.record_with(&Command::BindShader { stage, shader }, details));
 }

@@ -1,8 +1,13 @@
 //! One command of a trace, with the state after it.
 
 use crate::rules::{CallFaults, topics};
-use crate::{Catalog, Judgement, Machine, Problem, Program, Severity, Span, StageUse, Trace, Write};
-use pcreplay_formats::{BindPoint, Command, Device, Draw, Event, Origin, Stage, Submit, Totals};
+use crate::{
+    Catalog, Judgement, Machine, Problem, Program, Role, Severity, Site, Span, StageUse, Trace, Write,
+};
+use pcreplay_formats::sites::Variable;
+use pcreplay_formats::{
+    BindPoint, Command, Details, Device, Draw, Event, Object, Origin, PushHeader, Stage, Submit, Totals,
+};
 use std::sync::Arc;
 
 /// What a numbered command is.
@@ -82,6 +87,7 @@ pub struct Step<'a> {
     pub(crate) trace: &'a Trace,
     pub(crate) call_faults: CallFaults,
     pub(crate) judged: Option<Judged<'a>>,
+    pub(crate) details: Details,
 }
 
 /// What a step has if it is a draw.
@@ -109,6 +115,39 @@ impl<'a> Step<'a> {
         self.catalog().device(id).map(Arc::as_ref)
     }
 
+    /// Its arguments, if it is a push.
+    pub(crate) fn push(&self) -> Option<PushHeader> {
+        match self.what {
+            What::Command(Command::Push(push)) => Some(push.header),
+            What::Event(Event::StrayPush(push)) => Some(push.header),
+            _ => None,
+        }
+    }
+
+    /// The host variables that its data may have come from.
+    pub(crate) fn variables(&self) -> &'a [Variable] {
+        self.catalog().sites.variables(self.details.site)
+    }
+
+    /// The pipeline or shader object that it creates, and what that runs.
+    pub(crate) fn created_program(&self) -> Option<(Object, Arc<Program>)> {
+        let What::Event(event) = self.what else { return None };
+        crate::catalog::created(event).zip(self.catalog().program_created_by(event))
+    }
+
+    /// Where in the program it came from.
+    #[doc(hidden)]
+    pub fn site(&self) -> Option<Site> {
+        let role = match self.what {
+            _ if self.push().is_some() => Role::Push,
+            _ if self.judged.is_some() => Role::Draw,
+            What::Event(Event::CreateLayout(_)) => Role::Layout,
+            What::Event(_) => Role::Pipeline,
+            _ => Role::Bind,
+        };
+        self.catalog().sites.site(role, self.details.site)
+    }
+
     /// The draw, if it is one.
     #[inline]
     pub fn draw(&self) -> Option<DrawStep<'a>> {
@@ -117,14 +156,25 @@ impl<'a> Step<'a> {
             return None;
         };
         let (machine, catalog) = (self.machine, self.catalog());
-        Some(DrawStep { number, draw, point, judgement, machine, catalog, submit: self.submit? })
+        Some(DrawStep {
+            number,
+            draw,
+            point,
+            judgement,
+            machine,
+            catalog,
+            submit: self.submit?,
+            details: self.details,
+        })
     }
 
     /// Whether it has no problem, not even a note.
     #[inline]
     pub fn is_clean(&self) -> bool {
         self.call_faults.is_empty()
-            && self.judged.is_none_or(|judged| judged.judgement.verdict == crate::Verdict::Valid)
+            && self.judged.is_none_or(|judged| {
+                judged.judgement.verdict == crate::Verdict::Valid && judged.judgement.notes.is_empty()
+            })
     }
 
     /// How bad its worst problem is.
@@ -150,7 +200,9 @@ impl<'a> Step<'a> {
         let unknown =
             self.judged.and_then(|judged| judged.judgement.unknown.as_ref().map(|_| crate::Rule::Unknown));
         let of_draw = self.judged.into_iter().flat_map(|judged| judged.judgement.rules());
-        self.call_faults.iter().map(|clause| clause.rule).chain(of_draw).chain(unknown)
+        let notes =
+            self.judged.into_iter().flat_map(|judged| judged.judgement.notes.first()).map(|note| note.rule);
+        self.call_faults.iter().map(|clause| clause.rule).chain(of_draw).chain(unknown).chain(notes)
     }
 
     /// The debug labels around it, outermost first, joined with `/`.
@@ -185,6 +237,7 @@ pub struct DrawStep<'a> {
     pub catalog: &'a Catalog,
     /// The submit that it is part of.
     pub submit: &'a Submit,
+    pub(crate) details: Details,
 }
 
 /// A word that a stage reads.

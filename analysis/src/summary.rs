@@ -3,7 +3,7 @@
 use crate::rules::{Topic, topics};
 use crate::step::Judged;
 use crate::trace::note_damage;
-use crate::{Damage, Problem, Step, Trace, Verdict, What};
+use crate::{Damage, Problem, Rule, Step, Trace, Verdict, What};
 use foldhash::HashMap;
 use pcreplay_formats::{Frames, Result};
 use rayon::prelude::*;
@@ -184,8 +184,22 @@ impl Summary {
     /// The findings: the worst first, and then in order of appearance.
     pub fn findings(&self) -> Vec<Finding> {
         let mut findings: Vec<Finding> = self.findings.values().cloned().collect();
+        let read_past: Vec<_> = findings
+            .iter()
+            .filter(|it| it.problem.rule == Rule::OutOfRange)
+            .map(|it| it.problem.subject.shader)
+            .collect();
+        findings.retain(|it| {
+            it.problem.rule != Rule::BlockPastRange || !read_past.contains(&it.problem.subject.shader)
+        });
         findings.sort_by_cached_key(|Finding { problem, first_command, .. }| {
-            (std::cmp::Reverse(problem.severity), *first_command, problem.rule, problem.vuid.clone())
+            (
+                std::cmp::Reverse(problem.severity),
+                *first_command,
+                problem.rule,
+                problem.vuid.clone(),
+                problem.what.clone(),
+            )
         });
         findings
     }

@@ -140,6 +140,11 @@ impl Trace {
         self.0.ends_with_mark && self.0.end.start.offset == self.reader().length()
     }
 
+    /// Where its last whole chunk ends.
+    pub(crate) fn end_offset(&self) -> u64 {
+        self.0.end.start.offset
+    }
+
     /// The damage that indexing met. A walk may meet more.
     pub fn damage(&self) -> impl Iterator<Item = Damage> {
         self.0.damage.iter().copied()
@@ -245,9 +250,9 @@ impl Trace {
         frame.clamp(first, self.0.end.start.frame.max(self.0.last_frame).max(first))
     }
 
-    /// Whether the program died before it could submit what it recorded at `command`.
+    /// Whether the program ended before it could submit what it recorded at `command`.
     pub(crate) fn is_cut_after(&self, command: u64) -> bool {
-        !self.is_finished() && self.0.last_submit < Some(command)
+        (!self.is_finished() || self.0.last_submit.is_none()) && self.0.last_submit < Some(command)
     }
 }
 
@@ -321,6 +326,15 @@ impl Index {
     fn add_other(&mut self, header: ChunkHeader, reader: &mut Reader) -> Result<()> {
         match header.kind {
             ChunkKind::END => self.ends_with_mark = true,
+            // The verdicts don't depend on sites, so a reader goes on without those that are past a limit.
+            ChunkKind::SITES => match reader.sites(&header) {
+                Ok(records) => records.into_iter().for_each(|record| self.catalog.sites.add(record)),
+                Err(Error::Damaged { offset, cause }) => {
+                    note_damage(&mut self.damage, Damage { offset, cause })
+                }
+                Err(Error::Limit { .. }) => {}
+                Err(error) => return Err(error),
+            },
             ChunkKind::CODE => match reader.code(&header) {
                 Ok((id, _)) => {
                     self.catalog.make_room(1)?;

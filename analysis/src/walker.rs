@@ -7,8 +7,8 @@ use crate::top_level::{Item, Position};
 use crate::trace::{Section, frame_after, note_damage};
 use crate::{Damage, Machine, Scope, ScopeKind, Step, Trace, What, printable};
 use pcreplay_formats::{
-    BindPoint, Command, Decoder, Error, Event, Events, Reader, Result, StoredRecording, Submit, Totals,
-    limits,
+    BindPoint, Command, Decoder, Details, Error, Event, Events, Reader, Result, StoredRecording, Submit,
+    Totals, limits,
 };
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -77,6 +77,8 @@ pub struct Walker {
     found: Option<Next>,
     machine: Machine,
     judge: Judge,
+    /// Those of the last recorded command.
+    details: Details,
     damage: BTreeSet<Damage>,
 }
 
@@ -100,6 +102,7 @@ impl Walker {
             found: None,
             machine: Machine::default(),
             judge: Judge::default(),
+            details: Details::default(),
             damage: BTreeSet::new(),
         }
     }
@@ -139,7 +142,12 @@ impl Walker {
             Judged { number: self.draw - 1, point, judgement: &self.judge.judgement }
         });
         let Some(command) = self.decoder.last() else { return Ok(None) };
-        Ok(Some(Step { call_faults, judged, ..self.plain_step(What::Command(command)) }))
+        Ok(Some(Step {
+            call_faults,
+            judged,
+            details: self.details,
+            ..self.plain_step(What::Command(command))
+        }))
     }
 
     /// Goes on to `command`, or to the first after it, and decodes no more than it must.
@@ -192,6 +200,7 @@ impl Walker {
             trace: &self.trace,
             call_faults: CallFaults::NONE,
             judged: None,
+            details: Details::default(),
         }
     }
 
@@ -209,6 +218,7 @@ impl Walker {
                 Some(Step {
                     frame,
                     call_faults: self.event_faults(event),
+                    details: Details::new(self.trace.catalog().sites.of_event(self.number - 1), 0),
                     ..self.plain_step(What::Event(event))
                 })
             }
@@ -232,7 +242,9 @@ impl Walker {
             Event::CreateLayout(layout) => CallFaults::of_ranges(&layout.ranges, layout.device, catalog),
             Event::CreateShaderObject(object) => {
                 CallFaults::of_ranges(&object.ranges, object.device, catalog)
+                    .and(CallFaults::of_shaders(event, catalog))
             }
+            Event::CreatePipeline(_) => CallFaults::of_shaders(event, catalog),
             // One that was recorded is reported where it is submitted, unless the program died first.
             Event::StrayPush(push) if catalog.class(push.header.layout).is_some() => {
                 let is_outside = push.header.flags.has(pcreplay_formats::PushFlags::NOT_RECORDING);
@@ -247,19 +259,26 @@ impl Walker {
     #[inline(always)]
     fn execute(&mut self) -> std::result::Result<(CallFaults, Option<BindPoint>), &'static str> {
         let catalog = self.trace.catalog();
-        let command = self.decoder.command().ok_or(MALFORMED)?;
-        let faults = self.machine.apply(&command, self.number, catalog).map_err(|Lost| LOST)?;
+        let (command, details) = self.decoder.command_with_details().ok_or(MALFORMED)?;
+        self.details = details;
+        let faults = self.machine.apply(&command, details.site, self.number, catalog).map_err(|Lost| LOST)?;
         let submit_command = || self.submit.as_ref().map_or(0, |submit| submit.0.command);
-        let at =
-            |point| Occasion { machine: &self.machine, catalog, point, submit_command: submit_command() };
+        let at = |point, draw| Occasion {
+            machine: &self.machine,
+            catalog,
+            point,
+            draw,
+            details,
+            submit_command: submit_command(),
+        };
         let mut point = None;
         match command {
             Command::Draw(draw) => {
-                self.judge.draw(at(*point.insert(draw.call.bind_point()))).map_err(|Lost| LOST)?
+                self.judge.draw(at(*point.insert(draw.call.bind_point()), draw)).map_err(|Lost| LOST)?
             }
-            Command::ExecuteGenerated { layout, set, .. } => {
+            Command::ExecuteGenerated { layout, set, draw } => {
                 let layout = catalog.indirect_layouts.get(&layout).map(Arc::as_ref);
-                let at = at(*point.insert(layout.map_or(BindPoint::Other, |layout| layout.point)));
+                let at = at(*point.insert(layout.map_or(BindPoint::Other, |layout| layout.point)), draw);
                 self.judge.generated(layout, set, at).map_err(|Lost| LOST)?;
             }
             Command::Execute { secondary } => self.prepare_secondary(secondary).ok_or(MALFORMED)?,

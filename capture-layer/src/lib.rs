@@ -2,7 +2,7 @@
 //!
 //! Each module uses only those that come before it in this list.
 //!
-//! 1. [`guard`], [`linux`], [`handle_map`] and [`valid`] are tools that know nothing of a capture.
+//! 1. [`guard`], [`linux`], [`handle_map`], [`valid`] and [`stack`] are tools that know nothing of a capture.
 //! 2. [`trace`] is the process's one trace file.
 //! 3. [`state`] is what the layer knows of each instance, device and command buffer.
 //! 4. [`light`] has what every capture does at each command, and [`full`] what only a full capture does.
@@ -17,6 +17,7 @@ mod hooks;
 mod light;
 mod linux;
 mod loader;
+mod stack;
 mod state;
 mod trace;
 mod valid;

@@ -264,10 +264,10 @@ impl Renderer {
     }
 
     pub fn push(&self, through: &Pipeline, stages: vk::ShaderStageFlags, offset: u32, values: &[f32]) {
-        let bytes: Vec<u8> = values.iter().flat_map(|value| value.to_ne_bytes()).collect();
+        let bytes = bytemuck::cast_slice(values);
         // SAFETY: the command buffer is recording, and the scene pushes inside its ranges.
         unsafe {
-            self.device.cmd_push_constants(self.objects.commands, through.layout, stages, offset, &bytes)
+            self.device.cmd_push_constants(self.objects.commands, through.layout, stages, offset, bytes)
         };
     }
 

@@ -54,7 +54,8 @@ impl Scene {
     fn draw_outline(&self, renderer: &Renderer, x: f32, y: f32) {
         renderer.labelled(c"outline pass", || {
             renderer.bind(&self.outline);
-            renderer.push(&self.outline, Stages::VERTEX, 48, &[x, y, 0.4, ASPECT]);
+            let ring = [x, y, 0.4, ASPECT];
+            renderer.push(&self.outline, Stages::VERTEX, 48, &ring);
             renderer.draw(6 * 32, 0);
         });
     }

@@ -3,7 +3,7 @@
 use crate::{Error, Result};
 
 /// The format version that this crate writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 pub(crate) const MAGIC: [u8; 8] = *b"PCREPLAY";
 pub(crate) const FILE_HEADER_BYTES: usize = 20;
@@ -13,9 +13,9 @@ fn word(bytes: &[u8], index: usize) -> u32 {
     u32::from_le_bytes(bytes.as_chunks().0[index])
 }
 
-pub(crate) fn file_header(full: bool) -> Vec<u8> {
+pub(crate) fn file_header(version: u32, full: bool) -> Vec<u8> {
     let flags = if full { FULL_FLAG } else { 0 };
-    let mut bytes = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &flags.to_le_bytes()].concat();
+    let mut bytes = [&MAGIC[..], &version.to_le_bytes(), &flags.to_le_bytes()].concat();
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes
 }
@@ -55,6 +55,8 @@ impl ChunkKind {
     pub const RECORDING: Self = Self(*b"RECD");
     /// A [`Submit`](crate::Submit).
     pub const SUBMIT: Self = Self(*b"SUBM");
+    /// Where in the program the calls came from.
+    pub const SITES: Self = Self(*b"SITE");
     /// Empty. A trace is complete when this is its last chunk.
     pub const END: Self = Self(*b"DONE");
     /// A full trace's Vulkan calls.

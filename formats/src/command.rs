@@ -1,8 +1,8 @@
 //! What a command buffer records.
 
 use crate::{
-    BindPoint, DrawCall, ExecutionSetId, IndirectLayoutId, LayoutId, PipelineId, ShaderObjectId, Stage,
-    Stages,
+    BindPoint, DrawCall, ExecutionSetId, IndirectLayoutId, LayoutId, PipelineId, ShaderObjectId, SiteId,
+    Stage, Stages,
 };
 use serde::{Deserialize, Serialize};
 
@@ -72,6 +72,24 @@ pub enum Command<'a> {
     Unmodelled(Mechanism),
 }
 
+/// What a trace may know of a command beside its arguments.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Details {
+    /// Where it came from, or `NONE`.
+    pub site: SiteId,
+    /// How many instances a direct draw has. It is 0 if that isn't known.
+    pub instances: u32,
+}
+
+impl Details {
+    /// These details.
+    #[inline(always)]
+    pub fn new(site: SiteId, instances: u32) -> Self {
+        Self { site, instances }
+    }
+}
+
 /// A push.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Push<'a> {
@@ -114,6 +132,8 @@ impl PushFlags {
     pub const DEAD_LAYOUT: Self = Self(4);
     /// The command buffer was not recording.
     pub const NOT_RECORDING: Self = Self(8);
+    /// The data pointer led to memory that can't be read.
+    pub const UNREADABLE_DATA: Self = Self(16);
 
     /// Whether `flag` is set.
     #[inline]

@@ -97,4 +97,6 @@ ids! {
     CommandBufferId => CommandBuffer;
     /// A stored SPIR-V binary, shared by all that were made from the same bytes.
     CodeId;
+    /// A place in the program that calls come from.
+    SiteId;
 }

@@ -32,12 +32,14 @@ mod open;
 mod reader;
 mod recording;
 mod serial;
+#[doc(hidden)]
+pub mod sites;
 mod stages;
 mod writer;
 
 pub use chunk::{ChunkHeader, ChunkKind, FORMAT_VERSION};
 pub use codec::Decoder;
-pub use command::{Command, Draw, Mechanism, Pass, Push, PushFlags, PushHeader};
+pub use command::{Command, Details, Draw, Mechanism, Pass, Push, PushFlags, PushHeader};
 pub use draw_call::DrawCall;
 pub use error::{Error, Result};
 pub use event::{
@@ -47,7 +49,7 @@ pub use event::{
 pub use frames::{BadFrames, Frames};
 pub use ids::{
     BufferId, CodeId, CommandBufferId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, ModuleId,
-    Object, ObjectKind, PipelineId, ShaderObjectId,
+    Object, ObjectKind, PipelineId, ShaderObjectId, SiteId,
 };
 pub use reader::{Found, Reader};
 pub use recording::{Block, Origin, Recording, StoredRecording, Totals};

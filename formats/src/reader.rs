@@ -120,6 +120,12 @@ impl Reader {
         self.decode(header)
     }
 
+    /// Decodes a sites chunk.
+    #[doc(hidden)]
+    pub fn sites(&mut self, header: &ChunkHeader) -> Result<Vec<crate::sites::Record>> {
+        self.decode(header)
+    }
+
     /// Decodes a SPIR-V chunk.
     pub fn code(&mut self, header: &ChunkHeader) -> Result<(CodeId, impl AsRef<[u8]> + use<>)> {
         let payload = self.payload(header)?;

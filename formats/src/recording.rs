@@ -1,7 +1,7 @@
 //! A command buffer's recording: in memory as it is made, and as a trace stores it.
 
 use crate::codec::Encoder;
-use crate::{Command, CommandBufferId, DeviceId, limits};
+use crate::{Command, CommandBufferId, Details, DeviceId, limits};
 use serde::{Deserialize, Serialize};
 use std::ops::Add;
 use std::sync::{Arc, OnceLock};
@@ -88,8 +88,14 @@ impl Recording {
     /// Adds a command. For a secondary, use [`execute`](Self::execute).
     #[inline(always)]
     pub fn record(&mut self, command: &Command<'_>) {
+        self.record_with(command, Details::default());
+    }
+
+    /// Adds a command and its details.
+    #[inline(always)]
+    pub fn record_with(&mut self, command: &Command<'_>, details: Details) {
         self.own.count(command);
-        self.encoder.command(command);
+        self.encoder.command(command, details);
     }
 
     /// Its packed commands, block by block.

@@ -2,7 +2,8 @@
 
 use crate::chunk::{self, ChunkHeader};
 use crate::{
-    Block, ChunkKind, CodeId, DeviceId, Event, Recording, StoredRecording, Submit, Totals, limits, serial,
+    Block, ChunkKind, CodeId, DeviceId, Event, FORMAT_VERSION, Recording, SiteId, StoredRecording, Submit,
+    Totals, limits, serial, sites,
 };
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -40,6 +41,8 @@ pub struct Writer<W: Write> {
     offset: u64,
     events: Vec<u8>,
     event_count: u64,
+    sites: Vec<u8>,
+    site_count: u64,
     next_command: u64,
     next_draw: u64,
     /// The offset after the last end chunk.
@@ -49,11 +52,35 @@ pub struct Writer<W: Write> {
 impl<W: Write> Writer<W> {
     /// A writer of a light trace, or of a `full` one.
     pub fn new(output: W, full: bool) -> Self {
-        let pending = chunk::file_header(full);
+        Self::of_version(output, full, FORMAT_VERSION)
+    }
+
+    /// A writer for a copy of a trace, which keeps that trace's version.
+    #[doc(hidden)]
+    pub fn of_version(output: W, full: bool, version: u32) -> Self {
+        let pending = chunk::file_header(version, full);
         let offset = pending.len() as u64;
-        let events = Vec::new();
-        let (started, event_count, next_command, next_draw, ended_at) = Default::default();
-        Self { output, started, pending, offset, events, event_count, next_command, next_draw, ended_at }
+        Self { pending, ..Self::after(output, offset) }
+    }
+
+    /// A writer that adds site records to a trace whose last chunk ends at `offset`.
+    #[doc(hidden)]
+    pub fn after(output: W, offset: u64) -> Self {
+        let (started, pending, events, event_count, sites, site_count, next_command, next_draw, ended_at) =
+            Default::default();
+        Self {
+            output,
+            started,
+            pending,
+            offset,
+            events,
+            event_count,
+            sites,
+            site_count,
+            next_command,
+            next_draw,
+            ended_at,
+        }
     }
 
     /// Lets what is written reach the output from now on.
@@ -71,6 +98,26 @@ impl<W: Write> Writer<W> {
         serial::append(&mut self.events, event);
         self.event_count += 1;
         if self.events.len() >= EVENTS_BYTES { self.close_events() } else { Ok(()) }
+    }
+
+    /// Adds an event that came from `site`, which may be `NONE`.
+    #[doc(hidden)]
+    pub fn event_from(&mut self, site: SiteId, event: &Event) -> io::Result<()> {
+        if site != SiteId::NONE {
+            self.site_record(&sites::Record::Event {
+                command: self.next_command.saturating_add(self.event_count),
+                site,
+            })?;
+        }
+        self.event(event)
+    }
+
+    /// Adds a site record, ahead of the events and submits that use it.
+    #[doc(hidden)]
+    pub fn site_record(&mut self, record: &sites::Record) -> io::Result<()> {
+        serial::append(&mut self.sites, record);
+        self.site_count += 1;
+        if self.sites.len() >= EVENTS_BYTES { self.close_sites() } else { Ok(()) }
     }
 
     /// Adds a SPIR-V binary, ahead of the events that use it.
@@ -149,7 +196,20 @@ impl<W: Write> Writer<W> {
         Ok(*recording.stored.get_or_init(|| (offset, stored.totals())))
     }
 
+    fn close_sites(&mut self) -> io::Result<()> {
+        if self.site_count > 0 {
+            // The same bytes as a serialized list.
+            let (count, records) = (std::mem::take(&mut self.site_count), std::mem::take(&mut self.sites));
+            self.chunk(ChunkKind::SITES, |payload| {
+                serial::append(payload, &count);
+                payload.extend(records);
+            })?;
+        }
+        Ok(())
+    }
+
     fn close_events(&mut self) -> io::Result<()> {
+        self.close_sites()?;
         if self.event_count == 0 {
             return Ok(());
         }

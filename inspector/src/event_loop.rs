@@ -5,7 +5,7 @@ use crate::jobs::{Pictures, Workers};
 use crate::model::Version;
 use crate::terminal::{self, Screen, Wake};
 use crate::{Options, panes};
-use anyhow::Result;
+use anyhow::{Context, Result};
 use signal_hook::consts::SIGINT;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
@@ -35,6 +35,7 @@ fn serve(app: &mut App, screen: &mut Screen, woken: &Receiver<Wake>) -> Result<O
         for wake in std::iter::once(first).chain(woken.try_iter().take(16)) {
             let flow = match wake {
                 Wake::Input(event) => app.handle(&event),
+                Wake::Pause(_resumes_when_dropped) => Flow::GoOn,
                 Wake::TaskDone => app.collect(),
                 Wake::Suspend => Flow::Suspend,
                 Wake::Resume => screen.take_over().map(|()| Flow::GoOn)?,
@@ -43,6 +44,10 @@ fn serve(app: &mut App, screen: &mut Screen, woken: &Receiver<Wake>) -> Result<O
             match flow {
                 Flow::GoOn => {}
                 Flow::Suspend => screen.suspend()?,
+                Flow::Run(mut editor) => {
+                    let ended = screen.lend(|| editor.status())?;
+                    app.report(ended.with_context(|| format!("Can't run {:?}", editor.get_program())));
+                }
                 Flow::Quit => return Ok(None),
                 Flow::Interrupt => return Ok(Some(SIGINT)),
             }

@@ -32,6 +32,8 @@ pub enum Action {
     Verdict,
     Watch,
     Device,
+    Source,
+    Editor,
     Picture,
     Mark,
     Edit,
@@ -86,6 +88,7 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
             "w" "watch the byte or member" Char('w') => Watch;
             "> <" "its next, previous change" Char('>') => Change(Forward), Char('<') => Change(Backward);
             "d" "what a device delivers" Char('d') => Device;
+            "C o" "source; open in $EDITOR" Char('C') => Source, Char('o') => Editor;
         },
     ),
     (

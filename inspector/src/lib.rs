@@ -14,6 +14,7 @@
 
 mod app;
 mod cache;
+mod editor;
 mod event_loop;
 mod jobs;
 mod keys;

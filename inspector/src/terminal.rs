@@ -1,5 +1,6 @@
 //! Takes over the terminal, and gives it back however the program ends or stops.
 
+use crate::keys::{Action, action_of};
 use ratatui::crossterm::event::{self, Event};
 use ratatui::crossterm::style::Print;
 use ratatui::crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
@@ -11,7 +12,11 @@ use ratatui_image::picker::Picker;
 use ratatui_image::picker::cap_parser::QueryStdioOptions;
 use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGSTOP, SIGTERM, SIGTSTP};
 use std::io::{self, BufWriter, Stdout, stdout};
-use std::sync::mpsc::Sender;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Sender};
+
+/// Whether another program has the terminal.
+static IS_LENT: AtomicBool = AtomicBool::new(false);
 
 /// Clicks and the wheel. Crossterm's own command also reports each movement, which would wake an idle program.
 const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
@@ -20,6 +25,8 @@ const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
 /// What wakes the event loop.
 pub enum Wake {
     Input(Event),
+    /// The keyboard is not read until this is dropped.
+    Pause(Sender<()>),
     TaskDone,
     Suspend,
     Resume,
@@ -38,6 +45,11 @@ impl Screen {
             signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGCONT])?;
         std::thread::spawn(move || {
             signals.forever().try_for_each(|signal| {
+                // The keys that send these are the other program's, and the shell waits for both programs to stop.
+                if IS_LENT.load(Ordering::Relaxed) && [SIGINT, SIGQUIT, SIGTSTP, SIGCONT].contains(&signal) {
+                    let _ = (signal == SIGTSTP).then(|| signal_hook::low_level::raise(SIGSTOP));
+                    return Ok(());
+                }
                 wake.send(match signal {
                     SIGTSTP => Wake::Suspend,
                     SIGCONT => Wake::Resume,
@@ -74,6 +86,15 @@ impl Screen {
         give_back();
         signal_hook::low_level::raise(SIGSTOP)?;
         self.take_over()
+    }
+
+    /// Gives the terminal to another program for as long as `run` takes.
+    pub fn lend<T>(&mut self, run: impl FnOnce() -> T) -> io::Result<T> {
+        give_back();
+        IS_LENT.store(true, Ordering::Relaxed);
+        let result = run();
+        IS_LENT.store(false, Ordering::Relaxed);
+        self.take_over().map(|()| result)
     }
 
     /// How to show pictures; `None` without colour. Asking reads the keyboard, so it comes before [`listen`].
@@ -117,7 +138,14 @@ fn give_back() {
 pub fn listen(wake: Sender<Wake>) {
     std::thread::spawn(move || {
         while let Ok(event) = event::read() {
+            let may_lend = matches!(event, Event::Key(key) if action_of(key) == Some(Action::Editor));
             wake.send(Wake::Input(event))?;
+            // Reading on would take keys from the editor.
+            if may_lend {
+                let (pause, resumed) = mpsc::channel();
+                wake.send(Wake::Pause(pause))?;
+                let _ = resumed.recv();
+            }
         }
         wake.send(Wake::End(SIGHUP))
     });

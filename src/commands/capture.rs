@@ -38,6 +38,9 @@ pub struct Args {
     /// Also record what is needed to draw the frames again, the program's assets included
     #[arg(long)]
     full: bool,
+    /// Don't record where in the program each call came from
+    #[arg(long)]
+    no_sites: bool,
     /// Print the findings when the program ends, and exit 1 on an error
     #[arg(long)]
     check: bool,
@@ -52,7 +55,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let from_variable =
         || std::env::var_os("PCREPLAY_FILE").filter(|file| !file.is_empty()).map(PathBuf::from);
     let file = args.output.clone().or_else(from_variable).unwrap_or_else(|| "trace.bin".into());
-    let capture = Capture { file: &file, frames: args.frames, full: args.full };
+    let capture = Capture { file: &file, frames: args.frames, full: args.full, no_sites: args.no_sites };
     let outcome = capture.run(Command::new(&args.program[0]).args(&args.program[1..]))?;
     let (code, signal) = linux::shell_status(outcome.status);
     if let Some(signal) = signal {

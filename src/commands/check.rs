@@ -1,11 +1,11 @@
 //! `pcreplay check`
 
 use crate::output::{self, Status, shown};
-use crate::reports::findings::{self, Policy};
-use crate::reports::{ci, json};
+use crate::reports::findings::Policy;
+use crate::reports::{ci, json, junit, sarif, text};
 use crate::traces;
 use anyhow::{Context, Result};
-use pcreplay_analysis::Summary;
+use pcreplay_analysis::{Bug, Summary};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -43,11 +43,12 @@ pub fn check(path: &Path, format: Format, policy: &Policy) -> Result<Status> {
     let summary = Summary::of(&traces::open(path)?).with_context(|| format!("can't read {}", shown(path)))?;
     traces::report_damage(path, summary.damage());
     let (found, mut out) = (policy.findings(&summary), output::text());
+    let bugs = Bug::group(found.clone());
     let printed = match format {
-        Format::Text => findings::print(&mut out, &summary, &found),
-        Format::Json => json::print(&mut out, &ci::json(&found)),
-        Format::Sarif => json::print(&mut out, &ci::sarif(path, &found)),
-        Format::Junit => out.write_all(ci::junit(path, &found, policy).as_bytes()),
+        Format::Text => text::print(&mut out, &summary, &found),
+        Format::Json => json::print(&mut out, &ci::json(&bugs)),
+        Format::Sarif => json::print(&mut out, &sarif::report(path, &bugs)),
+        Format::Junit => out.write_all(junit::report(path, &bugs, policy).as_bytes()),
     };
     output::ignore_closed_pipe(printed.and_then(|()| out.flush()))?;
     Ok(policy.status(&summary))

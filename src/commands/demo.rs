@@ -31,13 +31,17 @@ pub struct ProgramArgs {
 /// The command that runs the demo's renderer.
 pub fn renderer() -> Result<Command> {
     let mut command = Command::new(std::env::current_exe().context("can't find this program's own file")?);
-    command.arg("demo-program").env_remove("PCREPLAY_FRAMES").env_remove("PCREPLAY_FULL");
+    command
+        .arg("demo-program")
+        .env_remove("PCREPLAY_FRAMES")
+        .env_remove("PCREPLAY_FULL")
+        .env_remove("PCREPLAY_SITES");
     Ok(command)
 }
 
 /// Captures the renderer through the real layer.
 pub fn capture(file: &Path, full: bool) -> Result<()> {
-    let outcome = Capture { file, frames: None, full }.run(&mut renderer()?)?;
+    let outcome = Capture { file, frames: None, full, no_sites: false }.run(&mut renderer()?)?;
     ensure!(outcome.status.success(), "the demo's renderer failed ({})", outcome.status);
     ensure!(outcome.layer_loaded, "the loader didn't load the layer; VK_LOADER_DEBUG=layer shows why");
     ensure!(!outcome.write_failed && !outcome.traces.is_empty(), "the layer couldn't write {}", shown(file));

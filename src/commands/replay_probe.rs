@@ -1,7 +1,7 @@
 //! Probe replay on one device or on all, and its report.
 
 use crate::output::{self, BAD, BOLD, DOUBTFUL, GOOD, Status};
-use crate::reports::findings::{self, Policy};
+use crate::reports::findings::Policy;
 use crate::reports::json::Lines;
 use crate::traces;
 use anyhow::{Context, Result};
@@ -218,7 +218,7 @@ fn report(
     if !on_all {
         writeln!(out, "Replayed on {BOLD}{}{BOLD:#}.\n", gpus[0].name)?;
     }
-    findings::print(&mut out, summary, &policy.findings(summary))?;
+    crate::reports::text::print(&mut out, summary, &policy.findings(summary))?;
     match tallies.pop_if(|_| !on_all) {
         Some(Ok(tally)) => report_one(&mut out, tally)?,
         _ => report_all(&mut out, gpus, &tallies)?,

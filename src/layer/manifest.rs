@@ -37,6 +37,11 @@ pub fn text(library_path: &str) -> String {
                         "description": "Also record what is needed to draw the frames again, assets included.",
                         "type": "BOOL", "default": false,
                     },
+                    {
+                        "key": "sites", "env": "PCREPLAY_SITES", "label": "Call sites",
+                        "description": "Record where in the program each call came from.",
+                        "type": "BOOL", "default": true,
+                    },
                 ],
             },
         },

@@ -2,7 +2,9 @@
 
 use super::{LIBRARY, write_under};
 use crate::linux;
+use crate::output::{remark, shown};
 use anyhow::{Context, Result, ensure};
+use pcreplay_analysis::Trace;
 use pcreplay_formats::Frames;
 use std::hash::{DefaultHasher, Hasher};
 use std::path::{Path, PathBuf};
@@ -16,6 +18,7 @@ pub struct Capture<'a> {
     pub file: &'a Path,
     pub frames: Option<Frames>,
     pub full: bool,
+    pub no_sites: bool,
 }
 
 pub struct Outcome {
@@ -43,14 +46,25 @@ impl Capture<'_> {
         program.env("PCREPLAY_FILE", std::path::absolute(self.file)?);
         program.envs(self.frames.map(|frames| ("PCREPLAY_FRAMES", frames.to_string())));
         program.envs(self.full.then_some(("PCREPLAY_FULL", "1")));
+        program.envs(self.no_sites.then_some(("PCREPLAY_SITES", "0")));
         let status = linux::run_passing_signals(program)
             .with_context(|| format!("can't run {:?}", program.get_program()))?;
-        Ok(Outcome {
-            status,
-            layer_loaded: run_path.join("loaded").exists(),
-            write_failed: run_path.join("failed").exists(),
-            traces: linux::listed_paths(&std::fs::read(run_path.join("traces")).unwrap_or_default()),
-        })
+        let traces = linux::listed_paths(&std::fs::read(run_path.join("traces")).unwrap_or_default());
+        let write_failed = run_path.join("failed").exists();
+        traces.iter().filter(|path| path.is_file() && !write_failed).for_each(|path| store_sites(path));
+        Ok(Outcome { status, layer_loaded: run_path.join("loaded").exists(), write_failed, traces })
+    }
+}
+
+/// Adds the source lines and types to a trace while the program is still the build that made it.
+fn store_sites(path: &Path) {
+    if let Ok(trace) = Trace::open(path)
+        && let Err(error) = trace.store_sites(path)
+    {
+        remark(format_args!(
+            "can't add the source lines to {}: {error}. They will be read from the program.",
+            shown(path)
+        ));
     }
 }
 

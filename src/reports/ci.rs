@@ -1,105 +1,111 @@
-//! Findings for other programs: JSON, SARIF and JUnit.
+//! Findings as JSON, and what the other formats for programs share with it.
 
-use super::findings::{Policy, message, place};
-use crate::output::shown;
-use pcreplay_analysis::{Finding, Rule};
+use super::findings::message;
+use pcreplay_analysis::{Bug, Finding, Site, printable};
+use pcreplay_formats::sites::Frame;
 use serde_json::{Value, json};
-use std::fmt::Write;
-use std::path::Path;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
-pub fn json(findings: &[Finding]) -> Value {
-    let entry = |finding: &Finding| {
-        let problem = &finding.problem;
-        json!({
-            "rule": problem.rule.name(), "severity": problem.severity.name(), "vuid": problem.vuid,
-            "count": finding.count, "first_command": finding.first_command, "first_frame": finding.first_frame,
-            "cause": problem.cause, "label": &*finding.label, "message": message(finding),
-        })
-    };
-    json!({ "findings": findings.iter().map(entry).collect::<Value>() })
-}
-
-fn uri(path: &Path) -> String {
-    let escaped = crate::linux::path_bytes(path).iter().map(|&byte| match byte {
-        b'/' | b'-' | b'.' | b'_' | b'~' | b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' => {
-            char::from(byte).to_string()
-        }
-        _ => format!("%{byte:02X}"),
+fn frame(frame: &Frame) -> Value {
+    let (source, in_module) = (frame.source.as_ref(), !frame.module.is_empty());
+    let mut known = json!({
+        "function": frame.function, "file": source.map(|it| &it.file), "line": source.map(|it| it.line),
+        "module": in_module.then_some(&frame.module), "address": in_module.then_some(frame.address),
     });
-    format!("{}{}", if path.is_absolute() { "file://" } else { "" }, escaped.collect::<String>())
+    known.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
+    known
 }
 
-/// SARIF 2.1.0. A trace has no lines, so a finding's place is a logical one, at the file's start.
-pub fn sarif(trace: &Path, findings: &[Finding]) -> Value {
-    let rule = |rule: Rule| {
-        let page = rule.manual();
-        json!({
-            "id": rule.name(),
-            "shortDescription": { "text": crate::commands::explain::gist(rule) },
-            "help": { "text": page, "markdown": page },
-            "defaultConfiguration": { "level": rule.severity(false).name() },
-        })
-    };
-    let result = |finding: &Finding| {
-        json!({
-            "ruleId": finding.problem.rule.name(),
-            "ruleIndex": Rule::all().position(|rule| rule == finding.problem.rule),
-            "level": finding.problem.severity.name(),
-            "message": { "text": format!("{} ({})", message(finding), place(finding)) },
-            "occurrenceCount": finding.count,
-            "locations": [{
-                "physicalLocation": { "artifactLocation": { "uri": uri(trace) }, "region": { "startLine": 1 } },
-                "logicalLocations": [{ "name": format!("command {}", finding.first_command) }],
-            }],
-            "properties": { "vuid": finding.problem.vuid, "frame": finding.first_frame, "command": finding.first_command },
-        })
-    };
-    json!({
-        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
-        "version": "2.1.0",
-        "runs": [{
-            "tool": { "driver": { "name": "pcreplay", "version": env!("CARGO_PKG_VERSION"), "rules": Rule::all().map(rule).collect::<Value>() } },
-            "results": findings.iter().map(result).collect::<Value>(),
-        }],
-    })
+fn site(site: &Site) -> Value {
+    json!({ "role": site.role.name(), "stack": site.stack.iter().map(|it| frame(it)).collect::<Value>() })
 }
 
-/// `text` holds no control characters.
-fn xml(text: &str) -> String {
-    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
-    text.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
-}
-
-/// A case for each finding, and a passing one for each rule that has none.
-pub fn junit(trace: &Path, findings: &[Finding], policy: &Policy) -> String {
-    let mut cases = Vec::new();
-    for rule in Rule::all().filter(|&rule| findings.iter().all(|finding| finding.problem.rule != rule)) {
-        cases.push(format!(r#"<testcase classname="pcreplay" name="{rule}"/>"#));
+/// The places of all of a bug's findings, each once, from those of its cause.
+pub fn sites(bug: &Bug) -> Vec<&Site> {
+    let mut sites = Vec::new();
+    for site in bug.findings.iter().flat_map(|finding| &finding.problem.sites) {
+        if !sites.contains(&site) {
+            sites.push(site);
+        }
     }
-    for finding in findings {
-        let (problem, text) = (&finding.problem, xml(&message(finding)));
-        let mut case =
-            format!(r#"<testcase classname="pcreplay" name="{}: {}">"#, problem.rule, xml(&place(finding)));
-        let _ = if policy.fails(finding) {
-            write!(
-                case,
-                r#"<failure type="{}" message="{text}">{text}</failure>"#,
-                problem.vuid.as_deref().unwrap_or(problem.rule.name())
-            )
-        } else {
-            write!(case, "<system-out>{}: {text}</system-out>", problem.severity)
-        };
-        cases.push(case + "</testcase>");
+    sites
+}
+
+/// What a finding says, after the cause of its bug, and with the advice that removes that cause.
+fn message_within(bug: &Bug, finding: &Finding) -> String {
+    let (cause, own) = (&bug.cause().problem, &finding.problem);
+    if own.what.starts_with(&cause.what) {
+        message(finding)
+    } else {
+        format!("{} {} {}", cause.what, own.what, cause.fix)
     }
-    let counts = format!(
-        r#"tests="{}" failures="{}" errors="0""#,
-        cases.len(),
-        findings.iter().filter(|finding| policy.fails(finding)).count()
-    );
-    format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"pcreplay\" {counts}>\n  \
-         <testsuite name=\"{}\" {counts}>\n    {}\n  </testsuite>\n</testsuites>\n",
-        xml(&shown(trace)),
-        cases.join("\n    ")
-    )
+}
+
+/// All that a bug's findings say.
+pub fn bug_message(bug: &Bug) -> String {
+    let cause = &bug.cause().problem;
+    let others = bug.findings[1..]
+        .iter()
+        .map(|it| it.problem.what.strip_prefix(&cause.what).unwrap_or(&it.problem.what).trim_start());
+    [&cause.what[..]].into_iter().chain(others).chain([&cause.fix[..]]).collect::<Vec<_>>().join(" ")
+}
+
+/// Scripts look for VUIDs, so a bug that breaks several has an entry for each.
+pub fn json(bugs: &[Bug]) -> Value {
+    let entries = bugs.iter().enumerate().flat_map(|(number, bug)| {
+        let is_listed = |finding: &&Finding| finding.problem.vuid.is_some() || finding.problem.rule == pcreplay_analysis::Rule::DanglingAddress;
+        let listed: Vec<&Finding> = bug.findings.iter().filter(is_listed).collect();
+        (if listed.is_empty() { vec![bug.cause()] } else { listed }).into_iter().map(move |finding| {
+            let problem = &finding.problem;
+            json!({
+                "rule": problem.rule.name(), "severity": problem.severity.name(), "vuid": problem.vuid,
+                "count": finding.count, "first_command": finding.first_command, "first_frame": finding.first_frame,
+                "cause": problem.cause, "label": &*finding.label, "message": message_within(bug, finding),
+                "bug": number, "rules": bug.findings.iter().map(|it| it.problem.rule.name()).collect::<Value>(),
+                "title": bug.cause().problem.title, "sites": sites(bug).into_iter().map(site).collect::<Value>(),
+            })
+        })
+    });
+    json!({ "findings": entries.collect::<Value>() })
+}
+
+/// A source file's path inside its repository, or else inside the working folder.
+pub fn relative(file: &str) -> PathBuf {
+    let (file, here) = (Path::new(file), std::env::current_dir().unwrap_or_default());
+    let repository =
+        |path: &Path| path.ancestors().find(|folder| folder.join(".git").exists()).map(Path::to_owned);
+    // A submodule's files count from the repository that is being checked.
+    let roots = [repository(&here), repository(file), Some(here)];
+    roots
+        .iter()
+        .flatten()
+        .filter(|root| root.parent().is_some())
+        .find_map(|root| file.strip_prefix(root).ok())
+        .unwrap_or(file)
+        .to_owned()
+}
+
+/// A name for each bug that is unique, and stays the same from run to run and when lines move. It is safe to print.
+pub fn names(bugs: &[Bug]) -> Vec<String> {
+    let mut counts = HashMap::new();
+    let name = |bug: &Bug| {
+        let problem = &bug.cause().problem;
+        let frame = problem.sites.first().map(Site::frame);
+        let function =
+            frame.and_then(|frame| frame.function.as_ref()).map(|function| format!(", in {function}"));
+        let file = frame
+            .and_then(|frame| frame.source.as_ref())
+            .map(|source| format!(" ({})", source.file.rsplit('/').next().unwrap_or_default()));
+        let name = printable(&format!(
+            "{}: {}{}{}",
+            problem.rule,
+            problem.title,
+            function.unwrap_or_default(),
+            file.unwrap_or_default()
+        ));
+        let count = counts.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1);
+        if *count == 1 { name } else { format!("{name} #{count}") }
+    };
+    bugs.iter().map(name).collect()
 }

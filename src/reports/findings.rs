@@ -1,10 +1,7 @@
-//! Findings for people, and what they mean for the exit status.
+//! Which findings count, and what they mean for the exit status.
 
-use crate::output::{ASIDE, BOLD, GOOD, Status, style_of};
+use crate::output::Status;
 use pcreplay_analysis::{Finding, Rule, Severity, Summary, Verdict, count_of};
-use std::io::{self, Write};
-
-const WIDTH: usize = 100;
 
 /// Which findings count.
 #[derive(clap::Args, Default)]
@@ -59,42 +56,6 @@ pub fn place(finding: &Finding) -> String {
     let often =
         if finding.count == 1 { String::new() } else { format!("{} times, first at ", finding.count) };
     format!("{often}command {}, frame {}{label}", finding.first_command, finding.first_frame)
-}
-
-fn paragraph(out: &mut impl Write, tag: &str, text: &str) -> io::Result<()> {
-    // A program that reads the report gets each sentence on one line.
-    let width = if io::IsTerminal::is_terminal(&io::stdout()) { WIDTH } else { usize::MAX };
-    write!(out, "{ASIDE}{tag:>6}{ASIDE:#}")?;
-    let mut column = 6;
-    for word in text.split(' ') {
-        if column + word.len() >= width {
-            write!(out, "\n      ")?;
-            column = 6;
-        }
-        write!(out, " {word}")?;
-        column += 1 + word.len();
-    }
-    writeln!(out)
-}
-
-pub fn print(out: &mut impl Write, summary: &Summary, findings: &[Finding]) -> io::Result<()> {
-    for finding in findings {
-        let (problem, style) = (&finding.problem, style_of(finding.problem.severity));
-        let (severity, rule) = (problem.severity, problem.rule);
-        writeln!(out, "{style}{severity}[{rule}]{style:#}{BOLD}: {}{BOLD:#}", place(finding))?;
-        paragraph(out, "what:", &problem.what)?;
-        paragraph(out, "fix:", &problem.fix)?;
-        problem.vuid.iter().try_for_each(|vuid| paragraph(out, "spec:", vuid))?;
-        writeln!(out)?;
-    }
-    write!(out, "{}. ", verdicts(summary))?;
-    match findings.first() {
-        None => writeln!(out, "{GOOD}No findings.{GOOD:#}"),
-        Some(worst) => {
-            let found = count_of(findings.len() as u64, "finding");
-            writeln!(out, "{BOLD}{found}{BOLD:#}; try `pcreplay explain {}`.", worst.problem.rule)
-        }
-    }
 }
 
 /// `13 draws: 12 valid, 1 invalid`.

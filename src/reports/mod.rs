@@ -4,4 +4,7 @@ pub mod c_source;
 pub mod ci;
 pub mod findings;
 pub mod json;
+pub mod junit;
 mod members;
+pub mod sarif;
+pub mod text;

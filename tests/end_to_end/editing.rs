@@ -21,7 +21,7 @@ fn essence(draw: &Value) -> Value {
 #[test]
 fn trimmed_frames_keep_their_numbers_values_and_verdicts() {
     let sandbox =
-        Sandbox::captured(&format!("{PRELUDE}bind c\ndispatch\nsubmit +times=2\n{}", frames(3..=20)));
+        Sandbox::captured(&format!("{PRELUDE}bind c\ndispatch\nsubmit +times=2\n{}", frames(3..=80)));
     sandbox.run("trim trace.bin --frames 2-3 -o short.bin").expect(0);
     let essences = |trace| sandbox.draws(trace).iter().map(essence).collect::<Vec<_>>();
     assert_eq!(essences("short.bin"), essences("trace.bin")[1..3]);

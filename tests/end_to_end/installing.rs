@@ -19,7 +19,7 @@ fn install_and_uninstall_can_each_be_run_twice() {
     let manifest: Value = serde_json::from_slice(&sandbox.read(MANIFEST)).unwrap();
     let variables: Vec<_> =
         items(&manifest["layer"]["features"]["settings"]).iter().map(|one| &one["env"]).collect();
-    assert_eq!(variables, ["PCREPLAY_FILE", "PCREPLAY_FRAMES", "PCREPLAY_FULL"]);
+    assert_eq!(variables, ["PCREPLAY_FILE", "PCREPLAY_FRAMES", "PCREPLAY_FULL", "PCREPLAY_SITES"]);
     sandbox.run("layer uninstall").expect(0).prints("Uninstalled");
     sandbox.run("layer uninstall").expect(0).prints("not installed");
     assert!(!sandbox.path(MANIFEST).exists() && !sandbox.path(LIBRARY).exists());
@@ -128,5 +128,6 @@ fn the_manuals_commands_on_the_demo_run_as_written() {
     }
     assert!(count > 10);
     let shown = pages[0].split("```text\n").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
-    assert!(printed.contains(shown), "the walkthrough shows another finding than `check` prints");
+    let printed = printed.replace(repository("").to_str().unwrap(), "");
+    assert!(printed.contains(shown), "the walkthrough shows another finding than `check` prints:\n{printed}");
 }

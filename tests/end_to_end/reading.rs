@@ -22,6 +22,18 @@ fn a_trace_of_format_1_says_what_it_always_has() {
 }
 
 #[test]
+fn a_trace_of_format_2_says_what_it_always_has() {
+    let (sandbox, golden) =
+        (Sandbox::new(Lavapipe), |name: &str| std::fs::read(repository("tests/golden").join(name)).unwrap());
+    sandbox.write("old.bin", golden("format-2.bin"));
+    let wanted: serde_json::Value = serde_json::from_slice(&golden("format-2.json")).unwrap();
+    let essence = |findings: &[_]| {
+        ["rule", "count", "first_command", "sites"].map(|field| crate::common::column(findings, field))
+    };
+    assert_eq!(essence(&sandbox.findings("old.bin", 0)), essence(crate::common::items(&wanted["findings"])));
+}
+
+#[test]
 fn what_is_no_trace_gets_a_message_of_its_own() {
     let sandbox = Sandbox::captured(&scene_of([1]));
     let mut newer = sandbox.read("trace.bin");
@@ -82,7 +94,8 @@ fn an_archive_that_unpacks_without_end_is_refused() {
 fn a_cut_trace_gets_a_remark_and_its_normal_status() {
     let sandbox = Sandbox::captured(&scene_of(1..=9));
     let whole = sandbox.read("trace.bin");
-    sandbox.write("cut.bin", &whole[..whole.len() - 300]);
+    let last_submit = whole.windows(4).rposition(|kind| kind == b"SUBM").unwrap();
+    sandbox.write("cut.bin", &whole[..last_submit - 200]);
     let lines = sandbox
         .run("dump --draws cut.bin")
         .expect(0)

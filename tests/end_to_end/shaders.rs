@@ -5,10 +5,8 @@ use pcreplay_analysis::{Span, Trace};
 use serde_json::Value;
 
 fn hold(driver: Driver, name: &str) {
-    let (sandbox, source) = (
-        Sandbox::new(driver),
-        std::fs::read_to_string(repository("tests/shaders").join(name)).unwrap(),
-    );
+    let (sandbox, source) =
+        (Sandbox::new(driver), std::fs::read_to_string(repository("tests/shaders").join(name)).unwrap());
     sandbox.compile(name);
     let cases = source
         .lines()

@@ -6,8 +6,13 @@ use crate::{ENTER, ESCAPE, Inspector, LARGE, SMALL, demo, scene};
 /// Takes a snapshot after each group of keys. The device's name differs between machines.
 fn snapshots(sandbox: &Sandbox, steps: &[(&str, &str)]) {
     for size in [SMALL, LARGE] {
-        let mut inspector =
-            Inspector::start(sandbox.pcreplay("inspect trace.bin").env("NO_COLOR", "1"), size);
+        // Source paths are shown from the working folder.
+        let mut command = sandbox.pcreplay("inspect");
+        command
+            .arg(sandbox.path("trace.bin"))
+            .current_dir(crate::common::repository(""))
+            .env("NO_COLOR", "1");
+        let mut inspector = Inspector::start(&command, size);
         for (name, keys) in steps {
             let screen = inspector.press(keys).0.text();
             let without_device = |line: &str| match line.split_once("llvmpipe") {

@@ -1,15 +1,20 @@
 //! What a rule at a push or at a layout is made of, and what it is shown.
 
-use super::Check;
-use crate::{Catalog, CompatibilityClass, Rule, Severity, Span};
-use pcreplay_formats::{BindPoint, DeviceId, Origin, PushHeader, Range, Stages};
+use super::{Check, Words};
+use crate::{Catalog, CompatibilityClass, Rule, Severity, Span, Step};
+use pcreplay_formats::sites::Variable;
+use pcreplay_formats::{BindPoint, DeviceId, Event, Origin, PushHeader, Range, Stages};
 use std::sync::Arc;
 
 pub(crate) struct CallCheck<C: 'static> {
     pub clauses: &'static [Clause<C>],
     /// Given a clause's ending, and whether the call is the newer one: `vkCmdPushConstants2` or a shader object's.
     pub vuid: fn(&str, bool) -> Option<String>,
+    /// Says more than a clause's own text can, given the clause's ending.
+    pub refine: Refine,
 }
+
+pub(crate) type Refine = fn(&Step<'_>, &str, &mut Words) -> Option<()>;
 
 /// One way to break a rule. Each is a finding of its own.
 pub(crate) struct Clause<C> {
@@ -51,6 +56,7 @@ pub(crate) struct PushCall {
     pub ranges: Option<Arc<[Range]>>,
     pub has_foreign_layout: bool,
     pub is_in_video_scope: bool,
+    pub runs_past_variable: bool,
     /// The device's `maxPushConstantsSize`.
     pub limit: u64,
 }
@@ -72,8 +78,14 @@ impl PushCall {
             ranges: layout.map(|layout| catalog.ranges(layout.class).into()),
             has_foreign_layout: layout.is_some_and(|layout| layout.device != origin.device),
             is_in_video_scope,
+            runs_past_variable: false,
             limit: limit(origin.device, catalog),
         }
+    }
+
+    /// Whether a push runs past each variable that it may have come from.
+    pub fn runs_past(variables: &[Variable]) -> bool {
+        !variables.is_empty() && variables.iter().all(|variable| variable.overrun.is_some())
     }
 
     pub fn span(&self) -> Span {
@@ -104,6 +116,11 @@ impl RangesCall {
     }
 }
 
+/// The creation of a pipeline or a shader object.
+pub(crate) struct ShadersCall {
+    pub has_block_past_range: bool,
+}
+
 /// A clause of a rule, by its place among the rule's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct BrokenClause {
@@ -117,20 +134,22 @@ impl BrokenClause {
             let count = match &rule.definition().check {
                 Check::Push(check) => check.clauses.len(),
                 Check::Ranges(check) => check.clauses.len(),
+                Check::Shaders(check) => check.clauses.len(),
                 _ => 0,
             };
             (0..count).map(move |index| Self { rule, index })
         })
     }
 
-    /// Its text, and its VUID for the older or the newer call.
-    pub fn describe(self, is_newer_call: bool) -> Option<(&'static ClauseText, Option<String>)> {
-        let (text, vuid) = match &self.rule.definition().check {
-            Check::Push(check) => (&check.clauses[self.index].text, check.vuid),
-            Check::Ranges(check) => (&check.clauses[self.index].text, check.vuid),
+    /// Its text, its VUID for the older or the newer call, and what says more of it.
+    pub fn describe(self, is_newer_call: bool) -> Option<(&'static ClauseText, Option<String>, Refine)> {
+        let (text, vuid, refine) = match &self.rule.definition().check {
+            Check::Push(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
+            Check::Ranges(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
+            Check::Shaders(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
             _ => return None,
         };
-        Some((text, vuid(text.ending, is_newer_call)))
+        Some((text, vuid(text.ending, is_newer_call), refine))
     }
 }
 
@@ -154,6 +173,21 @@ impl CallFaults {
         Self::of(
             |check, clause| matches!(check, Check::Ranges(check) if (check.clauses[clause].is_broken)(&call)),
         )
+    }
+
+    /// The faults of the shaders that an event creates.
+    pub fn of_shaders(event: &Event, catalog: &Catalog) -> Self {
+        let program = catalog.program_created_by(event);
+        let call = ShadersCall {
+            has_block_past_range: program.is_some_and(|it| it.block_past_range(catalog).is_some()),
+        };
+        Self::of(
+            |check, clause| matches!(check, Check::Shaders(check) if (check.clauses[clause].is_broken)(&call)),
+        )
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 
     #[inline]

@@ -4,7 +4,10 @@
 //! no pushed values, and that result is kept for as long as the state lasts. Only suspects are looked at for each draw.
 
 use super::{Occasion, Words};
-use crate::{Bank, ByteSet, CompatibilityClass, DrawStep, Fault, Program, Rule, Span, StageUse, Write};
+use crate::sets::Sets;
+use crate::{
+    Bank, ByteSet, Catalog, CompatibilityClass, DrawStep, Fault, Program, Rule, Span, StageUse, Write,
+};
 use pcreplay_formats::Stage;
 
 pub(crate) struct DrawCheck {
@@ -30,6 +33,14 @@ pub(crate) enum Confirm {
 pub(crate) struct Blame {
     pub span: Span,
     pub culprit: Option<Write>,
+    /// Unless it is 0, the faults that have it are one finding, whatever draws they are in.
+    pub identity: u64,
+}
+
+impl Blame {
+    pub fn new(span: Span, culprit: Option<Write>) -> Self {
+        Self { span, culprit, identity: 0 }
+    }
 }
 
 /// Some bytes that may break a rule.
@@ -72,6 +83,8 @@ pub(crate) struct State<'a> {
     pub program: Option<&'a Program>,
     pub stages: &'a [StageUse],
     pub bank: &'a Bank,
+    pub sets: &'a Sets,
+    pub catalog: &'a Catalog,
     /// The ranges of the layout that the last push for the draw's bind point went through.
     pub last_push: Option<CompatibilityClass>,
     /// What earlier rules have found.

@@ -2,9 +2,12 @@
 
 use super::draws::{Blame, Confirm, State, Suspect};
 use crate::machine::{Lost, shader_program};
-use crate::{Catalog, CompatibilityClass, Machine, Program, Rule, Severity, Source, Span, Verdict, Write};
+use crate::{
+    Catalog, CompatibilityClass, Machine, Program, Rule, Severity, Source, Span, StageUse, Verdict, Write,
+};
 use pcreplay_formats::{
-    BindPoint, ExecutionSetId, IndirectLayout, Mechanism, ObjectKind, PipelineId, ShaderObjectId, Stage,
+    BindPoint, Details, Draw, ExecutionSetId, IndirectLayout, Mechanism, ObjectKind, PipelineId,
+    ShaderObjectId, Stage,
 };
 use std::sync::Arc;
 
@@ -20,6 +23,7 @@ pub struct Fault {
     pub span: Span,
     /// The write that is to blame, if one is.
     pub culprit: Option<Write>,
+    pub(crate) identity: u64,
 }
 
 /// What the rules say of one draw.
@@ -30,6 +34,8 @@ pub struct Judgement {
     pub verdict: Verdict,
     /// All that is wrong, in the order of the rules.
     pub faults: Vec<Fault>,
+    /// The same for the rules that are notes, which leave the verdict as it is.
+    pub(crate) notes: Vec<Fault>,
     /// Why the draw, or a part of it, can't be judged.
     pub unknown: Option<Arc<str>>,
     /// Whether the same recording could be judged otherwise in another submit.
@@ -53,13 +59,19 @@ impl Judgement {
                     self.depends_on_submit = true;
                     confirm(suspect, &at)
                 }
-                _ => Some(Blame {
-                    span: suspect.span,
-                    culprit: suspect.writer.map(|index| at.machine.bank.writes()[index]),
-                }),
+                _ => Some(Blame::new(
+                    suspect.span,
+                    suspect.writer.map(|index| at.machine.bank.writes()[index]),
+                )),
             };
-            let (rule, stage) = (*rule, suspect.stage);
-            self.faults.extend(blame.map(|Blame { span, culprit }| Fault { rule, stage, span, culprit }));
+            if let Some(Blame { span, culprit, identity }) = blame {
+                let list =
+                    if rule.severity(false) == Severity::Note { &mut self.notes } else { &mut self.faults };
+                list.push(Fault { rule: *rule, stage: suspect.stage, span, culprit, identity });
+            }
+        }
+        if self.faults.is_empty() && plan.unknown.is_none() {
+            return Ok(());
         }
         let verdict = |rule: Rule| match rule.severity(at.machine.device.maintenance4) {
             Severity::Error => Verdict::Invalid,
@@ -78,6 +90,7 @@ impl Judgement {
 struct Key {
     program: u32,
     shape: u64,
+    sets: u64,
     last_push: Option<CompatibilityClass>,
 }
 
@@ -96,8 +109,16 @@ impl Plan {
     fn make(&mut self, key: Option<Key>, program: Option<&Program>, at: Occasion<'_>) {
         let (stages, bank) =
             (program.map_or(&[][..], |program| program.stages(at.catalog)), &at.machine.bank);
-        let state =
-            State { program, stages, bank, last_push: key.and_then(|key| key.last_push), suspects: &[] };
+        let (sets, catalog) = (&at.machine.sets[at.point as usize], at.catalog);
+        let state = State {
+            program,
+            stages,
+            bank,
+            sets,
+            catalog,
+            last_push: key.and_then(|key| key.last_push),
+            suspects: &[],
+        };
         (self.key, self.unknown) = (key, why_unknown(&state, at));
         self.suspects.clear();
         let mut found = Vec::new();
@@ -133,7 +154,17 @@ pub(crate) struct Occasion<'a> {
     pub machine: &'a Machine,
     pub catalog: &'a Catalog,
     pub point: BindPoint,
+    pub draw: Draw,
+    pub details: Details,
     pub submit_command: u64,
+}
+
+impl<'a> Occasion<'a> {
+    /// What the stage of a suspect reads.
+    pub fn stage_use(&self, suspect: &Suspect) -> Option<&'a StageUse> {
+        let program = self.machine.bindings[self.point as usize].program.as_ref()?;
+        program.stages(self.catalog).iter().find(|uses| Some(uses.stage) == suspect.stage)
+    }
 }
 
 /// Judges draws. It keeps the plans of the last few states, because most draws repeat one of them.
@@ -153,10 +184,11 @@ impl Judge {
     fn program(&mut self, program: Option<&Program>, at: Occasion<'_>) -> Result<(), Lost> {
         let judgement = &mut self.judgement;
         judgement.faults.clear();
+        judgement.notes.clear();
         (judgement.verdict, judgement.unknown, judgement.depends_on_submit) = (Verdict::Valid, None, false);
         let last_push = at.machine.last_pushes[at.point as usize].as_ref().map(|push| push.class);
-        let key =
-            program.map(|program| Key { program: program.id, shape: at.machine.bank.shape(), last_push });
+        let (shape, sets) = (at.machine.bank.shape(), at.machine.sets[at.point as usize].shape);
+        let key = program.map(|program| Key { program: program.id, shape, sets, last_push });
         let plan = &mut self.plans[key.map_or(0, |key| key.program as usize % 8)];
         if key.is_none() || plan.key != key {
             plan.make(key, program, at);
@@ -202,7 +234,10 @@ impl Judge {
                     shader_program(&binding.shaders, at.catalog)
                 })
             };
-            self.program(program.as_deref(), at)?;
+            // The rules that look at values take the shaders from the machine.
+            let mut machine = at.machine.clone();
+            machine.bindings[at.point as usize].program = program.clone();
+            self.program(program.as_deref(), Occasion { machine: &machine, ..at })?;
             if self.judgement.verdict != bound.verdict {
                 let (name, verdict) = (at.catalog.describe(member), self.judgement.verdict);
                 let others = format!("with the bound shaders it would be {}", bound.verdict);

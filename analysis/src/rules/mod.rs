@@ -6,8 +6,10 @@ mod draws;
 mod judge;
 mod phrases;
 mod problem;
+mod words;
 
 pub use all::Rule;
+pub(crate) use all::stage_clash::{Clash, clashes};
 pub(crate) use calls::{CallFaults, PushCall};
 pub use judge::{Fault, Judgement};
 pub(crate) use judge::{Judge, Occasion};
@@ -15,9 +17,10 @@ pub use problem::Problem;
 pub(crate) use problem::{Topic, topics};
 
 use crate::DrawStep;
-use calls::{CallCheck, RangesCall};
+use calls::{CallCheck, RangesCall, ShadersCall};
 use draws::DrawCheck;
 use std::fmt;
+use words::Words;
 
 /// What a rule's file needs.
 mod prelude {
@@ -26,8 +29,8 @@ mod prelude {
     pub(crate) use super::phrases::Phrases;
     pub(super) use super::{Check, Definition, Occasion, Words, rule};
     pub(crate) use crate::text::{capitalised, some_of};
-    pub use crate::{ByteSet, DrawStep, Fault, Rule, Severity, Span};
-    pub use pcreplay_formats::{Range, Stage, Stages};
+    pub use crate::{ByteSet, DrawStep, Fault, Role, Rule, Severity, Site, Span, StageUse, Step};
+    pub use pcreplay_formats::{PipelineId, Range, Stage, Stages};
 }
 
 /// All that makes a rule. No part has a default, so a rule that lacks one does not compile.
@@ -55,14 +58,10 @@ pub(crate) enum Check {
     Push(CallCheck<PushCall>),
     /// At the creation of a layout or a shader object.
     Ranges(CallCheck<RangesCall>),
+    /// At the creation of a pipeline or a shader object.
+    Shaders(CallCheck<ShadersCall>),
     /// At a draw that the other rules can't judge. The function is given the reason.
     Unjudged(fn(&DrawStep<'_>, &str) -> Words),
-}
-
-/// A broken rule, as people read it.
-pub(crate) struct Words {
-    what: String,
-    fix: String,
 }
 
 impl Rule {

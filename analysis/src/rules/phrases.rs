@@ -1,7 +1,8 @@
 //! The parts that the rules at a draw build their sentences from.
 
+use crate::host::{Host, Mismatch};
 use crate::text::some_of;
-use crate::{ByteSet, DrawStep, Fault, StageUse};
+use crate::{ByteSet, DrawStep, Fault, Role, Rule, Span, StageUse};
 use pcreplay_formats::{PipelineId, Stage};
 
 pub(crate) struct Phrases {
@@ -10,13 +11,15 @@ pub(crate) struct Phrases {
     pub bytes: ByteSet,
     /// `The vertex shader of pipeline 2 reads tint, bytes 0..16`
     pub reads: String,
+    /// Those members alone, or their bytes if they have no names.
+    pub members: String,
     /// The pipeline or shader object that the stage comes from.
     pub owner: String,
     /// The layout to push through for it, and that layout's ranges.
     pub layout: String,
     pub ranges: String,
-    /// The command that is to blame, and the layout that it went through, with its ranges.
-    pub command: u64,
+    /// The push that is to blame, and the layout that it went through, with its ranges.
+    pub push: String,
     pub culprit_layout: String,
 }
 
@@ -24,6 +27,22 @@ impl DrawStep<'_> {
     /// What a stage reads. With no stage given, what the first one reads.
     pub(crate) fn stage_use(&self, stage: Option<Stage>) -> Option<&StageUse> {
         self.stages().iter().find(|uses| stage.is_none_or(|stage| stage == uses.stage))
+    }
+
+    /// What a fault of `host-layout` is about.
+    pub(crate) fn mismatch<'a>(&'a self, fault: &'a Fault) -> Option<Mismatch<'a>> {
+        Host::of(fault.culprit.as_ref()?, self.stage_use(fault.stage)?, self.catalog)?
+            .mismatch(&self.machine.bank, self.catalog)
+    }
+
+    /// The disagreement with the host's type that some bytes are wrong by. With no stage given, that of any stage.
+    pub(crate) fn mismatch_behind(&self, stage: Option<Stage>, span: Span) -> Option<Mismatch<'_>> {
+        let faults = self
+            .judgement
+            .faults
+            .iter()
+            .filter(|it| it.rule == Rule::HostLayout && (stage.is_none() || it.stage == stage));
+        faults.filter_map(|fault| self.mismatch(fault)).find(|mismatch| mismatch.explains(span))
     }
 
     /// A VUID that every draw command has under its own name.
@@ -36,11 +55,23 @@ impl DrawStep<'_> {
         let is_alike = |other: &&Fault| {
             (other.rule, other.stage, other.culprit) == (fault.rule, fault.stage, fault.culprit)
         };
-        let bytes: ByteSet = self.judgement.faults.iter().filter(is_alike).map(|fault| fault.span).collect();
+        let bytes: ByteSet = self
+            .judgement
+            .faults
+            .iter()
+            .chain(&self.judgement.notes)
+            .filter(is_alike)
+            .map(|fault| fault.span)
+            .collect();
         let named =
             uses.fields().into_iter().filter(|field| field.overlaps(&bytes) && !field.path.starts_with('@'));
-        let members = some_of(named.map(|field| field.name_of_part(&bytes)));
-        let members = if members.is_empty() { members } else { format!("{members}, ") };
+        let names: Vec<_> = named.map(|field| field.name_of_part(&bytes)).collect();
+        let (listed, members) = match names[..] {
+            [] => (String::new(), format!("bytes {bytes}")),
+            _ => {
+                (some_of(names.iter().cloned()) + ", ", some_of(names.iter().map(|name| format!("`{name}`"))))
+            }
+        };
 
         let binding = &self.machine.bindings[self.point as usize];
         let (owner, layout) = if binding.pipeline == PipelineId::NONE {
@@ -60,12 +91,16 @@ impl DrawStep<'_> {
             .map(|it| format!("{} ({})", catalog.describe(it.layout), catalog.describe_ranges(it.class)));
         Some(Phrases {
             stage: uses.stage,
-            reads: format!("The {} shader of {owner} reads {members}bytes {bytes}", uses.stage),
+            reads: format!("The {} shader of {owner} reads {listed}bytes {bytes}", uses.stage),
+            members,
             bytes,
             owner,
             layout,
             ranges: catalog.describe_ranges(uses.class),
-            command: fault.culprit.map_or(0, |write| write.command),
+            push: fault
+                .culprit
+                .map(|write| catalog.describe_call(Role::Push, write.site, write.command))
+                .unwrap_or_default(),
             culprit_layout: culprit_layout.unwrap_or_default(),
         })
     }

@@ -1,10 +1,11 @@
 //! Puts what a command does wrong into words: what, which command caused it, and what to do.
 
 use super::calls::{BrokenClause, ClauseText};
+use super::words::Subject;
 use super::{Check, Words};
 use crate::text::capitalised;
-use crate::{CompatibilityClass, DrawStep, Fault, Rule, Severity, Span, Step, What};
-use pcreplay_formats::{Command, DrawCall, Event, PushFlags, PushHeader, Stage, Stages};
+use crate::{CompatibilityClass, DrawStep, Fault, Rule, Severity, Site, Span, Step, What, printable};
+use pcreplay_formats::{CodeId, DrawCall, Event, PushFlags, PushHeader, Stage, Stages};
 
 /// One rule that one command breaks.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,12 +17,30 @@ pub struct Problem {
     pub severity: Severity,
     /// The valid-usage id, where the specification has one.
     pub vuid: Option<String>,
+    /// What is wrong in a few words, safe to print.
+    pub title: String,
     /// What is wrong, safe to print.
     pub what: String,
     /// What to do, safe to print.
     pub fix: String,
     /// The earlier command that caused it.
     pub cause: Option<u64>,
+    /// The places in the program that bear on it, the most guilty first.
+    #[doc(hidden)]
+    pub sites: Vec<Site>,
+    /// The host's members beside the shader's, after a row of headings. It is mostly empty, and is safe to print.
+    #[doc(hidden)]
+    pub table: Vec<Vec<String>>,
+    pub(crate) subject: Subject,
+}
+
+impl Problem {
+    fn new(rule: Rule, severity: Severity, vuid: Option<String>, cause: Option<u64>, words: Words) -> Self {
+        let Words { title, what, fix, sites, table, subject } = words;
+        let table = table.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
+        let [title, what, fix] = [title, what, fix].map(|text| printable(&text));
+        Self { rule, severity, vuid, title, what, fix, cause, sites, table, subject }
+    }
 }
 
 /// What tells one bug from another. Problems with equal topics are one finding.
@@ -43,6 +62,18 @@ enum Kind {
         stages: Stages,
         span: Span,
         flags: PushFlags,
+        /// The host's object, where that is what breaks the rule.
+        identity: u64,
+    },
+    /// A cause that many kinds of draw may share.
+    Cause {
+        rule: Rule,
+        identity: u64,
+    },
+    Shader {
+        clause: BrokenClause,
+        code: CodeId,
+        class: CompatibilityClass,
     },
     Ranges {
         clause: BrokenClause,
@@ -51,24 +82,26 @@ enum Kind {
     },
 }
 
-fn push_of<'a>(step: &'a Step<'_>) -> Option<&'a PushHeader> {
-    match &step.what {
-        What::Command(Command::Push(push)) => Some(&push.header),
-        What::Event(Event::StrayPush(push)) => Some(&push.header),
-        _ => None,
-    }
-}
-
 /// Gives each topic of a step's problems to `each`, once.
 pub(crate) fn topics(step: &Step<'_>, mut each: impl FnMut(Topic)) {
     for clause in step.call_faults.iter() {
-        let kind = match (push_of(step), &step.what) {
-            (Some(&PushHeader { layout, stages, offset, size, flags }), _) => Kind::Push {
+        let kind = match (step.push(), &step.what) {
+            _ if matches!(clause.rule.definition().check, Check::Shaders(_)) => {
+                let Some((_, program)) = step.created_program() else { continue };
+                let Some(past) = program.block_past_range(step.catalog()) else { continue };
+                Kind::Shader { clause, code: past.code, class: past.class }
+            }
+            (Some(PushHeader { layout, stages, offset, size, flags }), _) => Kind::Push {
                 clause,
                 class: step.catalog().class(layout),
                 stages,
                 span: Span::sized(offset, size),
                 flags,
+                identity: step
+                    .variables()
+                    .first()
+                    .filter(|_| clause.rule == Rule::PastVariable)
+                    .map_or(0, crate::host::identity),
             },
             (_, What::Event(Event::CreateShaderObject(object))) => {
                 let class = step.catalog().shader_objects.get(&object.id).map(|part| part.class);
@@ -83,7 +116,18 @@ pub(crate) fn topics(step: &Step<'_>, mut each: impl FnMut(Topic)) {
     }
     let Some(draw) = step.draw() else { return };
     let (call, program) = (draw.draw.call, draw.program().map(|program| program.id));
-    for faults in draw.judgement.faults.chunk_by(|a, b| a.rule == b.rule) {
+    for faults in [&draw.judgement.faults, &draw.judgement.notes]
+        .into_iter()
+        .flat_map(|it| it.chunk_by(|a, b| a.rule == b.rule))
+    {
+        if faults[0].identity != 0 {
+            for (index, &Fault { rule, identity, .. }) in faults.iter().enumerate() {
+                if faults[..index].iter().all(|earlier| earlier.identity != identity) {
+                    each(Topic(Kind::Cause { rule, identity }, rule.severity(false)));
+                }
+            }
+            continue;
+        }
         // The stages that break a rule share a finding, unless their VUIDs differ.
         let vuid = |fault: &Fault| faults[0].rule.draw_check().and_then(|check| (check.vuid)(&draw, fault));
         for fault in faults.chunk_by(|a, b| a.stage == b.stage || vuid(a) == vuid(b)).map(|faults| &faults[0])
@@ -109,52 +153,75 @@ impl Topic {
     /// `None` if `step` doesn't have this topic.
     pub fn explain(self, step: &Step<'_>) -> Option<Problem> {
         let catalog = step.catalog();
-        let (clause, subject, class, is_newer_call) = match self.0 {
-            Kind::Draw { rule, stage, .. } => return step.draw()?.explain(rule, stage, self.1),
-            Kind::Push { clause, class, stages, span, flags } => {
-                let layout = catalog.describe(push_of(step)?.layout);
-                let subject = format!("A push of {stages} {span} through {layout}");
-                (clause, subject, class, flags.has(PushFlags::INFO_STRUCT))
+        let (clause, kind, subject, class, is_newer_call) = match self.0 {
+            Kind::Draw { rule, stage, .. } => {
+                return step.draw()?.explain(rule, self.1, |fault| fault.stage == stage);
             }
-            Kind::Ranges { clause, class, is_shader_object } => match step.what {
-                What::Event(Event::CreateShaderObject(object)) => {
-                    (clause, catalog.describe(object.id), class, is_shader_object)
-                }
-                What::Event(Event::CreateLayout(layout)) => {
-                    (clause, catalog.describe(layout.id), class, is_shader_object)
-                }
-                _ => return None,
-            },
+            Kind::Cause { rule, identity } => {
+                return step.draw()?.explain(rule, self.1, |fault| fault.identity == identity);
+            }
+            Kind::Push { clause, class, stages, span, flags, .. } => {
+                let subject =
+                    format!("A push of {stages} {span} through {}", catalog.describe(step.push()?.layout));
+                (clause, "a push", subject, class, flags.has(PushFlags::INFO_STRUCT))
+            }
+            Kind::Ranges { clause, class, is_shader_object } => {
+                let What::Event(event) = step.what else { return None };
+                let kind = if is_shader_object { "a shader object" } else { "a layout" };
+                (clause, kind, catalog.describe(crate::catalog::created(event)?), class, is_shader_object)
+            }
+            Kind::Shader { clause, class, .. } => {
+                (clause, "a shader", catalog.describe(step.created_program()?.0), Some(class), false)
+            }
         };
-        let (ClauseText { wrong, fix, .. }, vuid) = clause.describe(is_newer_call)?;
+        let (ClauseText { ending, wrong, fix }, mut vuid, refine) = clause.describe(is_newer_call)?;
         let ranges = class
             .filter(|&class| class != CompatibilityClass::UNKNOWN)
             .map(|class| format!(" ({})", catalog.describe_ranges(class)));
         let limit = step.device().filter(|_| wrong.ends_with("maxPushConstantsSize"));
         let limit = limit.map(|device| format!(" of {}", device.max_push_constants_size)).unwrap_or_default();
         let what = capitalised(&format!("{subject}{} {wrong}{limit}.", ranges.unwrap_or_default()));
-        Some(Problem { rule: clause.rule, severity: self.1, vuid, what, fix: fix.to_string(), cause: None })
+        let mut words = Words::new(format!("{kind} {wrong}"), what, *fix, step.site().into_iter().collect());
+        refine(step, ending, &mut words);
+        if let Kind::Shader { .. } = self.0 {
+            let program = step.created_program()?.1;
+            vuid = program
+                .block_past_range(catalog)
+                .map(|past| program.range_vuid(past.stage, past.class, catalog));
+        }
+        Some(Problem::new(clause.rule, self.1, vuid, None, words))
     }
 }
 
 impl DrawStep<'_> {
-    fn explain(&self, rule: Rule, stage: Option<Stage>, severity: Severity) -> Option<Problem> {
+    fn explain(&self, rule: Rule, severity: Severity, is_meant: impl Fn(&Fault) -> bool) -> Option<Problem> {
         let check = match &rule.definition().check {
             Check::Unjudged(explain) => {
-                let Words { what, fix } = explain(self, self.judgement.unknown.as_ref()?);
-                return Some(Problem { rule, severity, vuid: None, what, fix, cause: None });
+                return Some(Problem::new(
+                    rule,
+                    severity,
+                    None,
+                    None,
+                    explain(self, self.judgement.unknown.as_ref()?),
+                ));
             }
             _ => rule.draw_check()?,
         };
-        let faults = || self.judgement.faults.iter().filter(|fault| fault.rule == rule);
-        let first = faults().find(|fault| fault.stage == stage)?;
-        let Words { mut what, fix } = (check.explain)(self, first)?;
-        let others: Stages =
-            faults().filter(|fault| fault.stage != stage).filter_map(|fault| fault.stage).collect();
+        let faults =
+            || self.judgement.faults.iter().chain(&self.judgement.notes).filter(|fault| fault.rule == rule);
+        let first = faults().find(|fault| is_meant(fault))?;
+        let mut words = (check.explain)(self, first)?;
+        let others = faults().filter(|fault| fault.stage != first.stage && fault.identity == first.identity);
+        let others: Stages = others.filter_map(|fault| fault.stage).collect();
         if !others.is_empty() {
-            what += &format!(" The same rule is broken for {others}.");
+            words.what += &format!(" The same rule is broken for {others}.");
         }
-        let (vuid, cause) = ((check.vuid)(self, first), first.culprit.map(|write| write.command));
-        Some(Problem { rule, severity, vuid, what, fix, cause })
+        Some(Problem::new(
+            rule,
+            severity,
+            (check.vuid)(self, first),
+            first.culprit.map(|write| write.command),
+            words,
+        ))
     }
 }

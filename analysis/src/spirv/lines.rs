@@ -3,6 +3,7 @@
 use super::constants::Values;
 use super::module::{Id, Instruction, Module};
 use foldhash::HashMap;
+use pcreplay_formats::sites::{LineText, SourceLine};
 use spirv::Op;
 
 /// Instructions of `NonSemantic.Shader.DebugInfo.100`.
@@ -41,5 +42,45 @@ impl Lines {
             }),
             _ => None,
         }
+    }
+}
+
+/// Gives lines their files' names, and what tells whether such a file still has the text that the module was built from.
+#[derive(Default)]
+pub struct SourceLines {
+    /// The CRC of each line of a file whose text is in the module.
+    files: HashMap<Id, Vec<u32>>,
+}
+
+/// The text of a file, as far as one instruction holds it.
+fn text_of(module: &Module<'_>, file: Id) -> Option<Vec<u8>> {
+    let words = module.globals.iter().find_map(|it| match (it.op, it.operands) {
+        (Op::Source, &[_, _, name, ref text @ ..]) if name == file => Some(text),
+        (Op::ExtInst, &[_, _, _, DEBUG_SOURCE, name, text]) if name == file => module.string_words(text),
+        _ => None,
+    });
+    Some(words?.iter().flat_map(|word| word.to_le_bytes()).take_while(|&byte| byte != 0).collect())
+}
+
+impl SourceLines {
+    pub fn of(&mut self, module: &Module<'_>, line: Line) -> Option<SourceLine> {
+        const MOST_FILES: usize = 16;
+        if self.files.len() < MOST_FILES && !self.files.contains_key(&line.file) {
+            let text = text_of(module, line.file).unwrap_or_default();
+            // The last line may go on in another instruction.
+            let mut lines: Vec<&[u8]> = text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).collect();
+            lines.pop();
+            // glslang puts notes of its own before the text.
+            let start = lines.iter().position(|&line| line == b"#line 1").map_or(0, |index| index + 1);
+            self.files.insert(line.file, lines[start..].iter().map(|line| crc32fast::hash(line)).collect());
+        }
+        let crc =
+            self.files.get(&line.file).and_then(|lines| lines.get(line.number.checked_sub(1)? as usize));
+        let text = crc.map_or(LineText::Unseen, |&crc| LineText::Crc(crc));
+        Some(SourceLine {
+            file: module.string(line.file).filter(|_| line.number > 0)?,
+            line: line.number,
+            text,
+        })
     }
 }

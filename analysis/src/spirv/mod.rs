@@ -17,6 +17,7 @@ pub(crate) use flow::{Effects, Invocations, VaryingIndex};
 
 use crate::{ByteSet, Field, ScalarKind, Span};
 use module::{Id, Module};
+use pcreplay_formats::sites::SourceLine;
 use pcreplay_formats::{Specialization, Stage, limits};
 use std::collections::BTreeMap;
 use types::Types;
@@ -82,10 +83,11 @@ impl Usage {
             return Ok(usage);
         }
         let mut types = Types::new(module, &values);
+        let mut lines = lines::SourceLines::default();
         let outcome = flow::follow(&mut types, &values, entry)?;
         usage.reads = outcome.reads.iter().map(|read| read.span).collect();
         for read in outcome.reads.iter().filter(|read| read.span.start < limits::BANK_BYTES) {
-            let source = || read.line.and_then(|line| SourceLine::of(module, line));
+            let mut source = || read.line.and_then(|line| lines.of(module, line));
             let scalar = usage
                 .scalars
                 .entry(read.span)
@@ -99,7 +101,7 @@ impl Usage {
         usage.indices = outcome
             .indices
             .into_iter()
-            .map(|it| (it.line.and_then(|line| SourceLine::of(module, line)), it))
+            .map(|it| (it.line.and_then(|line| lines.of(module, line)), it))
             .collect();
         usage.work_group = interface::work_group(module, &values, entry);
         for block in blocks.into_iter().filter_map(|(_, block)| *block) {
@@ -128,23 +130,29 @@ impl Usage {
     }
 }
 
+/// The bytes from the first to the last that a module's blocks declare, found without reading its functions.
+/// `None` if that fails, or if it may depend on specialization.
+pub(crate) fn declared_bytes(spirv: &[u8]) -> Option<Span> {
+    let words = module::words_of_blocks(spirv)?;
+    let module = Module::parse(&words).ok()?;
+    let values = constants::evaluate(&module, &[]).0;
+    let (mut types, mut declared) = (Types::new(&module, &values), None);
+    for &(_, block) in &module.blocks {
+        let block = types.block(block?).ok()?;
+        let mut add = |offset, scalar: crate::Scalar| {
+            let all = declared.get_or_insert(Span::sized(offset, scalar.bytes));
+            *all =
+                Span { start: all.start.min(offset), end: all.end.max(offset.saturating_add(scalar.bytes)) };
+        };
+        types.scalars(block, 0, &mut add).ok()?;
+    }
+    Some(declared.unwrap_or_default())
+}
+
 /// What a shader does with one scalar that it reads.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ScalarUse {
     pub effects: Effects,
     /// The first line that reads it.
     pub source: Option<SourceLine>,
-}
-
-/// A line of a shader's source.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct SourceLine {
-    pub file: String,
-    pub line: u32,
-}
-
-impl SourceLine {
-    fn of(module: &Module<'_>, line: lines::Line) -> Option<Self> {
-        Some(Self { file: module.string(line.file)?, line: line.number })
-    }
 }

@@ -53,6 +53,49 @@ pub fn words(bytes: &[u8]) -> Result<Vec<u32>> {
     }
 }
 
+/// A module with only what the layout of its blocks depends on. Specialization constants are left out, so an array whose
+/// length is one can't be laid out.
+pub fn words_of_blocks(bytes: &[u8]) -> Option<Vec<u32>> {
+    const PUSH_CONSTANT: u32 = StorageClass::PushConstant as u32;
+    let (all, mut at) = (bytes.as_chunks::<4>().0, HEADER_WORDS);
+    let word = |index: usize| all.get(index).copied().map(u32::from_le_bytes);
+    word(0).filter(|&magic| magic == spirv::MAGIC_NUMBER)?;
+    let (mut kept, mut last_block) = (Vec::new(), 0);
+    while let Some(first) = word(at) {
+        let words = all.get(at..at + (first >> 16) as usize).filter(|words| !words.is_empty())?;
+        match Op::from_u32(first & 0xffff) {
+            Some(Op::Function) => break,
+            Some(Op::Variable | Op::UntypedVariableKHR) if word(at + 3) == Some(PUSH_CONSTANT) => {
+                kept.push(words);
+                last_block = kept.len();
+            }
+            Some(Op::Decorate) if word(at + 2) != Some(Decoration::ArrayStride as u32) => {}
+            Some(
+                Op::Name
+                | Op::MemberName
+                | Op::Variable
+                | Op::String
+                | Op::Source
+                | Op::SourceContinued
+                | Op::ExtInst,
+            ) => {}
+            Some(
+                Op::SpecConstant | Op::SpecConstantOp | Op::SpecConstantComposite | Op::ConstantComposite,
+            ) => {}
+            _ => kept.push(words),
+        }
+        at += words.len();
+    }
+    Some(
+        all.get(..HEADER_WORDS)?
+            .iter()
+            .chain(kept[..last_block].iter().copied().flatten())
+            .copied()
+            .map(u32::from_le_bytes)
+            .collect(),
+    )
+}
+
 fn string(words: &[u32]) -> String {
     let bytes = words.iter().flat_map(|word| word.to_le_bytes()).take_while(|&byte| byte != 0);
     String::from_utf8_lossy(&bytes.take(limits::NAME_BYTES).collect::<Vec<u8>>()).into_owned()
@@ -181,6 +224,10 @@ impl<'a> Module<'a> {
     /// An `OpString`'s text, or the name of a set of extended instructions.
     pub fn string(&self, id: Id) -> Option<String> {
         self.strings.get(&id).map(|words| string(words))
+    }
+
+    pub fn string_words(&self, id: Id) -> Option<&[u32]> {
+        self.strings.get(&id).copied()
     }
 
     /// The language of its source. A module without debug information only names the tool that wrote it.

@@ -69,7 +69,7 @@ hooks! {
     63 c"vkCmdSetStencilCompareMask" CmdSetStencilCompareMask light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilCompareMask>] }
     64 c"vkCmdSetStencilWriteMask" CmdSetStencilWriteMask light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilWriteMask>] }
     65 c"vkCmdSetStencilReference" CmdSetStencilReference light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilReference>] }
-    66 c"vkCmdBindDescriptorSets" CmdBindDescriptorSets light: true, full: true, command_buffer { [light::commands::bind_sets] [full::store_command::<commands::CmdBindDescriptorSets>] }
+    66 c"vkCmdBindDescriptorSets" CmdBindDescriptorSets light: true, full: true, command_buffer { [light::sets::bind] [full::store_command::<commands::CmdBindDescriptorSets>] }
     67 c"vkCmdBindIndexBuffer" CmdBindIndexBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer>] }
     68 c"vkCmdBindVertexBuffers" CmdBindVertexBuffers light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers>] }
     69 c"vkCmdDraw" CmdDraw light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDraw>] }
@@ -127,22 +127,22 @@ hooks! {
     121 c"vkDestroyIndirectExecutionSetEXT" DestroyIndirectExecutionSetEXT light: true, full: false, device { [] [light::indirect::destroy_set] call [] [] [] }
     122 c"vkUpdateIndirectExecutionSetPipelineEXT" UpdateIndirectExecutionSetPipelineEXT light: true, full: false, device { [] [light::indirect::write_pipelines] call [] [] [] }
     123 c"vkUpdateIndirectExecutionSetShaderEXT" UpdateIndirectExecutionSetShaderEXT light: true, full: false, device { [] [light::indirect::write_shaders] call [] [] [] }
-    124 c"vkCmdPushDescriptorSet" CmdPushDescriptorSetKHR light: true, full: true, command_buffer { [light::commands::push_set] [full::store_command::<commands::CmdPushDescriptorSetKHR>] }
-    125 c"vkCmdPushDescriptorSetKHR" CmdPushDescriptorSetKHR light: true, full: true, command_buffer { [light::commands::push_set] [full::store_command::<commands::CmdPushDescriptorSetKHR>] }
+    124 c"vkCmdPushDescriptorSet" CmdPushDescriptorSetKHR light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSetKHR>] }
+    125 c"vkCmdPushDescriptorSetKHR" CmdPushDescriptorSetKHR light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSetKHR>] }
     126 c"vkBindBufferMemory2" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [full::memory::bind_buffers] }
     127 c"vkBindBufferMemory2KHR" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [full::memory::bind_buffers] }
     128 c"vkBindImageMemory2" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [full::images::bind_images] }
     129 c"vkBindImageMemory2KHR" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [full::images::bind_images] }
     130 c"vkCmdDispatchBase" CmdDispatchBase light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
     131 c"vkCmdDispatchBaseKHR" CmdDispatchBase light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
-    132 c"vkCreateDescriptorUpdateTemplate" CreateDescriptorUpdateTemplate light: false, full: true, device { [] [] call [] [] [full::descriptors::create_template] }
-    133 c"vkCreateDescriptorUpdateTemplateKHR" CreateDescriptorUpdateTemplate light: false, full: true, device { [] [] call [] [] [full::descriptors::create_template] }
-    134 c"vkDestroyDescriptorUpdateTemplate" DestroyDescriptorUpdateTemplate light: false, full: true, device { [full::descriptors::destroy_template] [] call [] [] [] }
-    135 c"vkDestroyDescriptorUpdateTemplateKHR" DestroyDescriptorUpdateTemplate light: false, full: true, device { [full::descriptors::destroy_template] [] call [] [] [] }
+    132 c"vkCreateDescriptorUpdateTemplate" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [light::sets::create_template] [full::descriptors::create_template] }
+    133 c"vkCreateDescriptorUpdateTemplateKHR" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [light::sets::create_template] [full::descriptors::create_template] }
+    134 c"vkDestroyDescriptorUpdateTemplate" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] }
+    135 c"vkDestroyDescriptorUpdateTemplateKHR" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] }
     136 c"vkUpdateDescriptorSetWithTemplate" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] }
     137 c"vkUpdateDescriptorSetWithTemplateKHR" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] }
-    138 c"vkCmdPushDescriptorSetWithTemplate" CmdPushDescriptorSetWithTemplateKHR light: false, full: true, command_buffer { [] [full::descriptors::push_with_template] }
-    139 c"vkCmdPushDescriptorSetWithTemplateKHR" CmdPushDescriptorSetWithTemplateKHR light: false, full: true, command_buffer { [] [full::descriptors::push_with_template] }
+    138 c"vkCmdPushDescriptorSetWithTemplate" CmdPushDescriptorSetWithTemplateKHR light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
+    139 c"vkCmdPushDescriptorSetWithTemplateKHR" CmdPushDescriptorSetWithTemplateKHR light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
     140 c"vkCmdSetDiscardRectangleEXT" CmdSetDiscardRectangleEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEXT>] }
     141 c"vkCmdSetDiscardRectangleEnableEXT" CmdSetDiscardRectangleEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEnableEXT>] }
     142 c"vkCmdSetDiscardRectangleModeEXT" CmdSetDiscardRectangleModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleModeEXT>] }
@@ -290,44 +290,48 @@ hooks! {
     284 c"vkTransitionImageLayoutEXT" TransitionImageLayoutEXT light: false, full: true, device { [full::store_call::<commands::TransitionImageLayoutEXT>] [] call [] [] [] }
     285 c"vkCmdBeginVideoCodingKHR" CmdBeginVideoCodingKHR light: true, full: false, command_buffer { [light::commands::begin_video_coding] [] }
     286 c"vkCmdEndVideoCodingKHR" CmdEndVideoCodingKHR light: true, full: false, command_buffer { [light::commands::end_video_coding] [] }
-    287 c"vkCmdBeginRendering" CmdBeginRendering light: true, full: true, command_buffer { [light::commands::begin_rendering] [full::store_command::<commands::CmdBeginRendering>] }
-    288 c"vkCmdBeginRenderingKHR" CmdBeginRendering light: true, full: true, command_buffer { [light::commands::begin_rendering] [full::store_command::<commands::CmdBeginRendering>] }
-    289 c"vkCmdEndRendering" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
-    290 c"vkCmdEndRenderingKHR" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
-    291 c"vkCmdEndRendering2KHR" CmdEndRendering2KHR light: true, full: false, command_buffer { [light::commands::end_pass] [] }
-    292 c"vkCmdEndRendering2EXT" CmdEndRendering2KHR light: true, full: false, command_buffer { [light::commands::end_pass] [] }
-    293 c"vkCmdSetDepthBias2EXT" CmdSetDepthBias2EXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBias2EXT>] }
-    294 c"vkMapMemory2" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [full::memory::map2] }
-    295 c"vkMapMemory2KHR" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [full::memory::map2] }
-    296 c"vkUnmapMemory2" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] }
-    297 c"vkUnmapMemory2KHR" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] }
-    298 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [] call [light::shaders::create_objects] [] [full::store_call::<commands::CreateShadersEXT>] }
-    299 c"vkDestroyShaderEXT" DestroyShaderEXT light: true, full: true, device { [full::store_call::<commands::DestroyShaderEXT>] [light::shaders::destroy_object] call [] [] [] }
-    300 c"vkCmdBindShadersEXT" CmdBindShadersEXT light: true, full: true, command_buffer { [light::commands::bind_shaders] [full::store_command::<commands::CmdBindShadersEXT>] }
-    301 c"vkCmdDispatchGraphAMDX" CmdDispatchGraphAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
-    302 c"vkCmdDispatchGraphIndirectAMDX" CmdDispatchGraphIndirectAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
-    303 c"vkCmdDispatchGraphIndirectCountAMDX" CmdDispatchGraphIndirectCountAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
-    304 c"vkCmdBindDescriptorSets2" CmdBindDescriptorSets2KHR light: true, full: true, command_buffer { [light::commands::bind_sets2] [full::descriptors::bind_sets2] }
-    305 c"vkCmdBindDescriptorSets2KHR" CmdBindDescriptorSets2KHR light: true, full: true, command_buffer { [light::commands::bind_sets2] [full::descriptors::bind_sets2] }
-    306 c"vkCmdPushConstants2" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
-    307 c"vkCmdPushConstants2KHR" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
-    308 c"vkCmdPushDescriptorSet2" CmdPushDescriptorSet2KHR light: true, full: true, command_buffer { [light::commands::push_set2] [full::descriptors::push_set2] }
-    309 c"vkCmdPushDescriptorSet2KHR" CmdPushDescriptorSet2KHR light: true, full: true, command_buffer { [light::commands::push_set2] [full::descriptors::push_set2] }
-    310 c"vkCmdPushDescriptorSetWithTemplate2" CmdPushDescriptorSetWithTemplate2KHR light: false, full: true, command_buffer { [] [full::descriptors::push_with_template2] }
-    311 c"vkCmdPushDescriptorSetWithTemplate2KHR" CmdPushDescriptorSetWithTemplate2KHR light: false, full: true, command_buffer { [] [full::descriptors::push_with_template2] }
-    312 c"vkCmdSetRenderingAttachmentLocations" CmdSetRenderingAttachmentLocationsKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocationsKHR>] }
-    313 c"vkCmdSetRenderingAttachmentLocationsKHR" CmdSetRenderingAttachmentLocationsKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocationsKHR>] }
-    314 c"vkCmdSetRenderingInputAttachmentIndices" CmdSetRenderingInputAttachmentIndicesKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndicesKHR>] }
-    315 c"vkCmdSetRenderingInputAttachmentIndicesKHR" CmdSetRenderingInputAttachmentIndicesKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndicesKHR>] }
-    316 c"vkCmdSetDepthClampRangeEXT" CmdSetDepthClampRangeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClampRangeEXT>] }
-    317 c"vkCmdDispatchTileQCOM" CmdDispatchTileQCOM light: true, full: false, command_buffer { [light::commands::draw] [] }
-    318 c"vkCmdPushDataEXT" CmdPushDataEXT light: true, full: false, command_buffer { [light::pushes::push_data] [] }
-    319 c"vkCmdDrawIndirectByteCount2EXT" CmdDrawIndirectByteCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
-    320 c"vkCmdDrawIndirect2KHR" CmdDrawIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    321 c"vkCmdDrawIndexedIndirect2KHR" CmdDrawIndexedIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    322 c"vkCmdDrawIndirectCount2KHR" CmdDrawIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    323 c"vkCmdDrawIndexedIndirectCount2KHR" CmdDrawIndexedIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    324 c"vkCmdDrawMeshTasksIndirect2EXT" CmdDrawMeshTasksIndirect2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
-    325 c"vkCmdDrawMeshTasksIndirectCount2EXT" CmdDrawMeshTasksIndirectCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
-    326 c"vkCmdDispatchIndirect2KHR" CmdDispatchIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    287 c"vkCmdSetDescriptorBufferOffsetsEXT" CmdSetDescriptorBufferOffsetsEXT light: true, full: false, command_buffer { [light::sets::set_offsets] [] }
+    288 c"vkCmdBindDescriptorBufferEmbeddedSamplersEXT" CmdBindDescriptorBufferEmbeddedSamplersEXT light: true, full: false, command_buffer { [light::sets::bind_samplers] [] }
+    289 c"vkCmdBeginRendering" CmdBeginRendering light: true, full: true, command_buffer { [light::commands::begin_rendering] [full::store_command::<commands::CmdBeginRendering>] }
+    290 c"vkCmdBeginRenderingKHR" CmdBeginRendering light: true, full: true, command_buffer { [light::commands::begin_rendering] [full::store_command::<commands::CmdBeginRendering>] }
+    291 c"vkCmdEndRendering" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
+    292 c"vkCmdEndRenderingKHR" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
+    293 c"vkCmdEndRendering2KHR" CmdEndRendering2KHR light: true, full: false, command_buffer { [light::commands::end_pass] [] }
+    294 c"vkCmdEndRendering2EXT" CmdEndRendering2KHR light: true, full: false, command_buffer { [light::commands::end_pass] [] }
+    295 c"vkCmdSetDepthBias2EXT" CmdSetDepthBias2EXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBias2EXT>] }
+    296 c"vkMapMemory2" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [full::memory::map2] }
+    297 c"vkMapMemory2KHR" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [full::memory::map2] }
+    298 c"vkUnmapMemory2" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] }
+    299 c"vkUnmapMemory2KHR" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] }
+    300 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [] call [light::shaders::create_objects] [] [full::store_call::<commands::CreateShadersEXT>] }
+    301 c"vkDestroyShaderEXT" DestroyShaderEXT light: true, full: true, device { [full::store_call::<commands::DestroyShaderEXT>] [light::shaders::destroy_object] call [] [] [] }
+    302 c"vkCmdBindShadersEXT" CmdBindShadersEXT light: true, full: true, command_buffer { [light::commands::bind_shaders] [full::store_command::<commands::CmdBindShadersEXT>] }
+    303 c"vkCmdDispatchGraphAMDX" CmdDispatchGraphAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    304 c"vkCmdDispatchGraphIndirectAMDX" CmdDispatchGraphIndirectAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    305 c"vkCmdDispatchGraphIndirectCountAMDX" CmdDispatchGraphIndirectCountAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    306 c"vkCmdBindDescriptorSets2" CmdBindDescriptorSets2KHR light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
+    307 c"vkCmdBindDescriptorSets2KHR" CmdBindDescriptorSets2KHR light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
+    308 c"vkCmdPushConstants2" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
+    309 c"vkCmdPushConstants2KHR" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
+    310 c"vkCmdPushDescriptorSet2" CmdPushDescriptorSet2KHR light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
+    311 c"vkCmdPushDescriptorSet2KHR" CmdPushDescriptorSet2KHR light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
+    312 c"vkCmdPushDescriptorSetWithTemplate2" CmdPushDescriptorSetWithTemplate2KHR light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
+    313 c"vkCmdPushDescriptorSetWithTemplate2KHR" CmdPushDescriptorSetWithTemplate2KHR light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
+    314 c"vkCmdSetDescriptorBufferOffsets2EXT" CmdSetDescriptorBufferOffsets2EXT light: true, full: false, command_buffer { [light::sets::set_offsets2] [] }
+    315 c"vkCmdBindDescriptorBufferEmbeddedSamplers2EXT" CmdBindDescriptorBufferEmbeddedSamplers2EXT light: true, full: false, command_buffer { [light::sets::bind_samplers2] [] }
+    316 c"vkCmdSetRenderingAttachmentLocations" CmdSetRenderingAttachmentLocationsKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocationsKHR>] }
+    317 c"vkCmdSetRenderingAttachmentLocationsKHR" CmdSetRenderingAttachmentLocationsKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocationsKHR>] }
+    318 c"vkCmdSetRenderingInputAttachmentIndices" CmdSetRenderingInputAttachmentIndicesKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndicesKHR>] }
+    319 c"vkCmdSetRenderingInputAttachmentIndicesKHR" CmdSetRenderingInputAttachmentIndicesKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndicesKHR>] }
+    320 c"vkCmdSetDepthClampRangeEXT" CmdSetDepthClampRangeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClampRangeEXT>] }
+    321 c"vkCmdDispatchTileQCOM" CmdDispatchTileQCOM light: true, full: false, command_buffer { [light::commands::draw] [] }
+    322 c"vkCmdPushDataEXT" CmdPushDataEXT light: true, full: false, command_buffer { [light::pushes::push_data] [] }
+    323 c"vkCmdDrawIndirectByteCount2EXT" CmdDrawIndirectByteCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    324 c"vkCmdDrawIndirect2KHR" CmdDrawIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    325 c"vkCmdDrawIndexedIndirect2KHR" CmdDrawIndexedIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    326 c"vkCmdDrawIndirectCount2KHR" CmdDrawIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    327 c"vkCmdDrawIndexedIndirectCount2KHR" CmdDrawIndexedIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    328 c"vkCmdDrawMeshTasksIndirect2EXT" CmdDrawMeshTasksIndirect2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    329 c"vkCmdDrawMeshTasksIndirectCount2EXT" CmdDrawMeshTasksIndirectCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    330 c"vkCmdDispatchIndirect2KHR" CmdDispatchIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
 }

@@ -1,13 +1,14 @@
 //! Records draws, binds and the scopes that they are in.
 
 use super::prelude::*;
+use crate::trace::Caller;
 use pcreplay_calls::Arguments;
-use pcreplay_formats::{BindPoint, LayoutId, Pass, PipelineId, ShaderObjectId};
+use pcreplay_formats::{BindPoint, Pass, PipelineId, ShaderObjectId};
 
 #[inline(always)]
 pub fn draw<A: Arguments>(buffer: &mut CommandBuffer, call: &Call<A>) {
     if let Some(draw) = call.draw() {
-        buffer.record_draw(draw);
+        buffer.record_draw(draw, buffer.details(Caller::Draw, call.instances()));
     }
 }
 
@@ -23,7 +24,8 @@ pub fn bind_point(point: vk::PipelineBindPoint) -> BindPoint {
 
 pub fn bind_pipeline(buffer: &mut CommandBuffer, call: &CmdBindPipeline) {
     let pipeline = PipelineId(buffer.device.id(ObjectKind::Pipeline, call.pipeline));
-    buffer.record_inline(Command::BindPipeline { point: bind_point(call.pipeline_bind_point), pipeline });
+    let command = Command::BindPipeline { point: bind_point(call.pipeline_bind_point), pipeline };
+    buffer.record_inline(command, buffer.details(Caller::BindPipeline, 0));
 }
 
 pub fn bind_shader_group(buffer: &mut CommandBuffer, call: &CmdBindPipelineShaderGroupNV) {
@@ -39,40 +41,9 @@ pub fn bind_shaders(buffer: &mut CommandBuffer, call: &Call<CmdBindShadersEXT>) 
         let shader =
             call.shaders().get(index).map_or(0, |&shader| buffer.device.id(ObjectKind::ShaderObject, shader));
         if let Some(stage) = Stages(stages.as_raw()).iter().next() {
-            buffer.record(Command::BindShader { stage, shader: ShaderObjectId(shader) });
+            buffer.record_with_site(Command::BindShader { stage, shader: ShaderObjectId(shader) });
         }
     }
-}
-
-fn record_sets(
-    buffer: &mut CommandBuffer,
-    point: BindPoint,
-    layout: vk::PipelineLayout,
-    first: u32,
-    count: u32,
-) {
-    let layout = LayoutId(buffer.device.id(ObjectKind::Layout, layout));
-    buffer.record_inline(Command::BindSets { point, layout, first, count });
-}
-
-pub fn bind_sets(buffer: &mut CommandBuffer, call: &CmdBindDescriptorSets) {
-    let point = bind_point(call.pipeline_bind_point);
-    record_sets(buffer, point, call.layout, call.first_set, call.descriptor_set_count);
-}
-
-pub fn bind_sets2(buffer: &mut CommandBuffer, call: &Call<CmdBindDescriptorSets2KHR>) {
-    let info = call.bind_descriptor_sets_info();
-    let point = BindPoint::of(Stages(info.stage_flags.as_raw()));
-    record_sets(buffer, point, info.layout, info.first_set, info.descriptor_set_count);
-}
-
-pub fn push_set(buffer: &mut CommandBuffer, call: &CmdPushDescriptorSetKHR) {
-    record_sets(buffer, bind_point(call.pipeline_bind_point), call.layout, call.set, 1);
-}
-
-pub fn push_set2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSet2KHR>) {
-    let info = call.push_descriptor_set_info();
-    record_sets(buffer, BindPoint::of(Stages(info.stage_flags.as_raw())), info.layout, info.set, 1);
 }
 
 fn record_pass(buffer: &mut CommandBuffer, pass: vk::RenderPass) {

@@ -8,7 +8,7 @@ use pcreplay_formats::{
 
 pub fn execute(buffer: &mut CommandBuffer, call: &Call<CmdExecuteGeneratedCommandsEXT>) {
     let info = call.generated_commands_info();
-    buffer.record(Command::ExecuteGenerated {
+    buffer.record_with_site(Command::ExecuteGenerated {
         draw: Draw { call: DrawCall::ExecuteGeneratedCommandsEXT, count: info.max_sequence_count },
         layout: IndirectLayoutId(buffer.device.id(ObjectKind::IndirectLayout, info.indirect_commands_layout)),
         set: ExecutionSetId(buffer.device.id(ObjectKind::ExecutionSet, info.indirect_execution_set)),
@@ -17,7 +17,7 @@ pub fn execute(buffer: &mut CommandBuffer, call: &Call<CmdExecuteGeneratedComman
 
 pub fn execute_nv(buffer: &mut CommandBuffer, call: &Call<CmdExecuteGeneratedCommandsNV>) {
     let info = call.generated_commands_info();
-    buffer.record(Command::ExecuteGenerated {
+    buffer.record_with_site(Command::ExecuteGenerated {
         draw: Draw { call: DrawCall::ExecuteGeneratedCommandsNV, count: info.sequences_count },
         layout: IndirectLayoutId(buffer.device.id(ObjectKind::IndirectLayout, info.indirect_commands_layout)),
         set: ExecutionSetId::NONE,

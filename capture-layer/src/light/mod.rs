@@ -8,6 +8,7 @@ pub mod pipelines;
 pub mod pools;
 pub mod pushes;
 pub mod queues;
+pub mod sets;
 pub mod shaders;
 
 /// The names that nearly all of these modules need.

@@ -2,15 +2,19 @@
 
 use super::objects;
 use super::prelude::*;
+use crate::stack::Pushed;
 use crate::state::UsedLayout;
 use crate::{linux, valid};
-use pcreplay_formats::{LayoutId, Mechanism, Push, PushFlags, PushHeader, StrayPush};
+use pcreplay_formats::{Details, LayoutId, Mechanism, Push, PushFlags, PushHeader, SiteId, StrayPush};
 use std::ffi::c_void;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 /// A push that may crash the driver is written to the file before the driver sees it. That is slow, so it is done only
 /// this many times. A driver that survives these will survive the rest.
 static EARLY_WRITES_LEFT: AtomicU32 = AtomicU32::new(16);
+
+/// Linux maps nothing below this. Such a pointer is a small number that was passed in place of its address.
+const LOWEST_ADDRESS: usize = 4096;
 
 #[inline(always)]
 pub fn push_constants(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants>) {
@@ -44,23 +48,28 @@ pub fn push_data(buffer: &mut CommandBuffer, _: &CmdPushDataEXT) {
 #[inline(always)]
 fn push(buffer: &mut CommandBuffer, layout: UsedLayout, call: &Valid<CmdPushConstants>, flags: PushFlags) {
     let CmdPushConstants { stage_flags, offset, size, p_values, .. } = **call;
-    let flags = flags
-        .with(PushFlags::NULL_DATA, p_values.is_null())
-        .with(PushFlags::DEAD_LAYOUT, layout.is_destroyed);
+    let pushed = Pushed { values: p_values.addr() as u64, size };
+    let session = buffer.device.session.filter(|session| session.is_active());
+    let found = session.map(|session| session.push_site(pushed)).unwrap_or_default();
+    let is_unreadable = found.is_unreadable | (p_values.addr() < LOWEST_ADDRESS);
     let (stages, is_too_long) =
         (Stages(stage_flags.as_raw()), u64::from(offset) + u64::from(size) > buffer.push_limit.into());
     if !buffer.is_recording
-        | p_values.is_null()
+        | is_unreadable
         | layout.is_destroyed
         | (layout.id == LayoutId::NONE)
         | is_too_long
     {
-        return mistaken_push(buffer, layout.id, stages, offset, size, flags, p_values);
+        let flags = flags
+            .with(PushFlags::NULL_DATA, p_values.is_null())
+            .with(PushFlags::UNREADABLE_DATA, is_unreadable && !p_values.is_null() && !is_too_long)
+            .with(PushFlags::DEAD_LAYOUT, layout.is_destroyed);
+        return mistaken_push(buffer, layout.id, stages, [offset, size], flags, p_values, found.site);
     }
     let header = PushHeader { layout: layout.id, stages, offset, size, flags };
     // SAFETY: the push is within the device's limit, so the driver is about to read as many bytes.
     let data = unsafe { valid::slice(p_values.cast(), size) };
-    buffer.record_inline(Command::Push(Push { header, data }));
+    buffer.record_inline(Command::Push(Push { header, data }), Details::new(found.site, 0));
 }
 
 /// Nothing about such a push is trusted, least of all that its data is as long as it says.
@@ -70,26 +79,27 @@ fn mistaken_push(
     buffer: &mut CommandBuffer,
     layout: LayoutId,
     stages: Stages,
-    offset: u32,
-    size: u32,
+    [offset, size]: [u32; 2],
     flags: PushFlags,
     values: *const c_void,
+    site: SiteId,
 ) {
     let header = PushHeader { layout, stages, offset, size, flags };
-    write_early(buffer, header);
+    write_early(buffer, header, site);
     if buffer.is_recording {
         let fitting = size.min(buffer.device.facts.bank_size().saturating_sub(offset));
-        buffer.record(Command::Push(Push { header, data: &linux::readable_bytes(values, fitting as usize) }));
+        let data = &linux::readable_bytes(values, fitting as usize);
+        buffer.record_with(Command::Push(Push { header, data }), Details::new(site, 0));
     }
 }
 
 /// Writes a push that no submit may ever show, because the command buffer isn't recording or the driver may crash.
-fn write_early(buffer: &CommandBuffer, mut header: PushHeader) {
+fn write_early(buffer: &CommandBuffer, mut header: PushHeader, site: SiteId) {
     header.flags = header.flags.with(PushFlags::NOT_RECORDING, !buffer.is_recording);
     let take_turn =
         || EARLY_WRITES_LEFT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
     if !buffer.is_recording || take_turn().is_ok() {
         let event = Event::StrayPush(StrayPush { origin: buffer.origin, header });
-        buffer.device.trace(|trace| trace.frame_event(&event).and_then(|()| trace.flush()));
+        buffer.device.trace(|trace| trace.event_at_once(site, &event));
     }
 }

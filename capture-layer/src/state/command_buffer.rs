@@ -3,9 +3,10 @@
 use super::{Device, UsedLayout};
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
+use crate::trace::Caller;
 use pcreplay_calls::Id;
 use pcreplay_calls::vk::{self, Handle};
-use pcreplay_formats::{Command, Draw, LayoutId, ObjectKind, Origin, Range, Recording};
+use pcreplay_formats::{Command, Details, Draw, LayoutId, ObjectKind, Origin, Range, Recording, SiteId};
 use std::cell::UnsafeCell;
 use std::collections::HashMap;
 use std::sync::atomic::Ordering;
@@ -132,21 +133,37 @@ impl CommandBuffer {
 
     /// Records a command with a copy of the encoder that is made for it. This is for the most frequent ones.
     #[inline(always)]
-    pub fn record_inline(&mut self, command: Command<'_>) {
+    pub fn record_inline(&mut self, command: Command<'_>, details: Details) {
         if self.is_recording {
-            self.recording.record(&command);
+            self.recording.record_with(&command, details);
         }
+    }
+
+    /// The details of a command that the program is recording now.
+    #[inline(always)]
+    pub fn details(&self, caller: Caller, instances: u32) -> Details {
+        Details::new(if self.is_recording { self.device.site(caller) } else { SiteId::NONE }, instances)
     }
 
     /// All of the draw commands share this one copy of the encoder.
     #[inline(never)]
-    pub fn record_draw(&mut self, draw: Draw) {
-        self.record_inline(Command::Draw(draw));
+    pub fn record_draw(&mut self, draw: Draw, details: Details) {
+        self.record_inline(Command::Draw(draw), details);
     }
 
     #[inline(never)]
+    pub fn record_with(&mut self, command: Command<'_>, details: Details) {
+        self.record_inline(command, details);
+    }
+
+    /// Records a command with its site.
+    pub fn record_with_site(&mut self, command: Command<'_>) {
+        self.record_with(command, self.details(Caller::Other, 0));
+    }
+
+    /// Records a command that no finding points at.
     pub fn record(&mut self, command: Command<'_>) {
-        self.record_inline(command);
+        self.record_with(command, Details::default());
     }
 
     pub fn execute(&mut self, secondaries: &[vk::CommandBuffer]) {

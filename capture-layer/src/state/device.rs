@@ -4,13 +4,15 @@ use super::Full;
 use super::registry::Registry;
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
-use crate::trace::{Session, Trace};
+use crate::trace::{Caller, Session, Trace};
 use pcreplay_calls::Function;
 use pcreplay_calls::vk::{self, Handle};
-use pcreplay_formats::{self as formats, CodeId, Event, LayoutId, Object, ObjectKind, Pipeline, Range};
+use pcreplay_formats::{
+    self as formats, CodeId, Event, LayoutId, Object, ObjectKind, Pipeline, Range, SiteId,
+};
 use std::collections::{HashMap, HashSet};
 use std::io;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard};
 
 pub static DEVICES: Registry<Device> = Registry::new();
@@ -39,6 +41,8 @@ pub struct Objects {
     /// Grows whenever a layout's handle gains or loses an id.
     pub layout_changes: AtomicU64,
     pub multiview_passes: HandleMap<()>,
+    /// The bind point of each descriptor update template that pushes.
+    pub template_points: HandleMap<AtomicI32>,
     tables: Mutex<Tables>,
 }
 
@@ -99,6 +103,12 @@ impl Device {
         self.session.inspect(|session| session.event(event));
     }
 
+    /// Where the present call came from.
+    #[inline(always)]
+    pub fn site(&self, caller: Caller) -> SiteId {
+        self.session.map_or(SiteId::NONE, |session| session.site(caller))
+    }
+
     pub fn tables(&self) -> MutexGuard<'_, Tables> {
         lock(&self.objects.tables)
     }
@@ -110,9 +120,11 @@ impl Device {
         handle: impl Handle,
         describe: impl FnOnce(u32) -> Option<Event>,
     ) -> u32 {
+        let has_site = matches!(kind, ObjectKind::Layout | ObjectKind::Pipeline | ObjectKind::ShaderObject);
+        let site = if has_site { self.site(Caller::Other) } else { SiteId::NONE };
         let id = self.trace(|trace| {
             let id = trace.new_id(kind);
-            describe(id).map_or(Ok(()), |event| trace.writer.event(&event)).map(|()| id)
+            describe(id).map_or(Ok(()), |event| trace.writer.event_from(site, &event)).map(|()| id)
         });
         if let (Some(id), handle @ 1..) = (id, handle.as_raw()) {
             self.objects.ids[kind as usize].insert(handle, |slot| slot.store(id, Ordering::Relaxed));

@@ -3,13 +3,16 @@
 mod file;
 mod session;
 mod settings;
+mod sites;
 
 pub use session::Session;
+pub use sites::Caller;
 
 use file::TraceFile;
 use pcreplay_calls::{Batch, ChunkWriter, Record, Submit};
 use pcreplay_formats::{
-    CodeId, Device, DeviceId, Event, Frames, Object, ObjectKind, Recording, Submission, Writer, limits,
+    CodeId, Device, DeviceId, Event, Frames, Object, ObjectKind, Recording, SiteId, Submission, Writer,
+    limits,
 };
 use settings::Settings;
 use std::collections::HashMap;
@@ -32,6 +35,7 @@ pub struct Trace {
     last_ids: HashMap<ObjectKind, u32>,
     codes: HashMap<u128, CodeId>,
     last_code: u32,
+    sites: sites::WrittenSites,
 }
 
 impl Trace {
@@ -47,6 +51,7 @@ impl Trace {
             last_ids: HashMap::new(),
             codes: HashMap::new(),
             last_code: 0,
+            sites: sites::WrittenSites::default(),
         }
     }
 
@@ -64,6 +69,15 @@ impl Trace {
     /// Writes an event that matters only in the frames that the user asked for.
     pub fn frame_event(&mut self, event: &Event) -> io::Result<()> {
         if self.keeps_frame() { self.writer.event(event) } else { Ok(()) }
+    }
+
+    /// Writes an event through to the file, even before the first submit, because the driver may be about to crash.
+    pub fn event_at_once(&mut self, site: SiteId, event: &Event) -> io::Result<()> {
+        if self.keeps_frame() {
+            self.writer.event_from(site, event)?;
+            self.writer.start();
+        }
+        self.flush()
     }
 
     pub fn frame(&self) -> u64 {

@@ -1,8 +1,9 @@
 //! Shares the trace among all of the process's threads, and ends it at an error, a fork or an exit.
 
+use super::sites::KnownSites;
 use super::{Settings, Trace};
 use crate::guard::{guarded, say};
-use crate::linux;
+use crate::{linux, stack};
 use pcreplay_formats::Event;
 use std::io;
 use std::ptr::null_mut;
@@ -15,6 +16,8 @@ static CURRENT: AtomicPtr<Session> = AtomicPtr::new(null_mut());
 
 pub struct Session {
     pub is_full: bool,
+    /// `None` if the user has turned sites off.
+    pub(super) sites: Option<KnownSites>,
     active: AtomicBool,
     trace: Mutex<Trace>,
 }
@@ -47,8 +50,10 @@ impl Session {
     }
 
     fn new(settings: Settings) -> Self {
+        linux::prepare_fingerprints();
         Self {
             is_full: settings.full,
+            sites: (settings.sites && stack::IS_SUPPORTED).then(KnownSites::default),
             active: AtomicBool::new(true),
             trace: Mutex::new(Trace::new(settings)),
         }

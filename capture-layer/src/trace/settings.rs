@@ -11,6 +11,7 @@ pub struct Settings {
     pub file: PathBuf,
     pub frames: Frames,
     pub full: bool,
+    pub sites: bool,
     /// The folder in which `pcreplay capture` learns what its run's processes did.
     pub run: Option<PathBuf>,
 }
@@ -35,6 +36,7 @@ impl Settings {
             file: std::path::absolute(&file).unwrap_or(file),
             frames: setting("PCREPLAY_FRAMES", "frames").map_or(Frames::ALL, frames),
             full: setting("PCREPLAY_FULL", "full").is_some_and(|value| switch("PCREPLAY_FULL", value)),
+            sites: setting("PCREPLAY_SITES", "sites").is_none_or(|value| switch("PCREPLAY_SITES", value)),
             run: env::var_os("PCREPLAY_RUN").map(PathBuf::from).filter(|run| run.is_absolute()),
         })
     }

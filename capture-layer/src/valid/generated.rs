@@ -259,6 +259,10 @@ impl Valid<commands::CmdBeginVideoCodingKHR> {
 impl Valid<commands::CmdEndVideoCodingKHR> {
     pub fn end_coding_info(&self) -> &Valid<vk::VideoEndCodingInfoKHR<'static>> { unsafe { required(slice(self.p_end_coding_info.cast(), 1)) } }
 }
+impl Valid<commands::CmdSetDescriptorBufferOffsetsEXT> {
+    pub fn buffer_indices(&self) -> &[u32] { unsafe { slice(self.p_buffer_indices.cast(), self.set_count) } }
+    pub fn offsets(&self) -> &[u64] { unsafe { slice(self.p_offsets.cast(), self.set_count) } }
+}
 impl Valid<commands::CmdBeginRendering> {
     pub fn rendering_info(&self) -> &Valid<vk::RenderingInfo<'static>> { unsafe { required(slice(self.p_rendering_info.cast(), 1)) } }
 }
@@ -302,6 +306,12 @@ impl Valid<commands::CmdPushDescriptorSet2KHR> {
 impl Valid<commands::CmdPushDescriptorSetWithTemplate2KHR> {
     pub fn push_descriptor_set_with_template_info(&self) -> &Valid<vk::PushDescriptorSetWithTemplateInfoKHR<'static>> { unsafe { required(slice(self.p_push_descriptor_set_with_template_info.cast(), 1)) } }
 }
+impl Valid<commands::CmdSetDescriptorBufferOffsets2EXT> {
+    pub fn set_descriptor_buffer_offsets_info(&self) -> &Valid<vk::SetDescriptorBufferOffsetsInfoEXT<'static>> { unsafe { required(slice(self.p_set_descriptor_buffer_offsets_info.cast(), 1)) } }
+}
+impl Valid<commands::CmdBindDescriptorBufferEmbeddedSamplers2EXT> {
+    pub fn bind_descriptor_buffer_embedded_samplers_info(&self) -> &Valid<vk::BindDescriptorBufferEmbeddedSamplersInfoEXT<'static>> { unsafe { required(slice(self.p_bind_descriptor_buffer_embedded_samplers_info.cast(), 1)) } }
+}
 impl Valid<commands::CmdDispatchTileQCOM> {
     pub fn dispatch_tile_info(&self) -> &Valid<vk::DispatchTileInfoQCOM> { unsafe { required(slice(self.p_dispatch_tile_info.cast(), 1)) } }
 }
@@ -337,6 +347,10 @@ impl Valid<vk::PushDataInfoEXT> {
 }
 impl Valid<vk::HostAddressRangeConstEXT> {
     pub fn address(&self) -> &[u8] { unsafe { slice(self.address.cast(), self.size) } }
+}
+impl Valid<vk::SetDescriptorBufferOffsetsInfoEXT<'static>> {
+    pub fn buffer_indices(&self) -> &[u32] { unsafe { slice(self.p_buffer_indices.cast(), self.set_count) } }
+    pub fn offsets(&self) -> &[u64] { unsafe { slice(self.p_offsets.cast(), self.set_count) } }
 }
 impl Valid<vk::PushDescriptorSetInfoKHR<'static>> {
     pub fn descriptor_writes(&self) -> &[Valid<vk::WriteDescriptorSet<'static>>] { unsafe { slice(self.p_descriptor_writes.cast(), self.descriptor_write_count) } }

@@ -58,6 +58,11 @@ pub trait Arguments: Copy {
         None
     }
 
+    /// How many instances a direct draw has. It is 0 for any other call.
+    fn instances(&self) -> u32 {
+        0
+    }
+
     /// A function of the command's type, which hands its arguments to `H`.
     fn hook<H: Hook<Self>>() -> Function;
 
@@ -120,7 +125,7 @@ impl Functions {
 }
 
 macro_rules! command {
-    ($name:ident -> $returned:ty, $index:literal, { $($field:ident: $type:ty,)* } $(, draws $call:ident [$($factor:ident),*])?) => {
+    ($name:ident -> $returned:ty, $index:literal, { $($field:ident: $type:ty,)* } $(, draws $call:ident [$($factor:ident),*] $($instances:ident)?)?) => {
         #[doc = concat!("The arguments of `vk", stringify!($name), "`.")]
         #[derive(Clone, Copy)]
         pub struct $name { $(#[doc = concat!("The parameter `", stringify!($field), "`.")] pub $field: $type,)* }
@@ -133,7 +138,12 @@ macro_rules! command {
             fn draw(&self) -> Option<Draw> {
                 let count = [$(self.$factor),*].into_iter().reduce(u32::saturating_mul).unwrap_or(0);
                 Some(Draw { call: DrawCall::$call, count })
-            })?
+            }
+
+            $(#[inline]
+            fn instances(&self) -> u32 {
+                self.$instances
+            })?)?
 
             #[inline]
             fn hook<H: Hook<Self>>() -> Function {

@@ -1,10 +1,13 @@
 //! Unpacks a block of commands.
 
 use super::{
-    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_END, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW,
-    OP_SETS, SLOTS, dictionary_place, fits_a_slot,
+    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_END, OP_INSTANCES, OP_LAST_SITE, OP_PUSH,
+    OP_PUSH_MASK, OP_SAME_DRAW, OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS,
+    SLOTS, dictionary_place, fits_a_slot,
 };
-use crate::{BindPoint, Command, Draw, DrawCall, LayoutId, PipelineId, Push, PushHeader, serial};
+use crate::{
+    BindPoint, Command, Details, Draw, DrawCall, LayoutId, PipelineId, Push, PushHeader, SiteId, serial,
+};
 use bytes::Bytes;
 
 /// Reads one block's commands in order. Cloning it marks a place to come back to.
@@ -84,27 +87,45 @@ impl Decoder {
     /// The next command. `None` means that the block is malformed, or was [done](Self::is_done).
     #[inline(always)]
     pub fn command(&mut self) -> Option<Command<'_>> {
+        self.command_with_details().map(|(command, _)| command)
+    }
+
+    /// The same, and the command's details.
+    #[inline(always)]
+    pub fn command_with_details(&mut self) -> Option<(Command<'_>, Details)> {
         let history = &mut self.history;
         let mut input = Cursor { bytes: &self.block, at: &mut self.at };
-        let mut op = input.byte()?;
-        if op == OP_DEFINE {
-            let (slot, header): (usize, PushHeader) = (input.byte()?.into(), input.serialized()?);
-            if slot >= SLOTS || slot > history.slots.len() || !fits_a_slot(header.size) {
-                return None;
+        let (op, site) = loop {
+            self.last_at = *input.at;
+            match input.byte()? {
+                op @ OP_PUSH..OP_END => {
+                    unpack_push(op, &mut input, history)?;
+                    break (op, usize::from(op) % SLOTS);
+                }
+                OP_SAME_DRAW => break (OP_SAME_DRAW, SITE_OF_DRAWS),
+                OP_DRAW => {
+                    let call = *DrawCall::ALL.get(input.number()? as usize)?;
+                    history.last_draw = Some(Draw { call, count: input.number()? });
+                    break (OP_DRAW, SITE_OF_DRAWS);
+                }
+                OP_DEFINE => {
+                    let (slot, header): (usize, PushHeader) = (input.byte()?.into(), input.serialized()?);
+                    if slot >= SLOTS || slot > history.slots.len() || !fits_a_slot(header.size) {
+                        return None;
+                    }
+                    history.define(slot, header);
+                }
+                OP_INSTANCES => history.instances = input.number()?,
+                op @ OP_SITE..=OP_LAST_SITE => {
+                    history.sites[usize::from(op - OP_SITE)] = SiteId(input.number()?)
+                }
+                op @ OP_BIND..OP_SETS => break (op, SITE_OF_BINDS),
+                op @ OP_SETS..OP_SITE => break (op, SITE_OF_SETS),
+                op => break (op, SITE_OF_OTHERS),
             }
-            history.define(slot, header);
-            op = input.byte()?;
-        }
-        self.last_at = *input.at - 1;
-        match op {
-            OP_PUSH..OP_END => unpack_push(op, &mut input, history)?,
-            OP_DRAW => {
-                let call = *DrawCall::ALL.get(input.number()? as usize)?;
-                history.last_draw = Some(Draw { call, count: input.number()? });
-            }
-            _ => {}
-        }
-        read(op, &mut input, history)
+        };
+        let instances = if site == SITE_OF_DRAWS { history.instances } else { 0 };
+        Some((read(op, &mut input, history)?, Details::new(history.sites[site], instances)))
     }
 
     /// What [`command`](Self::command) last gave, again.
@@ -132,7 +153,7 @@ fn read<'a>(op: u8, input: &mut Cursor<'a, '_>, history: &'a History) -> Option<
         OP_BIND..OP_SETS => {
             Command::BindPipeline { point: point(OP_BIND)?, pipeline: PipelineId(input.number()?) }
         }
-        OP_SETS..OP_PUSH => Command::BindSets {
+        OP_SETS..OP_SITE => Command::BindSets {
             point: point(OP_SETS)?,
             layout: LayoutId(input.number()?),
             first: input.number()?,

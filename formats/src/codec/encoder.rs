@@ -1,10 +1,11 @@
 //! Packs commands. This is the layer's hot path.
 
 use super::{
-    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW, OP_SETS, SLOTS,
-    dictionary_place, fits_a_slot,
+    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_INSTANCES, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW,
+    OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS, SLOTS, dictionary_place,
+    fits_a_slot,
 };
-use crate::{Command, Draw, LayoutId, Push, PushFlags, PushHeader, Stages, serial};
+use crate::{Command, Details, Draw, LayoutId, Push, PushFlags, PushHeader, SiteId, Stages, serial};
 
 /// A block ends with the first command that takes it past this size.
 const BLOCK_BYTES: usize = 64 << 10;
@@ -73,19 +74,42 @@ impl Encoder {
     }
 
     #[inline(always)]
-    pub fn command(&mut self, command: &Command<'_>) {
+    pub fn command(&mut self, command: &Command<'_>, Details { site, instances }: Details) {
         if self.used >= self.limit {
             self.make_room();
         }
         match *command {
-            Command::Push(push) => self.push(push.header, push.data),
-            Command::Draw(draw) => self.draw(draw),
-            Command::BindPipeline { point, pipeline } => self.packed(OP_BIND + point as u8, [pipeline.0]),
+            Command::Push(push) => self.push(push.header, push.data, site),
+            Command::Draw(draw) => {
+                self.site(SITE_OF_DRAWS, site);
+                self.draw(draw, instances);
+            }
+            Command::BindPipeline { point, pipeline } => {
+                self.site(SITE_OF_BINDS, site);
+                self.packed(OP_BIND + point as u8, [pipeline.0]);
+            }
             Command::BindSets { point, layout, first, count } => {
+                self.site(SITE_OF_SETS, site);
                 self.packed(OP_SETS + point as u8, [layout.0, first, count]);
             }
-            _ => self.serialized(&[OP_ANY], command),
+            _ => {
+                self.site(SITE_OF_OTHERS, site);
+                self.serialized(&[OP_ANY], command);
+            }
         }
+    }
+
+    #[inline(always)]
+    fn site(&mut self, place: usize, site: SiteId) {
+        if self.history.sites[place] != site {
+            self.change_site(place, site);
+        }
+    }
+
+    #[inline(never)]
+    fn change_site(&mut self, place: usize, site: SiteId) {
+        self.history.sites[place] = site;
+        self.packed(OP_SITE + place as u8, [site.0]);
     }
 
     #[cold]
@@ -132,7 +156,10 @@ impl Encoder {
     }
 
     #[inline(always)]
-    fn draw(&mut self, draw: Draw) {
+    fn draw(&mut self, draw: Draw, instances: u32) {
+        if std::mem::replace(&mut self.history.instances, instances) != instances {
+            self.packed(OP_INSTANCES, [instances]);
+        }
         if self.history.last_draw.replace(draw) == Some(draw) {
             self.packed(OP_SAME_DRAW, []);
         } else {
@@ -172,13 +199,15 @@ impl Encoder {
     }
 
     #[inline(always)]
-    fn push(&mut self, header: PushHeader, data: &[u8]) {
+    fn push(&mut self, header: PushHeader, data: &[u8], site: SiteId) {
         let PushHeader { layout, stages, offset, size, flags } = header;
         if !fits_a_slot(size) || data.len() != size as usize {
+            self.site(SITE_OF_OTHERS, site);
             return self.odd_push(layout, stages, [offset, size], flags, data);
         }
         let known = self.history.headers.iter().position(|known| *known == header);
         let index = known.unwrap_or_else(|| self.define(layout, stages, [offset, size], flags));
+        self.site(index % SLOTS, site);
         let slot = &mut self.history.slots[index];
         let mut changed = replace_words(&mut slot.words, data.as_chunks().0);
 

@@ -8,7 +8,7 @@ mod encoder;
 pub use decoder::Decoder;
 pub(crate) use encoder::Encoder;
 
-use crate::{Draw, PushHeader};
+use crate::{Draw, PushHeader, SiteId};
 
 /// A bincode `Command` follows.
 const OP_ANY: u8 = 0;
@@ -18,10 +18,15 @@ const OP_DEFINE: u8 = 1;
 const OP_SAME_DRAW: u8 = 2;
 /// A call number and a count follow.
 const OP_DRAW: u8 = 3;
+/// A count follows, which holds for the draws from here on. It is no command of its own.
+const OP_INSTANCES: u8 = 4;
 /// Plus the bind point. A pipeline follows.
 const OP_BIND: u8 = 0x10;
 /// Plus the bind point. A layout, a first set and a count follow.
 const OP_SETS: u8 = 0x18;
+/// Plus a place in [`History::sites`]. Its new site follows. It is no command of its own.
+const OP_SITE: u8 = 0x20;
+const OP_LAST_SITE: u8 = OP_SITE + SITE_OF_OTHERS as u8;
 /// Plus the slot. The words that the slot's last push changed follow.
 const OP_PUSH: u8 = 0x80;
 /// Plus the slot. A mask of changed words follows, and then those words.
@@ -30,6 +35,11 @@ const OP_PUSH_MASK: u8 = 0x90;
 const OP_END: u8 = 0xa0;
 
 const SLOTS: usize = 16;
+/// The places in [`History::sites`] that follow those of the slots.
+const SITE_OF_DRAWS: usize = SLOTS;
+const SITE_OF_BINDS: usize = SLOTS + 1;
+const SITE_OF_SETS: usize = SLOTS + 2;
+const SITE_OF_OTHERS: usize = SLOTS + 3;
 const SLOT_BYTES: usize = 256;
 /// Changed words come in groups, each after a byte that says which of them are in the dictionary.
 const GROUP: usize = 8;
@@ -52,11 +62,15 @@ struct History {
     /// Recent words, each at its [`dictionary_place`].
     dictionary: [u32; 256],
     last_draw: Option<Draw>,
+    instances: u32,
+    /// The last site of each slot's pushes, and of each other kind of command.
+    sites: [SiteId; SITE_OF_OTHERS + 1],
 }
 
 impl Default for History {
     fn default() -> Self {
-        Self { headers: Vec::new(), slots: Vec::new(), dictionary: [0; 256], last_draw: None }
+        let (headers, slots, last_draw, instances, sites) = Default::default();
+        Self { headers, slots, dictionary: [0; 256], last_draw, instances, sites }
     }
 }
 
@@ -65,7 +79,7 @@ impl History {
         self.headers.clear();
         self.slots.clear();
         self.dictionary = [0; 256];
-        self.last_draw = None;
+        (self.last_draw, self.instances, self.sites) = Default::default();
     }
 
     /// Gives `slot` to `header`. The slot is one in use, or the next.

@@ -1,4 +1,5 @@
 //! `format-1.bin` has every kind of chunk, event and command, and `format-1.txt` lists them. Neither may ever change.
+//! The files of format 2 do the same for what that adds.
 
 use crate::listing;
 use pcreplay_formats::*;
@@ -127,7 +128,7 @@ fn sample() -> std::io::Result<Vec<u8>> {
         size: 12,
         flags: PushFlags::INFO_STRUCT,
     };
-    let (mut writer, mut primary) = (Writer::new(Vec::new(), true), Recording::new(origin));
+    let (mut writer, mut primary) = (Writer::of_version(Vec::new(), true, 1), Recording::new(origin));
     writer.code(CodeId(4), &[3, 2, 0x23, 7])?;
     events(origin, header).iter().try_for_each(|event| writer.event(event))?;
     record(&mut primary, header);
@@ -158,6 +159,108 @@ fn format_1_reads_as_it_always_has() {
 #[test]
 fn the_writer_still_writes_format_1() {
     assert_eq!(sample().unwrap(), GOLDEN);
+}
+
+fn sample_with_sites() -> std::io::Result<Vec<u8>> {
+    use pcreplay_formats::sites::*;
+    let source = Some(SourceLine { file: "/a.c".into(), line: 300, text: LineText::Crc(7) });
+    let member = Member {
+        name: "tint".into(),
+        type_name: "float".into(),
+        offset: -4,
+        size: 4,
+        length: 0,
+        is_leaf: true,
+        declared: source.clone(),
+    };
+    let overrun = Some(Overrun { name: "glow".into(), type_name: "Glow".into(), bytes: 8, declared: None });
+    let kinds = [
+        ScalarKind::Untyped,
+        ScalarKind::Float,
+        ScalarKind::Signed,
+        ScalarKind::Unsigned,
+        ScalarKind::Bool,
+        ScalarKind::Pointer,
+    ];
+    let scalars = kinds.map(|kind| Scalar { offset: 0, size: 4, kind, is_element: true }).to_vec();
+    let variable = |evidence| Variable {
+        evidence,
+        overrun: overrun.clone(),
+        is_reordered: false,
+        members: vec![member.clone()],
+        scalars: scalars.clone(),
+    };
+    let frames = vec![FrameState { end: 64, registers: vec![(7, 32)] }];
+    let records = [
+        Record::Module(Module {
+            id: 1,
+            path: b"/game".into(),
+            build_id: vec![9],
+            stamp: Some(FileStamp { size: 2, modified: 3 }),
+            bias: 4096,
+        }),
+        Record::Stack { id: 2, returns: vec![ReturnAddress { module: 1, address: 16 }] },
+        Record::Site {
+            id: SiteId(3),
+            stack: 2,
+            snapshot: Some(Snapshot {
+                values: 40,
+                size: 4,
+                storage: Storage::Static(1),
+                frames,
+                words: vec![(48, 40)],
+            }),
+        },
+        Record::Frame {
+            id: 0,
+            frame: Frame { function: Some("main".into()), source, module: "game".into(), address: 16 },
+        },
+        Record::Frames { stack: 2, frames: vec![0] },
+        Record::Variables {
+            site: SiteId(3),
+            frame: 1,
+            variables: [
+                Evidence::Address,
+                Evidence::OptimisedPointer,
+                Evidence::SharedSlot,
+                Evidence::Reachable,
+            ]
+            .map(variable)
+            .to_vec(),
+        },
+    ];
+    let (mut writer, mut recording) = (Writer::new(Vec::new(), false), Recording::new(Origin::default()));
+    records.iter().try_for_each(|record| writer.site_record(record))?;
+    writer.event_from(SiteId(3), &Event::Destroy(LayoutId(1).into()))?;
+    let (point, header) = (BindPoint::Compute, PushHeader { size: 4, ..PushHeader::default() });
+    let commands = [
+        Command::Push(Push { header, data: &[1; 4] }),
+        Command::Draw(Draw { call: DrawCall::Draw, count: 3 }),
+        Command::BindPipeline { point, pipeline: PipelineId(1) },
+        Command::BindSets { point, layout: LayoutId(1), first: 0, count: 1 },
+        Command::EndPass,
+    ];
+    for round in [1, 1, 200, 0] {
+        (1..).zip(&commands).for_each(|(kind, command)| {
+            recording.record_with(command, Details::new(SiteId(round * kind), round))
+        });
+    }
+    writer.submit(&Submission {
+        number: 1,
+        frame: 1,
+        device: DeviceId(1),
+        queue: 0,
+        label: "",
+        recordings: &[Arc::new(recording)],
+    })?;
+    writer.finish().map(|()| writer.into_output())
+}
+
+#[test]
+fn format_2_is_written_and_read_as_it_always_was() {
+    let golden = include_bytes!("format-2.bin");
+    assert_eq!(sample_with_sites().unwrap(), golden);
+    assert_eq!(listing(golden.to_vec()), include_str!("format-2.txt").lines().collect::<Vec<_>>());
 }
 
 #[test]

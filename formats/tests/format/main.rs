@@ -3,7 +3,7 @@
 mod golden;
 mod round_trip;
 
-use pcreplay_formats::{ChunkKind, Command, Decoder, Found, Reader};
+use pcreplay_formats::{ChunkKind, Command, Decoder, Details, Found, Reader};
 
 /// All that a trace holds, a line for each event, command and other chunk.
 fn listing(bytes: Vec<u8>) -> Vec<String> {
@@ -24,7 +24,20 @@ fn listing(bytes: Vec<u8>) -> Vec<String> {
                 lines.push(format!("{id:?} {:?}", code.as_ref()));
             }
             ChunkKind::BLOCK => {
-                decode(&reader.payload(&header).unwrap(), |command| lines.push(format!("{command:?}")))
+                let mut decoder = Decoder::default();
+                decoder.start(reader.payload(&header).unwrap());
+                while let Some((command, details)) = decoder.command_with_details() {
+                    let is_plain = details == Details::default();
+                    lines.push(if is_plain {
+                        format!("{command:?}")
+                    } else {
+                        format!("{command:?} {details:?}")
+                    });
+                }
+                assert!(decoder.is_done());
+            }
+            ChunkKind::SITES => {
+                lines.extend(reader.sites(&header).unwrap().iter().map(|record| format!("{record:?}")))
             }
             ChunkKind::RECORDING => lines.push(format!("{offset}: {:?}", reader.recording(offset).unwrap())),
             ChunkKind::SUBMIT => lines.push(format!("{:?}", reader.submit(&header).unwrap())),

@@ -37,6 +37,13 @@ impl App {
                 self.warned_of_unsaved = true;
                 self.say("The edits aren't saved: W saves them, and q again drops them.");
             }
+            Some(Action::Editor) => {
+                let site = self.moment.as_ref().and_then(|moment| moment.site.as_ref());
+                let source = site
+                    .and_then(|site| site.frame().source.as_ref())
+                    .context("This command has no source line")?;
+                return Ok(Flow::Run(Box::new(crate::editor::command(source)?)));
+            }
             Some(action) => self.act(action)?,
             None => {}
         }
@@ -89,6 +96,10 @@ impl App {
                 self.notation = after[self.notation as usize];
             }
             Action::Device => self.toggle_device(),
+            Action::Source => {
+                self.shows_source = !self.shows_source;
+                self.set_focus(Pane::Commands);
+            }
             Action::Picture => self.cycle_picture()?,
             Action::Mark => {
                 self.marks_draw = !self.marks_draw;
@@ -103,7 +114,7 @@ impl App {
             Action::Save => self.ask_for_file()?,
             Action::Help => (self.overlay, self.scroll) = (Some(Overlay::Help), 0),
             Action::Close => self.close(),
-            Action::Quit => {}
+            Action::Quit | Action::Editor => {}
         }
         Ok(())
     }
@@ -112,7 +123,9 @@ impl App {
         match pane {
             Pane::Bank | Pane::Byte => self.move_byte(16 * lines),
             Pane::Members => self.select_member(self.member.saturating_add_signed(lines as isize)),
-            Pane::Verdict | Pane::Device => self.scroll = self.scroll.saturating_add_signed(lines as isize),
+            Pane::Verdict | Pane::Device | Pane::Source => {
+                self.scroll = self.scroll.saturating_add_signed(lines as isize)
+            }
             Pane::Commands | Pane::Legend | Pane::Picture => self.step(lines)?,
         }
         Ok(())
@@ -143,6 +156,7 @@ impl App {
 
     fn cycle_focus(&mut self, direction: Direction) {
         let mut panes = vec![Pane::Commands, Pane::Bank, Pane::Members, Pane::Verdict];
+        panes.extend(self.is_on_screen(Pane::Source).then_some(Pane::Source));
         panes.extend(self.deliveries.as_ref().map(|_| Pane::Device));
         self.set_focus(cycle(&panes, self.focus, direction));
     }
@@ -153,6 +167,7 @@ impl App {
 
     fn toggle_device(&mut self) {
         self.deliveries = if self.deliveries.is_some() { None } else { Some(Deliveries::default()) };
+        self.shows_source = false;
         if self.picture_size != PictureSize::IfRoom {
             self.picture_size = PictureSize::Closed;
         }
@@ -169,7 +184,7 @@ impl App {
             _ if self.is_on_screen(Pane::Picture) => PictureSize::Large,
             _ => PictureSize::Small,
         };
-        self.deliveries = None;
+        (self.deliveries, self.shows_source) = (None, false);
         self.set_focus(Pane::Commands);
         Ok(())
     }
@@ -178,6 +193,8 @@ impl App {
     fn close(&mut self) {
         if self.focus != Pane::Commands {
             self.set_focus(Pane::Commands);
+        } else if self.shows_source {
+            self.shows_source = false;
         } else if self.deliveries.is_some() {
             self.deliveries = None;
         } else if matches!(self.picture_size, PictureSize::Small | PictureSize::Large) {

@@ -34,6 +34,7 @@ pub enum Pane {
     Byte,
     Picture,
     Device,
+    Source,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,6 +67,8 @@ pub struct Message {
 pub enum Flow {
     GoOn,
     Suspend,
+    /// Lend the terminal to this program.
+    Run(Box<std::process::Command>),
     Quit,
     Interrupt,
 }
@@ -94,6 +97,7 @@ pub struct App {
     pub watch: Option<Watch>,
 
     pub focus: Pane,
+    pub shows_source: bool,
     /// `None` merges the stages.
     pub view: Option<Stage>,
     pub notation: Notation,
@@ -140,6 +144,7 @@ impl App {
             query: None,
             watch: None,
             focus: Pane::Commands,
+            shows_source: false,
             view: None,
             notation: Notation::Hex,
             byte: 0,
@@ -194,7 +199,7 @@ impl App {
     }
 
     /// No error ends the inspector once it has started: the rest of the trace may still be worth a look.
-    fn report<T>(&mut self, result: Result<T>) -> Option<T> {
+    pub fn report<T>(&mut self, result: Result<T>) -> Option<T> {
         let failure = |error| Message { text: printable(&format!("{error:#}")), is_failure: true };
         result.map_err(|error| self.message = Some(failure(error))).ok()
     }

@@ -42,7 +42,7 @@ impl App {
         (self.message, self.seek) = (None, None);
         match pane {
             _ if self.overlay.is_some() => self.move_in_overlay(direction.sign()),
-            Some(pane @ (Pane::Bank | Pane::Members | Pane::Verdict | Pane::Device)) => {
+            Some(pane @ (Pane::Bank | Pane::Members | Pane::Verdict | Pane::Device | Pane::Source)) => {
                 self.set_focus(pane);
                 self.move_in(pane, direction.sign())?;
             }
@@ -70,8 +70,10 @@ impl App {
             (Some(Target::Stretch(commands)), _) => self.go_to_stretch(commands)?,
             _ => {}
         }
-        if let Some(pane @ (Pane::Commands | Pane::Bank | Pane::Members | Pane::Verdict | Pane::Device)) =
+        if let Some(
             pane
+            @ (Pane::Commands | Pane::Bank | Pane::Members | Pane::Verdict | Pane::Device | Pane::Source),
+        ) = pane
         {
             self.set_focus(pane);
         }

@@ -3,10 +3,11 @@
 use super::wording::sentence;
 use super::{Row, Timeline};
 use pcreplay_analysis::{
-    Bank, ByteSet, Catalog, Fault, Field, Machine, Problem, Program, Rule, Severity, Span, StageUse, Step,
-    Trace, Verdict, Write,
+    Bank, ByteSet, Catalog, Excerpt, Fault, Field, Machine, Problem, Program, Rule, Severity, Site, Span,
+    StageUse, Step, Trace, Verdict, Write,
 };
 use pcreplay_formats::{BindPoint, LayoutId, PipelineId, Result, Stage, Stages};
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 /// How far a draw looks back for the draw before it, and any other command forward for the next draw.
@@ -21,6 +22,9 @@ pub struct Moment {
     pub faults: Vec<Fault>,
     pub problems: Vec<Problem>,
     pub members: Vec<Member>,
+    pub site: Option<Site>,
+    /// The source line of each of its frames, read when it is first shown.
+    excerpts: Vec<OnceCell<Excerpt>>,
     /// The draw's pipeline, or else those that are bound.
     pub pipelines: Vec<PipelineId>,
     /// This command if it is a draw, else the next draw of its submit.
@@ -93,7 +97,10 @@ impl Moment {
         let programs: Vec<_> =
             points().filter_map(|point| step.machine.program(point, step.catalog())).collect();
         let uses = programs.iter().flat_map(|program| program.stages(step.catalog()));
+        let site = step.site();
         Self {
+            excerpts: vec![OnceCell::new(); site.as_ref().map_or(0, |site| site.stack.len())],
+            site,
             row: Row::of(step),
             label: step.label(),
             sentence: sentence(step),
@@ -116,6 +123,17 @@ impl Moment {
 
     pub fn catalog(&self) -> &Catalog {
         self.trace.catalog()
+    }
+
+    pub fn excerpt(&self, frame: usize) -> Option<&Excerpt> {
+        let source = self.site.as_ref()?.stack[frame].source.as_ref()?;
+        Some(self.excerpts[frame].get_or_init(|| Excerpt::of(source)))
+    }
+
+    /// The host's member that a member of the block came from.
+    pub fn host_member(&self, member: &Member) -> Option<String> {
+        let mut stages = self.uses().filter(|uses| uses.stage == member.stage);
+        stages.next()?.host_member(member.field.offset, self.machine.bank(), self.catalog())
     }
 
     pub fn severity_of(&self, rule: Rule) -> Severity {

@@ -20,6 +20,7 @@ fn columns<const N: usize>(area: Rect, widths: [Constraint; N]) -> [Rect; N] {
 pub fn arrange(app: &App, screen: Rect, body: Rect) -> Vec<(Pane, Rect)> {
     let bank_width = bank::width(app) + if is_roomy(screen) { 4 } else { 1 };
     let asked = match (&app.deliveries, app.picture_size) {
+        _ if app.shows_source => Some(Pane::Source),
         (Some(_), _) => Some(Pane::Device),
         (None, PictureSize::Small | PictureSize::Large) => Some(Pane::Picture),
         _ => None,
@@ -41,7 +42,12 @@ pub fn arrange(app: &App, screen: Rect, body: Rect) -> Vec<(Pane, Rect)> {
 /// Everything at once.
 fn wide(app: &App, body: Rect, bank_width: u16, asked: Option<Pane>) -> Vec<(Pane, Rect)> {
     let has_picture = app.picture_size == PictureSize::IfRoom && app.trace().reader().is_full();
-    let extra = asked.or(has_picture.then_some(Pane::Picture));
+    let has_line = app
+        .moment
+        .as_ref()
+        .and_then(|moment| moment.site.as_ref())
+        .is_some_and(|site| site.frame().source.is_some());
+    let extra = asked.or(has_picture.then_some(Pane::Picture)).or(has_line.then_some(Pane::Source));
     let [main, right] = columns(body, [Fill(1), Length((body.width - bank_width) * 5 / 9)]);
     let [top, verdict] = rows(main, [Fill(1), Length((body.height / 4).max(8))]);
     let [commands, middle] = columns(top, [Fill(1), Length(bank_width)]);

@@ -73,6 +73,11 @@ fn hints(app: &App) -> Vec<(bool, &'static str, &'static str)> {
     let shows = |pane| app.targets.iter().any(|target| target.1 == Target::Pane(pane));
     let (is_edited, is_full) = (app.versions.len() > 1, app.trace().reader().is_full());
     let is_faulty_draw = app.moment.as_ref().is_some_and(|moment| !moment.faults.is_empty());
+    let has_line = app
+        .moment
+        .as_ref()
+        .and_then(|moment| moment.site.as_ref())
+        .is_some_and(|site| site.frame().source.is_some());
     let mut hints = match (&app.overlay, app.focus) {
         (Some(Overlay::Help), _) => return vec![(true, "j k", "scroll")],
         (Some(Overlay::Menu(_)), _) => return vec![(true, "j k", "move"), (true, "Enter", "choose")],
@@ -89,7 +94,7 @@ fn hints(app: &App) -> Vec<(bool, &'static str, &'static str)> {
             (true, "e", "edit"),
             (true, "w", "watch"),
         ],
-        (None, Pane::Verdict | Pane::Device) => vec![(true, "j k", "scroll")],
+        (None, Pane::Verdict | Pane::Device | Pane::Source) => vec![(true, "j k", "scroll")],
         (None, _) => vec![
             (problem.is_some_and(|problem| problem.cause.is_some()), "Enter", "guilty push"),
             (app.can_go_back(), "Backspace", "back"),
@@ -97,6 +102,8 @@ fn hints(app: &App) -> Vec<(bool, &'static str, &'static str)> {
             (true, "n", "next finding"),
             (is_faulty_draw, "a", "apply fix"),
             (problem.is_some() && !shows(Pane::Members), "v", "more"),
+            (has_line && !shows(Pane::Source), "C", "source"),
+            (has_line && shows(Pane::Source), "o", "editor"),
             (shows(Pane::Picture), "M", "mark"),
             (is_full, "p", "picture"),
             (app.version().listing.filter().is_some(), "Esc", "no filter"),

@@ -17,6 +17,7 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment) {
     let (mut lines, mut owners) = (Vec::new(), Vec::new());
     for (index, member) in moment.members.iter().enumerate() {
         lines.extend(Shown { app, moment, member }.lines(index == app.member, canvas.width()));
+        lines.extend(moment.host_member(member).map(|host| Line::styled(format!("   host: {host}"), FAINT)));
         owners.resize(lines.len(), index);
     }
     if lines.is_empty() {

@@ -13,6 +13,7 @@ mod legend;
 mod members;
 mod menu;
 mod picture;
+mod source;
 mod theme;
 mod verdict;
 
@@ -76,6 +77,7 @@ fn draw_pane(canvas: &mut Canvas<'_>, app: &App, pane: Pane, scroll: usize) -> u
     match pane {
         Pane::Verdict => return verdict::draw(canvas, app, moment, scroll),
         Pane::Device => return device::draw(canvas, app, moment, scroll),
+        Pane::Source => return source::draw(canvas, moment, scroll),
         Pane::Commands => commands::draw(canvas, app, moment),
         Pane::Bank => bank::draw(canvas, app, moment),
         Pane::Members => members::draw(canvas, app, moment),

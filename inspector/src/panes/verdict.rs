@@ -4,7 +4,7 @@ use super::canvas::{Canvas, wrap};
 use super::theme::{self, FAINT, GOOD, PLAIN, STRONG};
 use crate::app::App;
 use crate::model::{Moment, name_of};
-use pcreplay_analysis::{CompatibilityClass, Problem};
+use pcreplay_analysis::{CompatibilityClass, Problem, Site, describe_frame};
 use pcreplay_formats::LayoutId;
 use ratatui::text::{Line, Span};
 
@@ -31,6 +31,8 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment, scroll: usize) 
         );
         canvas.title(name, Vec::new());
         let mut lines = wrap(&moment.sentence, width, PLAIN);
+        let frame = moment.site.as_ref().map(Site::frame).filter(|frame| frame.source.is_some());
+        lines.extend(frame.into_iter().flat_map(|frame| wrap(&describe_frame(frame), width, FAINT)));
         if app.trace().totals().pushes == 0 && !app.version().is_indexing() {
             lines.extend(wrap(
                 "This trace has no pushes: the program used no push constants.",
@@ -59,6 +61,13 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment, scroll: usize) 
             lines.extend(wrap(&format!("Fix: {}", problem.fix), width, STRONG));
         } else {
             lines.extend(wrap(&format!("{} Fix: {}", problem.what, problem.fix), width, PLAIN));
+        }
+        for site in problem.sites.iter().filter(|site| site.frame().source.is_some()).take(2) {
+            lines.extend(wrap(
+                &format!("{}: {}", site.role.name(), describe_frame(site.frame())),
+                width,
+                FAINT,
+            ));
         }
         let vuid = problem.vuid.as_ref().filter(|_| index > 0 || vuid_in_title.is_none());
         lines.extend(vuid.into_iter().flat_map(|vuid| wrap(vuid, width, FAINT)));

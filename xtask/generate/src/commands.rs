@@ -82,7 +82,9 @@ pub fn generate<'a>(registry: &Registry<'a>, commands: &[Command<'a>]) -> String
         let fields: String = parameters[1..].iter().map(|it| registry.declaration(it)).collect();
         let draw = command.line.and_then(Line::draw).map(|draw| {
             let factors: Vec<_> = draw.iter().skip(2).map(|factor| field(factor)).collect();
-            format!(", draws {} [{}]", &rust_name["Cmd".len()..], factors.join(", "))
+            let has_instances = parameters.iter().any(|it| it.name == "instanceCount");
+            let instances = if has_instances { " instance_count" } else { "" };
+            format!(", draws {} [{}]{instances}", &rust_name["Cmd".len()..], factors.join(", "))
         });
         text += &format!(
             "command!({rust_name} -> {returned}, {index}, {{\n{fields}}}{});\n",

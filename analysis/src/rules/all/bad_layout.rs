@@ -26,7 +26,7 @@ rule! {
     /// ```
     name: "bad-layout",
     severity: |_| Severity::Error,
-    check: Check::Ranges(CallCheck { clauses: CLAUSES, vuid }),
+    check: Check::Ranges(CallCheck { clauses: CLAUSES, vuid, refine: |_, _, _| None }),
 }
 
 const CLAUSES: &[Clause<RangesCall>] = clauses! { call:
@@ -34,7 +34,7 @@ const CLAUSES: &[Clause<RangesCall>] = clauses! { call:
         => "names one stage in two ranges", "Give each stage one range that spans all its bytes.";
     "offset-00294" if call.any(|range| u64::from(range.offset) >= call.limit)
         => "has a range that starts past the device's maxPushConstantsSize", "Move data to a buffer.";
-    "offset-00295" if call.any(|range| !range.offset.is_multiple_of(4)) => "has a range whose offset is no multiple of 4", "Use whole words.";
+    "offset-00295" if call.any(|range| !range.offset.is_multiple_of(4)) => "has a range whose offset is no multiple of 4", "Start the range at the offset of the block's first member, rounded down to a multiple of 4.";
     "size-00296" if call.any(|range| range.size == 0) => "has a range of size 0", "Leave the range out.";
     "size-00297" if call.any(|range| !range.size.is_multiple_of(4))
         => "has a range whose size is no multiple of 4", "Round the size up to whole words.";

@@ -13,7 +13,7 @@ rule! {
     /// | `-offset-01796` | It overlaps a range, and omits one of that range's stages |
     /// | `-offset-00368`, `-size-00369` | The offset or the size is no multiple of 4 |
     /// | `-offset-00370`, `-size-00371` | The offset or the end is past `maxPushConstantsSize` |
-    /// | `-size-arraylength`, `-pValues-parameter` | The size is 0, or the data is null |
+    /// | `-size-arraylength`, `-pValues-parameter` | The size is 0, or the data is null or can't be read |
     /// | `-stageFlags-requiredbitmask`, `-stageFlags-parameter` | It has no stage, or an unknown bit |
     /// | `-layout-parameter`, `-commonparent` | The layout is unknown or destroyed, or another device's |
     /// | `-commandBuffer-recording` | The command buffer is not recording |
@@ -27,14 +27,15 @@ rule! {
     /// vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_VERTEX_BIT, 0, 16, &block);
     /// ```
     ///
-    /// Fix: push whole words, inside a range, with all of that range's stages.
+    /// Fix: push whole words, inside a range, with all of that range's stages. Where two stages' ranges overlap by mistake, move
+    /// one of the ranges instead, or each stage's push would overwrite the other's.
     ///
     /// ```c
     /// vkCmdPushConstants(commands, layout, range.stageFlags, 0, 16, &block);
     /// ```
     name: "bad-push",
     severity: |_| Severity::Error,
-    check: Check::Push(CallCheck { clauses: CLAUSES, vuid }),
+    check: Check::Push(CallCheck { clauses: CLAUSES, vuid, refine }),
 }
 
 const CLAUSES: &[Clause<PushCall>] = clauses! { push:
@@ -52,7 +53,8 @@ const CLAUSES: &[Clause<PushCall>] = clauses! { push:
     "stageFlags-requiredbitmask" if push.header.stages.is_empty() => "names no stage", "Pass the stages of the range that it fills.";
     "stageFlags-parameter" if push.header.stages != Stages::ALL && !push.header.stages.without(Stages::KNOWN).is_empty()
         => "has a bit in its stageFlags that is no shader stage", "Pass VkShaderStageFlagBits, not pipeline stages.";
-    "pValues-parameter" if push.header.flags.has(PushFlags::NULL_DATA) => "has null data", "Pass a pointer to the bytes.";
+    "pValues-parameter" if push.header.flags.has(PushFlags::NULL_DATA) || push.header.flags.has(PushFlags::UNREADABLE_DATA)
+        => "has null data", "Pass a pointer to the bytes.";
     "layout-parameter" if push.ranges.is_none() || push.header.flags.has(PushFlags::DEAD_LAYOUT)
         => "uses a layout that is unknown or destroyed", "Keep the layout alive while you push through it.";
     "commonparent" if push.has_foreign_layout => "uses a layout of another device", "Make a layout for each device.";
@@ -62,6 +64,64 @@ const CLAUSES: &[Clause<PushCall>] = clauses! { push:
         => "is in a pool whose queue family has neither graphics nor compute", "Allocate the command buffer from a graphics or compute pool.";
     "videocoding" if push.is_in_video_scope => "is inside a video coding scope", "Push before the scope begins, or after it ends.";
 };
+
+fn refine(step: &Step<'_>, ending: &str, words: &mut Words) -> Option<()> {
+    let (header, catalog) = (step.push()?, step.catalog());
+    let (span, class) = (Span::sized(header.offset, header.size), catalog.class(header.layout)?);
+    let ranges = catalog.ranges(class);
+    let own = ranges.iter().find(|range| range.stages.meets(header.stages));
+    if ending.starts_with("offset-0179") || ending.ends_with("parent") {
+        words.sites.extend(catalog.site_of(Role::Layout, header.layout));
+        words.subject.bytes = Some((class, span));
+    }
+    let variable = step.variables().first().filter(|it| {
+        !it.members[0].is_leaf && (it.members[0].offset, it.members[0].size) == (0, header.size)
+    });
+    if let Some(variable) =
+        variable.filter(|_| ["offset-01795", "size-00369", "size-00371"].contains(&ending))
+    {
+        words.what += &format!(
+            " It pushes {}, which has {} bytes.",
+            crate::host::describe_object(variable),
+            header.size
+        );
+        words.subject.host = crate::host::identity(variable);
+    }
+    match (ending, own) {
+        ("pValues-parameter", _) if header.flags.has(PushFlags::UNREADABLE_DATA) => {
+            words.title = "a push has data that can't be read".into();
+            words.what =
+                words.what.replace("has null data", "has data that can't be read, which crashes the driver");
+            words.fix =
+                "Pass the address of the bytes, and not their value or a pointer that has been freed.".into();
+        }
+        ("offset-01795", None) => {
+            words.fix = format!(
+                "Give the layout a {} range that covers the block, or push for the stages that it has.",
+                header.stages
+            )
+        }
+        ("offset-01795", Some(own)) if own.size == header.size && own.offset != header.offset => {
+            words.fix = format!(
+                "Push at offset {}. A push's offset counts from byte 0 of the bank, and not from the start of its range.",
+                own.offset
+            );
+        }
+        ("offset-01796", Some(own)) => {
+            let other = ranges
+                .iter()
+                .find(|range| !range.stages.meets(header.stages) && span.overlaps((*range).into()))?;
+            words.title = format!("the ranges of {} and {} overlap", own.stages, other.stages);
+            words.fix = format!(
+                "All stages share one bank. If {} and {} have different data, give them ranges that don't overlap, and the same offsets in their \
+                 blocks and pushes: with both stages named, each push would overwrite the other. Name both only if they share these bytes.",
+                own.stages, other.stages
+            );
+        }
+        _ => {}
+    }
+    Some(())
+}
 
 /// A push through an unknown layout is not judged by ranges.
 fn is_in_range(push: &PushCall, stage: Stage) -> bool {
@@ -76,7 +136,7 @@ fn omits_a_stage(push: &PushCall, range: &Range) -> bool {
         && !(range.stages & Stages::KNOWN).without(push.header.stages).is_empty()
 }
 
-fn vuid(ending: &str, is_push_constants2: bool) -> Option<String> {
+pub fn vuid(ending: &str, is_push_constants2: bool) -> Option<String> {
     Some(match ending {
         _ if !is_push_constants2 => format!("VUID-vkCmdPushConstants-{ending}"),
         // The structure has one handle, so the specification gives it no rule on common parents.

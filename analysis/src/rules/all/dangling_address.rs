@@ -48,18 +48,24 @@ fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
     let target = at.catalog.addresses.find(at.machine.device.id, address, at.submit_command);
     target
         .is_none_or(|target| target.destroyed.is_some())
-        .then(|| Blame { span, culprit: bank.writer(stage, span.start).copied() })
+        .then(|| Blame::new(span, bank.writer(stage, span.start).copied()))
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
-    let Phrases { reads, command, stage, .. } = draw.phrases(fault)?;
+    let Phrases { reads, members, push, stage, .. } = draw.phrases(fault)?;
     let address = draw.machine.bank.value(stage, fault.span)?;
     let target = draw.catalog.describe_address(draw.machine.device.id, address, draw.submit.command);
-    Some(Words {
-        what: format!(
-            "{reads}. Command {command} pushed an address that lies in no live buffer at submit: {target}."
+    let words = Words::new(
+        format!("the address in {members} lies in no live buffer"),
+        format!(
+            "{reads}. {} put an address there that lies in no live buffer at submit: {target}.",
+            capitalised(&push)
         ),
-        fix: "Push a live buffer's address or null, and keep the buffer until the submit has finished."
-            .into(),
+        "Push what vkGetBufferDeviceAddress gave for the buffer, and keep that buffer until the submit has finished. Push null only if the shader doesn't follow it.",
+        draw.sites(fault, &[Role::Push, Role::Shader, Role::Draw]),
+    );
+    Some(match draw.mismatch_behind(fault.stage, fault.span) {
+        Some(mismatch) => words.caused_by(mismatch.words(&draw.machine.bank)),
+        None => words,
     })
 }

@@ -14,7 +14,8 @@ rule! {
     /// vkCmdDraw(commands, 36, 1, 0, 0);                   // the mesh pipeline reads 0..64
     /// ```
     ///
-    /// Fix: push again through the pipeline's own layout, or give all layouts the same ranges.
+    /// Fix: push again through the pipeline's own layout. Giving both layouts the same ranges helps only if the other push was
+    /// meant for this draw.
     ///
     /// ```c
     /// vkCmdPushConstants(commands, mesh_layout, VK_SHADER_STAGE_VERTEX_BIT, 0, 64, &model);
@@ -34,11 +35,19 @@ fn find(state: &State<'_>, found: &mut Found) {
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
-    let Phrases { reads, command, culprit_layout, layout, ranges, .. } = draw.phrases(fault)?;
-    Some(Words {
-        what: format!(
-            "{reads}. Command {command} wrote them through {culprit_layout}, but it needs {layout} ({ranges})."
+    let Phrases { reads, members, stage, push, culprit_layout, layout, ranges, .. } = draw.phrases(fault)?;
+    Some(Words::new(
+        format!("the {stage} shader reads {members} from a push through another layout"),
+        format!(
+            "{reads}. {} wrote them through {culprit_layout}, but it needs {layout} ({ranges}).",
+            capitalised(&push)
         ),
-        fix: format!("Push them through {layout} before the draw, or give both layouts the same ranges."),
-    })
+        format!(
+            "Push them through {layout} before the draw. Equal ranges help only if that push is meant for it."
+        ),
+        draw.sites(fault, &[Role::Push, Role::Draw, Role::Shader, Role::Layout])
+            .into_iter()
+            .chain(draw.catalog.site_of(Role::Layout, fault.culprit?.layout))
+            .collect(),
+    ))
 }

@@ -39,16 +39,18 @@ fn find(state: &State<'_>, found: &mut Found) {
 }
 
 fn blame(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
-    Some(Blame { span: suspect.span, culprit: at.machine.last_pushes[at.point as usize] })
+    Some(Blame::new(suspect.span, at.machine.last_pushes[at.point as usize]))
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
-    let Phrases { owner, command, culprit_layout, layout, ranges, .. } = draw.phrases(fault)?;
-    Some(Words {
-        what: format!(
-            "The last push before {owner} draws, command {command}, went through {culprit_layout} and not {layout} ({ranges}). \
+    let Phrases { owner, push, culprit_layout, layout, ranges, .. } = draw.phrases(fault)?;
+    Some(Words::new(
+        "the last push before a draw went through another layout",
+        format!(
+            "The last push before {owner} draws, {push}, went through {culprit_layout} and not {layout} ({ranges}). \
              Every byte that is read is right, but the Vulkan Guide asks that the last push be compatible."
         ),
-        fix: format!("Push through {layout} last."),
-    })
+        format!("Push through {layout} last."),
+        draw.sites(fault, &[Role::Push, Role::Draw]),
+    ))
 }

@@ -32,13 +32,19 @@ fn find(state: &State<'_>, found: &mut Found) {
     }
 }
 
-fn explain(draw: &DrawStep<'_>, _: &Fault) -> Option<Words> {
+fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
     let ranges = draw
         .stages()
         .iter()
         .map(|uses| format!("{} has ({})", uses.stage, draw.catalog.describe_ranges(uses.class)));
-    Some(Words {
-        what: format!("The bound shader objects have different ranges: {}.", some_of(ranges)),
-        fix: "Make them all with the same ranges, even those that read none.".into(),
-    })
+    let shaders = draw.machine.bindings[draw.point as usize]
+        .shaders
+        .iter()
+        .filter_map(|bound| draw.catalog.site_of(Role::Pipeline, bound.1));
+    Some(Words::new(
+        "the bound shader objects have different ranges",
+        format!("The bound shader objects have different ranges: {}.", some_of(ranges)),
+        "Make them all with the same ranges, even those that read none.",
+        shaders.chain(draw.sites(fault, &[Role::Bind, Role::Draw])).collect(),
+    ))
 }

@@ -4,7 +4,7 @@ use super::Definition;
 
 macro_rules! rules {
     ($($variant:ident in $module:ident,)*) => {
-        $(mod $module;)*
+        $(pub(super) mod $module;)*
 
         /// A rule. `docs/rules.md` describes each.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -33,4 +33,11 @@ rules! {
     BadPush in bad_push,
     BadLayout in bad_layout,
     Over128 in over_128,
+    HostLayout in host_layout,
+    PastVariable in past_variable,
+    BlockPastRange in block_past_range,
+    IncompatibleSet in incompatible_set,
+    StageClash in stage_clash,
+    NonUniformIndex in non_uniform_index,
+    OddValue in odd_value,
 }

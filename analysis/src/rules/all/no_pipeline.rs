@@ -32,10 +32,11 @@ fn find(state: &State<'_>, found: &mut Found) {
     }
 }
 
-fn explain(draw: &DrawStep<'_>, _: &Fault) -> Option<Words> {
-    Some(Words {
-        what: format!("{} runs with no live {} pipeline or shader bound.", draw.draw.call.name(), draw.point),
-        fix: "Bind one first, and again after secondaries, generated commands and each multiview subpass."
-            .into(),
-    })
+fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
+    Some(Words::new(
+        format!("no {} pipeline is bound", draw.point),
+        format!("{} runs with no live {} pipeline or shader bound.", draw.draw.call.name(), draw.point),
+        "Bind one first, and again after secondaries, generated commands and each multiview subpass.",
+        draw.sites(fault, &[Role::Draw]),
+    ))
 }

@@ -18,7 +18,7 @@ rule! {
     /// ```
     name: "over-128",
     severity: |_| Severity::Note,
-    check: Check::Ranges(CallCheck { clauses: CLAUSES, vuid: |_, _| None }),
+    check: Check::Ranges(CallCheck { clauses: CLAUSES, vuid: |_, _| None, refine: |_, _, _| None }),
 }
 
 const CLAUSES: &[Clause<RangesCall>] = clauses! { call:

@@ -58,19 +58,29 @@ fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
         .filter(|(_, (a, b))| a != b);
     let first = differing.next()?.0;
     let last = differing.last().map_or(first, |(offset, _)| offset);
-    Some(Blame {
-        span: Span { start: first & !3, end: (last + 4) & !3 }.within(span),
-        culprit: Some(bank.writes()[rival]),
-    })
+    Some(Blame::new(
+        Span { start: first & !3, end: (last + 4) & !3 }.within(span),
+        Some(bank.writes()[rival]),
+    ))
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
-    let (Phrases { reads, command, .. }, others) = (draw.phrases(fault)?, fault.culprit?.stages);
-    Some(Words {
-        what: format!(
-            "{reads}. Command {command} later pushed another value there for {others}. That is legal, but lavapipe, \
-             SwiftShader, RADV and Turnip keep one bank for all stages, and may deliver that value."
+    let (Phrases { reads, members, stage, push, .. }, others) = (draw.phrases(fault)?, fault.culprit?.stages);
+    // Stages of one draw overwrite each other in whichever order they are pushed.
+    let is_same_draw =
+        draw.stages().iter().any(|uses| others.has(uses.stage) && uses.reads.overlaps(fault.span));
+    Some(Words::new(
+        format!("a push for {others} may overwrite the {stage} shader's {members}"),
+        format!(
+            "{reads}. {} later put another value there for {others}. That is legal, but lavapipe, \
+             SwiftShader, RADV and Turnip keep one bank for all stages, and may deliver that value.",
+            capitalised(&push)
         ),
-        fix: "Push them again before the draw, or give the stages different offsets.".into(),
-    })
+        if is_same_draw {
+            "Give the stages different offsets."
+        } else {
+            "Push them again before the draw, or give the stages different offsets."
+        },
+        draw.sites(fault, &[Role::Push, Role::Draw, Role::Shader]),
+    ))
 }

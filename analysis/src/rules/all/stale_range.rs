@@ -40,13 +40,16 @@ fn find(state: &State<'_>, found: &mut Found) {
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
-    let Phrases { command, stage, bytes, culprit_layout, owner, layout, ranges, .. } = draw.phrases(fault)?;
-    Some(Words {
-        what: format!(
-            "Command {command} wrote {stage} bytes {bytes} through {culprit_layout}. {} has them in {layout} ({ranges}) and \
+    let Phrases { push, stage, bytes, culprit_layout, owner, layout, ranges, .. } = draw.phrases(fault)?;
+    Some(Words::new(
+        format!("unread {stage} bytes {bytes} were left by another layout"),
+        format!(
+            "{} wrote {stage} bytes {bytes} through {culprit_layout}. {} has them in {layout} ({ranges}) and \
              doesn't read them, but the vkCmdPushConstants page asks for compatibility over all of a layout's ranges.",
+            capitalised(&push),
             capitalised(&owner)
         ),
-        fix: format!("Push the whole range through {layout}, or shrink it to what is read."),
-    })
+        format!("Push the whole range through {layout}, or shrink the range and the block to what is read."),
+        draw.sites(fault, &[Role::Draw, Role::Push, Role::Layout]),
+    ))
 }

@@ -29,8 +29,10 @@ rule! {
 }
 
 fn explain(draw: &DrawStep<'_>, reason: &str) -> Words {
-    Words {
-        what: format!("{} can't be judged: {reason}.", draw.draw.call.name()),
-        fix: "Check this draw by hand, or capture with that feature off.".into(),
-    }
+    Words::new(
+        "a draw can't be judged",
+        format!("{} can't be judged: {reason}.", draw.draw.call.name()),
+        "Check this draw by hand, or capture with that feature off.",
+        draw.catalog.sites.site(Role::Draw, draw.details.site).into_iter().collect(),
+    )
 }

@@ -1,5 +1,6 @@
 //! The rule `unset`.
 
+use crate::host::{Host, short_push};
 use crate::rules::prelude::*;
 
 rule! {
@@ -16,7 +17,8 @@ rule! {
     /// vkCmdDraw(commands, 36, 1, 0, 0);
     /// ```
     ///
-    /// Fix: push each byte that is read, in the command buffer that draws, after whatever empties the bank.
+    /// Fix: push each byte that is read, in the command buffer that draws, after whatever empties the bank. If the bytes are
+    /// missing because the host's struct is smaller than the block, mend the struct: pushing more would only hide that.
     ///
     /// ```c
     /// vkCmdExecuteCommands(commands, 1, &secondary);
@@ -36,17 +38,60 @@ fn find(state: &State<'_>, found: &mut Found) {
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
-    let Phrases { reads, layout, .. } = draw.phrases(fault)?;
-    let what = format!("{reads}, which nothing has pushed for that stage.");
-    Some(if draw.machine.device.maintenance4 {
-        Words {
-            what: format!("{what} maintenance4 allows that, and leaves the value undefined."),
-            fix: format!("Push them through {layout} before the draw, unless their value never matters."),
+    let (Phrases { reads, members, stage, layout, .. }, uses) =
+        (draw.phrases(fault)?, draw.stage_use(fault.stage)?);
+    let (bank, allowed) = (&draw.machine.bank, draw.machine.device.maintenance4);
+    let own = || {
+        bank.writes()
+            .iter()
+            .rev()
+            .filter(|write| write.has_value() && write.stages.has(stage) && write.class == uses.class)
+    };
+    // A push that ends just before these bytes fell short of them.
+    let short = own().find(|write| {
+        write.span.end <= fault.span.start
+            && !uses.reads.overlaps(Span { start: write.span.end, end: fault.span.start })
+    });
+    let for_others = bank
+        .writes()
+        .iter()
+        .rfind(|write| write.has_value() && write.span.overlaps(fault.span) && write.class == uses.class);
+    let fix = match (for_others, short) {
+        (Some(write), _) => format!(
+            "They were pushed only for {}. Push them for {stage} too, if they are the same data.",
+            write.stages
+        ),
+        (_, Some(write)) => format!(
+            "The last push ends at byte {}. If it is meant to be the whole block, check its size, and that the host's members have the block's \
+             offsets and strides: pushing more would hide such a mismatch. Otherwise push the rest through {layout}.",
+            write.span.end
+        ),
+        _ if allowed => {
+            format!("Push them through {layout} before the draw, unless their value never matters.")
         }
-    } else {
-        let fix = format!(
+        _ => format!(
             "Push them through {layout} before the draw, in the same command buffer and after any secondary."
-        );
-        Words { what, fix }
+        ),
+    };
+    let nearest = Fault { culprit: for_others.or(short).or_else(|| own().next()).copied(), ..*fault };
+    let roles = if for_others.or(short).is_some() {
+        [Role::Push, Role::Draw, Role::Shader]
+    } else {
+        [Role::Draw, Role::Push, Role::Shader]
+    };
+    let mut words = Words::new(
+        format!("the {stage} shader reads {members}, which nothing has pushed"),
+        format!(
+            "{reads}, which nothing has pushed for that stage.{}",
+            if allowed { " maintenance4 allows that, and leaves the value undefined." } else { "" }
+        ),
+        fix,
+        draw.sites(&nearest, &roles),
+    );
+    words.subject.bytes = Some((uses.class, fault.span));
+    let cause = draw.mismatch_behind(fault.stage, fault.span).map(|mismatch| mismatch.words(bank));
+    Some(match cause.or_else(|| short_push(&Host::of(short?, uses, draw.catalog)?, fault.span)) {
+        Some(cause) => words.caused_by(cause),
+        None => words,
     })
 }

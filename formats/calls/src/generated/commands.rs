@@ -499,7 +499,7 @@ command!(CmdDraw -> (), 68, {
     instance_count: u32,
     first_vertex: u32,
     first_instance: u32,
-}, draws Draw [vertex_count]);
+}, draws Draw [vertex_count] instance_count);
 structure!(CmdDraw, |s, w| {
     s.vertex_count.walk(w)?;
     s.instance_count.walk(w)?;
@@ -512,7 +512,7 @@ command!(CmdDrawIndexed -> (), 69, {
     first_index: u32,
     vertex_offset: i32,
     first_instance: u32,
-}, draws DrawIndexed [index_count]);
+}, draws DrawIndexed [index_count] instance_count);
 structure!(CmdDrawIndexed, |s, w| {
     s.index_count.walk(w)?;
     s.instance_count.walk(w)?;
@@ -526,7 +526,7 @@ command!(CmdDrawMultiEXT -> (), 70, {
     instance_count: u32,
     first_instance: u32,
     stride: u32,
-}, draws DrawMultiEXT [draw_count]);
+}, draws DrawMultiEXT [draw_count] instance_count);
 structure!(CmdDrawMultiEXT, |s, w| {
     s.draw_count.walk(w)?;
     s.instance_count.walk(w)?;
@@ -541,7 +541,7 @@ command!(CmdDrawMultiIndexedEXT -> (), 71, {
     first_instance: u32,
     stride: u32,
     p_vertex_offset: *const i32,
-}, draws DrawMultiIndexedEXT [draw_count]);
+}, draws DrawMultiIndexedEXT [draw_count] instance_count);
 structure!(CmdDrawMultiIndexedEXT, |s, w| {
     s.draw_count.walk(w)?;
     s.instance_count.walk(w)?;
@@ -1238,7 +1238,7 @@ command!(CmdDrawIndirectByteCountEXT -> (), 157, {
     counter_buffer_offset: u64,
     counter_offset: u32,
     vertex_stride: u32,
-}, draws DrawIndirectByteCountEXT []);
+}, draws DrawIndirectByteCountEXT [] instance_count);
 structure!(CmdDrawIndirectByteCountEXT, |s, w| {
     s.instance_count.walk(w)?;
     s.first_instance.walk(w)?;
@@ -1771,33 +1771,46 @@ command!(CmdBeginVideoCodingKHR -> (), 230, {
 command!(CmdEndVideoCodingKHR -> (), 231, {
     p_end_coding_info: *const vk::VideoEndCodingInfoKHR<'static>,
 });
-command!(CmdBeginRendering -> (), 232, {
+command!(CmdSetDescriptorBufferOffsetsEXT -> (), 232, {
+    pipeline_bind_point: vk::PipelineBindPoint,
+    layout: vk::PipelineLayout,
+    first_set: u32,
+    set_count: u32,
+    p_buffer_indices: *const u32,
+    p_offsets: *const u64,
+});
+command!(CmdBindDescriptorBufferEmbeddedSamplersEXT -> (), 233, {
+    pipeline_bind_point: vk::PipelineBindPoint,
+    layout: vk::PipelineLayout,
+    set: u32,
+});
+command!(CmdBeginRendering -> (), 234, {
     p_rendering_info: *const vk::RenderingInfo<'static>,
 });
 structure!(CmdBeginRendering, |s, w| {
     w.array(&mut s.p_rendering_info, 1, true)?;
 });
-command!(CmdEndRendering -> (), 233, {
+command!(CmdEndRendering -> (), 235, {
 });
 structure!(CmdEndRendering, |s, w| {
 });
-command!(CmdEndRendering2KHR -> (), 234, {
+command!(CmdEndRendering2KHR -> (), 236, {
     p_rendering_end_info: *const vk::RenderingEndInfoKHR,
 });
-command!(CmdSetDepthBias2EXT -> (), 235, {
+command!(CmdSetDepthBias2EXT -> (), 237, {
     p_depth_bias_info: *const vk::DepthBiasInfoEXT<'static>,
 });
 structure!(CmdSetDepthBias2EXT, |s, w| {
     w.array(&mut s.p_depth_bias_info, 1, true)?;
 });
-command!(MapMemory2KHR -> vk::Result, 236, {
+command!(MapMemory2KHR -> vk::Result, 238, {
     p_memory_map_info: *const vk::MemoryMapInfoKHR<'static>,
     pp_data: *mut *mut c_void,
 });
-command!(UnmapMemory2KHR -> vk::Result, 237, {
+command!(UnmapMemory2KHR -> vk::Result, 239, {
     p_memory_unmap_info: *const vk::MemoryUnmapInfoKHR<'static>,
 });
-command!(CreateShadersEXT -> vk::Result, 238, {
+command!(CreateShadersEXT -> vk::Result, 240, {
     create_info_count: u32,
     p_create_infos: *const vk::ShaderCreateInfoEXT<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
@@ -1808,14 +1821,14 @@ structure!(CreateShadersEXT, |s, w| {
     w.array(&mut s.p_create_infos, s.create_info_count as u64, true)?;
     w.created(&mut s.p_shaders, s.create_info_count as u64)?;
 });
-command!(DestroyShaderEXT -> (), 239, {
+command!(DestroyShaderEXT -> (), 241, {
     shader: vk::ShaderEXT,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyShaderEXT, |s, w| {
     w.handle(&mut s.shader, Role::Destroyed)?;
 });
-command!(CmdBindShadersEXT -> (), 240, {
+command!(CmdBindShadersEXT -> (), 242, {
     stage_count: u32,
     p_stages: *const vk::ShaderStageFlags,
     p_shaders: *const vk::ShaderEXT,
@@ -1825,46 +1838,52 @@ structure!(CmdBindShadersEXT, |s, w| {
     w.array(&mut s.p_stages, s.stage_count as u64, true)?;
     w.handles(&mut s.p_shaders, s.stage_count as u64, false, Role::Optional)?;
 });
-command!(CmdDispatchGraphAMDX -> (), 241, {
+command!(CmdDispatchGraphAMDX -> (), 243, {
     scratch: u64,
     scratch_size: u64,
     p_count_info: *const vk::DispatchGraphCountInfoAMDX,
 }, draws DispatchGraphAMDX []);
-command!(CmdDispatchGraphIndirectAMDX -> (), 242, {
+command!(CmdDispatchGraphIndirectAMDX -> (), 244, {
     scratch: u64,
     scratch_size: u64,
     p_count_info: *const vk::DispatchGraphCountInfoAMDX,
 }, draws DispatchGraphIndirectAMDX []);
-command!(CmdDispatchGraphIndirectCountAMDX -> (), 243, {
+command!(CmdDispatchGraphIndirectCountAMDX -> (), 245, {
     scratch: u64,
     scratch_size: u64,
     count_info: u64,
 }, draws DispatchGraphIndirectCountAMDX []);
-command!(CmdBindDescriptorSets2KHR -> (), 244, {
+command!(CmdBindDescriptorSets2KHR -> (), 246, {
     p_bind_descriptor_sets_info: *const vk::BindDescriptorSetsInfoKHR<'static>,
 });
-command!(CmdPushConstants2 -> (), 245, {
+command!(CmdPushConstants2 -> (), 247, {
     p_push_constants_info: *const vk::PushConstantsInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSet2KHR -> (), 246, {
+command!(CmdPushDescriptorSet2KHR -> (), 248, {
     p_push_descriptor_set_info: *const vk::PushDescriptorSetInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSetWithTemplate2KHR -> (), 247, {
+command!(CmdPushDescriptorSetWithTemplate2KHR -> (), 249, {
     p_push_descriptor_set_with_template_info: *const vk::PushDescriptorSetWithTemplateInfoKHR<'static>,
 });
-command!(CmdSetRenderingAttachmentLocationsKHR -> (), 248, {
+command!(CmdSetDescriptorBufferOffsets2EXT -> (), 250, {
+    p_set_descriptor_buffer_offsets_info: *const vk::SetDescriptorBufferOffsetsInfoEXT<'static>,
+});
+command!(CmdBindDescriptorBufferEmbeddedSamplers2EXT -> (), 251, {
+    p_bind_descriptor_buffer_embedded_samplers_info: *const vk::BindDescriptorBufferEmbeddedSamplersInfoEXT<'static>,
+});
+command!(CmdSetRenderingAttachmentLocationsKHR -> (), 252, {
     p_location_info: *const vk::RenderingAttachmentLocationInfoKHR<'static>,
 });
 structure!(CmdSetRenderingAttachmentLocationsKHR, |s, w| {
     w.array(&mut s.p_location_info, 1, true)?;
 });
-command!(CmdSetRenderingInputAttachmentIndicesKHR -> (), 249, {
+command!(CmdSetRenderingInputAttachmentIndicesKHR -> (), 253, {
     p_location_info: *const vk::RenderingInputAttachmentIndexInfoKHR<'static>,
 });
 structure!(CmdSetRenderingInputAttachmentIndicesKHR, |s, w| {
     w.array(&mut s.p_location_info, 1, true)?;
 });
-command!(CmdSetDepthClampRangeEXT -> (), 250, {
+command!(CmdSetDepthClampRangeEXT -> (), 254, {
     depth_clamp_mode: vk::DepthClampModeEXT,
     p_depth_clamp_range: *const vk::DepthClampRangeEXT,
 });
@@ -1872,38 +1891,38 @@ structure!(CmdSetDepthClampRangeEXT, |s, w| {
     s.depth_clamp_mode.walk(w)?;
     w.array(&mut s.p_depth_clamp_range, 1, false)?;
 });
-command!(CmdDispatchTileQCOM -> (), 251, {
+command!(CmdDispatchTileQCOM -> (), 255, {
     p_dispatch_tile_info: *const vk::DispatchTileInfoQCOM,
 }, draws DispatchTileQCOM []);
-command!(CmdPushDataEXT -> (), 252, {
+command!(CmdPushDataEXT -> (), 256, {
     p_push_data_info: *const vk::PushDataInfoEXT,
 });
-command!(CmdDrawIndirectByteCount2EXT -> (), 253, {
+command!(CmdDrawIndirectByteCount2EXT -> (), 257, {
     instance_count: u32,
     first_instance: u32,
     p_counter_info: *const vk::BindTransformFeedbackBuffer2InfoEXT,
     counter_offset: u32,
     vertex_stride: u32,
-}, draws DrawIndirectByteCount2EXT []);
-command!(CmdDrawIndirect2KHR -> (), 254, {
+}, draws DrawIndirectByteCount2EXT [] instance_count);
+command!(CmdDrawIndirect2KHR -> (), 258, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawIndirect2KHR []);
-command!(CmdDrawIndexedIndirect2KHR -> (), 255, {
+command!(CmdDrawIndexedIndirect2KHR -> (), 259, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawIndexedIndirect2KHR []);
-command!(CmdDrawIndirectCount2KHR -> (), 256, {
+command!(CmdDrawIndirectCount2KHR -> (), 260, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawIndirectCount2KHR []);
-command!(CmdDrawIndexedIndirectCount2KHR -> (), 257, {
+command!(CmdDrawIndexedIndirectCount2KHR -> (), 261, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawIndexedIndirectCount2KHR []);
-command!(CmdDrawMeshTasksIndirect2EXT -> (), 258, {
+command!(CmdDrawMeshTasksIndirect2EXT -> (), 262, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawMeshTasksIndirect2EXT []);
-command!(CmdDrawMeshTasksIndirectCount2EXT -> (), 259, {
+command!(CmdDrawMeshTasksIndirectCount2EXT -> (), 263, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawMeshTasksIndirectCount2EXT []);
-command!(CmdDispatchIndirect2KHR -> (), 260, {
+command!(CmdDispatchIndirect2KHR -> (), 264, {
     p_info: *const vk::DispatchIndirect2InfoKHR,
 }, draws DispatchIndirect2KHR []);
 
@@ -2246,7 +2265,7 @@ released! {
 }
 
 /// Each command's names, the core one first.
-pub static NAMES: [&[&CStr]; 261] = [
+pub static NAMES: [&[&CStr]; 265] = [
     &[c"vkQueueSubmit"],
     &[c"vkQueueWaitIdle"],
     &[c"vkDeviceWaitIdle"],
@@ -2479,6 +2498,8 @@ pub static NAMES: [&[&CStr]; 261] = [
     &[c"vkTransitionImageLayout", c"vkTransitionImageLayoutEXT"],
     &[c"vkCmdBeginVideoCodingKHR"],
     &[c"vkCmdEndVideoCodingKHR"],
+    &[c"vkCmdSetDescriptorBufferOffsetsEXT"],
+    &[c"vkCmdBindDescriptorBufferEmbeddedSamplersEXT"],
     &[c"vkCmdBeginRendering", c"vkCmdBeginRenderingKHR"],
     &[c"vkCmdEndRendering", c"vkCmdEndRenderingKHR"],
     &[c"vkCmdEndRendering2KHR", c"vkCmdEndRendering2EXT"],
@@ -2495,6 +2516,8 @@ pub static NAMES: [&[&CStr]; 261] = [
     &[c"vkCmdPushConstants2", c"vkCmdPushConstants2KHR"],
     &[c"vkCmdPushDescriptorSet2", c"vkCmdPushDescriptorSet2KHR"],
     &[c"vkCmdPushDescriptorSetWithTemplate2", c"vkCmdPushDescriptorSetWithTemplate2KHR"],
+    &[c"vkCmdSetDescriptorBufferOffsets2EXT"],
+    &[c"vkCmdBindDescriptorBufferEmbeddedSamplers2EXT"],
     &[c"vkCmdSetRenderingAttachmentLocations", c"vkCmdSetRenderingAttachmentLocationsKHR"],
     &[c"vkCmdSetRenderingInputAttachmentIndices", c"vkCmdSetRenderingInputAttachmentIndicesKHR"],
     &[c"vkCmdSetDepthClampRangeEXT"],

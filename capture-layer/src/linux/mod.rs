@@ -1,6 +1,10 @@
 //! All that depends on the platform.
 
-use std::ffi::c_void;
+mod modules;
+
+pub use modules::{LoadedModule, fingerprint, prepare_fingerprints};
+
+use std::ffi::{OsStr, c_void};
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read};
 use std::os::fd::AsRawFd;
@@ -87,6 +91,10 @@ pub fn is_mapped(address: usize, length: usize) -> bool {
 
 pub fn path_bytes(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
+}
+
+pub fn path_of(bytes: &[u8]) -> &Path {
+    Path::new(OsStr::from_bytes(bytes))
 }
 
 /// As many of the `length` bytes at `start` as can be read. The kernel copies them, so a bad address can't crash.

@@ -1,0 +1,217 @@
+//! The host's variable behind a push, held against the block that a shader reads it as.
+//!
+//! [`compare`] finds where the two types differ. This file decides whether that is certain enough to say.
+
+mod compare;
+mod names;
+mod wording;
+
+pub(crate) use compare::Comparison;
+pub(crate) use names::Name;
+pub(crate) use wording::{HostWords, describe_object, short_push};
+
+use crate::{Bank, Catalog, ScalarKind, Span, StageUse, Write};
+use compare::{Difference, Disagreement, Placed};
+use pcreplay_formats::sites::{self as host, Evidence, Variable};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::{Arc, PoisonError};
+
+/// The variables that may be behind one push, each held against one stage's block.
+pub(crate) struct Host<'a> {
+    variables: &'a [Variable],
+    comparisons: Arc<[Comparison]>,
+    write: &'a Write,
+    uses: &'a StageUse,
+}
+
+/// A variable that is sure to disagree with a block.
+pub(crate) struct Mismatch<'a> {
+    placed: Placed<'a>,
+    namesakes: Vec<Option<usize>>,
+    /// It is never empty. The first is the likeliest cause of the others.
+    disagreements: Vec<Disagreement>,
+    write: &'a Write,
+    uses: &'a StageUse,
+}
+
+/// A number that is the same wherever an object of one declaration is pushed.
+pub(crate) fn identity(variable: &Variable) -> u64 {
+    let (mut hasher, object) = (DefaultHasher::new(), &variable.members[0]);
+    (&object.type_name, &object.declared).hash(&mut hasher);
+    hasher.finish() | 1
+}
+
+/// Whether these bits are what an integer or a pointer looks like when it is taken for a float.
+pub(crate) fn is_odd_float(bits: u32) -> bool {
+    let value = f32::from_bits(bits);
+    value.is_nan() || value.is_subnormal()
+}
+
+impl<'a> Host<'a> {
+    /// `None` if no variable is known.
+    pub fn of(write: &'a Write, uses: &'a StageUse, catalog: &'a Catalog) -> Option<Self> {
+        let variables = catalog.sites.variables(write.has_variables.then_some(write.site)?);
+        let mut known = uses.comparisons.lock().unwrap_or_else(PoisonError::into_inner);
+        let compare = || {
+            variables.iter().map(|variable| Placed { variable, pushed: write.span }.compare(uses)).collect()
+        };
+        let comparisons = Arc::clone(known.entry((write.site, write.span)).or_insert_with(compare));
+        (comparisons.len() == variables.len()).then_some(Self { variables, comparisons, write, uses })
+    }
+
+    /// Those that could be the source. A type that is merely in reach must have the name of each member that is read.
+    /// A variable that only shares a slot must have some name, if the one in scope has, unless it is a buffer of the push's size.
+    fn candidates(&self) -> impl Iterator<Item = (Placed<'a>, &Comparison)> {
+        let has_all_names = |comparison: &Comparison| {
+            let members = self.uses.members();
+            let is_read = |member: &crate::Member<'_>| {
+                member.components().any(|it| it.overlaps(self.write.span) && self.uses.inside.overlaps(it))
+            };
+            comparison.namesakes.iter().flatten().count() >= 2
+                && members
+                    .iter()
+                    .zip(&comparison.namesakes)
+                    .all(|(member, it)| it.is_some() || !is_read(member))
+        };
+        let has_names = |comparison: &Comparison| comparison.namesakes.iter().any(Option::is_some);
+        let is_buffer = |variable: &Variable| {
+            variable.members[0].length != 1
+                && Placed { variable, pushed: self.write.span }.is_untyped()
+                && variable.members[0].size == self.write.span.len()
+        };
+        let all = self.variables.iter().zip(&*self.comparisons);
+        let likely = all.filter(move |(variable, comparison)| match variable.evidence {
+            Evidence::Reachable => has_all_names(comparison),
+            Evidence::SharedSlot => {
+                has_names(comparison) || !has_names(&self.comparisons[0]) || is_buffer(variable)
+            }
+            _ => true,
+        });
+        likely.map(|(variable, comparison)| (Placed { variable, pushed: self.write.span }, comparison))
+    }
+
+    /// Whether the host's type of some bytes is known.
+    pub fn has_type_of(&self, span: Span) -> bool {
+        self.candidates().next().is_some_and(|(placed, _)| {
+            placed.scalars_in(span).any(|it| it.1.kind != host::ScalarKind::Untyped)
+        })
+    }
+
+    /// Whether every candidate's type disagrees, whatever the values are.
+    pub fn is_suspect(&self) -> bool {
+        self.candidates()
+            .map(|(_, comparison)| !comparison.disagreements.is_empty())
+            .reduce(|a, b| a && b)
+            .unwrap_or(false)
+    }
+
+    /// Whether the push that a member really comes from has a variable of its name there.
+    fn is_supplied_by_name(&self, member: usize, bank: &Bank, catalog: &Catalog) -> bool {
+        let offset = self.uses.members()[member].offset();
+        let other = bank.writer(self.uses.stage, offset).filter(|write| write.command != self.write.command);
+        other.and_then(|write| Host::of(write, self.uses, catalog)).is_some_and(|other| {
+            other.candidates().any(|(placed, it)| {
+                it.namesakes[member].is_some_and(|own| placed.landing(own).start == offset.into())
+            })
+        })
+    }
+
+    /// The disagreements of one candidate that stand, given what was pushed.
+    fn confirm(
+        &self,
+        placed: Placed<'a>,
+        comparison: &Comparison,
+        bank: &Bank,
+        catalog: &Catalog,
+    ) -> Vec<Disagreement> {
+        let (stage, has_names) = (self.uses.stage, comparison.namesakes.iter().any(Option::is_some));
+        let mut has_odd_value = false;
+        let mut stands = |it: &&Disagreement| match it.difference {
+            _ if bank
+                .writer(stage, it.read.start)
+                .is_none_or(|write| write.command != self.write.command) =>
+            {
+                false
+            }
+            Difference::Moved => !self.is_supplied_by_name(it.member, bank, catalog),
+            Difference::Kind { host, shader } if (host.size, shader.bytes) == (4, 4) => {
+                // A value that makes sense only as the shader's kind was put there by a cast, on purpose.
+                let bits = bank.value(stage, it.read).unwrap_or(0) as u32;
+                let is_ordinary_float = (1e-6..1e7).contains(&f32::from_bits(bits).abs());
+                let (fits_host, fits_shader) = if shader.kind == ScalarKind::Float {
+                    (is_odd_float(bits), is_ordinary_float)
+                } else {
+                    (is_ordinary_float, is_odd_float(bits))
+                };
+                has_odd_value |= fits_host;
+                !fits_shader && (bits != 0 || (has_names && !host.is_element))
+            }
+            _ => true,
+        };
+        let mut standing: Vec<_> = comparison.disagreements.iter().filter(&mut stands).cloned().collect();
+        standing.dedup_by_key(|it| it.member);
+        if placed.variable.evidence == Evidence::OptimisedPointer && !has_names && !has_odd_value {
+            standing.clear();
+        }
+        standing
+    }
+
+    /// The likeliest variable, unless it or any other that could be the source fits.
+    pub fn mismatch(&self, bank: &Bank, catalog: &Catalog) -> Option<Mismatch<'a>> {
+        let mut all = self.candidates().map(|(placed, comparison)| {
+            (placed, comparison, self.confirm(placed, comparison, bank, catalog))
+        });
+        let (placed, comparison, disagreements) = all.next().filter(|it| !it.2.is_empty())?;
+        all.all(|it| !it.2.is_empty()).then(|| Mismatch {
+            placed,
+            namesakes: comparison.namesakes.clone(),
+            disagreements,
+            write: self.write,
+            uses: self.uses,
+        })
+    }
+
+    /// The member that lands on a byte, unless another variable could be the source.
+    fn describe_byte(&self, offset: u32) -> Option<String> {
+        let (placed, _) = self
+            .candidates()
+            .next()
+            .filter(|_| self.candidates().all(|it| it.0.variable.evidence != Evidence::SharedSlot))?;
+        let Some(index) = placed.member_at(offset) else {
+            return placed.landing(0).contains(&offset.into()).then(|| "padding".into());
+        };
+        let (member, start) = (&placed.variable.members[index], placed.landing(index).start);
+        let from = if start == offset.into() { String::new() } else { format!(", from byte {start}") };
+        Some(crate::printable(&format!("{} {}{from}", member.type_name, member.name)))
+    }
+}
+
+impl StageUse {
+    /// The type and the name of the host's member that a byte of this stage came from. It is safe to print.
+    #[doc(hidden)]
+    pub fn host_member(&self, offset: u32, bank: &Bank, catalog: &Catalog) -> Option<String> {
+        Host::of(bank.writer(self.stage, offset)?, self, catalog)?.describe_byte(offset)
+    }
+}
+
+impl Mismatch<'_> {
+    /// The first bytes that show it.
+    pub fn span(&self) -> Span {
+        self.disagreements[0].read
+    }
+
+    pub fn identity(&self) -> u64 {
+        identity(self.placed.variable)
+    }
+
+    /// Whether some bytes are wrong or missing because of it.
+    pub fn explains(&self, span: Span) -> bool {
+        let members = self.uses.members();
+        let shifts = |it: &Disagreement| !matches!(it.difference, Difference::Kind { host, shader } if host.size == shader.bytes);
+        self.disagreements.iter().any(|it| {
+            let follows_the_push =
+                shifts(it) && span.start >= self.write.span.end && span.start < self.write.span.end + 16;
+            follows_the_push || members[it.member].components().any(|own| own.overlaps(span))
+        })
+    }
+}

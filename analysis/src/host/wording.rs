@@ -1,0 +1,308 @@
+//! Puts a host variable's disagreement with a block into words: what differs, why, and what to change.
+
+use super::compare::{Difference, Disagreement, Placed};
+use super::{Host, Mismatch};
+use crate::sites::{place_of, short_place};
+use crate::text::some_of;
+use crate::{Bank, Member, Scalar, ScalarKind, Span};
+use pcreplay_formats::sites::{self as host, Evidence, SourceLine, Variable};
+
+/// The most rows of a table, and the most numbers in one of its cells.
+const MOST_ROWS: usize = 12;
+const MOST_NUMBERS: usize = 12;
+
+#[derive(Default)]
+pub(crate) struct HostWords {
+    pub title: String,
+    pub what: String,
+    pub fix: String,
+    pub table: Vec<Vec<String>>,
+    pub declared: Option<SourceLine>,
+    pub identity: u64,
+}
+
+/// A struct by its type, and anything else by its name and type.
+pub(crate) fn describe_object(variable: &Variable) -> String {
+    let host::Member { name, type_name, is_leaf, .. } = &variable.members[0];
+    if *is_leaf || type_name == "struct" {
+        format!("`{name}` ({type_name})")
+    } else {
+        format!("`{type_name}`")
+    }
+}
+
+fn declared_at(member: &host::Member) -> String {
+    member.declared.as_ref().map(|source| format!(" ({})", place_of(source))).unwrap_or_default()
+}
+
+fn numbers(values: impl Iterator<Item = String>) -> String {
+    let mut values: Vec<String> = values.take(MOST_NUMBERS + 1).collect();
+    values.get_mut(MOST_NUMBERS).into_iter().for_each(|last| *last = "…".into());
+    values.join(" ")
+}
+
+/// What a vector's or matrix's offset must be a multiple of, in every layout but the scalar one.
+fn alignment(member: &Member<'_>) -> u32 {
+    member.fields[0].scalar.bytes * member.fields[0].rows.next_power_of_two()
+}
+
+impl Mismatch<'_> {
+    fn host_member(&self, disagreement: &Disagreement) -> &host::Member {
+        &self.placed.variable.members[disagreement.host_member.unwrap_or(0)]
+    }
+
+    fn clause(&self, disagreement: &Disagreement, member: &Member<'_>) -> String {
+        let (own, name, type_name) = (self.host_member(disagreement), member.name, member.type_name());
+        match disagreement.difference {
+            Difference::Moved => {
+                let landing = self.placed.landing(disagreement.host_member.unwrap_or(0)).start;
+                format!(
+                    "`{}` lands at byte {landing}, and the block has `{name}` at {}",
+                    own.name,
+                    member.offset()
+                )
+            }
+            Difference::Stride { host, shader } => {
+                let parts = if member.fields.len() > 1 { "elements" } else { "vectors" };
+                format!(
+                    "the {parts} of `{name}` are {host} bytes apart on the host, and {shader} in the shader"
+                )
+            }
+            Difference::Padding => {
+                format!("bytes {} of `{name}` ({type_name}) hold the host's padding", disagreement.read)
+            }
+            Difference::Kind { .. } => {
+                format!("`{}` ({}) is read as `{name}` ({type_name})", own.name, own.type_name)
+            }
+        }
+    }
+
+    /// Why the first disagreement comes about, if that is known, and what removes it.
+    fn cause(&self, members: &[Member<'_>]) -> (String, String) {
+        let (first, variable) = (&self.disagreements[0], self.placed.variable);
+        let (member, own, object) =
+            (&members[first.member], self.host_member(first), describe_object(variable));
+        let (name, declared, type_name, offset) =
+            (&own.name, declared_at(own), member.type_name(), member.offset());
+        let shift = |(member, namesake): (&Member<'_>, &Option<usize>)| {
+            Some(i64::from(member.offset()) - self.placed.landing((*namesake)?).start)
+        };
+        let shifts: Vec<i64> = members.iter().zip(&self.namesakes).filter_map(shift).collect();
+        let landing = self.placed.landing(first.host_member.unwrap_or(0)).start;
+        let (why, fix) = match first.difference {
+            _ if variable.is_reordered => (
+                "Rust orders a struct's fields as it likes.".into(),
+                format!("Give {object}{} #[repr(C)].", declared_at(&variable.members[0])),
+            ),
+            Difference::Kind { host, .. }
+                if host.kind == host::ScalarKind::Pointer && variable.members.len() == 1 =>
+            {
+                (
+                    format!("The push takes the address of `{name}`, which is a pointer already."),
+                    format!("Pass `{name}` itself, without the &."),
+                )
+            }
+            Difference::Kind { host, .. } if host.kind == host::ScalarKind::Pointer => (
+                "A shader can't follow a host pointer.".into(),
+                format!("Make `{name}`{declared} hold the data itself, or a buffer's device address."),
+            ),
+            Difference::Kind { host, shader } => {
+                let wanted = match (shader.kind, shader.bytes) {
+                    (ScalarKind::Float, 8) => "doubles".into(),
+                    (ScalarKind::Float, bytes) => format!("{}-bit floats", 8 * bytes),
+                    (_, bytes) => format!("{}-bit integers", 8 * bytes),
+                };
+                let why = if host.size == 8 && host.kind == host::ScalarKind::Float {
+                    "A double has 8 bytes, and a push converts nothing."
+                } else {
+                    "A push copies bits, and converts nothing."
+                };
+                (
+                    why.into(),
+                    format!("Declare `{name}`{declared} with {wanted}, or change the type in the shader."),
+                )
+            }
+            Difference::Stride { host, shader } if host < shader => (
+                format!("Each part of a {type_name} starts at a multiple of {shader} in this block."),
+                format!(
+                    "Pad each part of `{name}`{declared} to {shader} bytes, or give the block the scalar layout."
+                ),
+            ),
+            Difference::Stride { shader, .. } => (
+                String::new(),
+                format!("Make each part of `{name}`{declared} {shader} bytes long, as this block has it."),
+            ),
+            Difference::Padding if landing == offset.into() && own.size < member.fields[0].scalar.bytes => (
+                format!(
+                    "A {} has {}, and the shader reads {}.",
+                    own.type_name,
+                    crate::count_of(own.size.into(), "byte"),
+                    member.fields[0].scalar.bytes
+                ),
+                format!(
+                    "Declare `{name}`{declared}, and each member like it, as a {}-bit integer.",
+                    8 * member.fields[0].scalar.bytes
+                ),
+            ),
+            Difference::Padding => (
+                String::new(),
+                format!(
+                    "Give {object}{} a member for all of `{}`.",
+                    declared_at(&variable.members[0]),
+                    member.name
+                ),
+            ),
+            // All of it is out by one distance, so the push is at fault and not the type.
+            Difference::Moved
+                if own.offset == 0
+                    && shifts.iter().all(|&shift| shift == shifts[0])
+                    && self.namesakes.iter().flatten().count()
+                        > usize::from(first.host_member != Some(0)) =>
+            {
+                (
+                    String::new(),
+                    format!(
+                        "Push {object} at offset {offset}, or give `{}` the offset {landing} in the shader.",
+                        member.name
+                    ),
+                )
+            }
+            Difference::Moved
+                if (1..alignment(member).into()).contains(&(i64::from(offset) - landing))
+                    && offset.is_multiple_of(alignment(member)) =>
+            {
+                (
+                    format!("A {type_name} starts at a multiple of {}.", alignment(member)),
+                    format!(
+                        "Align `{name}` to {}{declared}, or give the block the scalar layout.",
+                        alignment(member)
+                    ),
+                )
+            }
+            Difference::Moved => (
+                String::new(),
+                format!(
+                    "Change the members up to `{name}`{declared} so that it lands at byte {offset}. If the shader's source agrees with the host, its SPIR-V is stale: rebuild it."
+                ),
+            ),
+        };
+        (why, fix)
+    }
+
+    /// A member's values, as the host's types have them.
+    fn host_values(&self, index: usize, bank: &Bank) -> String {
+        let (landing, pushed) = (self.placed.landing(index), self.write.span);
+        let inside = |bytes: &std::ops::Range<i64>| {
+            Some(Span {
+                start: bytes.start.max(pushed.start.into()).try_into().ok()?,
+                end: bytes.end.min(pushed.end.into()).try_into().ok()?,
+            })
+        };
+        let values = self.placed.scalars_in(inside(&landing).unwrap_or_default()).map(|(bytes, own)| {
+            let kind = match own.kind {
+                host::ScalarKind::Float if own.size > 1 => ScalarKind::Float,
+                host::ScalarKind::Signed => ScalarKind::Signed,
+                host::ScalarKind::Pointer | host::ScalarKind::Untyped => ScalarKind::Pointer,
+                _ => ScalarKind::Unsigned,
+            };
+            let bits = inside(&bytes)
+                .filter(|span| span.len() == own.size && own.size <= 8)
+                .and_then(|span| bank.value(self.uses.stage, span));
+            bits.map_or("?".into(), |bits| Scalar { kind, bytes: own.size }.format(bits))
+        });
+        numbers(values)
+    }
+
+    fn table(&self, members: &[Member<'_>], bank: &Bank) -> Vec<Vec<String>> {
+        let is_involved = |(member, namesake): &(&Member<'_>, &Option<usize>)| {
+            namesake.is_some() || member.components().any(|it| it.overlaps(self.write.span))
+        };
+        let row = |(member, namesake): (&Member<'_>, &Option<usize>)| {
+            let own = namesake.or_else(|| self.placed.member_at(member.offset()));
+            let host = own.map(|index| {
+                let own = &self.placed.variable.members[index];
+                let name = if namesake.is_some() { String::new() } else { format!(" {}", own.name) };
+                format!("{:<3} {}{name}", self.placed.landing(index).start, own.type_name)
+            });
+            let gets = member.components().map(|span| {
+                bank.value(self.uses.stage, span)
+                    .map_or("unset".into(), |bits| member.fields[0].scalar.format(bits))
+            });
+            let pushed = own.map(|index| self.host_values(index, bank));
+            vec![
+                member.name.to_owned(),
+                host.unwrap_or_default(),
+                format!("{:<3} {}", member.offset(), member.type_name()),
+                pushed.unwrap_or_default(),
+                numbers(gets),
+            ]
+        };
+        // A long block is shown from a little before the first disagreement.
+        let start = self.disagreements[0].member.saturating_sub(MOST_ROWS / 2);
+        let rows =
+            members.iter().zip(&self.namesakes).skip(start).filter(is_involved).take(MOST_ROWS).map(row);
+        std::iter::once(["member", "host", "shader", "pushed", "shader gets"].map(String::from).to_vec())
+            .chain(rows)
+            .collect()
+    }
+
+    pub fn words(&self, bank: &Bank) -> HostWords {
+        let (members, variable) = (self.uses.members(), self.placed.variable);
+        let title =
+            format!("{} doesn't match the {} shader's block", describe_object(variable), self.uses.stage);
+        let clauses: Vec<_> =
+            self.disagreements.iter().take(4).map(|it| self.clause(it, &members[it.member])).collect();
+        let (why, fix) = self.cause(&members);
+        let how = if variable.evidence == Evidence::Reachable {
+            " It was recognised by its size and its members' names."
+        } else {
+            ""
+        };
+        let what = format!("{title}: {}. {why}", clauses.join("; ")).trim_end().to_owned() + how;
+        let declared = self.host_member(&self.disagreements[0]).declared.clone();
+        HostWords { title, what, fix, table: self.table(&members, bank), declared, identity: self.identity() }
+    }
+}
+
+/// What the host's type has to do with some bytes that are unset just after a push.
+pub(crate) fn short_push(host: &Host<'_>, unset: Span) -> Option<HostWords> {
+    let (placed, comparison): (Placed<'_>, _) =
+        host.candidates().next().filter(|(placed, _)| !placed.is_untyped())?;
+    let (variable, pushed, end) = (placed.variable, placed.pushed, placed.landing(0).end);
+    let (object, own, size) = (describe_object(variable), &variable.members[0], pushed.len());
+    let (title, what, fix) = if own.offset == 0 && end > unset.start.into() {
+        let pointer = if size == 8 { " That is the size of a pointer." } else { "" };
+        let title = format!("only {size} of the {} bytes of {object} are pushed", own.size);
+        (
+            title,
+            format!("The push has only {size} of the {} bytes of {object}.{pointer}", own.size),
+            format!("Push all of {object}: pass its own size, and not that of a pointer or of a member."),
+        )
+    } else {
+        (!own.is_leaf && end == pushed.end.into() && comparison.namesakes.iter().any(Option::is_some))
+            .then_some(())?;
+        let members = host.uses.members();
+        let missing = some_of(
+            members
+                .iter()
+                .filter(|it| it.components().any(|span| span.overlaps(unset)))
+                .map(|it| format!("`{}`", it.name)),
+        );
+        let place =
+            own.declared.as_ref().map(|source| format!(" ({})", short_place(source))).unwrap_or_default();
+        let title = format!("{object} ends before the block's {missing}");
+        (
+            title,
+            format!("{object} ends at byte {end}, before the block's {missing}."),
+            format!("Add what is missing to {object}{place}, or push it by itself."),
+        )
+    };
+    Some(HostWords {
+        title,
+        what,
+        fix,
+        table: Vec::new(),
+        declared: own.declared.clone(),
+        identity: super::identity(variable),
+    })
+}

@@ -1,0 +1,62 @@
+//! The calling thread's stack, which says where in the program a call came from.
+//!
+//! Unwinding a stack takes tens of microseconds, and a game makes the same calls millions of times. So [`unwind`] also
+//! lists the few words of the stack that its result depends on, and a [`Tree`] knows that stack again by those words alone.
+
+mod pushed;
+mod tree;
+mod unwind;
+
+pub use pushed::{Pattern, Pushed};
+pub use tree::Tree;
+pub use unwind::{Unwound, unwind};
+
+/// The registers that a function keeps for its caller, by their DWARF numbers: rbx, rbp and r12 to r15.
+const KEPT_REGISTERS: [u16; 6] = [3, 6, 12, 13, 14, 15];
+const STACK_POINTER: u16 = 7;
+const RETURN_ADDRESS: u16 = 16;
+
+/// Whether stacks can be read on this processor.
+pub const IS_SUPPORTED: bool = cfg!(all(target_arch = "x86_64", target_pointer_width = "64"));
+
+/// The registers at a point in the layer. It lies on the stack, so each caller's registers have an address there too.
+#[repr(C)]
+pub struct Here {
+    kept: [u64; 6],
+    stack_pointer: u64,
+    instruction: u64,
+}
+
+impl Here {
+    /// Runs `work` with the present registers.
+    #[inline(always)]
+    pub fn with<T>(work: impl FnOnce(&Self) -> T) -> T {
+        #[cfg(not(target_arch = "x86_64"))]
+        let here = &Self { kept: [0; 6], stack_pointer: 0, instruction: 0 };
+        #[cfg(target_arch = "x86_64")]
+        let mut here = std::mem::MaybeUninit::<Self>::uninit();
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the instructions write each of the structure's eight words, and nothing else.
+        let here = unsafe {
+            std::arch::asm!(
+                "mov [rax], rbx", "mov [rax + 8], rbp", "mov [rax + 16], r12", "mov [rax + 24], r13", "mov [rax + 32], r14",
+                "mov [rax + 40], r15", "mov [rax + 48], rsp", "lea r11, [rip]", "mov [rax + 56], r11",
+                in("rax") here.as_mut_ptr(), out("r11") _, options(preserves_flags),
+            );
+            here.assume_init_ref()
+        };
+        work(here)
+    }
+
+    /// The word this far above the stack pointer.
+    ///
+    /// # Safety
+    /// It lies in a frame of the calling thread.
+    #[inline(always)]
+    unsafe fn word(&self, offset: u32) -> u64 {
+        let address =
+            std::ptr::with_exposed_provenance::<u64>((self.stack_pointer + u64::from(offset)) as usize);
+        // SAFETY: a live frame is mapped, and the unwinder gives only aligned offsets.
+        unsafe { address.read_volatile() }
+    }
+}

@@ -1,0 +1,264 @@
+//! Where in the program each call came from. Field and variant order is part of the format.
+//!
+//! The layer writes addresses. What the program's debug information says of them is added outside the program's process.
+
+use crate::SiteId;
+use serde::{Deserialize, Serialize};
+
+/// One entry of a sites chunk. Add variants at the end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Record {
+    /// An executable or library that a later record refers to.
+    Module(Module),
+    /// A distinct call stack, from its innermost call.
+    Stack {
+        /// Its number, from 1.
+        id: u32,
+        /// Where each call returns to.
+        returns: Vec<ReturnAddress>,
+    },
+    /// A place that commands come from.
+    Site {
+        /// Its id.
+        id: SiteId,
+        /// Its stack.
+        stack: u32,
+        /// For a push, what leads to its data.
+        snapshot: Option<Snapshot>,
+    },
+    /// The site of an event.
+    Event {
+        /// The event's command number.
+        command: u64,
+        /// Its site.
+        site: SiteId,
+    },
+    /// A frame that later records refer to.
+    Frame {
+        /// Its number, from 0.
+        id: u32,
+        /// The frame.
+        frame: Frame,
+    },
+    /// A stack in the source's terms.
+    Frames {
+        /// The stack.
+        stack: u32,
+        /// By their numbers, from the innermost frame outside Vulkan, with inlined calls.
+        frames: Vec<u32>,
+    },
+    /// The variables that a site's pushes may have come from.
+    Variables {
+        /// The site.
+        site: SiteId,
+        /// The frame that decides what is pushed, as against a wrapper, by its place among the stack's frames.
+        frame: u32,
+        /// The likeliest comes first.
+        variables: Vec<Variable>,
+    },
+}
+
+/// An executable or library, as it was loaded.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Module {
+    /// Its number, from 1.
+    pub id: u32,
+    /// Its file's absolute path.
+    pub path: Vec<u8>,
+    /// Its GNU build id, which may be empty.
+    pub build_id: Vec<u8>,
+    /// What tells a rebuilt file from this one when there is no build id.
+    pub stamp: Option<FileStamp>,
+    /// What was added to each address in the file when it was loaded.
+    pub bias: u64,
+}
+
+/// A file's size and the time of its last change.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FileStamp {
+    /// In bytes.
+    pub size: u64,
+    /// In nanoseconds since 1970.
+    pub modified: u64,
+}
+
+impl FileStamp {
+    /// The stamp of a file with this metadata.
+    pub fn of(metadata: &std::fs::Metadata) -> Option<Self> {
+        let modified = metadata.modified().ok()?.duration_since(std::time::UNIX_EPOCH).ok()?;
+        Some(Self { size: metadata.len(), modified: modified.as_nanos() as u64 })
+    }
+}
+
+/// The instruction after a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct ReturnAddress {
+    /// The module that it lies in.
+    pub module: u32,
+    /// Its address in that module's file.
+    pub address: u64,
+}
+
+/// The few registers and stack words that point at a push's data, or a little before it.
+///
+/// It is taken at one push. Each other push of the site has the same distances between all of these addresses.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Snapshot {
+    /// The push's `pValues`.
+    pub values: u64,
+    /// The push's size.
+    pub size: u32,
+    /// Where `values` points.
+    pub storage: Storage,
+    /// One for each return address of the stack.
+    pub frames: Vec<FrameState>,
+    /// The address and the value of each such stack word.
+    pub words: Vec<(u64, u64)>,
+}
+
+/// Where a push's data lies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Storage {
+    /// On the heap, or at a place that differs from push to push.
+    #[default]
+    Elsewhere,
+    /// In one of the stack's frames.
+    Stack,
+    /// In the data of this module.
+    Static(u32),
+}
+
+/// What is known of a frame while it waits for its call to return.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct FrameState {
+    /// DWARF's canonical frame address: where the frame ends. It is 0 if it isn't known.
+    pub end: u64,
+    /// Registers by their DWARF numbers, with their values.
+    pub registers: Vec<(u16, u64)>,
+}
+
+/// A function and the line in it. Its texts are as the debug information gives them, and not safe to print.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Frame {
+    /// The function's demangled name.
+    pub function: Option<String>,
+    /// The line of the call.
+    pub source: Option<SourceLine>,
+    /// The file name of its executable or library.
+    pub module: String,
+    /// The return address, in that file.
+    pub address: u64,
+}
+
+/// A line of a source file.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct SourceLine {
+    /// The file's path.
+    pub file: String,
+    /// The line's number, from 1.
+    pub line: u32,
+    /// What the line said when the program was built.
+    pub text: LineText,
+}
+
+/// What tells whether a line still says what the program was built from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum LineText {
+    /// The file wasn't there to be read.
+    #[default]
+    Unseen,
+    /// The file was already newer than the program.
+    Changed,
+    /// The CRC of its bytes.
+    Crc(u32),
+}
+
+/// An object of the program that holds a push's data. Offsets count from the push's first byte.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Variable {
+    /// How it was found.
+    pub evidence: Evidence,
+    /// The whole variable that the push starts in, if the push runs past its end.
+    pub overrun: Option<Overrun>,
+    /// Whether it is a Rust struct whose fields the compiler has reordered.
+    pub is_reordered: bool,
+    /// The object itself, and then its members at any depth, each before its own.
+    pub members: Vec<Member>,
+    /// Its scalars that the push covers, in order. Any other byte of the object is padding.
+    pub scalars: Vec<Scalar>,
+}
+
+/// Why a variable is taken for a push's source, from the surest reason to the weakest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Evidence {
+    /// It is in scope and has the data's address, or a pointer in code that isn't optimised leads there.
+    Address,
+    /// A pointer in optimised code leads there. The optimiser may have merged functions that differ only in their types.
+    OptimisedPointer,
+    /// It is out of scope and has the data's address. The optimiser may have merged its call with another.
+    SharedSlot,
+    /// It has the push's size, and a variable in scope leads to an object of its type.
+    Reachable,
+}
+
+/// A variable that is smaller than what is pushed from it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Overrun {
+    /// Its name.
+    pub name: String,
+    /// Its type's name.
+    pub type_name: String,
+    /// How many of the pushed bytes are its own.
+    pub bytes: u32,
+    /// Where it is declared.
+    pub declared: Option<SourceLine>,
+}
+
+/// A host object, or a member of one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Member {
+    /// For the object itself, such as `this->constants`. For a member, its path inside that, such as `lights[1].colour`.
+    pub name: String,
+    /// Its type's name.
+    pub type_name: String,
+    /// Its first byte.
+    pub offset: i32,
+    /// How many bytes it has.
+    pub size: u32,
+    /// For an array, how many elements its first index picks from. Otherwise 0.
+    pub length: u32,
+    /// Whether it has no members in the list: a scalar, a vector, a matrix or an array of those.
+    pub is_leaf: bool,
+    /// Where it is declared. For an object that is a struct, where its type is.
+    pub declared: Option<SourceLine>,
+}
+
+/// A number, a pointer, or a run of bytes with no type.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Scalar {
+    /// Its first byte.
+    pub offset: i32,
+    /// How many bytes it has.
+    pub size: u32,
+    /// How its bits are meant.
+    pub kind: ScalarKind,
+    /// Whether it is an element of an array.
+    pub is_element: bool,
+}
+
+/// How a host scalar's bits are meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ScalarKind {
+    /// Storage for anything: bytes, an array of words, a union or bit fields.
+    Untyped,
+    /// A floating-point number.
+    Float,
+    /// A signed integer.
+    Signed,
+    /// An unsigned integer.
+    Unsigned,
+    /// A boolean.
+    Bool,
+    /// A pointer or reference.
+    Pointer,
+}

@@ -1,0 +1,174 @@
+//! Findings for people, in the manner of a compiler's messages.
+
+use super::findings::{place, verdicts};
+use crate::output::{ASIDE, BOLD, GOOD, style_of};
+use pcreplay_analysis::{Bug, Excerpt, Finding, Role, Site, Summary, count_of, describe_frame, place_of};
+use pcreplay_formats::sites::Frame;
+use std::io::{self, IsTerminal, Write};
+use textwrap::core::display_width;
+
+/// Longer lines are hard to read, however wide the terminal is.
+const WIDEST: usize = 120;
+/// How many of the frames on each side of the guilty one are shown.
+const NEARBY_FRAMES: usize = 2;
+/// The width of `   | `.
+const MARGIN: usize = 5;
+
+/// A program that reads the report gets each sentence on one line.
+fn width() -> usize {
+    let stated = std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
+    let measured = || Some(terminal_size::terminal_size_of(io::stdout()).map_or(80, |size| size.0.0.into()));
+    stated
+        .or_else(|| io::stdout().is_terminal().then(measured)?)
+        .map_or(usize::MAX / 2, |width: usize| width.clamp(30, WIDEST))
+}
+
+fn cut(text: &str, width: usize) -> String {
+    if display_width(text) <= width {
+        return text.to_owned();
+    }
+    let mut used = 0;
+    let fits = |letter: &char| {
+        used += display_width(letter.encode_utf8(&mut [0; 4]));
+        used < width
+    };
+    text.chars().take_while(fits).chain(['…']).collect()
+}
+
+struct Report<'a, W> {
+    out: &'a mut W,
+    width: usize,
+}
+
+impl<W: Write> Report<'_, W> {
+    fn wrapped(&self, text: &str, first_indent: usize) -> String {
+        let (lead, indent) = (" ".repeat(first_indent), " ".repeat(MARGIN));
+        let options = textwrap::Options::new(self.width).initial_indent(&lead).subsequent_indent(&indent);
+        let options = options
+            .word_separator(textwrap::WordSeparator::AsciiSpace)
+            .word_splitter(textwrap::WordSplitter::NoHyphenation);
+        textwrap::fill(text, options).trim_start().to_owned()
+    }
+
+    fn line(&mut self, mark: &str, text: &str) -> io::Result<()> {
+        writeln!(self.out, "{ASIDE}{mark:>4}{ASIDE:#} {}", self.wrapped(text, MARGIN.max(mark.len() + 1)))
+    }
+
+    /// A line that is cut where others are wrapped, because its columns matter.
+    fn row(&mut self, text: &str) -> io::Result<()> {
+        writeln!(
+            self.out,
+            "{ASIDE}   |{ASIDE:#}{}",
+            format!(" {}", cut(text, self.width - MARGIN)).trim_end()
+        )
+    }
+
+    fn excerpt(&mut self, frame: &Frame) -> io::Result<()> {
+        match frame.source.as_ref().map(Excerpt::of) {
+            Some(Excerpt::Text(text)) => self.row(&format!("    {text}")),
+            Some(Excerpt::Changed) => self.row("    (the file has changed since it was compiled)"),
+            _ => Ok(()),
+        }
+    }
+
+    fn stack(&mut self, site: &Site) -> io::Result<()> {
+        self.line("  -->", &describe_frame(site.frame()))?;
+        self.excerpt(site.frame())?;
+        for frame in site.own_frames_within().take(NEARBY_FRAMES) {
+            self.line("|", &format!("through {}", describe_frame(frame)))?;
+        }
+        for (index, frame) in site.callers().take(NEARBY_FRAMES).enumerate() {
+            self.line("|", &format!("called from {}", describe_frame(frame)))?;
+            // Engines call Vulkan from wrappers, so the line to change is often the next one out.
+            if index == 0 {
+                self.excerpt(frame)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn table(&mut self, rows: &[Vec<String>]) -> io::Result<()> {
+        let Some(headings) = rows.first() else { return Ok(()) };
+        let widest = |column: usize| rows.iter().map(|row| display_width(&row[column])).max().unwrap_or(0);
+        let mut widths: Vec<usize> = (0..headings.len()).map(widest).collect();
+        let excess =
+            (widths.iter().sum::<usize>() + 3 * (widths.len() - 1) + MARGIN).saturating_sub(self.width);
+        for _ in 0..excess {
+            widths.iter_mut().max().into_iter().for_each(|width| *width = (*width - 1).max(6));
+        }
+        self.row("")?;
+        for row in rows {
+            let cells = row.iter().zip(&widths).map(|(cell, &width)| {
+                let cell = cut(cell, width);
+                format!("{cell}{}", " ".repeat(width.saturating_sub(display_width(&cell))))
+            });
+            self.row(cells.collect::<Vec<_>>().join("   ").trim_end())?;
+        }
+        Ok(())
+    }
+
+    fn bug(&mut self, bug: &Bug) -> io::Result<()> {
+        let (problem, style) = (&bug.cause().problem, style_of(bug.severity()));
+        let heading = format!("{}[{}]", bug.severity(), problem.rule);
+        let title = self.wrapped(&problem.title, heading.len() + 2);
+        writeln!(self.out, "{style}{heading}{style:#}{BOLD}: {title}{BOLD:#}")?;
+        problem.sites.first().map_or(Ok(()), |site| self.stack(site))?;
+        self.table(&problem.table)?;
+        let after_title = problem.what.strip_prefix(&problem.title).and_then(|rest| rest.strip_prefix(": "));
+        self.line("=", after_title.unwrap_or(&problem.what))?;
+        for other in &bug.findings[1..] {
+            let what = other.problem.what.strip_prefix(&problem.what).unwrap_or(&other.problem.what);
+            self.line("=", &format!("so it also breaks {}: {}", other.problem.rule, what.trim_start()))?;
+        }
+        let others = problem.sites.iter().skip(1).filter(|site| site.role != Role::Declaration);
+        for site in others.filter(|site| site.frame().source.is_some() || site.frame().function.is_some()) {
+            let caller = site
+                .callers()
+                .find_map(|frame| frame.source.as_ref())
+                .map(|source| format!(", called from {}", place_of(source)));
+            self.line(
+                "=",
+                &format!(
+                    "{}: {}{}",
+                    site.role.name(),
+                    describe_frame(site.frame()),
+                    caller.unwrap_or_default()
+                ),
+            )?;
+        }
+        self.line("=", &format!("fix: {}", problem.fix))?;
+        for vuid in bug.findings.iter().filter_map(|finding| finding.problem.vuid.as_ref()) {
+            self.line("=", &format!("spec: {vuid}"))?;
+        }
+        self.line("=", &format!("seen: {}", place(bug.cause())))?;
+        writeln!(self.out)
+    }
+}
+
+/// How to get source lines, if some finding lacks them.
+fn hint(findings: &[Finding]) -> Option<String> {
+    let mut frames = findings
+        .iter()
+        .filter_map(|finding| finding.problem.sites.iter().find(|site| site.role != Role::Shader));
+    let module =
+        pcreplay_analysis::printable(&frames.find(|site| site.frame().source.is_none())?.frame().module);
+    Some(format!(
+        "No debug information was found for {module}, or the file has been rebuilt since the capture. For source lines and the host's \
+         types, build it with -g, or with `debug = true` in its Cargo profile, and capture again."
+    ))
+}
+
+pub fn print(out: &mut impl Write, summary: &Summary, findings: &[Finding]) -> io::Result<()> {
+    let (bugs, mut report) = (Bug::group(findings.to_vec()), Report { out, width: width() });
+    bugs.iter().try_for_each(|bug| report.bug(bug))?;
+    if let Some(hint) = hint(findings) {
+        writeln!(report.out, "{}\n", report.wrapped(&hint, 0).replace(&" ".repeat(MARGIN), ""))?;
+    }
+    let (verdicts, found) = (verdicts(summary), count_of(bugs.len() as u64, "finding"));
+    let Some(worst) = bugs.first() else {
+        return writeln!(report.out, "{verdicts}. {GOOD}No findings.{GOOD:#}");
+    };
+    let advice = format!("; try `pcreplay explain {}`.", worst.cause().problem.rule);
+    let gap = if verdicts.len() + 2 + found.len() + advice.len() > report.width { "\n" } else { " " };
+    writeln!(report.out, "{verdicts}.{gap}{BOLD}{found}{BOLD:#}{advice}")
+}

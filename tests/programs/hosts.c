@@ -1,0 +1,196 @@
+/* Host variables that disagree with their blocks, and ones that only seem to. */
+#include "harness.h"
+#include <alloca.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define CASE __attribute__((noinline)) static void
+#define PUSH(offset, variable) vkCmdPushConstants(commands, layout, COMP, offset, sizeof(variable), &(variable))
+
+CASE packed_matrix(void) {
+    static const struct Sprite { float rotation[3][3]; } sprite = {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    PUSH(0, sprite); // => host-layout: Sprite rotation Pad
+    run("mat3 rotation;", "determinant(pc.rotation)");
+}
+
+CASE doubles_through_a_wrapper(void) {
+    struct Blur { double radius, strength; } blur = {4, 0.5};
+    push_bytes(0, sizeof blur, &blur); // => host-layout: Blur radius double
+    run("float radius; float strength;", "pc.radius * pc.strength");
+}
+
+CASE integers_for_floats(void) {
+    VkExtent2D window = {640, 480};
+    PUSH(0, window); // => host-layout: VkExtent2D width
+    run("vec2 resolution;", "length(pc.resolution)");
+}
+
+CASE one_byte_bool(void) {
+    struct Toggle { float amount; bool enabled; } toggle = {0.5f, true};
+    PUSH(0, toggle); // => host-layout: Toggle enabled 32
+    run("float amount; bool enabled;", "pc.enabled ? pc.amount : 0");
+}
+
+CASE swapped_offsets(void) {
+    float scale[2] = {2, 3}, translate[2] = {-1, -1};
+    PUSH(8, scale);
+    PUSH(0, translate); // => host-layout: translate uTranslate offset
+    run("vec2 uScale; vec2 uTranslate;", "length(pc.uScale + pc.uTranslate)");
+}
+
+CASE array_of_structs(void) {
+    struct Lamps { struct { float position[3]; } lamps[2]; float pad[2]; } lit = {{{{1, 2, 3}}, {{4, 5, 6}}}};
+    PUSH(0, lit); // => host-layout: Lamps position
+    dispatch(compute(layout, "struct Lamp { vec3 position; };", "Lamp lamps[2];", "length(pc.lamps[1].position)"));
+    submit();
+}
+
+CASE defined_in_another_unit(void) {
+    PUSH(0, far_settings); // => host-layout: Far slices
+    run("uint slices; float nearPlane;", "pc.slices * pc.nearPlane");
+}
+
+CASE aligned_stack_and_alloca(int bytes) {
+    _Alignas(64) struct Wide { float gain, bias; } wide = {1, 2};
+    memset(alloca(bytes), 0, bytes);
+    PUSH(0, wide); // =>? host-layout: Wide bias
+    run("float bias; float gain;", "pc.bias - pc.gain");
+}
+
+struct Fog { float color[4], near, far; };
+
+CASE size_of_a_pointer(const struct Fog *fog) {
+    vkCmdPushConstants(commands, layout, COMP, 0, sizeof fog, fog); // => unset: Fog pointer
+}
+
+CASE address_of_a_pointer(const struct Fog *fog) {
+    PUSH(0, fog); // =>? host-layout: fog pointer
+    run("vec2 range;", "length(pc.range)");
+}
+
+CASE past_the_end(void) {
+    float extent[2] = {640, 480};
+    vkCmdPushConstants(commands, layout, COMP, 0, 16, extent); // => past-variable: extent
+    run("vec2 extent;", "length(pc.extent)");
+}
+
+struct Material { char name[40]; struct Shine { float power; int32_t model; } shine; };
+
+CASE on_the_heap(struct Material *material) {
+    push_bytes(0, sizeof material->shine, &material->shine); // => host-layout: Shine model
+    run("float power; float model;", "pc.power * pc.model");
+    free(material);
+}
+
+CASE other_spellings(void) {
+    struct { float m[12], x, y, z, pad; int32_t count; uint8_t rgba[4]; uint64_t seed; uint16_t low, high; uint32_t a : 8, b : 8; } all = {
+        {1}, 1, 2, 3, 0, 4, {0, 0, 128, 63}, 7, 1, 2, 3, 4};
+    PUSH(0, all);
+    run("mat3 model; vec3 eye; layout(offset = 64) uint lights; float color; uvec2 seed; uint pair; uint b;",
+        "determinant(pc.model) + length(pc.eye) + pc.lights + pc.color + length(pc.seed) + pc.pair + pc.b");
+    PUSH(0, all.count);
+    run("uint lights;", "pc.lights");
+}
+
+CASE untyped_storage(void) {
+    struct Grade { float lift, gamma[3]; } grade = {1, {2, 3, 4}};
+    unsigned char bytes[32] = {0};
+    uint32_t words[2] = {0x3f800000, 0};
+    union { float real; int whole; } either = {.whole = 3};
+    memcpy(bytes, &grade.lift, 4);
+    memcpy(bytes + 16, grade.gamma, 12);
+    PUSH(0, bytes);
+    PUSH(32, words);
+    PUSH(40, either);
+    run("float lift; vec3 gamma; vec2 scroll; int whole;", "pc.lift + length(pc.gamma) + length(pc.scroll) + pc.whole");
+}
+
+CASE casts_on_purpose(void) {
+    float slots[4] = {0.5f, 0, 0, 0};
+    struct { uint32_t bits; float packed; } raw = {0x3f000000, 1};
+    memcpy(&slots[1], &(uint32_t){7}, 4);
+    PUSH(0, slots);
+    PUSH(16, raw);
+    run("float weight; uint index; uint none; uint spare; float half_way; uint packed;",
+        "pc.weight + pc.index + pc.none + pc.half_way + uintBitsToFloat(pc.packed)");
+}
+
+CASE one_name_for_two_members(void) {
+    for (volatile int index = 0; index < 2; index++) {
+        float color[4] = {index, 1, 1, 1};
+        PUSH(16 * index, color);
+    }
+    run("vec4 base; vec4 color;", "length(pc.base + pc.color)");
+}
+
+CASE sizes_known_at_run_time(int count) {
+    float weights[count];
+    static struct Tail { uint32_t length; float items[]; } tail = {3, {1, 2, 3}};
+    memset(weights, 0, sizeof weights);
+    push_bytes(0, sizeof weights, weights);
+    push_bytes(16, 16, &tail);
+    push_bytes(32, 8, &(struct { float a, b; }){1, 2});
+    run("vec4 weights; uint count; float items[3]; vec2 pair;", "length(pc.weights) + pc.count + pc.items[2] + pc.pair.y");
+}
+
+/* An optimiser gives both structs one slot, and merges the two calls. */
+CASE merged_calls(int pass) {
+    if (pass % 2) {
+        struct Forward { float first, second; } forward = {4, 0.5f};
+        PUSH(0, forward);
+    } else {
+        struct Backward { float second, first; } backward = {3, 7};
+        PUSH(0, backward);
+    }
+}
+
+struct Left { float first, second; };
+struct Right { float second, first; };
+
+/* One call pushes from objects of two types on the heap. */
+CASE either_object(struct Left *left, struct Right *right, int pass) {
+    push_bytes(0, 8, pass % 2 ? (void *)left : (void *)right);
+    run(pass % 2 ? "float first; float second;" : "float second; float first;", "pc.first - pc.second");
+    left->first = right->first;
+}
+
+CASE deep(int depth, const struct Left *left) {
+    if (depth) deep(depth - 1, left), deep(depth / 4, left); else push_bytes(0, sizeof *left, left);
+    __asm__ volatile("");
+}
+
+int main(int count, char **arguments) {
+    struct Fog fog = {{0.5f, 0.5f, 0.6f, 1}, 1, 90};
+    struct Material *material = malloc(sizeof *material);
+    struct Left *left = calloc(1, sizeof *left), many[40] = {0};
+    struct Right *right = calloc(1, sizeof *right);
+    material->shine = (struct Shine){8, 2};
+    start();
+    packed_matrix();
+    doubles_through_a_wrapper();
+    integers_for_floats();
+    one_byte_bool();
+    swapped_offsets();
+    array_of_structs();
+    defined_in_another_unit();
+    aligned_stack_and_alloca(100 * count);
+    size_of_a_pointer(&fog);
+    run("vec4 color; float near; float far;", "length(pc.color) / (pc.far - pc.near)");
+    address_of_a_pointer(&fog);
+    past_the_end();
+    on_the_heap(material);
+    other_spellings();
+    untyped_storage();
+    casts_on_purpose();
+    one_name_for_two_members();
+    sizes_known_at_run_time(3 + count);
+    for (volatile int pass = 0; pass < 4; pass++) {
+        merged_calls(pass);
+        run(pass % 2 ? "float first; float second;" : "float second; float first;", "pc.first - pc.second");
+        either_object(left, right, pass);
+    }
+    VkPipeline pipeline = compute(layout, "", "float first; float second;", "pc.first - pc.second");
+    for (int index = 0; index < 40; index++) deep(index % 10, &many[index]), dispatch(pipeline);
+    submit();
+}

@@ -1,0 +1,18 @@
+/* Loads, calls and unloads each library that it is given, within one recording, as a game that reloads its code does. */
+#include "harness.h"
+#include <dlfcn.h>
+#include <stdio.h>
+
+int main(int count, char **libraries) {
+    start();
+    VkPipeline pipeline = compute(layout, "", "float gain; float bias;", "pc.gain - pc.bias");
+    for (int index = 1; index < count; index++) {
+        void *library = dlopen(libraries[index], RTLD_NOW);
+        void (*record)(void) = dlsym(library, "record");
+        printf("%p\n", record);
+        record();
+        dispatch(pipeline);
+        dlclose(library);
+    }
+    submit();
+}
