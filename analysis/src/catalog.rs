@@ -42,7 +42,6 @@ type Analysis = (std::result::Result<Arc<Usage>, String>, u64);
 struct Memory {
     programs: HashMap<Recipe, Arc<Program>>,
     analyses: HashMap<Arc<Entry>, Analysis>,
-    declared: HashMap<CodeId, Option<Span>>,
 }
 
 /// A trace's devices, layouts, pipelines, buffers and names.
@@ -54,6 +53,8 @@ pub struct Catalog {
     class_of: HashMap<Arc<[Range]>, CompatibilityClass>,
     pub(crate) layouts: HashMap<LayoutId, KnownLayout>,
     pub(crate) codes: HashMap<CodeId, ChunkHeader>,
+    /// The bytes from the first to the last that each module's blocks declare, unless only a full analysis can tell.
+    pub(crate) declared: HashMap<CodeId, Span>,
     pub(crate) pipelines: HashMap<PipelineId, KnownPipeline>,
     pub(crate) shader_objects: HashMap<ShaderObjectId, Part>,
     pub(crate) indirect_layouts: HashMap<IndirectLayoutId, Arc<IndirectLayout>>,
@@ -96,6 +97,7 @@ impl Catalog {
             class_of: HashMap::default(),
             layouts: HashMap::default(),
             codes: HashMap::default(),
+            declared: HashMap::default(),
             pipelines: HashMap::default(),
             shader_objects: HashMap::default(),
             indirect_layouts: HashMap::default(),
@@ -256,16 +258,6 @@ impl Catalog {
             }
         };
         self.memory().analyses.entry(Arc::clone(entry)).or_insert((usage, content.finish())).clone()
-    }
-
-    /// The bytes from the first to the last that a module's blocks declare. `None` if only a full analysis can tell.
-    pub(crate) fn declared_bytes(&self, code: CodeId) -> Option<Span> {
-        if let Some(&known) = self.memory().declared.get(&code) {
-            return known;
-        }
-        let spirv = self.codes.get(&code).and_then(|header| self.reader.clone().code(header).ok());
-        let declared = spirv.and_then(|(_, spirv)| crate::spirv::declared_bytes(spirv.as_ref()));
-        *self.memory().declared.entry(code).or_insert(declared)
     }
 
     /// An execution set's members as they stood at `command`.

@@ -70,7 +70,7 @@ impl Part {
         let fits = |declared: Span| ByteSet::from_iter([declared]).without(&ranges).is_empty();
         if self.descriptor_heap
             || class == CompatibilityClass::UNKNOWN
-            || catalog.declared_bytes(code).is_some_and(fits)
+            || catalog.declared.get(&code).copied().is_some_and(fits)
         {
             return None;
         }

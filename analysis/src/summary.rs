@@ -5,7 +5,7 @@ use crate::step::Judged;
 use crate::trace::note_damage;
 use crate::{Damage, Problem, Rule, Step, Trace, Verdict, What};
 use foldhash::HashMap;
-use pcreplay_formats::{Frames, Result};
+use pcreplay_formats::{ChunkKind, Command, Decoder, Found, Frames, Reader, Result};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
@@ -14,6 +14,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 /// Recordings with fewer commands are quicker to judge again than to remember.
 const WORTH_REMEMBERING: u64 = 256;
+/// With fewer commands than this, analysing the shaders takes longer than judging the draws.
+const SHORT_TRACE: u64 = 1 << 16;
 const MOST_REMEMBERED: usize = 1 << 12;
 
 /// How many draws got each verdict.
@@ -60,6 +62,27 @@ pub struct Summary {
 /// For each recording, the command where it was judged and what came of that.
 type Remembered = Mutex<HashMap<u64, (u64, Arc<Summary>)>>;
 
+/// Analyses the pipelines that are bound, on all cores. A walk would meet them one by one, and it reports any damage.
+fn analyse_bound_shaders(trace: &Trace) {
+    let (mut reader, mut offset, mut decoder) =
+        (trace.reader().clone(), Reader::FIRST_CHUNK, Decoder::default());
+    let (mut bound, mut commands) = (BTreeSet::new(), 0..SHORT_TRACE);
+    while let Ok(Found::Chunk(header)) = reader.find(offset) {
+        if header.kind == ChunkKind::BLOCK
+            && reader.block(pcreplay_formats::Block(offset), &mut decoder).is_ok()
+        {
+            while let Some(command) = commands.next().and_then(|_| decoder.command()) {
+                if let Command::BindPipeline { pipeline, .. } = command {
+                    bound.insert(pipeline);
+                }
+            }
+        }
+        offset = header.end();
+    }
+    let programs: Vec<_> = bound.iter().filter_map(|id| trace.catalog().pipelines.get(id)).collect();
+    programs.par_iter().for_each(|known| _ = known.program.uses(trace.catalog()));
+}
+
 impl Summary {
     /// Judges a whole trace, on all cores.
     pub fn of(trace: &Trace) -> Result<Self> {
@@ -75,6 +98,9 @@ impl Summary {
     }
 
     fn of_commands(trace: &Trace, commands: Range<u64>) -> Result<Self> {
+        if commands.start == 0 && trace.commands() < SHORT_TRACE {
+            analyse_bound_shaders(trace);
+        }
         let remembered = Remembered::default();
         let sections = (0..trace.section_count()).into_par_iter();
         let mut all = sections

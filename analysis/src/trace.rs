@@ -336,9 +336,13 @@ impl Index {
                 Err(error) => return Err(error),
             },
             ChunkKind::CODE => match reader.code(&header) {
-                Ok((id, _)) => {
+                Ok((id, spirv)) => {
                     self.catalog.make_room(1)?;
                     self.catalog.codes.insert(id, header);
+                    self.catalog.declared.remove(&id);
+                    self.catalog
+                        .declared
+                        .extend(crate::spirv::declared_bytes(spirv.as_ref()).map(|bytes| (id, bytes)));
                 }
                 Err(Error::Damaged { offset, cause }) => {
                     note_damage(&mut self.damage, Damage { offset, cause })

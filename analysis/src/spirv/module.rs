@@ -56,44 +56,36 @@ pub fn words(bytes: &[u8]) -> Result<Vec<u32>> {
 /// A module with only what the layout of its blocks depends on. Specialization constants are left out, so an array whose
 /// length is one can't be laid out.
 pub fn words_of_blocks(bytes: &[u8]) -> Option<Vec<u32>> {
-    const PUSH_CONSTANT: u32 = StorageClass::PushConstant as u32;
-    let (all, mut at) = (bytes.as_chunks::<4>().0, HEADER_WORDS);
-    let word = |index: usize| all.get(index).copied().map(u32::from_le_bytes);
-    word(0).filter(|&magic| magic == spirv::MAGIC_NUMBER)?;
-    let (mut kept, mut last_block) = (Vec::new(), 0);
-    while let Some(first) = word(at) {
-        let words = all.get(at..at + (first >> 16) as usize).filter(|words| !words.is_empty())?;
-        match Op::from_u32(first & 0xffff) {
-            Some(Op::Function) => break,
-            Some(Op::Variable | Op::UntypedVariableKHR) if word(at + 3) == Some(PUSH_CONSTANT) => {
-                kept.push(words);
-                last_block = kept.len();
-            }
-            Some(Op::Decorate) if word(at + 2) != Some(Decoration::ArrayStride as u32) => {}
-            Some(
-                Op::Name
-                | Op::MemberName
-                | Op::Variable
-                | Op::String
-                | Op::Source
-                | Op::SourceContinued
-                | Op::ExtInst,
-            ) => {}
-            Some(
-                Op::SpecConstant | Op::SpecConstantOp | Op::SpecConstantComposite | Op::ConstantComposite,
-            ) => {}
-            _ => kept.push(words),
-        }
-        at += words.len();
+    let (header, mut rest) = bytes.as_chunks::<4>().0.split_at_checked(HEADER_WORDS)?;
+    let word = |words: &[[u8; 4]], index: usize| words.get(index).map_or(0, |&word| u32::from_le_bytes(word));
+    (word(header, 0) == spirv::MAGIC_NUMBER).then_some(())?;
+    let mut globals = Vec::new();
+    while word(rest, 0) & 0xffff != Op::Function as u32 {
+        let (instruction, after) =
+            rest.split_at_checked((word(rest, 0) >> 16) as usize).filter(|it| !it.0.is_empty())?;
+        globals.push(instruction);
+        rest = after;
     }
-    Some(
-        all.get(..HEADER_WORDS)?
-            .iter()
-            .chain(kept[..last_block].iter().copied().flatten())
-            .copied()
-            .map(u32::from_le_bytes)
-            .collect(),
-    )
+    // All that an instruction depends on comes before it, decorations too.
+    let (mut is_needed, mut kept) = (vec![false; bytes.len().min(word(header, 3) as usize)], Vec::new());
+    for instruction in globals.into_iter().rev() {
+        let op = word(instruction, 0) & 0xffff;
+        let is = |ops: &[Op]| ops.iter().any(|&it| it as u32 == op);
+        let defines = |index| is_needed.get(word(instruction, index) as usize) != Some(&false);
+        let is_type =
+            (Op::TypeBool as u32..=Op::TypePointer as u32).contains(&op) || is(&[Op::TypeUntypedPointerKHR]);
+        let is_block = is(&[Op::Variable, Op::UntypedVariableKHR])
+            && word(instruction, 3) == StorageClass::PushConstant as u32;
+        if is_block || (is_type && defines(1)) || (is(&[Op::Constant]) && defines(2)) {
+            for index in 1..instruction.len() {
+                is_needed.get_mut(word(instruction, index) as usize).into_iter().for_each(|it| *it = true);
+            }
+        } else if !(is(&[Op::Decorate, Op::MemberDecorate]) && defines(1)) {
+            continue;
+        }
+        kept.push(instruction);
+    }
+    Some(header.iter().chain(kept.into_iter().rev().flatten()).copied().map(u32::from_le_bytes).collect())
 }
 
 fn string(words: &[u32]) -> String {

@@ -8,7 +8,7 @@ use pcreplay_formats::{BindPoint, Pass, PipelineId, ShaderObjectId};
 #[inline(always)]
 pub fn draw<A: Arguments>(buffer: &mut CommandBuffer, call: &Call<A>) {
     if let Some(draw) = call.draw() {
-        buffer.record_draw(draw, buffer.details(Caller::Draw, call.instances()));
+        buffer.record_draw(draw, call.instances());
     }
 }
 
@@ -25,7 +25,7 @@ pub fn bind_point(point: vk::PipelineBindPoint) -> BindPoint {
 pub fn bind_pipeline(buffer: &mut CommandBuffer, call: &CmdBindPipeline) {
     let pipeline = PipelineId(buffer.device.id(ObjectKind::Pipeline, call.pipeline));
     let command = Command::BindPipeline { point: bind_point(call.pipeline_bind_point), pipeline };
-    buffer.record_inline(command, buffer.details(Caller::BindPipeline, 0));
+    buffer.record_from(Caller::BindPipeline, command, 0);
 }
 
 pub fn bind_shader_group(buffer: &mut CommandBuffer, call: &CmdBindPipelineShaderGroupNV) {

@@ -49,8 +49,7 @@ pub fn push_data(buffer: &mut CommandBuffer, _: &CmdPushDataEXT) {
 fn push(buffer: &mut CommandBuffer, layout: UsedLayout, call: &Valid<CmdPushConstants>, flags: PushFlags) {
     let CmdPushConstants { stage_flags, offset, size, p_values, .. } = **call;
     let pushed = Pushed { values: p_values.addr() as u64, size };
-    let session = buffer.device.session.filter(|session| session.is_active());
-    let found = session.map(|session| session.push_site(pushed)).unwrap_or_default();
+    let found = buffer.sites.push_site(pushed, offset);
     let is_unreadable = found.is_unreadable | (p_values.addr() < LOWEST_ADDRESS);
     let (stages, is_too_long) =
         (Stages(stage_flags.as_raw()), u64::from(offset) + u64::from(size) > buffer.push_limit.into());

@@ -8,7 +8,7 @@ mod tree;
 mod unwind;
 
 pub use pushed::{Pattern, Pushed};
-pub use tree::Tree;
+pub use tree::{Checks, Tree};
 pub use unwind::{Unwound, unwind};
 
 /// The registers that a function keeps for its caller, by their DWARF numbers: rbx, rbp and r12 to r15.
@@ -19,31 +19,33 @@ const RETURN_ADDRESS: u16 = 16;
 /// Whether stacks can be read on this processor.
 pub const IS_SUPPORTED: bool = cfg!(all(target_arch = "x86_64", target_pointer_width = "64"));
 
-/// The registers at a point in the layer. It lies on the stack, so each caller's registers have an address there too.
-#[repr(C)]
-pub struct Here {
-    kept: [u64; 6],
+/// The registers at a point in the layer.
+#[derive(Clone, Copy)]
+pub struct Here<'a> {
+    /// They lie on the stack, so each caller's registers have an address there too.
+    kept: &'a [u64; 6],
     stack_pointer: u64,
     instruction: u64,
 }
 
-impl Here {
+impl Here<'_> {
     /// Runs `work` with the present registers.
     #[inline(always)]
-    pub fn with<T>(work: impl FnOnce(&Self) -> T) -> T {
+    pub fn with<T>(work: impl FnOnce(Here<'_>) -> T) -> T {
         #[cfg(not(target_arch = "x86_64"))]
-        let here = &Self { kept: [0; 6], stack_pointer: 0, instruction: 0 };
+        let here = Here { kept: &[0; 6], stack_pointer: 0, instruction: 0 };
         #[cfg(target_arch = "x86_64")]
-        let mut here = std::mem::MaybeUninit::<Self>::uninit();
+        let mut kept = std::mem::MaybeUninit::<[u64; 6]>::uninit();
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: the instructions write each of the structure's eight words, and nothing else.
+        // SAFETY: the instructions write each of the array's words and the two outputs, and nothing else.
         let here = unsafe {
+            let (stack_pointer, instruction);
             std::arch::asm!(
                 "mov [rax], rbx", "mov [rax + 8], rbp", "mov [rax + 16], r12", "mov [rax + 24], r13", "mov [rax + 32], r14",
-                "mov [rax + 40], r15", "mov [rax + 48], rsp", "lea r11, [rip]", "mov [rax + 56], r11",
-                in("rax") here.as_mut_ptr(), out("r11") _, options(preserves_flags),
+                "mov [rax + 40], r15", "mov r10, rsp", "lea r11, [rip]",
+                in("rax") kept.as_mut_ptr(), out("r10") stack_pointer, out("r11") instruction, options(preserves_flags),
             );
-            here.assume_init_ref()
+            Here { kept: kept.assume_init_ref(), stack_pointer, instruction }
         };
         work(here)
     }

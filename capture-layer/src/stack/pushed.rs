@@ -37,6 +37,7 @@ struct Pointer {
 pub struct Pattern {
     size: u32,
     place: Place,
+    /// These matter only where the place doesn't tell the variable.
     pointers: Box<[Pointer]>,
 }
 
@@ -46,17 +47,17 @@ impl Pattern {
     /// # Safety
     /// The present stack is the one that the pattern was made from.
     #[inline(always)]
-    pub unsafe fn holds(&self, pushed: Pushed, here: &Here) -> bool {
-        let is_in_place = match self.place {
-            Place::Stack(offset) => pushed.values == here.stack_pointer + offset,
-            Place::Static(address) => pushed.values == address,
-            Place::Elsewhere => true,
-        };
+    pub unsafe fn holds(&self, pushed: Pushed, here: Here<'_>) -> bool {
         // SAFETY: each word lies in one of that stack's frames.
         let leads_there = |pointer: &Pointer| {
             unsafe { here.word(pointer.offset) }.wrapping_add(pointer.distance.into()) == pushed.values
         };
-        self.size == pushed.size && is_in_place && self.pointers.iter().all(leads_there)
+        self.size == pushed.size
+            && match self.place {
+                Place::Stack(offset) => pushed.values == here.stack_pointer + offset,
+                Place::Static(address) => pushed.values == address,
+                Place::Elsewhere => self.pointers.iter().all(leads_there),
+            }
     }
 }
 

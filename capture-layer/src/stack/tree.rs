@@ -4,59 +4,59 @@ use super::{Here, Unwound};
 use crate::linux;
 use std::sync::OnceLock;
 
-/// Something to read of the present stack.
+/// What a word of the stack is taken for.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Probe {
-    /// The word at this distance from the stack pointer: a return address.
-    Code(u32),
-    /// The same for a word that points into the stack, which counts by its own distance from the stack pointer.
-    FramePointer(u32),
-    /// The library that holds the return address at this distance. Another may have been loaded in its place.
-    Library { code: u32, build_id_offset: u16 },
+    ReturnAddress,
+    /// It points into the stack, and counts by its distance from the stack pointer.
+    FramePointer,
+    /// A return address that stands for its library, in whose place another may have been loaded.
+    Library {
+        build_id_offset: u16,
+    },
 }
 
-/// A probe and what it gave. Once a check and all before it hold, the frame that the next one reads is known to be there.
+/// A word and what it gave. Once a check and all before it hold, the frame that the next one reads is known to be there.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Check {
+    /// From the stack pointer.
+    pub offset: u32,
     pub probe: Probe,
     pub expected: u64,
 }
 
 impl Probe {
     /// # Safety
-    /// All of the checks that the unwinder listed before this probe hold.
+    /// `word` has just been read from the calling thread's stack, and is what the probe takes it for.
     #[inline(always)]
-    pub unsafe fn read(self, here: &Here) -> u64 {
-        // SAFETY: the earlier checks show that the frame which holds the word is live.
-        unsafe {
-            match self {
-                Self::Code(offset) => here.word(offset),
-                Self::FramePointer(offset) => here.word(offset).wrapping_sub(here.stack_pointer),
-                Self::Library { code, build_id_offset } => {
-                    linux::fingerprint(here.word(code) as usize, build_id_offset.into())
-                }
-            }
+    pub unsafe fn value(self, word: u64, here: Here<'_>) -> u64 {
+        match self {
+            Self::ReturnAddress => word,
+            Self::FramePointer => word.wrapping_sub(here.stack_pointer),
+            // SAFETY: the word is a return address of this thread.
+            Self::Library { build_id_offset } => unsafe {
+                linux::fingerprint(word as usize, build_id_offset.into())
+            },
         }
     }
 }
 
 const BRANCHES: usize = 4;
 
-struct Step<T> {
-    check: Check,
-    /// The stacks that pass all earlier checks and fail this one.
-    others: OnceLock<Box<[Tree<T>; BRANCHES]>>,
-}
-
 struct Path<T> {
-    /// Where the unwinder started.
+    /// Where the unwinder started, and the stacks that start at another instruction.
     instruction: u64,
-    steps: Box<[Step<T>]>,
+    elsewhere: OnceLock<Box<Tree<T>>>,
+    checks: Box<[Check]>,
+    /// For each check, the stacks that pass all earlier ones and fail that one.
+    others: Box<[Branches<T>]>,
     value: T,
 }
 
+type Branches<T> = OnceLock<Box<[Tree<T>; BRANCHES]>>;
+
 /// A value for each known stack. Stacks are only ever added.
-pub struct Tree<T>(OnceLock<Path<T>>);
+pub struct Tree<T>(OnceLock<Box<Path<T>>>);
 
 impl<T> Default for Tree<T> {
     fn default() -> Self {
@@ -64,62 +64,92 @@ impl<T> Default for Tree<T> {
     }
 }
 
-/// Picks a branch by what a probe gave. Each level of the tree uses other bits of it.
+/// Picks a branch by what a check gave. Each level of the tree uses other bits of it.
 #[inline(always)]
 fn branch(found: u64, level: u32) -> usize {
     found.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(2 * level + 2) as usize % BRANCHES
 }
 
-impl<T> Path<T> {
-    /// The first check from `start` on that fails, and what its probe gave.
-    ///
-    /// # Safety
-    /// The checks before `start` hold, and `here` is at this path's instruction.
+/// All the checks of one known stack. The default is that of no stack.
+#[derive(Clone, Copy, Default)]
+pub struct Checks<'a> {
+    instruction: u64,
+    checks: &'a [Check],
+}
+
+impl Checks<'_> {
+    /// Whether it is the present stack.
     #[inline(always)]
-    unsafe fn first_failure(&self, start: usize, here: &Here) -> Option<(usize, u64)> {
-        self.steps.iter().enumerate().skip(start).find_map(|(index, step)| {
-            // SAFETY: the search ends at the first check that fails.
-            let found = unsafe { step.check.probe.read(here) };
-            (found != step.check.expected).then_some((index, found))
-        })
+    pub fn hold(self, here: Here<'_>) -> bool {
+        // SAFETY: the instruction is the same, and no check comes before the first.
+        self.instruction == here.instruction && unsafe { first_failure(self.checks, 0, here) }.is_none()
     }
 }
 
+/// The first check from `index` on that fails, and what it gave.
+///
+/// # Safety
+/// The checks before `index` hold, and `here` is at the instruction that they were made from.
+#[inline(always)]
+unsafe fn first_failure(checks: &[Check], mut index: usize, here: Here<'_>) -> Option<(usize, u64)> {
+    while let Some(check) = checks.get(index) {
+        // SAFETY: the earlier checks show that the frame which holds the word is live, and what the word is.
+        let word = unsafe { here.word(check.offset) };
+        // Most checks are of return addresses. No other word equals what its check expects.
+        if word != check.expected {
+            std::hint::cold_path();
+            // SAFETY: as above.
+            let found = unsafe { check.probe.value(word, here) };
+            if found != check.expected {
+                return Some((index, found));
+            }
+        }
+        index += 1;
+    }
+    None
+}
+
 impl<T> Tree<T> {
-    /// The value of the present stack.
-    #[inline(always)]
-    pub fn get(&self, here: &Here) -> Option<&T> {
-        let mut path = self.0.get().filter(|path| path.instruction == here.instruction)?;
+    /// The value of the present stack, and its checks.
+    pub fn get(&self, here: Here<'_>) -> Option<(&T, Checks<'_>)> {
+        let mut path = self.0.get()?;
+        while path.instruction != here.instruction {
+            path = path.elsewhere.get()?.0.get()?;
+        }
         let (mut start, mut level) = (0, 0);
         // SAFETY: a path is added below another only if it has the same instruction, and the same checks before `start`.
-        while let Some((index, found)) = unsafe { path.first_failure(start, here) } {
-            path = path.steps[index].others.get()?[branch(found, level)].0.get()?;
+        while let Some((index, found)) = unsafe { first_failure(&path.checks, start, here) } {
+            path = path.others.get(index)?.get()?[branch(found, level)].0.get()?;
             (start, level) = (index, level + 1);
         }
-        Some(&path.value)
+        Some((&path.value, Checks { instruction: path.instruction, checks: &path.checks }))
     }
 
-    /// The same, after adding the present stack if it is new.
+    /// The value of the present stack, which is added if it is new.
     pub fn get_or_insert(&self, unwound: &Unwound<'_>, value: impl FnOnce() -> T) -> Option<&T> {
-        let Unwound { here, checks, .. } = unwound;
+        let (here, checks) = (unwound.here, &unwound.checks);
         let (mut tree, mut start, mut level, mut value) = (self, 0, 0, Some(value()));
         loop {
-            let path = tree.0.get_or_init(|| Path {
-                instruction: here.instruction,
-                steps: checks.iter().map(|&check| Step { check, others: OnceLock::new() }).collect(),
-                value: value.take().expect("the search ends at the path that it adds"),
+            let path = tree.0.get_or_init(|| {
+                Box::new(Path {
+                    instruction: here.instruction,
+                    elsewhere: OnceLock::new(),
+                    checks: checks[..].into(),
+                    others: checks.iter().map(|_| OnceLock::new()).collect(),
+                    value: value.take().expect("the search ends at the path that it adds"),
+                })
             });
-            if value.is_none() || path.instruction != here.instruction {
-                return value.is_none().then_some(&path.value);
+            if path.instruction != here.instruction {
+                tree = path.elsewhere.get_or_init(Box::default);
+                continue;
             }
             // SAFETY: the checks before `start` held in the path above, and this one has the same.
-            let Some((index, found)) = (unsafe { path.first_failure(start, here) }) else {
-                return Some(&path.value);
-            };
-            if !path.steps[..index].iter().map(|step| &step.check).eq(checks.get(..index)?) {
+            let failure = value.as_ref().and_then(|_| unsafe { first_failure(&path.checks, start, here) });
+            let Some((index, found)) = failure else { return Some(&path.value) };
+            if checks.get(..index)? != &path.checks[..index] {
                 return None;
             }
-            tree = &path.steps[index].others.get_or_init(Box::default)[branch(found, level)];
+            tree = &path.others[index].get_or_init(Box::default)[branch(found, level)];
             (start, level) = (index, level + 1);
         }
     }

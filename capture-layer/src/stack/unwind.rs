@@ -43,16 +43,16 @@ pub struct Unwound<'a> {
     /// From the first frame outside the layer.
     pub frames: Vec<Frame>,
     pub modules: Vec<LoadedModule>,
-    pub(super) here: &'a Here,
+    pub(super) here: Here<'a>,
     pub(super) checks: Vec<Check>,
     pages: HashMap<u64, Vec<u8>>,
 }
 
-pub fn unwind(here: &Here) -> Unwound<'_> {
+pub fn unwind(here: Here<'_>) -> Unwound<'_> {
     let (frames, modules, checks, pages) = Default::default();
     let mut unwound = Unwound { frames, modules, here, checks, pages };
     let mut registers = Registers::default();
-    for (number, value) in KEPT_REGISTERS.into_iter().zip(&here.kept) {
+    for (number, value) in KEPT_REGISTERS.into_iter().zip(here.kept) {
         let home = unwound.offset_of(std::ptr::from_ref(value).addr() as u64);
         registers[number as usize] = Some(Saved { value: *value, home, is_checked: false });
     }
@@ -89,7 +89,7 @@ impl Unwound<'_> {
     fn depend_on(&mut self, saved: &mut Saved) -> Option<u64> {
         if !std::mem::replace(&mut saved.is_checked, true) {
             let expected = saved.value.wrapping_sub(self.here.stack_pointer);
-            self.checks.push(Check { probe: Probe::FramePointer(saved.home?), expected });
+            self.checks.push(Check { offset: saved.home?, probe: Probe::FramePointer, expected });
         }
         Some(saved.value)
     }
@@ -107,19 +107,24 @@ impl Unwound<'_> {
             .or_else(|| LoadedModule::at(code.value as usize))?;
         let index = known.unwrap_or(self.modules.len());
         if !self.modules.is_empty() {
-            self.checks.push(Check { probe: Probe::Code(code.home?), expected: code.value });
+            self.checks.push(Check { offset: code.home?, probe: Probe::ReturnAddress, expected: code.value });
         }
         if known.is_none() {
             // The first module is the layer, which is never unloaded.
             if index > 0 && !module.is_permanent {
-                let probe =
-                    Probe::Library { code: code.home?, build_id_offset: module.build_id_offset as u16 };
-                // SAFETY: the checks so far were just made from this stack.
-                self.checks.push(Check { probe, expected: unsafe { probe.read(self.here) } });
+                let probe = Probe::Library { build_id_offset: module.build_id_offset as u16 };
+                // SAFETY: it is a return address of this thread.
+                self.checks.push(Check {
+                    offset: code.home?,
+                    probe,
+                    expected: unsafe { probe.value(code.value, self.here) },
+                });
             }
             self.modules.push(module.clone());
         }
-        let caller = self.caller(&module, &mut registers, context);
+        // The C library starts every thread, and its own frames would only be more to check.
+        let is_start = module.contains(libc::getpid as *const () as usize);
+        let caller = if is_start { None } else { self.caller(&module, &mut registers, context) };
         if index > 0 || !self.frames.is_empty() {
             let end = caller.and_then(|caller| caller[STACK_POINTER as usize]).map_or(0, |saved| saved.value);
             self.frames.push(Frame { module: index, return_address: code.value, registers, end });

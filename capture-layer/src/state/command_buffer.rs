@@ -3,10 +3,10 @@
 use super::{Device, UsedLayout};
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
-use crate::trace::Caller;
+use crate::trace::{Caller, SiteFinder};
 use pcreplay_calls::Id;
 use pcreplay_calls::vk::{self, Handle};
-use pcreplay_formats::{Command, Details, Draw, LayoutId, ObjectKind, Origin, Range, Recording, SiteId};
+use pcreplay_formats::{Command, Details, Draw, LayoutId, ObjectKind, Origin, Range, Recording};
 use std::cell::UnsafeCell;
 use std::collections::HashMap;
 use std::sync::atomic::Ordering;
@@ -31,6 +31,7 @@ pub struct CommandBuffer {
     /// The offset past which either the device or the trace has no room for a push.
     pub push_limit: u32,
     pub is_recording: bool,
+    pub sites: SiteFinder,
     /// The inline layouts that this command buffer has used, so that using one again takes no lock.
     pub inline_layouts: HashMap<Vec<Range>, LayoutId>,
     pub calls: Calls,
@@ -61,6 +62,7 @@ pub unsafe fn add(handle: vk::CommandBuffer, device: Arc<Device>, origin: Origin
     let buffer = CommandBuffer {
         handle,
         push_limit: device.facts.max_push_constants_size.min(device.facts.bank_size()),
+        sites: SiteFinder::new(device.session),
         device,
         origin,
         is_recording: false,
@@ -139,16 +141,17 @@ impl CommandBuffer {
         }
     }
 
-    /// The details of a command that the program is recording now.
+    /// The same, with the command's site.
     #[inline(always)]
-    pub fn details(&self, caller: Caller, instances: u32) -> Details {
-        Details::new(if self.is_recording { self.device.site(caller) } else { SiteId::NONE }, instances)
+    pub fn record_from(&mut self, caller: Caller, command: Command<'_>, instances: u32) {
+        let site = self.sites.site(caller);
+        self.record_inline(command, Details::new(site, instances));
     }
 
     /// All of the draw commands share this one copy of the encoder.
     #[inline(never)]
-    pub fn record_draw(&mut self, draw: Draw, details: Details) {
-        self.record_inline(Command::Draw(draw), details);
+    pub fn record_draw(&mut self, draw: Draw, instances: u32) {
+        self.record_from(Caller::Draw, Command::Draw(draw), instances);
     }
 
     #[inline(never)]
@@ -157,8 +160,10 @@ impl CommandBuffer {
     }
 
     /// Records a command with its site.
+    #[inline(never)]
     pub fn record_with_site(&mut self, command: Command<'_>) {
-        self.record_with(command, self.details(Caller::Other, 0));
+        let site = self.sites.site(Caller::Other);
+        self.record_with(command, Details::new(site, 0));
     }
 
     /// Records a command that no finding points at.

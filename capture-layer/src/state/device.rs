@@ -4,7 +4,7 @@ use super::Full;
 use super::registry::Registry;
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
-use crate::trace::{Caller, Session, Trace};
+use crate::trace::{Caller, Session, SiteFinder, Trace};
 use pcreplay_calls::Function;
 use pcreplay_calls::vk::{self, Handle};
 use pcreplay_formats::{
@@ -103,12 +103,6 @@ impl Device {
         self.session.inspect(|session| session.event(event));
     }
 
-    /// Where the present call came from.
-    #[inline(always)]
-    pub fn site(&self, caller: Caller) -> SiteId {
-        self.session.map_or(SiteId::NONE, |session| session.site(caller))
-    }
-
     pub fn tables(&self) -> MutexGuard<'_, Tables> {
         lock(&self.objects.tables)
     }
@@ -121,7 +115,7 @@ impl Device {
         describe: impl FnOnce(u32) -> Option<Event>,
     ) -> u32 {
         let has_site = matches!(kind, ObjectKind::Layout | ObjectKind::Pipeline | ObjectKind::ShaderObject);
-        let site = if has_site { self.site(Caller::Other) } else { SiteId::NONE };
+        let site = if has_site { SiteFinder::new(self.session).site(Caller::Other) } else { SiteId::NONE };
         let id = self.trace(|trace| {
             let id = trace.new_id(kind);
             describe(id).map_or(Ok(()), |event| trace.writer.event_from(site, &event)).map(|()| id)

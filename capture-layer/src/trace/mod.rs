@@ -3,10 +3,11 @@
 mod file;
 mod session;
 mod settings;
+mod site_records;
 mod sites;
 
 pub use session::Session;
-pub use sites::Caller;
+pub use sites::{Caller, SiteFinder};
 
 use file::TraceFile;
 use pcreplay_calls::{Batch, ChunkWriter, Record, Submit};
@@ -35,7 +36,7 @@ pub struct Trace {
     last_ids: HashMap<ObjectKind, u32>,
     codes: HashMap<u128, CodeId>,
     last_code: u32,
-    sites: sites::WrittenSites,
+    sites: site_records::WrittenSites,
 }
 
 impl Trace {
@@ -51,7 +52,7 @@ impl Trace {
             last_ids: HashMap::new(),
             codes: HashMap::new(),
             last_code: 0,
-            sites: sites::WrittenSites::default(),
+            sites: site_records::WrittenSites::default(),
         }
     }
 

@@ -1,12 +1,9 @@
-//! Gives each call its site, and writes each module, stack and site to the trace once.
+//! Gives each call its site. Only the first call from a stack takes a lock.
 
-use super::{Session, Trace};
-use crate::linux::{self, LoadedModule};
-use crate::stack::{self, Here, Pattern, Pushed, Tree, Unwound};
+use super::Session;
+use crate::linux;
+use crate::stack::{self, Checks, Here, Pattern, Pushed, Tree, Unwound};
 use pcreplay_formats::SiteId;
-use pcreplay_formats::sites::{FileStamp, Module, Record, ReturnAddress, Snapshot, Storage};
-use std::collections::HashMap;
-use std::io;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -46,59 +43,114 @@ pub struct PushSite {
 }
 
 impl KnownSites {
-    fn unwind<'a>(&self, here: &'a Here) -> Option<Unwound<'a>> {
+    fn unwind<'a>(&self, here: Here<'a>, session: &Session) -> Option<Unwound<'a>> {
+        session.is_active().then_some(())?;
         let take_turn = |count: u32| (count < MOST_UNWINDS).then_some(count + 1);
         self.unwinds.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_turn).ok()?;
         Some(stack::unwind(here)).filter(|unwound| !unwound.frames.is_empty())
     }
 }
 
-impl Session {
-    /// Where the present call came from.
-    #[inline(never)]
-    pub fn site(&self, caller: Caller) -> SiteId {
-        let Some(known) = &self.sites else { return SiteId::NONE };
-        let tree = &known.calls[caller as usize];
-        Here::with(|here| {
-            tree.get(here).copied().or_else(|| self.new_site(known, tree, here)).unwrap_or_default()
-        })
+/// Finds the sites of one command buffer's calls. It tries the last site of the same kind before it searches a tree.
+#[derive(Default)]
+pub struct SiteFinder {
+    /// `None` if sites are off.
+    session: Option<(&'static Session, &'static KnownSites)>,
+    calls: [(Checks<'static>, SiteId); Caller::Other as usize + 1],
+    /// A draw mostly has a few pushes, which differ in their offsets or sizes.
+    pushes: [LastPush; 8],
+}
+
+#[derive(Clone, Copy, Default)]
+struct LastPush {
+    checks: Checks<'static>,
+    pattern: Option<&'static Pattern>,
+    site: SiteId,
+}
+
+impl SiteFinder {
+    pub fn new(session: Option<&'static Session>) -> Self {
+        Self {
+            session: session.and_then(|session| Some((session, session.sites.as_ref()?))),
+            ..Self::default()
+        }
     }
 
+    /// Where the present call came from.
+    #[inline(always)]
+    pub fn site(&mut self, caller: Caller) -> SiteId {
+        Here::with(
+            #[inline(always)]
+            |here| match self.calls[caller as usize] {
+                (checks, site) if checks.hold(here) || self.session.is_none() => site,
+                _ => self.search(caller, here).unwrap_or_default(),
+            },
+        )
+    }
+
+    #[inline(never)]
+    fn search(&mut self, caller: Caller, here: Here<'_>) -> Option<SiteId> {
+        let (session, known) = self.session?;
+        let tree = &known.calls[caller as usize];
+        let Some((&site, checks)) = tree.get(here) else { return session.new_site(known, tree, here) };
+        self.calls[caller as usize] = (checks, site);
+        Some(site)
+    }
+
+    /// Where the present push and its data came from.
+    #[inline(always)]
+    pub fn push_site(&mut self, pushed: Pushed, offset: u32) -> PushSite {
+        let place = ((offset.wrapping_add(pushed.size.wrapping_mul(3)) >> 4) ^ (pushed.size >> 2)) as usize
+            % self.pushes.len();
+        Here::with(
+            #[inline(always)]
+            |here| {
+                let LastPush { checks, pattern, site } = self.pushes[place];
+                // SAFETY: the pattern was made from the stack that has these checks.
+                let is_same = checks.hold(here)
+                    && pattern.is_some_and(|pattern| unsafe { pattern.holds(pushed, here) });
+                if is_same || self.session.is_none() {
+                    return PushSite { site, is_unreadable: false };
+                }
+                self.search_pushes(pushed, place, here).unwrap_or_default()
+            },
+        )
+    }
+
+    #[inline(never)]
+    fn search_pushes(&mut self, pushed: Pushed, place: usize, here: Here<'_>) -> Option<PushSite> {
+        let (session, known) = self.session?;
+        let Some((sites, checks)) = known.pushes.get(here) else {
+            return session.new_push_site(known, pushed, here);
+        };
+        for pattern in &sites.patterns {
+            let Some(&(ref pattern, site)) = pattern.get() else {
+                return session.new_push_site(known, pushed, here);
+            };
+            // SAFETY: the tree has just found this to be the pattern's stack.
+            if unsafe { pattern.holds(pushed, here) } {
+                self.pushes[place] = LastPush { checks, pattern: Some(pattern), site };
+                return Some(PushSite { site, is_unreadable: false });
+            }
+        }
+        Some(PushSite { site: sites.plain, is_unreadable: false })
+    }
+}
+
+impl Session {
     #[cold]
     #[inline(never)]
-    fn new_site(&self, known: &KnownSites, tree: &Tree<SiteId>, here: &Here) -> Option<SiteId> {
-        let unwound = known.unwind(here)?;
+    fn new_site(&self, known: &KnownSites, tree: &Tree<SiteId>, here: Here<'_>) -> Option<SiteId> {
+        let unwound = known.unwind(here, self)?;
         let site = self.with(|trace| trace.site(&unwound, None))?;
         tree.get_or_insert(&unwound, || site);
         Some(site)
     }
 
-    /// Where the present push and its data came from.
-    #[inline(never)]
-    pub fn push_site(&self, pushed: Pushed) -> PushSite {
-        let Some(known) = &self.sites else { return PushSite::default() };
-        Here::with(|here| {
-            let found = known.pushes.get(here).and_then(|sites| {
-                for pattern in &sites.patterns {
-                    let (pattern, site) = pattern.get()?;
-                    // SAFETY: the tree has just found this to be the pattern's stack.
-                    if unsafe { pattern.holds(pushed, here) } {
-                        return Some(*site);
-                    }
-                }
-                Some(sites.plain)
-            });
-            match found {
-                Some(site) => PushSite { site, is_unreadable: false },
-                None => self.new_push_site(known, pushed, here).unwrap_or_default(),
-            }
-        })
-    }
-
     #[cold]
     #[inline(never)]
-    fn new_push_site(&self, known: &KnownSites, pushed: Pushed, here: &Here) -> Option<PushSite> {
-        let mut unwound = known.unwind(here)?;
+    fn new_push_site(&self, known: &KnownSites, pushed: Pushed, here: Here<'_>) -> Option<PushSite> {
+        let mut unwound = known.unwind(here, self)?;
         let plain = self.with(|trace| trace.site(&unwound, None))?;
         let size = pushed.size.min(pcreplay_formats::limits::BANK_BYTES) as usize;
         let is_unreadable = linux::readable_bytes(pushed.values as _, size).len() < size;
@@ -117,67 +169,5 @@ impl Session {
             let _ = free.set((pattern, site));
         }
         Some(PushSite { site, is_unreadable })
-    }
-}
-
-/// What the trace already has.
-#[derive(Default)]
-pub struct WrittenSites {
-    /// By bias and build id. Without a build id, the file's path and stamp stand in for it.
-    modules: HashMap<(usize, Vec<u8>), u32>,
-    /// Each with its number, and its site that has no snapshot.
-    stacks: HashMap<Vec<ReturnAddress>, (u32, SiteId)>,
-    last_site: u32,
-}
-
-impl Trace {
-    fn module(&mut self, loaded: &LoadedModule) -> io::Result<u32> {
-        let describe = |id| {
-            let path = loaded.path();
-            let stamp = linux::path_of(&path).metadata().ok().as_ref().and_then(FileStamp::of);
-            Module { id, path, build_id: loaded.build_id.clone(), stamp, bias: loaded.bias as u64 }
-        };
-        let mut identity = loaded.build_id.clone();
-        if identity.is_empty() && !loaded.is_permanent {
-            let Module { path, stamp, .. } = describe(0);
-            identity = [path, stamp.map_or(0, |stamp| stamp.modified).to_le_bytes().into()].concat();
-        }
-        let next = self.sites.modules.len() as u32 + 1;
-        let id = *self.sites.modules.entry((loaded.bias, identity)).or_insert(next);
-        if id == next {
-            self.writer.site_record(&Record::Module(describe(id)))?;
-        }
-        Ok(id)
-    }
-
-    fn add_site(&mut self, stack: u32, snapshot: Option<Snapshot>) -> io::Result<SiteId> {
-        self.sites.last_site += 1;
-        let id = SiteId(self.sites.last_site);
-        self.writer.site_record(&Record::Site { id, stack, snapshot }).map(|()| id)
-    }
-
-    fn site(&mut self, unwound: &Unwound<'_>, snapshot: Option<Snapshot>) -> io::Result<SiteId> {
-        let mut returns = Vec::new();
-        for frame in &unwound.frames {
-            let module = &unwound.modules[frame.module];
-            returns.push(ReturnAddress {
-                module: self.module(module)?,
-                address: frame.return_address - module.bias as u64,
-            });
-        }
-        let (stack, plain) = match self.sites.stacks.get(&returns) {
-            Some(&known) => known,
-            None => {
-                let id = self.sites.stacks.len() as u32 + 1;
-                self.writer.site_record(&Record::Stack { id, returns: returns.clone() })?;
-                let known = (id, self.add_site(id, None)?);
-                *self.sites.stacks.entry(returns).or_insert(known)
-            }
-        };
-        let Some(mut snapshot) = snapshot else { return Ok(plain) };
-        if let Storage::Static(module) = &mut snapshot.storage {
-            *module = self.module(&unwound.modules[*module as usize])?;
-        }
-        self.add_site(stack, Some(snapshot))
     }
 }

@@ -209,7 +209,8 @@ impl Encoder {
         let index = known.unwrap_or_else(|| self.define(layout, stages, [offset, size], flags));
         self.site(index % SLOTS, site);
         let slot = &mut self.history.slots[index];
-        let mut changed = replace_words(&mut slot.words, data.as_chunks().0);
+        let words = data.as_chunks().0;
+        let mut changed = replace_words(&mut slot.words, words);
 
         let mut out = Cursor::new(&mut self.bytes, self.used);
         if changed == slot.changed {
@@ -223,8 +224,9 @@ impl Encoder {
             let (hits_at, mut hits) = (out.at, 0);
             out.at += 1;
             for bit in 0..GROUP {
-                let place = changed.trailing_zeros() as usize % 64;
-                let word = u32::from_le_bytes(slot.words[place]);
+                // The slot has the same word, but reading it there would wait for the store just made.
+                let word =
+                    words.get(changed.trailing_zeros() as usize).map_or(0, |&word| u32::from_le_bytes(word));
                 let short = dictionary_place(word);
                 let hit = std::mem::replace(&mut self.history.dictionary[usize::from(short)], word) == word;
                 out.word(if hit { short.into() } else { word }, if hit { 1 } else { 4 });

@@ -1,0 +1,71 @@
+//! Writes each module, stack and site to the trace once.
+
+use super::Trace;
+use crate::linux::{self, LoadedModule};
+use crate::stack::Unwound;
+use pcreplay_formats::SiteId;
+use pcreplay_formats::sites::{FileStamp, Module, Record, ReturnAddress, Snapshot, Storage};
+use std::collections::HashMap;
+use std::io;
+
+/// What the trace already has.
+#[derive(Default)]
+pub struct WrittenSites {
+    /// By bias and build id. Without a build id, the file's path and stamp stand in for it.
+    modules: HashMap<(usize, Vec<u8>), u32>,
+    /// Each with its number, and its site that has no snapshot.
+    stacks: HashMap<Vec<ReturnAddress>, (u32, SiteId)>,
+    last_site: u32,
+}
+
+impl Trace {
+    fn module(&mut self, loaded: &LoadedModule) -> io::Result<u32> {
+        let describe = |id| {
+            let path = loaded.path();
+            let stamp = linux::path_of(&path).metadata().ok().as_ref().and_then(FileStamp::of);
+            Module { id, path, build_id: loaded.build_id.clone(), stamp, bias: loaded.bias as u64 }
+        };
+        let mut identity = loaded.build_id.clone();
+        if identity.is_empty() && !loaded.is_permanent {
+            let Module { path, stamp, .. } = describe(0);
+            identity = [path, stamp.map_or(0, |stamp| stamp.modified).to_le_bytes().into()].concat();
+        }
+        let next = self.sites.modules.len() as u32 + 1;
+        let id = *self.sites.modules.entry((loaded.bias, identity)).or_insert(next);
+        if id == next {
+            self.writer.site_record(&Record::Module(describe(id)))?;
+        }
+        Ok(id)
+    }
+
+    fn add_site(&mut self, stack: u32, snapshot: Option<Snapshot>) -> io::Result<SiteId> {
+        self.sites.last_site += 1;
+        let id = SiteId(self.sites.last_site);
+        self.writer.site_record(&Record::Site { id, stack, snapshot }).map(|()| id)
+    }
+
+    pub(super) fn site(&mut self, unwound: &Unwound<'_>, snapshot: Option<Snapshot>) -> io::Result<SiteId> {
+        let mut returns = Vec::new();
+        for frame in &unwound.frames {
+            let module = &unwound.modules[frame.module];
+            returns.push(ReturnAddress {
+                module: self.module(module)?,
+                address: frame.return_address - module.bias as u64,
+            });
+        }
+        let (stack, plain) = match self.sites.stacks.get(&returns) {
+            Some(&known) => known,
+            None => {
+                let id = self.sites.stacks.len() as u32 + 1;
+                self.writer.site_record(&Record::Stack { id, returns: returns.clone() })?;
+                let known = (id, self.add_site(id, None)?);
+                *self.sites.stacks.entry(returns).or_insert(known)
+            }
+        };
+        let Some(mut snapshot) = snapshot else { return Ok(plain) };
+        if let Storage::Static(module) = &mut snapshot.storage {
+            *module = self.module(&unwound.modules[*module as usize])?;
+        }
+        self.add_site(stack, Some(snapshot))
+    }
+}
