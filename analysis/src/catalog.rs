@@ -10,7 +10,7 @@ use pcreplay_formats::{
     IndirectLayoutId, LayoutId, Object, ObjectKind, Pipeline, PipelineId, Range, Reader, Result, Shader,
     ShaderObjectId, SiteId, Stages, limits,
 };
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A set of push-constant ranges. Two layouts are compatible when their classes are equal.
@@ -247,7 +247,7 @@ impl Catalog {
         if let Some(known) = self.memory().analyses.get(entry) {
             return known.clone();
         }
-        let mut content = DefaultHasher::new();
+        let mut content = foldhash::quality::FixedState::default().build_hasher();
         (entry.stage, &entry.name, &entry.specialization).hash(&mut content);
         let usage = match self.codes.get(&entry.code).map(|header| self.reader.clone().code(header)) {
             None => Err("came without its SPIR-V: as a module identifier or a driver's binary, or past the size limit".into()),

@@ -64,6 +64,12 @@ CASE size_of_a_pointer(const struct Fog *fog) {
     vkCmdPushConstants(commands, layout, COMP, 0, sizeof fog, fog); // => unset: Fog pointer
 }
 
+CASE padded_matrix_pushed_short(void) {
+    struct Padded { float rotation[12]; } padded = {{1}};
+    vkCmdPushConstants(commands, layout, COMP, 0, 36, &padded); // => unset: Padded 48
+    run("mat3 rotation;", "determinant(pc.rotation) + 1");
+}
+
 CASE address_of_a_pointer(const struct Fog *fog) {
     PUSH(0, fog); // =>? host-layout: fog pointer
     run("vec2 range;", "length(pc.range)");
@@ -177,6 +183,7 @@ int main(int count, char **arguments) {
     aligned_stack_and_alloca(100 * count);
     size_of_a_pointer(&fog);
     run("vec4 color; float near; float far;", "length(pc.color) / (pc.far - pc.near)");
+    padded_matrix_pushed_short();
     address_of_a_pointer(&fog);
     past_the_end();
     on_the_heap(material);

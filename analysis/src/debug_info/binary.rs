@@ -16,6 +16,7 @@ use std::sync::Arc;
 /// How often a binary is searched from end to end for a variable that no calling unit defines.
 const MOST_SEARCHES: usize = 16;
 
+#[derive(Default)]
 pub struct Binary {
     /// The module's own file, if it is still there, and then its separate debug file, if it has one.
     files: Vec<Elf>,
@@ -57,31 +58,7 @@ impl Binary {
             _ if super::file_name(module).starts_with("libc.so") => None,
             _ => own.as_ref().and_then(Elf::linked_debug_file).or_else(|| Elf::of_build_id(&module.build_id)),
         };
-        let (
-            dwarf,
-            symbols,
-            is_vulkan,
-            package,
-            split_units,
-            searches,
-            line_texts,
-            scopes,
-            descriptions,
-            reachable,
-        ) = Default::default();
-        Self {
-            files: own.into_iter().chain(separate).collect(),
-            dwarf,
-            symbols,
-            is_vulkan,
-            package,
-            split_units,
-            searches,
-            line_texts,
-            scopes,
-            descriptions,
-            reachable,
-        }
+        Self { files: own.into_iter().chain(separate).collect(), ..Self::default() }
     }
 
     /// Whether it exports what a Vulkan loader or layer has to.

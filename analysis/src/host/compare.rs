@@ -147,7 +147,7 @@ impl<'a> Placed<'a> {
             _ => (field.rows, field.row_stride),
         };
         (count > 1 && (field.columns > 1 || member.fields.len() > 1)).then_some(())?;
-        if scalars.len() == wanted.len() && own.size.is_multiple_of(count) {
+        if scalars.len() == wanted.len() && own.size == wanted.len() as u32 * field.scalar.bytes {
             let differing =
                 wanted.iter().zip(&scalars).find(|(span, scalar)| scalar.0.start != span.start.into())?.0;
             return Some((own.size / count, stride, differing.start));

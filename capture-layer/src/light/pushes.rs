@@ -61,7 +61,10 @@ fn push(buffer: &mut CommandBuffer, layout: UsedLayout, call: &Valid<CmdPushCons
     {
         let flags = flags
             .with(PushFlags::NULL_DATA, p_values.is_null())
-            .with(PushFlags::UNREADABLE_DATA, is_unreadable && !p_values.is_null() && !is_too_long)
+            .with(
+                PushFlags::UNREADABLE_DATA,
+                is_unreadable && !p_values.is_null() && !is_too_long && size > 0,
+            )
             .with(PushFlags::DEAD_LAYOUT, layout.is_destroyed);
         return mistaken_push(buffer, layout.id, stages, [offset, size], flags, p_values, found.site);
     }

@@ -48,8 +48,8 @@ impl Pattern {
     /// The present stack is the one that the pattern was made from.
     #[inline(always)]
     pub unsafe fn holds(&self, pushed: Pushed, here: Here<'_>) -> bool {
-        // SAFETY: each word lies in one of that stack's frames.
         let leads_there = |pointer: &Pointer| {
+            // SAFETY: each word lies in one of that stack's frames.
             unsafe { here.word(pointer.offset) }.wrapping_add(pointer.distance.into()) == pushed.values
         };
         self.size == pushed.size

@@ -114,11 +114,8 @@ impl Unwound<'_> {
             if index > 0 && !module.is_permanent {
                 let probe = Probe::Library { build_id_offset: module.build_id_offset as u16 };
                 // SAFETY: it is a return address of this thread.
-                self.checks.push(Check {
-                    offset: code.home?,
-                    probe,
-                    expected: unsafe { probe.value(code.value, self.here) },
-                });
+                let expected = unsafe { probe.value(code.value, self.here) };
+                self.checks.push(Check { offset: code.home?, probe, expected });
             }
             self.modules.push(module.clone());
         }

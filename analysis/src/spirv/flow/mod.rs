@@ -9,6 +9,7 @@ mod indices;
 mod memory;
 mod operations;
 mod shapes;
+mod table;
 
 pub use graph::Effects;
 pub use indices::{Invocations, VaryingIndex};
@@ -27,6 +28,7 @@ use operations::InstructionSet;
 use shapes::Shapes;
 use spirv::Op;
 use std::rc::Rc;
+use table::Table;
 
 /// Calls are followed until the work passes this many steps for each of the module's instructions. After that, each
 /// function is gone through once more, and its arguments and its result count as having an effect.
@@ -76,7 +78,7 @@ struct Flow<'a, 'b> {
     lines: Lines,
     sets: HashMap<Id, InstructionSet>,
     graph: Graph,
-    values: HashMap<Id, Value>,
+    values: Table<Value>,
     /// The content of a value that owes nothing to the block.
     opaque: Content,
     locals: Locals,
@@ -102,7 +104,7 @@ pub fn follow<'a>(types: &mut Types<'a>, constants: &'a Values, entry: Id) -> Re
         lines: Lines::new(module),
         sets: operations::instruction_sets(module),
         graph: Graph::new(),
-        values: HashMap::with_capacity_and_hasher(instructions, Default::default()),
+        values: Table::new(instructions),
         opaque: Content::Scalars(Rc::new([])),
         locals: Locals::default(),
         indices: DynamicIndices::default(),
@@ -183,7 +185,7 @@ impl Flow<'_, '_> {
     }
 
     fn content(&self, id: Id) -> Content {
-        self.values.get(&id).map_or(&self.opaque, |value| &value.content).clone()
+        self.values.get(id).map_or(&self.opaque, |value| &value.content).clone()
     }
 
     /// A value's scalars. A pointer that is used as a plain value can't be followed further.
@@ -209,7 +211,7 @@ impl Flow<'_, '_> {
     /// An instruction that is not modelled. Any of its words may be an id, and whatever it does with one is an effect.
     fn escape_operands(&mut self, operands: &[u32]) -> Result<()> {
         let inputs = match *operands {
-            [ty, id, ref inputs @ ..] if !self.values.contains_key(&ty) && self.is_type(ty) => {
+            [ty, id, ref inputs @ ..] if self.values.get(ty).is_none() && self.is_type(ty) => {
                 self.set(ty, id, self.opaque.clone());
                 inputs
             }
@@ -302,7 +304,7 @@ impl Flow<'_, '_> {
     fn begin_phi(&mut self, ty: Id, id: Id, pairs: &[u32]) -> Option<Vec<Node>> {
         let options: Vec<_> = pairs.iter().step_by(2).map(|&option| self.content(option)).collect();
         // In a function that was gone through before, an option from a later block would be the last call's.
-        if let Some(pointer) = self.choose_pointer(&options).filter(|_| !self.values.contains_key(&id)) {
+        if let Some(pointer) = self.choose_pointer(&options).filter(|_| self.values.get(id).is_none()) {
             self.set(ty, id, pointer);
             return None;
         }

@@ -70,7 +70,7 @@ impl Flow<'_, '_> {
     }
 
     fn type_of(&self, id: Id) -> Id {
-        self.values.get(&id).map_or(0, |value| value.ty)
+        self.values.get(id).map_or(0, |value| value.ty)
     }
 
     pub(super) fn instruction(&mut self, Instruction { op, operands }: Instruction<'_>) -> Result<()> {
