@@ -42,9 +42,12 @@ pub(crate) fn identity(variable: &Variable) -> u64 {
 }
 
 /// Whether these bits are what an integer or a pointer looks like when it is taken for a float.
+#[inline]
 pub(crate) fn is_odd_float(bits: u32) -> bool {
-    let value = f32::from_bits(bits);
-    value.is_nan() || value.is_subnormal()
+    // Subnormal or NaN. Unlike the standard library's tests, these compile to vector instructions.
+    let magnitude = (bits & 0x7fff_ffff) as i32;
+    ((magnitude > 0) & (magnitude < f32::MIN_POSITIVE.to_bits() as i32))
+        | (magnitude > f32::INFINITY.to_bits() as i32)
 }
 
 impl<'a> Host<'a> {

@@ -25,6 +25,8 @@ pub(crate) enum Confirm {
     Always,
     /// It depends on the values, or on which command pushed them.
     FromValues(fn(&Suspect, &Occasion<'_>) -> Option<Blame>),
+    /// The same, but only a word that is odd as a float can break it. Most draws have such suspects, and no such word.
+    FromOddValues(fn(&Suspect, &Occasion<'_>) -> Option<Blame>),
     /// It also depends on the submit, so a recording that is submitted again has to be judged again.
     AtSubmit(fn(&Suspect, &Occasion<'_>) -> Option<Blame>),
 }
@@ -56,6 +58,17 @@ pub(crate) type Found = Vec<Suspect>;
 
 impl Suspect {
     pub const WHOLE_DRAW: Self = Self { stage: None, span: Span { start: 0, end: 0 }, writer: None };
+
+    /// Whether one of its words is odd as a float. A search that doesn't stop early runs on whole vectors.
+    #[inline]
+    pub fn has_odd_value(&self, bank: &Bank) -> bool {
+        let bytes = self.writer.map_or(&[][..], |writer| bank.bytes(writer, self.span));
+        bytes
+            .as_chunks()
+            .0
+            .iter()
+            .fold(false, |any, &word| any | crate::host::is_odd_float(u32::from_le_bytes(word)))
+    }
 
     pub fn bytes(stage: Stage, span: Span, writer: Option<usize>) -> Self {
         Self { stage: Some(stage), span, writer }

@@ -53,7 +53,7 @@ impl Judgement {
     fn confirm(&mut self, plan: &Plan, at: Occasion<'_>) -> Result<(), Lost> {
         for (rule, suspect) in &plan.suspects {
             let blame = match rule.draw_check().map(|check| &check.confirm) {
-                Some(Confirm::FromValues(confirm)) => confirm(suspect, &at),
+                Some(Confirm::FromValues(confirm) | Confirm::FromOddValues(confirm)) => confirm(suspect, &at),
                 Some(Confirm::AtSubmit(_)) if at.submit_command > at.catalog.first_loss => return Err(Lost),
                 Some(Confirm::AtSubmit(confirm)) => {
                     self.depends_on_submit = true;
@@ -100,6 +100,8 @@ struct Plan {
     /// `None` if it must not be used again.
     key: Option<Key>,
     suspects: Vec<(Rule, Suspect)>,
+    /// Whether a draw is valid as long as none of the suspects has an odd value.
+    needs_odd_values: bool,
     /// Why the draw, or a part of it, can't be judged.
     unknown: Option<Arc<str>>,
 }
@@ -128,6 +130,10 @@ impl Plan {
                 self.suspects.extend(found.drain(..).map(|suspect| (rule, suspect)));
             }
         }
+        let needs_odd_value =
+            |rule: Rule| rule.draw_check().is_some_and(|it| matches!(it.confirm, Confirm::FromOddValues(_)));
+        self.needs_odd_values =
+            self.unknown.is_none() && self.suspects.iter().all(|&(rule, _)| needs_odd_value(rule));
     }
 }
 
@@ -193,7 +199,13 @@ impl Judge {
         if key.is_none() || plan.key != key {
             plan.make(key, program, at);
         }
-        if plan.suspects.is_empty() && plan.unknown.is_none() { Ok(()) } else { judgement.confirm(plan, at) }
+        if plan.needs_odd_values
+            && !plan.suspects.iter().any(|(_, suspect)| suspect.has_odd_value(&at.machine.bank))
+        {
+            Ok(())
+        } else {
+            judgement.confirm(plan, at)
+        }
     }
 
     /// Judges generated commands, whose layout is `None` if its handle was dead.

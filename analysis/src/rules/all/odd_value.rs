@@ -21,7 +21,7 @@ rule! {
     name: "odd-value",
     severity: |_| Severity::Note,
     check: Check::Draw(DrawCheck {
-        find, confirm: Confirm::FromValues(confirm), vuid: |_, _| None, explain, is_mended_by_pushing: false,
+        find, confirm: Confirm::FromOddValues(confirm), vuid: |_, _| None, explain, is_mended_by_pushing: false,
     }),
 }
 
@@ -42,8 +42,7 @@ fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
         .0
         .iter()
         .map(|&word| is_odd_float(u32::from_le_bytes(word)));
-    // Nearly no draw has one, and a search that doesn't stop early runs on whole vectors.
-    words.clone().fold(false, |any, is_odd| any | is_odd).then_some(())?;
+    suspect.has_odd_value(bank).then_some(())?;
     let write = &bank.writes()[writer];
     let host = Host::of(write, at.stage_use(suspect)?, at.catalog);
     let mut odd =
