@@ -11,7 +11,7 @@ use pcreplay_formats::{
     ShaderObjectId, SiteId, Stages, limits,
 };
 use std::hash::{BuildHasher, Hash, Hasher};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 /// A set of push-constant ranges. Two layouts are compatible when their classes are equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,7 +41,8 @@ type Analysis = (std::result::Result<Arc<Usage>, String>, u64);
 #[derive(Default)]
 struct Memory {
     programs: HashMap<Recipe, Arc<Program>>,
-    analyses: HashMap<Arc<Entry>, Analysis>,
+    /// Threads that need one shader at once wait for a single analysis.
+    analyses: HashMap<Arc<Entry>, Arc<OnceLock<Analysis>>>,
 }
 
 /// A trace's devices, layouts, pipelines, buffers and names.
@@ -244,9 +245,11 @@ impl Catalog {
     }
 
     pub(crate) fn usage(&self, entry: &Arc<Entry>) -> Analysis {
-        if let Some(known) = self.memory().analyses.get(entry) {
-            return known.clone();
-        }
+        let known = Arc::clone(self.memory().analyses.entry(Arc::clone(entry)).or_default());
+        known.get_or_init(|| self.analyse(entry)).clone()
+    }
+
+    fn analyse(&self, entry: &Entry) -> Analysis {
         let mut content = foldhash::quality::FixedState::default().build_hasher();
         (entry.stage, &entry.name, &entry.specialization).hash(&mut content);
         let usage = match self.codes.get(&entry.code).map(|header| self.reader.clone().code(header)) {
@@ -257,7 +260,7 @@ impl Catalog {
                 Usage::of(spirv.as_ref(), entry.stage, &entry.name, &entry.specialization).map(Arc::new)
             }
         };
-        self.memory().analyses.entry(Arc::clone(entry)).or_insert((usage, content.finish())).clone()
+        (usage, content.finish())
     }
 
     /// An execution set's members as they stood at `command`.

@@ -5,7 +5,7 @@ use crate::step::Judged;
 use crate::trace::note_damage;
 use crate::{Damage, Problem, Rule, Step, Trace, Verdict, What};
 use foldhash::HashMap;
-use pcreplay_formats::{ChunkKind, Command, Decoder, Found, Frames, Reader, Result};
+use pcreplay_formats::{Command, Decoder, Frames, Result};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
@@ -64,23 +64,18 @@ type Remembered = Mutex<HashMap<u64, (u64, Arc<Summary>)>>;
 
 /// Analyses the pipelines that are bound, on all cores. A walk would meet them one by one, and it reports any damage.
 fn analyse_bound_shaders(trace: &Trace) {
-    let (mut reader, mut offset, mut decoder) =
-        (trace.reader().clone(), Reader::FIRST_CHUNK, Decoder::default());
+    let (mut reader, mut decoder) = (trace.reader().clone(), Decoder::default());
     let (mut bound, mut commands) = (BTreeSet::new(), 0..SHORT_TRACE);
-    while let Ok(Found::Chunk(header)) = reader.find(offset) {
-        if header.kind == ChunkKind::BLOCK
-            && reader.block(pcreplay_formats::Block(offset), &mut decoder).is_ok()
-        {
-            while let Some(command) = commands.next().and_then(|_| decoder.command()) {
-                if let Command::BindPipeline { pipeline, .. } = command {
-                    bound.insert(pipeline);
-                }
+    for &block in trace.first_blocks() {
+        let Ok(()) = reader.block(block, &mut decoder) else { return };
+        while let Some(command) = commands.next().and_then(|_| decoder.command()) {
+            if let Command::BindPipeline { pipeline, .. } = command {
+                bound.insert(pipeline);
             }
         }
-        offset = header.end();
     }
     let programs: Vec<_> = bound.iter().filter_map(|id| trace.catalog().pipelines.get(id)).collect();
-    programs.par_iter().for_each(|known| _ = known.program.uses(trace.catalog()));
+    programs.par_iter().with_max_len(1).for_each(|known| _ = known.program.uses(trace.catalog()));
 }
 
 impl Summary {

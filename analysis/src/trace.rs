@@ -2,7 +2,7 @@
 
 use crate::top_level::{Item, Position};
 use crate::{Catalog, Walker, printable};
-use pcreplay_formats::{ChunkHeader, ChunkKind, Error, Event, Frames, Reader, Result, Submit, Totals};
+use pcreplay_formats::{Block, ChunkHeader, ChunkKind, Error, Event, Frames, Reader, Result, Submit, Totals};
 use std::collections::BTreeSet;
 use std::fmt;
 use std::path::Path;
@@ -13,6 +13,7 @@ use std::time::Instant;
 const SECTION_COMMANDS: u64 = 1 << 13;
 /// How many damaged places and unreplayable names are kept for reports.
 const MOST_REPORTED: usize = 64;
+const FIRST_BLOCKS: usize = 256;
 
 /// A place where the file is damaged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -62,6 +63,7 @@ struct Index {
     totals: Totals,
     damage: BTreeSet<Damage>,
     unreplayable: BTreeSet<String>,
+    first_blocks: Vec<Block>,
 }
 
 /// A trace, as far as it has been indexed. Clones are cheap, and stay as they are when the original grows.
@@ -96,6 +98,7 @@ impl Trace {
             totals: Totals::default(),
             damage: BTreeSet::new(),
             unreplayable: BTreeSet::new(),
+            first_blocks: Vec::new(),
         }))
     }
 
@@ -138,6 +141,11 @@ impl Trace {
     /// Whether the capture came to its end, as against being cut short or still running.
     pub fn is_finished(&self) -> bool {
         self.0.ends_with_mark && self.0.end.start.offset == self.reader().length()
+    }
+
+    /// Its first blocks of commands, in which a program mostly binds all of its pipelines.
+    pub(crate) fn first_blocks(&self) -> &[Block] {
+        &self.0.first_blocks
     }
 
     /// Where its last whole chunk ends.
@@ -325,6 +333,9 @@ impl Index {
 
     fn add_other(&mut self, header: ChunkHeader, reader: &mut Reader) -> Result<()> {
         match header.kind {
+            ChunkKind::BLOCK if self.first_blocks.len() < FIRST_BLOCKS => {
+                self.first_blocks.push(Block(header.offset))
+            }
             ChunkKind::END => self.ends_with_mark = true,
             // The verdicts don't depend on sites, so a reader goes on without those that are past a limit.
             ChunkKind::SITES => match reader.sites(&header) {

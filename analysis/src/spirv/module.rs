@@ -59,11 +59,14 @@ pub fn words_of_blocks(bytes: &[u8]) -> Option<Vec<u32>> {
     let (header, mut rest) = bytes.as_chunks::<4>().0.split_at_checked(HEADER_WORDS)?;
     let word = |words: &[[u8; 4]], index: usize| words.get(index).map_or(0, |&word| u32::from_le_bytes(word));
     (word(header, 0) == spirv::MAGIC_NUMBER).then_some(())?;
-    let mut globals = Vec::new();
+    let mut globals = Vec::with_capacity(1024);
     while word(rest, 0) & 0xffff != Op::Function as u32 {
         let (instruction, after) =
             rest.split_at_checked((word(rest, 0) >> 16) as usize).filter(|it| !it.0.is_empty())?;
-        globals.push(instruction);
+        // Names and the like come before all types, and are most of what a module declares.
+        if word(instruction, 0) & 0xffff >= Op::TypeBool as u32 {
+            globals.push(instruction);
+        }
         rest = after;
     }
     // All that an instruction depends on comes before it, decorations too.
