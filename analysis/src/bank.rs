@@ -68,7 +68,7 @@ impl Write {
     }
 }
 
-/// A command buffer's push constants.
+/// A command buffer's push constants, or its push data. It never holds both.
 #[derive(Clone, Debug, Default)]
 pub struct Bank {
     writes: Vec<Write>,
@@ -96,6 +96,18 @@ impl Bank {
         self.writes.clear();
         self.swept = 0;
         self.shape += 1;
+    }
+
+    /// Drops every push. What an unmodelled mechanism may have written stays, since it could be of either kind.
+    pub(crate) fn drop_pushes(&mut self) {
+        self.retain(|_, write| matches!(write.source, Source::Unmodelled(_)));
+        self.swept = 0;
+        self.shape += 1;
+    }
+
+    /// Goes back to an earlier copy of itself.
+    pub(crate) fn restore(&mut self, earlier: Self) {
+        *self = Self { shape: self.shape + 1, ..earlier };
     }
 
     #[inline(always)]

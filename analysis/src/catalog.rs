@@ -7,11 +7,14 @@ use crate::{Span, Usage, printable};
 use foldhash::HashMap;
 use pcreplay_formats::{
     BufferId, ChunkHeader, CodeId, Device, DeviceId, Error, Event, ExecutionSetId, IndirectLayout,
-    IndirectLayoutId, LayoutId, Object, ObjectKind, Pipeline, PipelineId, Range, Reader, Result, Shader,
-    ShaderObjectId, SiteId, Stages, limits,
+    IndirectLayoutId, LayoutId, Mapping, Object, ObjectKind, Pipeline, PipelineId, Range, Reader, Result,
+    Shader, ShaderObjectId, SiteId, Stages, limits,
 };
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+/// This many mappings take about the memory of one object, and count as one against the limit.
+const MAPPINGS_FOR_AN_OBJECT: usize = 8;
 
 /// A set of push-constant ranges. Two layouts are compatible when their classes are equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -20,6 +23,14 @@ pub struct CompatibilityClass(u32);
 impl CompatibilityClass {
     /// That of a layout that the layer didn't know.
     pub const UNKNOWN: Self = Self(u32::MAX);
+    /// That of push data, and of the shaders that read it. It has no ranges, and covers every byte.
+    pub const PUSH_DATA: Self = Self(u32::MAX - 1);
+
+    /// Whether it is that of push data.
+    #[inline]
+    pub fn is_push_data(self) -> bool {
+        self == Self::PUSH_DATA
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -50,6 +61,9 @@ struct Memory {
 pub struct Catalog {
     pub(crate) reader: Reader,
     devices: HashMap<DeviceId, Arc<Device>>,
+    push_data_limits: HashMap<DeviceId, u32>,
+    /// The mappings of the object that the next event creates.
+    next_mappings: Option<(Object, Vec<Vec<Mapping>>)>,
     classes: Vec<Arc<[Range]>>,
     class_of: HashMap<Arc<[Range]>, CompatibilityClass>,
     pub(crate) layouts: HashMap<LayoutId, KnownLayout>,
@@ -94,6 +108,8 @@ impl Catalog {
         Self {
             reader,
             devices: HashMap::default(),
+            push_data_limits: HashMap::default(),
+            next_mappings: None,
             classes: Vec::new(),
             class_of: HashMap::default(),
             layouts: HashMap::default(),
@@ -133,9 +149,18 @@ impl Catalog {
             }
             Event::CreatePipeline(pipeline) => self.add_pipeline(pipeline)?,
             Event::CreateShaderObject(object) if self.has_code(&object.shader) => {
-                let (entry, class) = (Arc::new(Entry::from(&object.shader)), self.intern(&object.ranges)?);
-                self.shader_objects
-                    .insert(object.id, Part { entry, class, descriptor_heap: object.descriptor_heap });
+                let (class, mappings) = (self.intern(&object.ranges)?, self.take_mappings(object.id.into()));
+                let class = if object.descriptor_heap { CompatibilityClass::PUSH_DATA } else { class };
+                let entry = Arc::new(Entry::new(&object.shader, mappings.into_iter().next()));
+                self.shader_objects.insert(object.id, Part { entry, class });
+            }
+            &Event::EnableHeaps { device, max_push_data_size } => {
+                self.make_room(1)?;
+                self.push_data_limits.insert(device, max_push_data_size);
+            }
+            Event::MapBindings { object, shaders } => {
+                self.make_room(shaders.iter().map(Vec::len).sum::<usize>() / MAPPINGS_FOR_AN_OBJECT)?;
+                self.next_mappings = Some((*object, shaders.clone()));
             }
             Event::BufferAddress(buffer) => {
                 self.make_room(1)?;
@@ -176,6 +201,11 @@ impl Catalog {
             + self.names.len()
     }
 
+    /// The mappings of each of a new object's shaders. A trace of format version 1 has none.
+    fn take_mappings(&mut self, object: Object) -> Vec<Vec<Mapping>> {
+        self.next_mappings.take().filter(|next| next.0 == object).map(|next| next.1).unwrap_or_default()
+    }
+
     fn has_code(&self, shader: &Shader) -> bool {
         shader.code == CodeId::NONE || self.codes.contains_key(&shader.code)
     }
@@ -203,7 +233,11 @@ impl Catalog {
             |&layout: &LayoutId| self.class(layout).is_some_and(|class| !self.ranges(class).is_empty());
         let inherited =
             || libraries.iter().map(|library| library.layout).max_by_key(has_ranges).unwrap_or_default();
-        let layout = if pipeline.layout == LayoutId::NONE { inherited() } else { pipeline.layout };
+        let layout = match pipeline.layout {
+            _ if pipeline.descriptor_heap => LayoutId::PUSH_DATA,
+            LayoutId::NONE => inherited(),
+            own => own,
+        };
         let Some(class) =
             self.class(layout).filter(|_| pipeline.shaders.iter().all(|shader| self.has_code(shader)))
         else {
@@ -212,10 +246,10 @@ impl Catalog {
         let linked = || libraries.iter().flat_map(|library| &library.program.recipe.parts);
         let linked_count: usize = libraries.iter().map(|library| library.program.recipe.parts.len()).sum();
         self.make_room(pipeline.shaders.len() + linked_count)?;
-        let entries = pipeline.shaders.iter().map(|shader| Arc::new(Entry::from(shader)));
+        let mut mappings = self.take_mappings(pipeline.id.into()).into_iter();
+        let entries = pipeline.shaders.iter().map(|shader| Arc::new(Entry::new(shader, mappings.next())));
         let entries = entries.chain(linked().map(|part| Arc::clone(&part.entry)));
-        let parts =
-            entries.map(|entry| Part { entry, class, descriptor_heap: pipeline.descriptor_heap }).collect();
+        let parts = entries.map(|entry| Part { entry, class }).collect();
         let program = self.program(Recipe { kind: Some(pipeline.kind), parts });
         self.pipelines.insert(pipeline.id, KnownPipeline { program, layout });
         Ok(())
@@ -251,13 +285,13 @@ impl Catalog {
 
     fn analyse(&self, entry: &Entry) -> Analysis {
         let mut content = foldhash::quality::FixedState::default().build_hasher();
-        (entry.stage, &entry.name, &entry.specialization).hash(&mut content);
+        (entry.stage, &entry.name, &entry.specialization, &entry.mappings).hash(&mut content);
         let usage = match self.codes.get(&entry.code).map(|header| self.reader.clone().code(header)) {
             None => Err("came without its SPIR-V: as a module identifier or a driver's binary, or past the size limit".into()),
             Some(Err(error)) => Err(format!("can't be read from the trace: {error}")),
             Some(Ok((_, spirv))) => {
                 content.write(spirv.as_ref());
-                Usage::of(spirv.as_ref(), entry.stage, &entry.name, &entry.specialization).map(Arc::new)
+                Usage::of_entry(spirv.as_ref(), entry).map(Arc::new)
             }
         };
         (usage, content.finish())
@@ -275,6 +309,16 @@ impl Catalog {
         self.devices.get(&id)
     }
 
+    /// A device's `maxPushDataSize`, if it has descriptor heaps on.
+    pub fn push_data_limit(&self, device: DeviceId) -> Option<u32> {
+        self.push_data_limits.get(&device).copied()
+    }
+
+    /// How many bytes of a push on `device` are kept, whether it is of constants or of data.
+    pub fn bank_size(&self, device: &Device) -> u32 {
+        device.bank_size().max(self.push_data_limit(device.id).unwrap_or(0).min(limits::BANK_BYTES))
+    }
+
     /// Every device, in order of creation.
     pub fn devices(&self) -> Vec<&Device> {
         let mut devices: Vec<&Device> = self.devices.values().map(Arc::as_ref).collect();
@@ -285,10 +329,10 @@ impl Catalog {
     /// A layout's class. `None` if the trace has lost the layout.
     #[inline]
     pub fn class(&self, layout: LayoutId) -> Option<CompatibilityClass> {
-        if layout == LayoutId::NONE {
-            Some(CompatibilityClass::UNKNOWN)
-        } else {
-            self.layouts.get(&layout).map(|known| known.class)
+        match layout {
+            LayoutId::NONE => Some(CompatibilityClass::UNKNOWN),
+            LayoutId::PUSH_DATA => Some(CompatibilityClass::PUSH_DATA),
+            _ => self.layouts.get(&layout).map(|known| known.class),
         }
     }
 
@@ -297,7 +341,7 @@ impl Catalog {
         self.classes.get(class.0 as usize).map_or(&[], |ranges| ranges)
     }
 
-    /// The layout that a pipeline is judged by.
+    /// The layout that a pipeline is judged by, which is `PUSH_DATA` if it has descriptor heaps.
     pub fn layout_of(&self, pipeline: PipelineId) -> Option<LayoutId> {
         self.pipelines.get(&pipeline).map(|known| known.layout)
     }

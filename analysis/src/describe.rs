@@ -2,7 +2,7 @@
 
 use crate::text::some_of;
 use crate::{Catalog, CompatibilityClass, Span};
-use pcreplay_formats::{DeviceId, Object};
+use pcreplay_formats::{DeviceId, LayoutId, Object};
 
 impl Catalog {
     /// `layout 2 "outline"`, or `layout 2` if it has no name.
@@ -10,6 +10,7 @@ impl Catalog {
         let object = object.into();
         match self.name(object) {
             Some(name) => format!("{object} \"{name}\""),
+            None if object == LayoutId::PUSH_DATA.into() => "push data".into(),
             None if object.id == 0 => format!("an unknown {}", object.to_string().trim_end_matches(" 0")),
             None => object.to_string(),
         }
@@ -19,6 +20,7 @@ impl Catalog {
     pub fn describe_ranges(&self, class: CompatibilityClass) -> String {
         match self.ranges(class) {
             _ if class == CompatibilityClass::UNKNOWN => "unknown ranges".into(),
+            _ if class.is_push_data() => "no layout".into(),
             [] => "no ranges".into(),
             ranges => some_of(ranges.iter().map(|range| format!("{} {}", range.stages, Span::from(range)))),
         }

@@ -2,7 +2,9 @@
 
 use crate::text::some_of;
 use crate::{ByteSet, DrawStep, Field, Program, Rule, Span, StageUse, Step, Trace, What};
-use pcreplay_formats::{BindPoint, Command, LayoutId, PipelineId, PushFlags, PushHeader, Stage};
+use pcreplay_formats::{
+    BindPoint, Command, LayoutId, PipelineId, PushFlags, PushHeader, Range, Stage, Stages,
+};
 use std::fmt;
 
 /// A change at one command. It holds for that execution alone, though its recording may run again.
@@ -98,7 +100,8 @@ impl Edit {
 
     /// The suggested fix for the draw at `command`: to push again, through its own layout, what it reads wrongly.
     ///
-    /// Each byte gets the value that a compatible layout last gave it, else the one that it has, else 0.
+    /// Each byte gets the value that a compatible layout last gave it, else the one that it has or was pushed with
+    /// as the other of push constants and push data, else 0.
     pub fn fix(trace: &Trace, command: u64) -> Result<Self, EditError> {
         let mut walker = trace.walk_from(command)?;
         let step = walker.step()?.filter(|step| step.number == command);
@@ -115,23 +118,30 @@ impl Edit {
         let own = Some(draw.machine.pipeline(draw.point))
             .filter(|&id| id != PipelineId::NONE)
             .and_then(|id| catalog.layout_of(id));
+        let own = class.is_push_data().then_some(LayoutId::PUSH_DATA).or(own);
         let any =
             || catalog.layouts.iter().filter(|layout| layout.1.class == class).map(|layout| *layout.0).min();
         let Some(layout) = own.or_else(any) else {
             return refuse("the trace has no layout with these shaders' ranges".into());
         };
 
-        let bank_size = draw.machine.device().bank_size();
+        let bank_size = catalog.bank_size(draw.machine.device());
         let mut bytes: Vec<u8> = (0..bank_size).map(|offset| current_byte(&draw, offset)).collect();
         let buffer = scope.outwards().find(|scope| scope.kind == crate::ScopeKind::CommandBuffer);
         let mut earlier = trace.walk_from(buffer.map_or(command, |scope| scope.start))?;
+        let mut is_settled = vec![false; bytes.len()];
         while let Some(step) = earlier.step()?.filter(|step| step.number < command) {
             if let What::Command(Command::Push(push)) = step.what
-                && catalog.class(push.header.layout) == Some(class)
+                && let is_own = catalog.class(push.header.layout) == Some(class)
+                && (is_own || push.header.is_data() != class.is_push_data())
                 && push.header.stages.meets(draw.point.stages())
             {
-                let overwritten = bytes.iter_mut().skip(push.header.offset as usize);
-                overwritten.zip(push.data).for_each(|(byte, &value)| *byte = value);
+                let overwritten = bytes.iter_mut().zip(&mut is_settled).skip(push.header.offset as usize);
+                for ((byte, is_settled), &value) in overwritten.zip(push.data) {
+                    if is_own || !*is_settled {
+                        (*byte, *is_settled) = (value, is_own);
+                    }
+                }
             }
         }
         Ok(Self::Insert { command, pushes: whole_layout(&draw, layout, &bytes) })
@@ -145,7 +155,12 @@ fn current_byte(draw: &DrawStep<'_>, offset: u32) -> u8 {
 
 /// Valid pushes that fill each of a layout's ranges that the draw has a stage of.
 fn whole_layout(draw: &DrawStep<'_>, layout: LayoutId, bytes: &[u8]) -> Vec<(PushHeader, Vec<u8>)> {
-    let ranges = draw.catalog.class(layout).map_or(&[][..], |class| draw.catalog.ranges(class));
+    let ends = draw.stages().iter().filter_map(|uses| uses.words.last()).map(|word| word.0 + 4);
+    let all_that_is_read = [Range { stages: Stages::ALL, offset: 0, size: ends.max().unwrap_or(0) }];
+    let ranges = match layout {
+        LayoutId::PUSH_DATA => &all_that_is_read,
+        _ => draw.catalog.class(layout).map_or(&[][..], |class| draw.catalog.ranges(class)),
+    };
     let mut edges: Vec<u32> = ranges.iter().map(Span::from).flat_map(|span| [span.start, span.end]).collect();
     edges.sort_unstable();
     edges.dedup();

@@ -15,6 +15,7 @@
 
 mod addresses;
 mod bank;
+mod bank_kind;
 mod bugs;
 mod catalog;
 mod debug_info;

@@ -1,9 +1,10 @@
 //! A command buffer's state, and how each command changes it.
 
+use crate::bank_kind::{BankKind, Call};
 use crate::program::{Program, Recipe};
 use crate::rules::{CallFaults, PushCall};
 use crate::sets::Sets;
-use crate::{Bank, Catalog, CompatibilityClass, Source, Span, Write};
+use crate::{Bank, Catalog, CompatibilityClass, Role, Source, Span, Write};
 use pcreplay_formats::{
     BindPoint, Command, Device, IndirectLayout, IndirectLayoutId, LayoutId, Mechanism, Origin, Pass,
     PipelineId, Push, PushHeader, ShaderObjectId, SiteId, Stage, Stages,
@@ -40,7 +41,9 @@ struct CheckedPush {
 #[derive(Clone, Default)]
 pub struct Machine {
     pub(crate) bank: Bank,
+    pub(crate) kind: BankKind,
     pub(crate) device: Arc<Device>,
+    bank_size: u32,
     pub(crate) bindings: [Binding; BindPoint::ALL.len()],
     pub(crate) sets: [Sets; BindPoint::ALL.len()],
     /// For each bind point, the last push that named one of its stages.
@@ -52,6 +55,8 @@ pub struct Machine {
     checked: Vec<CheckedPush>,
     /// Generated commands whose state ends before the next command.
     generated: Option<Arc<IndirectLayout>>,
+    /// Whether the last draw left such state, or had the bank withheld from it.
+    has_draw_to_end: bool,
 }
 
 /// What executing a secondary leaves as it was.
@@ -62,7 +67,7 @@ pub(crate) struct PassState {
 }
 
 impl Machine {
-    /// The push constants.
+    /// The push constants or the push data. At a draw, it has only the kind that the shaders can read.
     #[inline]
     pub fn bank(&self) -> &Bank {
         &self.bank
@@ -71,6 +76,11 @@ impl Machine {
     /// The device that the command buffer belongs to.
     pub fn device(&self) -> &Device {
         &self.device
+    }
+
+    /// Whether the bank is one of push data.
+    pub fn holds_push_data(&self) -> bool {
+        self.kind.is_data
     }
 
     /// The bound pipeline, or `NONE`.
@@ -94,6 +104,7 @@ impl Machine {
     ) -> Result<(), Lost> {
         if self.device.id != origin.device || self.device.id.0 == 0 {
             self.device = Arc::clone(catalog.device(origin.device).ok_or(Lost)?);
+            self.bank_size = catalog.bank_size(&self.device);
         }
         let family =
             |origin: Origin, scope: PassState| (origin.device, origin.graphics, origin.compute, scope.video);
@@ -111,6 +122,7 @@ impl Machine {
 
     pub(crate) fn clear(&mut self) {
         self.bank.clear();
+        self.kind = BankKind::default();
         self.bindings.iter_mut().for_each(Binding::clear);
         self.sets.iter_mut().for_each(Sets::clear);
         (self.last_pushes, self.inherits, self.generated) = (Default::default(), false, None);
@@ -118,7 +130,7 @@ impl Machine {
 
     /// From here on, any byte may hold what `mechanism` put there.
     fn mark_unmodelled(&mut self, mechanism: Mechanism, command: u64) {
-        let (span, source) = (Span::sized(0, self.device.bank_size()), Source::Unmodelled(mechanism));
+        let (span, source) = (Span::sized(0, self.bank_size), Source::Unmodelled(mechanism));
         let write =
             Write::new(command, LayoutId::NONE, CompatibilityClass::UNKNOWN, Stages::KNOWN, span, source);
         self.bank.write(write, &[]);
@@ -134,12 +146,12 @@ impl Machine {
         number: u64,
         catalog: &Catalog,
     ) -> Result<CallFaults, Lost> {
-        if self.generated.is_some() {
-            self.end_generated(number, catalog)?;
+        if self.has_draw_to_end {
+            self.end_draw(number, catalog)?;
         }
         match *command {
             Command::Push(push) => return self.push(&push, site, number, catalog),
-            Command::Draw(draw) => self.link_shaders(draw.call.bind_point(), catalog),
+            Command::Draw(draw) => self.begin_draw(draw.call.bind_point(), catalog),
             _ => self.apply_rare(command, site, number, catalog)?,
         }
         Ok(CallFaults::NONE)
@@ -165,12 +177,19 @@ impl Machine {
             }
             // Version 1 lacks the binds through templates, so a set could seem stale there that isn't.
             Command::BindSets { point, layout, first, count } if catalog.reader.format_version() > 1 => {
+                self.hold(layout, (Role::Bind, "a bind of descriptor sets"), site, number);
                 let class = catalog.class(layout).unwrap_or(CompatibilityClass::UNKNOWN);
                 let bind = Write {
                     site,
                     ..Write::new(number, layout, class, Stages::NONE, Span::default(), Source::Push)
                 };
                 self.sets[point as usize].bind(bind, first, count);
+            }
+            Command::BindDescriptorBuffers => {
+                self.hold(LayoutId::NONE, (Role::Bind, "vkCmdBindDescriptorBuffersEXT"), site, number)
+            }
+            Command::BindHeap(heap) => {
+                self.hold(LayoutId::PUSH_DATA, (Role::Bind, heap.bind_command()), site, number)
             }
             Command::BindShader { stage, shader } => {
                 if shader != ShaderObjectId::NONE && !catalog.shader_objects.contains_key(&shader) {
@@ -195,20 +214,39 @@ impl Machine {
             Command::Unmodelled(mechanism) => self.mark_unmodelled(mechanism, number),
             Command::ExecuteGenerated { layout, .. } if layout != IndirectLayoutId::NONE => {
                 let layout = catalog.indirect_layouts.get(&layout).ok_or(Lost)?;
+                if let Some(&(through, _)) = layout.pushes.first() {
+                    self.hold(through, (Role::Draw, "a push by generated commands"), site, number);
+                }
                 self.write_generated(layout, Source::Gpu, number, catalog)?;
-                self.link_shaders(layout.point, catalog);
-                self.generated = Some(Arc::clone(layout));
+                self.begin_draw(layout.point, catalog);
+                (self.generated, self.has_draw_to_end) = (Some(Arc::clone(layout)), true);
             }
             _ => {}
         }
         Ok(())
     }
 
+    /// Follows a command of descriptor heaps, whose layout is `PUSH_DATA`, or one of descriptor sets. Each kind ends the other's state.
     #[inline(always)]
-    fn link_shaders(&mut self, point: BindPoint, catalog: &Catalog) {
+    fn hold(&mut self, layout: LayoutId, call: Call, site: SiteId, number: u64) {
+        if self.kind.is_data != (layout == LayoutId::PUSH_DATA) {
+            self.kind.change(&mut self.bank, call, layout, site, number);
+            self.sets.iter_mut().for_each(Sets::clear);
+            self.last_pushes = Default::default();
+        }
+    }
+
+    #[inline(always)]
+    fn begin_draw(&mut self, point: BindPoint, catalog: &Catalog) {
         let binding = &mut self.bindings[point as usize];
         if binding.program.is_none() {
             binding.program = shader_program(&binding.shaders, catalog);
+        }
+        let reads_other_kind =
+            binding.program.as_ref().is_some_and(|it| it.reads_push_data != self.kind.is_data);
+        if reads_other_kind && !self.bank.writes().is_empty() {
+            self.kind.withhold(&mut self.bank);
+            self.has_draw_to_end = true;
         }
     }
 
@@ -224,8 +262,10 @@ impl Machine {
             Some(checked) if checked.site == site => *checked,
             _ => self.check(push.header, site, catalog)?,
         };
+        let call = if push.header.is_data() { "vkCmdPushDataEXT" } else { "a push of constants" };
+        self.hold(push.header.layout, (Role::Push, call), site, command);
         let size = push.header.size.min(push.data.len() as u32);
-        let span = Span::sized(push.header.offset, size).within(Span::sized(0, self.device.bank_size()));
+        let span = Span::sized(push.header.offset, size).within(Span::sized(0, self.bank_size));
         let source = if checked.faults.is_empty() { Source::Push } else { Source::FaultyPush };
         let CheckedPush { class, stages, has_variables, .. } = checked;
         let write =
@@ -284,7 +324,7 @@ impl Machine {
         catalog: &Catalog,
     ) -> Result<(), Lost> {
         for &(layout, range) in &generated.pushes {
-            let span = Span::from(&range).within(Span::sized(0, self.device.bank_size()));
+            let span = Span::from(&range).within(Span::sized(0, self.bank_size));
             let (class, stages) = (catalog.class(layout).ok_or(Lost)?, range.stages & Stages::KNOWN);
             self.record(Write::new(command, layout, class, stages, span, source), &[]);
         }
@@ -292,7 +332,9 @@ impl Machine {
     }
 
     #[cold]
-    fn end_generated(&mut self, command: u64, catalog: &Catalog) -> Result<(), Lost> {
+    fn end_draw(&mut self, command: u64, catalog: &Catalog) -> Result<(), Lost> {
+        self.has_draw_to_end = false;
+        self.kind.release(&mut self.bank);
         let Some(layout) = self.generated.take() else { return Ok(()) };
         if layout.binds_shaders {
             self.bindings[layout.point as usize].clear();

@@ -48,7 +48,14 @@ impl Needs {
             .iter()
             .flat_map(|uses| uses.sets.iter().flat_map(|&set| sets.binds_behind(set, uses.class)))
             .collect();
-        for write in writes.chain(&binds) {
+        let kind = &draw.machine.kind;
+        let lost = draw.judgement.faults.iter().filter_map(|fault| {
+            let uses = draw.stage_use(fault.stage)?;
+            let emptied =
+                kind.emptying_of(uses.class, uses.stage, fault.span).map(|(by, push)| [&by.command, push]);
+            emptied.or_else(|| kind.withheld_push(uses.stage, fault.span).map(|push| [push; 2]))
+        });
+        for write in writes.chain(&binds).chain(lost.flatten()) {
             if write.source == Source::Lapsed {
                 generated.push(write.command);
             } else {
@@ -101,7 +108,8 @@ impl Needs {
             Event::CreateLayout(ref layout) => layout.id.into(),
             Event::CreatePipeline(ref pipeline) => pipeline.id.into(),
             Event::CreateShaderObject(ref object) => object.id.into(),
-            Event::Name { object, .. } => object,
+            Event::Name { object, .. } | Event::MapBindings { object, .. } => object,
+            Event::EnableHeaps { device, .. } => device.into(),
             Event::CreateIndirectLayout(_) => return true,
             Event::BufferAddress(_)
             | Event::WriteExecutionSet { .. }

@@ -4,7 +4,7 @@ use crate::host::Comparison;
 use crate::rules::{Clash, clashes};
 use crate::spirv::Effects;
 use crate::{ByteSet, Catalog, CompatibilityClass, Field, Member, Span, Usage};
-use pcreplay_formats::{CodeId, PipelineKind, Shader, SiteId, Specialization, Stage, limits};
+use pcreplay_formats::{CodeId, Mapping, PipelineKind, Shader, SiteId, Specialization, Stage, limits};
 use std::sync::{Arc, Mutex, OnceLock};
 
 /// A shader, by all that decides what it reads.
@@ -14,12 +14,14 @@ pub(crate) struct Entry {
     pub code: CodeId,
     pub name: String,
     pub specialization: Vec<Specialization>,
+    /// `None` unless it has descriptor heaps, and the trace says which of its bindings are mapped to push data.
+    pub mappings: Option<Vec<Mapping>>,
 }
 
-impl From<&Shader> for Entry {
-    fn from(shader: &Shader) -> Self {
+impl Entry {
+    pub fn new(shader: &Shader, mappings: Option<Vec<Mapping>>) -> Self {
         let Shader { stage, code, entry_point, specialization, .. } = shader.clone();
-        Self { stage, code, name: entry_point, specialization }
+        Self { stage, code, name: entry_point, specialization, mappings }
     }
 }
 
@@ -28,7 +30,6 @@ impl From<&Shader> for Entry {
 pub(crate) struct Part {
     pub entry: Arc<Entry>,
     pub class: CompatibilityClass,
-    pub descriptor_heap: bool,
 }
 
 /// All that a program is made of. Pipelines with equal recipes share one program.
@@ -46,6 +47,7 @@ pub(crate) struct Recipe {
 pub struct Program {
     pub(crate) id: u32,
     pub(crate) recipe: Recipe,
+    pub(crate) reads_push_data: bool,
     uses: OnceLock<Uses>,
     block_past_range: OnceLock<Option<BlockPastRange>>,
 }
@@ -63,12 +65,26 @@ pub(crate) struct BlockPastRange {
 }
 
 impl Part {
+    /// What its shader does, unless that can't be judged. The error completes "the shader ...".
+    fn judged(&self, usage: Arc<Usage>) -> Result<Arc<Usage>, String> {
+        let may_be_mapped = !(usage.reads.is_empty() && usage.sets.is_empty());
+        match self.class {
+            CompatibilityClass::PUSH_DATA if self.entry.mappings.is_none() && may_be_mapped => {
+                Err("takes push data from VK_EXT_descriptor_heap in a way that the trace doesn't hold".into())
+            }
+            CompatibilityClass::UNKNOWN if !usage.reads.is_empty() => {
+                Err("was made with a layout that the layer doesn't know".into())
+            }
+            _ => Ok(usage),
+        }
+    }
+
     fn block_past_range(&self, catalog: &Catalog) -> Option<BlockPastRange> {
         let (stage, code, class) = (self.entry.stage, self.entry.code, self.class);
         let ranges = range_bytes(stage, class, catalog);
         // Many pipelines never draw, so their shaders are analysed only if the declarations leave a doubt.
         let fits = |declared: Span| ByteSet::from_iter([declared]).without(&ranges).is_empty();
-        if self.descriptor_heap
+        if class.is_push_data()
             || class == CompatibilityClass::UNKNOWN
             || catalog.declared.get(&code).copied().is_some_and(fits)
         {
@@ -90,6 +106,9 @@ impl Part {
 }
 
 fn range_bytes(stage: Stage, class: CompatibilityClass, catalog: &Catalog) -> ByteSet {
+    if class.is_push_data() {
+        return ByteSet::from_iter([Span::sized(0, u32::MAX)]);
+    }
     catalog.ranges(class).iter().filter(|range| range.stages.has(stage)).map(Span::from).collect()
 }
 
@@ -119,6 +138,8 @@ pub struct StageUse {
     /// The bytes that it reads inside its ranges, and outside them.
     pub(crate) inside: ByteSet,
     pub(crate) outside: ByteSet,
+    /// The bytes that it reads only because a binding is mapped to them.
+    pub(crate) mapped: ByteSet,
     /// The bytes in its ranges that it doesn't read.
     pub(crate) unread: ByteSet,
     pub(crate) pointers: Vec<u32>,
@@ -134,7 +155,8 @@ type Comparisons = foldhash::HashMap<(SiteId, Span), Arc<[Comparison]>>;
 
 impl Program {
     pub(crate) fn new(id: u32, recipe: Recipe) -> Self {
-        Self { id, recipe, uses: OnceLock::new(), block_past_range: OnceLock::new() }
+        let reads_push_data = recipe.parts.iter().any(|part| part.class.is_push_data());
+        Self { id, recipe, reads_push_data, uses: OnceLock::new(), block_past_range: OnceLock::new() }
     }
 
     /// Its first shader whose block has members outside its range.
@@ -171,27 +193,24 @@ impl Program {
         let mut uses = Uses::default();
         let mut parts: Vec<&Part> = self.recipe.parts.iter().collect();
         parts.sort_by_key(|part| part.entry.stage);
+        if self.reads_push_data && !parts.iter().all(|part| part.class.is_push_data()) {
+            uses.unknown = Some("only some of its shader objects were made for descriptor heaps".into());
+            return uses;
+        }
         for parts in parts.chunk_by(|a, b| a.entry.stage == b.entry.stage) {
             let (stage, mut shaders) = (parts[0].entry.stage, Vec::new());
             for part in parts {
                 let (usage, fingerprint) = catalog.usage(&part.entry);
                 uses.fingerprint = uses.fingerprint.rotate_left(7) ^ fingerprint;
-                let problem = match usage {
-                    Err(reason) => reason,
-                    Ok(usage)
-                        if usage.reads.is_empty()
-                            || (!part.descriptor_heap && part.class != CompatibilityClass::UNKNOWN) =>
-                    {
-                        shaders.push(usage);
-                        continue;
+                match usage.and_then(|usage| part.judged(usage)) {
+                    Ok(usage) => shaders.push(usage),
+                    Err(problem) => {
+                        _ = uses.unknown.get_or_insert_with(|| format!("the {stage} shader {problem}").into())
                     }
-                    Ok(_) if part.descriptor_heap => "takes push data from VK_EXT_descriptor_heap".into(),
-                    Ok(_) => "was made with a layout that the layer doesn't know".into(),
-                };
-                uses.unknown.get_or_insert_with(|| format!("the {stage} shader {problem}").into());
+                }
             }
             let mut stage = StageUse::new(stage, parts[0].class, shaders, catalog);
-            if parts[0].descriptor_heap || stage.class == CompatibilityClass::UNKNOWN {
+            if stage.class.is_push_data() || stage.class == CompatibilityClass::UNKNOWN {
                 stage.sets.clear();
             }
             uses.stages.push(stage);
@@ -199,6 +218,13 @@ impl Program {
         uses.clashes = clashes(&uses.stages);
         uses
     }
+}
+
+fn in_order<'a>(fields: impl Iterator<Item = &'a Field>) -> Vec<&'a Field> {
+    let mut fields: Vec<&Field> = fields.collect();
+    fields.sort_by_key(|field| (field.offset, &field.path));
+    fields.dedup();
+    fields
 }
 
 impl StageUse {
@@ -220,6 +246,8 @@ impl StageUse {
         pointers.retain(|&offset| !outside.overlaps(Span::sized(offset, 8)));
         pointers.sort_unstable();
         pointers.dedup();
+        let declared = shaders.iter().flat_map(|usage| usage.reads.without(&usage.mapped).spans().to_vec());
+        let mapped = reads.without(&declared.collect());
         let unread = ranges.without(&reads);
         let scalars = shaders.iter().flat_map(|usage| &usage.scalars);
         let floats = scalars
@@ -238,6 +266,7 @@ impl StageUse {
             shaders,
             inside,
             outside,
+            mapped,
             pointers,
             floats,
             sets,
@@ -253,12 +282,14 @@ impl StageUse {
             .fold(Effects::default(), |all, it| all.and(it.effects))
     }
 
-    /// Its block's members, read or not. A member that several shaders have comes once.
+    /// Its block's members, read or not, and what its bindings are mapped to. One that several shaders have comes once.
     pub fn fields(&self) -> Vec<&Field> {
-        let mut fields: Vec<&Field> = self.shaders.iter().flat_map(|usage| &usage.fields).collect();
-        fields.sort_by_key(|field| (field.offset, &field.path));
-        fields.dedup();
-        fields
+        in_order(self.shaders.iter().flat_map(|usage| usage.fields.iter().chain(&usage.binding_fields)))
+    }
+
+    /// The members that its source declares, which a host's type can be held against.
+    pub(crate) fn declared_members(&self) -> Vec<Member<'_>> {
+        Member::gather(&in_order(self.shaders.iter().flat_map(|usage| &usage.fields)))
     }
 
     /// The same, with the elements of each array of scalars, vectors or matrices as one member.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Command<'a> {
-    /// `vkCmdPushConstants` or `vkCmdPushConstants2`.
+    /// `vkCmdPushConstants`, `vkCmdPushConstants2` or `vkCmdPushDataEXT`.
     #[serde(borrow)]
     Push(Push<'a>),
     /// Any command that runs the bound shaders, but for generated ones.
@@ -70,6 +70,30 @@ pub enum Command<'a> {
     VideoCoding(bool),
     /// Data was pushed in a way that the bank doesn't model.
     Unmodelled(Mechanism),
+    /// A descriptor heap was bound.
+    BindHeap(Heap),
+    /// `vkCmdBindDescriptorBuffersEXT`.
+    BindDescriptorBuffers,
+}
+
+/// The two descriptor heaps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Heap {
+    /// That of images and buffers.
+    Resource,
+    /// That of samplers.
+    Sampler,
+}
+
+impl Heap {
+    /// The name of the command that binds it.
+    pub fn bind_command(self) -> &'static str {
+        match self {
+            Self::Resource => "vkCmdBindResourceHeapEXT",
+            Self::Sampler => "vkCmdBindSamplerHeapEXT",
+        }
+    }
 }
 
 /// What a trace may know of a command beside its arguments.
@@ -107,7 +131,7 @@ fn as_bytes<S: serde::Serializer>(data: &&[u8], serializer: S) -> Result<S::Ok, 
 /// The arguments of a push, right or wrong, without its data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct PushHeader {
-    /// The layout that it goes through.
+    /// The layout that it goes through, or [`LayoutId::PUSH_DATA`].
     pub layout: LayoutId,
     /// Its `stageFlags`.
     pub stages: Stages,
@@ -117,6 +141,14 @@ pub struct PushHeader {
     pub size: u32,
     /// What else the layer saw.
     pub flags: PushFlags,
+}
+
+impl PushHeader {
+    /// Whether it is a push of data for descriptor heaps, and not of constants.
+    #[inline]
+    pub fn is_data(&self) -> bool {
+        self.layout == LayoutId::PUSH_DATA
+    }
 }
 
 /// What else the layer saw of a push.
@@ -175,7 +207,7 @@ pub enum Pass {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Mechanism {
-    /// `vkCmdPushDataEXT`.
+    /// `vkCmdPushDataEXT`, in a trace of format version 1.
     PushData,
     /// A push to a numbered bank.
     PushConstantBank,

@@ -1,8 +1,8 @@
 //! What happens outside command buffers. Field and variant order is part of the format.
 
 use crate::{
-    BindPoint, BufferId, CodeId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, ModuleId, Object,
-    Origin, PipelineId, PushHeader, ShaderObjectId, Stage, Stages, Totals, limits,
+    BindPoint, BufferId, CodeId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, Mapping, ModuleId,
+    Object, Origin, PipelineId, PushHeader, ShaderObjectId, Stage, Stages, Totals, limits,
 };
 use serde::{Deserialize, Serialize};
 
@@ -63,6 +63,21 @@ pub enum Event {
     Unreplayable {
         /// The name of the command or structure.
         name: String,
+    },
+    /// A device that was just created has descriptor heaps on.
+    EnableHeaps {
+        /// The device.
+        device: DeviceId,
+        /// Its limit on push data, in bytes.
+        max_push_data_size: u32,
+    },
+    /// The next event creates a pipeline or shader object with descriptor heaps.
+    MapBindings {
+        /// That object.
+        object: Object,
+        /// For each of its own shaders, the bindings that are mapped to push data.
+        #[doc(hidden)]
+        shaders: Vec<Vec<Mapping>>,
     },
 }
 

@@ -100,3 +100,8 @@ ids! {
     /// A place in the program that calls come from.
     SiteId;
 }
+
+impl LayoutId {
+    /// Stands in a layout's place for push data, which goes through none.
+    pub const PUSH_DATA: Self = Self(u32::MAX);
+}

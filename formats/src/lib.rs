@@ -28,6 +28,7 @@ mod event;
 mod frames;
 mod ids;
 pub mod limits;
+mod mapping;
 mod open;
 mod reader;
 mod recording;
@@ -39,7 +40,7 @@ mod writer;
 
 pub use chunk::{ChunkHeader, ChunkKind, FORMAT_VERSION};
 pub use codec::Decoder;
-pub use command::{Command, Details, Draw, Mechanism, Pass, Push, PushFlags, PushHeader};
+pub use command::{Command, Details, Draw, Heap, Mechanism, Pass, Push, PushFlags, PushHeader};
 pub use draw_call::DrawCall;
 pub use error::{Error, Result};
 pub use event::{
@@ -51,6 +52,8 @@ pub use ids::{
     BufferId, CodeId, CommandBufferId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, ModuleId,
     Object, ObjectKind, PipelineId, ShaderObjectId, SiteId,
 };
+#[doc(hidden)]
+pub use mapping::{MappedContent, Mapping};
 pub use reader::{Found, Reader};
 pub use recording::{Block, Origin, Recording, StoredRecording, Totals};
 pub use stages::{BindPoint, Stage, Stages};

@@ -51,6 +51,7 @@ struct Source {
 pub struct Storage {
     pub page: u32,
     pub set: vk::DescriptorSet,
+    pub buffer: vk::Buffer,
     /// In bytes.
     pub offset: u32,
 }
@@ -149,7 +150,8 @@ impl<'a> Batch<'a> {
         let (page, offset) = (self.storage_pages.used - 1, self.storage_bytes);
         let alignment = self.device.gpu.properties.limits.min_storage_buffer_offset_alignment.max(4) as u32;
         self.storage_bytes += (4 * words).next_multiple_of(alignment);
-        Ok(Storage { page: page as u32, set: self.storage_pages.items[page].set, offset })
+        let StoragePage { set, buffer } = self.storage_pages.items[page];
+        Ok(Storage { page: page as u32, set, buffer: buffer.handle, offset })
     }
 
     /// Submits what is ready.

@@ -63,6 +63,8 @@ pub struct Delivery {
     pub skipped: Option<Skip>,
     /// Whether its layout is past the device's limit, and ran in windows that fit.
     pub windowed: bool,
+    /// Whether it reads push data, which went through push constants since the device has no descriptor heaps.
+    pub as_constants: bool,
 }
 
 impl Delivery {

@@ -1,8 +1,10 @@
 //! The device that probes run on: the stages that it can run them in, and its memory.
 
 use crate::logical_device::{LogicalDevice, Request};
+use crate::push_data::{self, PushData};
 use crate::{Error, Gpu, Result, Vulkan};
 use ash::{ext, khr, vk};
+use pcreplay_analysis::Catalog;
 use pcreplay_formats::{BindPoint, Stage, Stages};
 use std::ops::Deref;
 
@@ -14,6 +16,8 @@ pub struct Device<'a> {
     pub stages: Stages,
     pub mesh: ext::mesh_shader::Device,
     pub rays: khr::ray_tracing_pipeline::Device,
+    /// `None` unless the trace has push data, and the device can take it.
+    pub push_data: Option<PushData>,
     memory: vk::PhysicalDeviceMemoryProperties,
 }
 
@@ -32,7 +36,7 @@ pub struct Buffer {
     pub words: *mut [u32],
 }
 
-/// Stages beyond Vulkan 1.0's vertex, fragment and compute, and what probes in them need.
+/// Stages beyond Vulkan 1.0's vertex, fragment and compute, and what probes in them need. With no stages, it is push data.
 struct OptionalStages {
     stages: Stages,
     extensions: &'static [&'static str],
@@ -67,8 +71,11 @@ fn optional_stages() -> [OptionalStages; 5] {
 }
 
 impl<'a> Device<'a> {
-    /// It turns on only what the `wanted` stages need.
-    pub fn open(vulkan: &'a Vulkan, gpu: &'a Gpu, wanted: Stages, maintenance4: bool) -> Result<Self> {
+    /// It turns on only what the trace with these objects needs.
+    pub fn open(vulkan: &'a Vulkan, gpu: &'a Gpu, catalog: &Catalog) -> Result<Self> {
+        let (wanted, recorded) = (catalog.stages(), catalog.devices());
+        let maintenance4 = recorded.iter().any(|device| device.maintenance4);
+        let has_push_data = recorded.iter().any(|device| catalog.push_data_limit(device.id).is_some());
         let family = LogicalDevice::queue_family(vulkan, gpu).ok_or(Error::Lacks(LogicalDevice::QUEUE))?;
         let offered = Request::offered_extensions(vulkan, gpu)?;
         let request = |rows: &[OptionalStages]| {
@@ -81,7 +88,12 @@ impl<'a> Device<'a> {
         // The probes in extensions' stages are written in the SPIR-V of Vulkan 1.2.
         let is_offered = |name: &&str| gpu.api_version >= vk::API_VERSION_1_2 && offered.contains(*name);
         let mut rows = Vec::from(optional_stages());
-        rows.retain(|row| wanted.meets(row.stages) && row.extensions.iter().all(is_offered));
+        rows.retain(|row| wanted.meets(row.stages));
+        if has_push_data && gpu.api_version >= vk::API_VERSION_1_3 {
+            let (extensions, features) = (push_data::EXTENSIONS, push_data::FEATURES.into());
+            rows.push(OptionalStages { stages: Stages::NONE, extensions, features });
+        }
+        rows.retain(|row| row.extensions.iter().all(is_offered));
         let available = request(&rows);
         rows.retain(|row| row.features.iter().all(|name| available.enabled().has(name)));
         let basic = Stages::from_iter([Stage::Vertex, Stage::Fragment, Stage::Compute]);
@@ -95,7 +107,8 @@ impl<'a> Device<'a> {
         let rays = rays.into_iter().filter(|_| stages.has(Stage::Raygen));
         let (logical, instance) =
             (LogicalDevice::open(vulkan, gpu, family, &request(&rows), rays)?, vulkan.instance());
-        Ok(Self {
+        let mut device = Self {
+            push_data: None,
             instance,
             gpu,
             stages,
@@ -104,7 +117,12 @@ impl<'a> Device<'a> {
             // SAFETY: the device belongs to the instance.
             memory: unsafe { instance.get_physical_device_memory_properties(gpu.handle) },
             logical,
-        })
+        };
+        if rows.iter().any(|row| row.stages.is_empty()) {
+            // SAFETY: that row's extensions and features are on.
+            device.push_data = Some(unsafe { PushData::new(&device) }?);
+        }
+        Ok(device)
     }
 
     /// Memory that has the first of `choices` that can be had.

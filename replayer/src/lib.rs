@@ -26,6 +26,7 @@ pub mod logical_device;
 mod pages;
 mod pipelines;
 mod probes;
+mod push_data;
 mod rays;
 mod replay;
 mod shaders;

@@ -10,9 +10,9 @@ pub const SIDE: u32 = 256;
 pub const PIXELS: u32 = SIDE * SIDE;
 pub const STORAGE_BYTES: u32 = 1 << 20;
 /// The most that one draw stores: six stages of a whole bank each.
-const SLOT_BYTES: u32 = 6 * pcreplay_formats::limits::BANK_BYTES;
+pub const SLOT_BYTES: u32 = 6 * pcreplay_formats::limits::BANK_BYTES;
 /// What a page holds before any probe writes, so that an earlier batch's word is never taken for a new one.
-const UNWRITTEN: u32 = 0xdead_beef;
+pub const UNWRITTEN: u32 = 0xdead_beef;
 const FORMAT: vk::Format = vk::Format::R32G32B32A32_UINT;
 
 /// What all pages and pipelines are made to fit.
@@ -152,8 +152,10 @@ impl PixelPage {
 
 impl StoragePage {
     pub fn new(device: &Device<'_>, targets: Targets) -> Result<Self> {
-        let buffer =
-            device.buffer((STORAGE_BYTES + SLOT_BYTES).into(), vk::BufferUsageFlags::STORAGE_BUFFER)?;
+        let buffer = device.buffer(
+            (STORAGE_BYTES + SLOT_BYTES).into(),
+            vk::BufferUsageFlags::STORAGE_BUFFER | vk::BufferUsageFlags::TRANSFER_DST,
+        )?;
         let ty = vk::DescriptorType::STORAGE_BUFFER_DYNAMIC;
         let (sizes, layouts) = ([vk::DescriptorPoolSize { ty, descriptor_count: 1 }], [targets.set_layout]);
         let slot = [vk::DescriptorBufferInfo { buffer: buffer.handle, offset: 0, range: SLOT_BYTES.into() }];

@@ -4,21 +4,22 @@ use crate::device::Device;
 use crate::pages::SIDE;
 use crate::probes::{Shape, Style};
 use crate::{Result, shaders};
-use ash::vk;
+use pcreplay_calls::vk::{self, Handle};
 use pcreplay_formats::Stage;
+use std::ffi::c_void;
 
 type Made = std::result::Result<Vec<vk::Pipeline>, (Vec<vk::Pipeline>, vk::Result)>;
 
-/// Calls `create` with a shader for each of `stages`. `scene` is the address that rays are traced against.
+/// Calls `create` with a shader for each of `stages`, and with the chain for its create info. `scene` is the address that rays are traced against.
 fn with_shaders(
     device: &Device<'_>,
     shape: &Shape,
     stages: &[Stage],
     scene: u64,
-    create: impl FnOnce(&[vk::PipelineShaderStageCreateInfo<'_>]) -> Made,
+    create: impl FnOnce(&[vk::PipelineShaderStageCreateInfo<'_>], *const c_void) -> Made,
 ) -> Result<vk::Pipeline> {
     let shader = |&stage: &Stage| {
-        let code = shaders::build(shape, stage, scene);
+        let code = shaders::build(shape, stage, scene, device.push_data.as_ref().map(|it| it.address));
         // SAFETY: the generated code is valid for this device's features.
         let module = unsafe {
             device.raw.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None)
@@ -28,12 +29,17 @@ fn with_shaders(
         Ok(info.module(device.own(module, ash::Device::destroy_shader_module)).name(c"main"))
     };
     let infos = stages.iter().map(shader).collect::<Result<Vec<_>>>()?;
-    Ok(device.own(create(&infos).map_err(|failure| failure.1)?[0], ash::Device::destroy_pipeline))
+    let heaps =
+        vk::PipelineCreateFlags2CreateInfoKHR::default().flags(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT);
+    let chain = if shape.layout.is_null() { std::ptr::from_ref(&heaps).cast() } else { std::ptr::null() };
+    Ok(device.own(create(&infos, chain).map_err(|failure| failure.1)?[0], ash::Device::destroy_pipeline))
 }
 
 pub fn compute(device: &Device<'_>, shape: &Shape) -> Result<vk::Pipeline> {
-    with_shaders(device, shape, &[Stage::Compute], 0, |stages| {
-        let info = vk::ComputePipelineCreateInfo::default().stage(stages[0]).layout(shape.layout);
+    with_shaders(device, shape, &[Stage::Compute], 0, |stages, p_next| {
+        let info = vk::ComputePipelineCreateInfo { p_next, ..Default::default() }
+            .stage(stages[0])
+            .layout(shape.layout);
         // SAFETY: the shader reads only inside the layout's ranges.
         unsafe { device.raw.create_compute_pipelines(vk::PipelineCache::null(), &[info], None) }
     })
@@ -63,8 +69,8 @@ pub fn graphics(device: &Device<'_>, shape: &Shape, pass: vk::RenderPass) -> Res
     let multisample =
         vk::PipelineMultisampleStateCreateInfo::default().rasterization_samples(vk::SampleCountFlags::TYPE_1);
     let blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&attachments);
-    with_shaders(device, shape, &stages, 0, |stages| {
-        let info = vk::GraphicsPipelineCreateInfo::default()
+    with_shaders(device, shape, &stages, 0, |stages, p_next| {
+        let info = vk::GraphicsPipelineCreateInfo { p_next, ..Default::default() }
             .stages(stages)
             .vertex_input_state(&input)
             .input_assembly_state(&assembly)
@@ -96,8 +102,8 @@ pub fn rays(device: &Device<'_>, shape: &Shape, scene: u64) -> Result<vk::Pipeli
         group(vk::RayTracingShaderGroupTypeKHR::PROCEDURAL_HIT_GROUP, [unused, 3, 4, 5]),
         general(2),
     ];
-    with_shaders(device, shape, &stages, scene, |stages| {
-        let info = vk::RayTracingPipelineCreateInfoKHR::default()
+    with_shaders(device, shape, &stages, scene, |stages, p_next| {
+        let info = vk::RayTracingPipelineCreateInfoKHR { p_next, ..Default::default() }
             .stages(stages)
             .groups(&groups)
             .layout(shape.layout);

@@ -9,7 +9,7 @@ use crate::{Result, Skip, pipelines};
 use ash::vk;
 use foldhash::HashMap;
 use pcreplay_analysis::{Catalog, CompatibilityClass, Program, Span};
-use pcreplay_formats::{BindPoint, DeviceId, Stage, Stages};
+use pcreplay_formats::{BindPoint, DeviceId, Range, Stage, Stages};
 use std::rc::Rc;
 
 /// How a probe is run, and hands its words back.
@@ -28,6 +28,7 @@ pub enum Style {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub style: Style,
+    /// Null for a pipeline that takes push data.
     pub layout: vk::PipelineLayout,
     /// The offsets that each stage reads. Their words come back in this order.
     pub stages: Vec<(Stage, Vec<u32>)>,
@@ -60,6 +61,8 @@ pub struct Reading {
     pub places: Vec<u32>,
     /// How many windows its layout takes.
     pub windows: u32,
+    /// Whether it reads push constants in place of push data.
+    pub as_constants: bool,
 }
 
 impl Reading {
@@ -98,8 +101,9 @@ impl<'a> Probes<'a> {
 
     /// The bytes that a window covers.
     #[inline]
-    pub fn window(&self, index: u32) -> Span {
-        let size = self.device.gpu.properties.limits.max_push_constants_size.max(128) & !3;
+    pub fn window(&self, class: CompatibilityClass, index: u32) -> Span {
+        let of_data = self.device.push_data.as_ref().filter(|_| class.is_push_data()).map(|it| it.limit);
+        let size = of_data.unwrap_or(self.device.gpu.properties.limits.max_push_constants_size).max(128) & !3;
         Span::sized(index.saturating_mul(size), size)
     }
 
@@ -112,6 +116,7 @@ impl<'a> Probes<'a> {
     }
 
     /// `None` if making it would break a rule. `origin` is the device that the trace made it on.
+    /// Push data needs a layout only on a device without descriptor heaps, and otherwise gets a null one.
     #[inline]
     pub fn layout(
         &mut self,
@@ -124,17 +129,20 @@ impl<'a> Probes<'a> {
         }
         let layout = if self.catalog.is_faulty(class, origin) {
             None
+        } else if class.is_push_data() && self.device.push_data.is_some() {
+            Some(vk::PipelineLayout::null())
         } else {
-            Some(self.make_layout(class, self.window(window))?)
+            Some(self.make_layout(class, self.window(class, window))?)
         };
         self.layouts.insert((class, origin, window), layout);
         Ok(layout)
     }
 
     fn make_layout(&self, class: CompatibilityClass, window: Span) -> Result<vk::PipelineLayout> {
-        let clip =
-            |range: &pcreplay_formats::Range| (self.flags(range.stages), Span::from(range).within(window));
-        let clipped = self.catalog.ranges(class).iter().map(clip);
+        let clip = |range: &Range| (self.flags(range.stages), Span::from(range).within(window));
+        let everything =
+            class.is_push_data().then_some(Range { stages: Stages::ALL, offset: 0, size: u32::MAX });
+        let clipped = self.catalog.ranges(class).iter().chain(&everything).map(clip);
         let ranges: Vec<_> = clipped
             .filter(|(stages, span)| !stages.is_empty() && !span.is_empty())
             .map(|(stage_flags, span)| vk::PushConstantRange {
@@ -188,7 +196,7 @@ impl<'a> Probes<'a> {
             _ => return Ok(Err(Skip::Unsupported)),
         };
 
-        let (span, mut shape) = (self.window(window), Shape { style, layout, stages: Vec::new() });
+        let (span, mut shape) = (self.window(class, window), Shape { style, layout, stages: Vec::new() });
         let (mut places, mut first) = (Vec::new(), 0);
         for uses in uses {
             if (stages & runnable).has(uses.stage) {
@@ -199,9 +207,18 @@ impl<'a> Probes<'a> {
             first += uses.words.len() as u32;
         }
         let (pipeline, tables) = self.pipeline(shape)?;
-        let end = self.catalog.ranges(class).iter().map(|range| Span::from(range).end).max().unwrap_or(0);
+        let read_ends = uses.iter().filter_map(|uses| uses.words.last()).map(|word| word.0 + 4);
+        let end = self
+            .catalog
+            .ranges(class)
+            .iter()
+            .map(|range| Span::from(range).end)
+            .chain(read_ends)
+            .max()
+            .unwrap_or(0);
+        let as_constants = class.is_push_data() && self.device.push_data.is_none();
         let windows = end.min(pcreplay_formats::limits::BANK_BYTES).div_ceil(span.len()).max(1);
-        Ok(Ok(Rc::new(Reading { style, layout, pipeline, tables, places, windows })))
+        Ok(Ok(Rc::new(Reading { style, layout, pipeline, tables, places, windows, as_constants })))
     }
 
     fn pipeline(&mut self, shape: Shape) -> Result<(vk::Pipeline, Option<Tables>)> {

@@ -38,8 +38,7 @@ pub fn probe<E: From<Error>>(
     mut each: impl FnMut(&Step<'_>, Option<&Delivery>) -> Result<(), E>,
 ) -> Result<(), E> {
     let catalog = trace.catalog();
-    let maintenance4 = catalog.devices().iter().any(|device| device.maintenance4);
-    let device = Device::open(vulkan, gpu, catalog.stages(), maintenance4)?;
+    let device = Device::open(vulkan, gpu, catalog)?;
     let targets = Targets::new(&device)?;
     let mut probes = Probes::new(&device, targets, catalog);
     let mut ahead = trace.walk_from(options.commands.start).map_err(Error::from)?;
@@ -102,7 +101,7 @@ fn read<E: From<Error>>(
         };
         delivery.observed.clear();
         delivery.observed.resize(draw.stages().iter().map(|uses| uses.words.len()).sum(), None);
-        (delivery.skipped, delivery.windowed) = (None, false);
+        (delivery.skipped, delivery.windowed, delivery.as_constants) = (None, false, false);
         for slot in batch.slots.iter().filter_map(|slots| slots.get(index)) {
             match slot {
                 Slot::Ran { reading, page, first_word } => {
@@ -114,6 +113,7 @@ fn read<E: From<Error>>(
                         delivery.observed[place as usize] = Some(word);
                     }
                     delivery.windowed = reading.windows > 1;
+                    delivery.as_constants = reading.as_constants;
                 }
                 Slot::Skipped(skip) => delivery.skipped = Some(*skip),
                 Slot::Elsewhere => {}

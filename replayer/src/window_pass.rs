@@ -7,9 +7,9 @@ use crate::device::Device;
 use crate::pages::{PIXELS, SIDE};
 use crate::probes::{Probes, Reading, Style};
 use crate::{Result, Skip};
-use ash::vk;
+use ash::vk::{self, Handle};
 use pcreplay_analysis::{DrawStep, Span, Step, Walker, What};
-use pcreplay_formats::{BindPoint, Command, Push, Submit};
+use pcreplay_formats::{BindPoint, Command, Push, Stage, Submit};
 use std::rc::Rc;
 
 /// Where a command buffer stands with the probes' render pass.
@@ -80,7 +80,8 @@ impl<'a, 'b> WindowPass<'a, 'b> {
                 }
                 What::Begin { totals, depth, .. } => {
                     let end = step.number + totals.commands;
-                    let fit = if depth == 0 { None } else { fit_as_secondary(walker.clone(), end)? };
+                    let fit =
+                        if depth == 0 { None } else { fit_as_secondary(self.device, walker.clone(), end)? };
                     self.begin_recording(end, fit)?;
                 }
                 _ => {}
@@ -217,17 +218,29 @@ impl<'a, 'b> WindowPass<'a, 'b> {
     #[inline]
     fn push(&mut self, step: &Step<'_>, push: &Push<'_>) -> Result<()> {
         let Some(class) = step.catalog().class(push.header.layout) else { return Ok(()) };
-        let (window, stages) = (self.probes.window(self.window), self.probes.flags(push.header.stages));
+        let (window, stages) =
+            (self.probes.window(class, self.window), self.probes.flags(push.header.stages));
         let span =
             Span::sized(push.header.offset, push.header.size.min(push.data.len() as u32) & !3).within(window);
         let layout = self.probes.layout(class, step.machine.device().id, self.window)?;
-        let raw = &self.device.raw;
+        let device = self.device;
         if let (Some(layout), Some(open), false) =
             (layout, self.commands(), span.is_empty() || stages.is_empty())
         {
             let data = &push.data[(span.start - push.header.offset) as usize..][..span.len() as usize];
             // SAFETY: the push broke no rule, and is clipped as its layout was.
-            unsafe { raw.cmd_push_constants(open.commands, layout, stages, span.start - window.start, data) };
+            unsafe {
+                match layout.is_null() {
+                    true => device.cmd_push_data(open.commands, span.start - window.start, data),
+                    false => device.raw.cmd_push_constants(
+                        open.commands,
+                        layout,
+                        stages,
+                        span.start - window.start,
+                        data,
+                    ),
+                }
+            }
         }
         Ok(())
     }
@@ -280,11 +293,14 @@ impl<'a, 'b> WindowPass<'a, 'b> {
             unsafe { device.raw.cmd_draw(commands, reading.pixels(), 1, first, first) };
             return Ok(Slot::Ran { reading, page, first_word: 4 * first });
         }
-        let Storage { page, set, offset } = self.batch.take_storage(reading.places.len() as u32)?;
+        let words = reading.places.len() as u32;
+        let Storage { page, set, buffer, offset } = self.batch.take_storage(words)?;
         // SAFETY: the pipeline is bound, inside the pass if it is a graphics one, and the slot lies in the set's buffer.
         unsafe {
             let (point, layout) = (reading.point(), reading.layout);
-            device.raw.cmd_bind_descriptor_sets(commands, point, layout, 0, &[set], &[offset]);
+            if device.push_data.is_none() {
+                device.raw.cmd_bind_descriptor_sets(commands, point, layout, 0, &[set], &[offset]);
+            }
             match (reading.style, reading.tables.map(|tables| tables.0)) {
                 (_, Some([raygen, miss, hit, callable])) => {
                     device.rays.cmd_trace_rays(commands, &raygen, &miss, &hit, &callable, 1, 1, 1)
@@ -294,18 +310,29 @@ impl<'a, 'b> WindowPass<'a, 'b> {
                 _ => device.raw.cmd_draw(commands, 3, 1, 0, 0),
             }
         }
+        if let Some(push_data) = device.push_data.as_ref().filter(|_| words > 0) {
+            self.enter(Pass::Outside);
+            // SAFETY: a secondary with such a draw runs as a primary, so the pass has ended. The slot has room.
+            unsafe { push_data.collect(device, commands, buffer, offset, words) };
+        }
         Ok(Slot::Ran { reading, page, first_word: offset / 4 })
     }
 }
 
 /// The most pixels that the secondary before `end` needs, if Vulkan 1.0 can run it as one.
 ///
-/// It can't if it nests others, needs more than a page, or both draws and dispatches. It then runs as a primary.
-fn fit_as_secondary(mut walker: Walker, end: u64) -> Result<Option<u32>> {
+/// It can't if it nests others, needs more than a page, both draws and dispatches, or has to leave its pass to
+/// collect a draw's words. It then runs as a primary.
+fn fit_as_secondary(device: &Device<'_>, mut walker: Walker, end: u64) -> Result<Option<u32>> {
     let (mut pixels, mut dispatches) = (0, false);
     while let Some(step) = walker.step()?.filter(|step| step.number + 1 < end) {
         match step.draw() {
             Some(draw) if draw.point == BindPoint::Graphics => {
+                let stores =
+                    draw.stages().iter().any(|it| !matches!(it.stage, Stage::Vertex | Stage::Fragment));
+                if stores && device.push_data.is_some() {
+                    return Ok(None);
+                }
                 pixels += (draw.stages().iter().map(|uses| uses.words.len() as u32).sum::<u32>())
                     .div_ceil(4)
                     .max(1);

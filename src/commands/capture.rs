@@ -41,6 +41,9 @@ pub struct Args {
     /// Don't record where in the program each call came from
     #[arg(long)]
     no_sites: bool,
+    /// Let the program make pipelines from shader module identifiers alone; their draws can't be judged
+    #[arg(long)]
+    allow_identifiers: bool,
     /// Print the findings when the program ends, and exit 1 on an error
     #[arg(long)]
     check: bool,
@@ -55,7 +58,13 @@ pub fn run(args: &Args) -> Result<Status> {
     let from_variable =
         || std::env::var_os("PCREPLAY_FILE").filter(|file| !file.is_empty()).map(PathBuf::from);
     let file = args.output.clone().or_else(from_variable).unwrap_or_else(|| "trace.bin".into());
-    let capture = Capture { file: &file, frames: args.frames, full: args.full, no_sites: args.no_sites };
+    let capture = Capture {
+        file: &file,
+        frames: args.frames,
+        full: args.full,
+        no_sites: args.no_sites,
+        allows_identifiers: args.allow_identifiers,
+    };
     let outcome = capture.run(Command::new(&args.program[0]).args(&args.program[1..]))?;
     let (code, signal) = linux::shell_status(outcome.status);
     if let Some(signal) = signal {

@@ -41,7 +41,8 @@ pub fn renderer() -> Result<Command> {
 
 /// Captures the renderer through the real layer.
 pub fn capture(file: &Path, full: bool) -> Result<()> {
-    let outcome = Capture { file, frames: None, full, no_sites: false }.run(&mut renderer()?)?;
+    let outcome = Capture { file, frames: None, full, no_sites: false, allows_identifiers: false }
+        .run(&mut renderer()?)?;
     ensure!(outcome.status.success(), "the demo's renderer failed ({})", outcome.status);
     ensure!(outcome.layer_loaded, "the loader didn't load the layer; VK_LOADER_DEBUG=layer shows why");
     ensure!(!outcome.write_failed && !outcome.traces.is_empty(), "the layer couldn't write {}", shown(file));

@@ -7,6 +7,7 @@ use crate::traces;
 use anyhow::Result;
 use indicatif::HumanBytes;
 use pcreplay_analysis::{Summary, Trace, Verdict, count_of, printable};
+use pcreplay_calls::vk::current_name;
 use serde_json::{Value, json};
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -50,7 +51,7 @@ fn to_json(trace: &Trace, summary: &Summary, is_complete: bool) -> Value {
         "first_frame": frames.map(|frames| frames.first), "last_frame": frames.map(|frames| frames.last),
         "commands": trace.commands(), "bytes": reader.length(),
         "layouts": layouts, "pipelines": pipelines, "shader_objects": shader_objects, "shaders": shaders,
-        "devices": trace.catalog().devices(), "unreplayable": trace.unreplayable().collect::<Value>(),
+        "devices": trace.catalog().devices(), "unreplayable": trace.unreplayable().map(current_name).collect::<Value>(),
     })
 }
 
@@ -70,7 +71,13 @@ fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, is_complete: bo
             (vulkan_version(device.api_version), if device.maintenance4 { "on" } else { "off" });
         let bank = device.max_push_constants_size;
         let name = printable(&device.name);
-        row("device", format!("{name}, Vulkan {version}, {bank}-byte bank, maintenance4 {maintenance4}"))?;
+        let data =
+            trace.catalog().push_data_limit(device.id).map(|size| format!(", {size} bytes of push data"));
+        let data = data.unwrap_or_default();
+        row(
+            "device",
+            format!("{name}, Vulkan {version}, {bank}-byte bank{data}, maintenance4 {maintenance4}"),
+        )?;
     }
     row("frames", trace.frames().map_or("0".into(), |frames| format!("{} ({frames})", frames.count())))?;
     let counts =
@@ -79,5 +86,5 @@ fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, is_complete: bo
     let objects = trace.catalog().census().into_iter().zip(["layout", "pipeline", "shader object", "shader"]);
     row("objects", objects.map(|(count, noun)| count_of(count as u64, noun)).collect::<Vec<_>>().join(", "))?;
     row("verdicts", findings::verdicts(summary))?;
-    trace.unreplayable().try_for_each(|name| row("unreplayable", name.to_owned()))
+    trace.unreplayable().try_for_each(|name| row("unreplayable", current_name(name)))
 }

@@ -52,13 +52,23 @@ struct Tally {
     skipped: BTreeMap<Skip, u64>,
     unobserved: (u64, Stages),
     windowed: u64,
+    as_constants: u64,
 }
 
 impl Tally {
     fn new() -> Self {
         let (wrong, skipped, unobserved) = Default::default();
         let details = BufWriter::new(tempfile::spooled_tempfile(1 << 20));
-        Self { words: 0, wrong, worst_wronged: None, details, skipped, unobserved, windowed: 0 }
+        Self {
+            words: 0,
+            wrong,
+            worst_wronged: None,
+            details,
+            skipped,
+            unobserved,
+            windowed: 0,
+            as_constants: 0,
+        }
     }
 
     fn add(
@@ -73,6 +83,7 @@ impl Tally {
             return Ok(());
         }
         self.windowed += u64::from(delivery.windowed);
+        self.as_constants += u64::from(delivery.as_constants);
         let mut faults = Vec::new();
         delivery.words(draw, |word, observed| match (word.value, observed) {
             (None, _) => {}
@@ -127,6 +138,12 @@ impl Tally {
             lines.push(format!(
                 "{} ran in windows, since the layout is past this device's limit.",
                 count_of(self.windowed, "draw")
+            ));
+        }
+        if self.as_constants > 0 {
+            lines.push(format!(
+                "{} got push data through push constants, since this device lacks VK_EXT_descriptor_heap.",
+                count_of(self.as_constants, "draw")
             ));
         }
         lines

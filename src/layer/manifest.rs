@@ -42,6 +42,11 @@ pub fn text(library_path: &str) -> String {
                         "description": "Record where in the program each call came from.",
                         "type": "BOOL", "default": true,
                     },
+                    {
+                        "key": "allow_identifiers", "env": "PCREPLAY_ALLOW_IDENTIFIERS", "label": "Allow module identifiers",
+                        "description": "Let the program make pipelines without showing their SPIR-V. Their draws can't be judged.",
+                        "type": "BOOL", "default": false,
+                    },
                 ],
             },
         },

@@ -19,6 +19,7 @@ pub struct Capture<'a> {
     pub frames: Option<Frames>,
     pub full: bool,
     pub no_sites: bool,
+    pub allows_identifiers: bool,
 }
 
 pub struct Outcome {
@@ -47,6 +48,7 @@ impl Capture<'_> {
         program.envs(self.frames.map(|frames| ("PCREPLAY_FRAMES", frames.to_string())));
         program.envs(self.full.then_some(("PCREPLAY_FULL", "1")));
         program.envs(self.no_sites.then_some(("PCREPLAY_SITES", "0")));
+        program.envs(self.allows_identifiers.then_some(("PCREPLAY_ALLOW_IDENTIFIERS", "1")));
         let status = linux::run_passing_signals(program)
             .with_context(|| format!("can't run {:?}", program.get_program()))?;
         let traces = linux::listed_paths(&std::fs::read(run_path.join("traces")).unwrap_or_default());

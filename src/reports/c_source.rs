@@ -86,6 +86,12 @@ fn push(push: &Push<'_>) -> String {
         [] => "(uint32_t[]){0}".into(),
         _ => format!("(uint32_t[]){{\n    {}}}", rows.join(",\n    ")),
     };
+    if header.is_data() {
+        return format!(
+            "vkCmdPushDataEXT(commands, &(VkPushDataInfoEXT){{VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, NULL, {}, {{{values}, {}}}}});",
+            header.offset, header.size
+        );
+    }
     let (layout, stages) = (variable(header.layout), stage_flags(header.stages));
     format!("vkCmdPushConstants(commands, {layout}, {stages}, {}, {}, {values});", header.offset, header.size)
 }
@@ -101,13 +107,17 @@ pub fn print(out: &mut impl Write, step: &Step<'_>) -> io::Result<()> {
             ))
         }
         What::Event(Event::CreateLayout(made)) => layout(made.id, &made.ranges),
+        What::Event(Event::CreatePipeline(made)) if made.descriptor_heap => {
+            declared("VkPipeline", made.id.into(), &made.shaders, "descriptor heaps", catalog)
+        }
         What::Event(Event::CreatePipeline(made)) => {
             declared("VkPipeline", made.id.into(), &made.shaders, &variable(made.layout), catalog)
         }
         What::Event(Event::CreateShaderObject(made)) => {
             let range = |range: &Range| format!("{} {}", range.stages, pcreplay_analysis::Span::from(range));
             let ranges = format!("({})", made.ranges.iter().map(range).collect::<Vec<_>>().join(", "));
-            declared("VkShaderEXT", made.id.into(), std::slice::from_ref(&made.shader), &ranges, catalog)
+            let made_with = if made.descriptor_heap { "descriptor heaps" } else { &ranges };
+            declared("VkShaderEXT", made.id.into(), std::slice::from_ref(&made.shader), made_with, catalog)
         }
         What::Begin { depth: 0, .. } => {
             format!("\n{}", comment(&format!("frame {}: a new command buffer", step.frame)))
@@ -118,6 +128,12 @@ pub fn print(out: &mut impl Write, step: &Step<'_>) -> io::Result<()> {
             comment("a multiview render pass; each subpass starts with no state")
         }
         What::Command(Command::NextSubpass) => comment("the next subpass"),
+        What::Command(Command::BindHeap(heap)) => {
+            comment(&format!("{}(commands, ...);", heap.bind_command()))
+        }
+        What::Command(Command::BindDescriptorBuffers) => {
+            comment("vkCmdBindDescriptorBuffersEXT(commands, ...);")
+        }
         What::Command(Command::Push(made)) => push(&made),
         What::Command(Command::BindPipeline { point, pipeline }) => {
             format!("vkCmdBindPipeline(commands, {}, {});", bind_point(point), variable(pipeline))

@@ -2,7 +2,7 @@
 
 use super::members;
 use pcreplay_analysis::{DrawStep, Source, Step, What, Word};
-use pcreplay_formats::{Command, Event, Push};
+use pcreplay_formats::{Command, Event, LayoutId, Push};
 use pcreplay_replayer::Delivery;
 use serde_json::{Map, Value, json};
 use std::io::{self, Write};
@@ -112,6 +112,9 @@ impl Lines {
         if let Some(skip) = delivery.skipped {
             self.string(",\"skipped\":", &skip.to_string());
         }
+        if delivery.as_constants {
+            self.raw(",\"as_constants\":true");
+        }
         self.raw(if delivery.windowed { ",\"windowed\":true,\"words\":[" } else { ",\"words\":[" });
         delivery.words(draw, |word, observed| {
             self.word(&word).optional(",\"observed\":", observed).raw("},");
@@ -134,8 +137,11 @@ impl Lines {
         self.name("{\"stage\":", word.stage.name())
             .number(",\"offset\":", word.offset)
             .optional(",\"value\":", word.value);
-        self.optional(",\"layout\":", push.map(|write| write.layout.0))
-            .optional(",\"push\":", push.map(|write| write.command));
+        self.optional(
+            ",\"layout\":",
+            push.map(|write| write.layout).filter(|&it| it != LayoutId::PUSH_DATA).map(|it| it.0),
+        )
+        .optional(",\"push\":", push.map(|write| write.command));
         if push.is_some_and(|write| write.source == Source::Gpu) {
             self.raw(",\"source\":\"gpu\"")
         } else {
@@ -172,9 +178,13 @@ impl Lines {
 
     fn push(&mut self, push: &Push<'_>) {
         let header = push.header;
-        self.raw(",\"kind\":\"push\"")
-            .number(",\"layout\":", header.layout.0)
-            .number(",\"stages\":", header.stages.0);
+        if header.is_data() {
+            self.raw(",\"kind\":\"push_data\"");
+        } else {
+            self.raw(",\"kind\":\"push\"")
+                .number(",\"layout\":", header.layout.0)
+                .number(",\"stages\":", header.stages.0);
+        }
         self.number(",\"offset\":", header.offset).number(",\"size\":", header.size).raw(",\"values\":[");
         for (index, word) in push.data.chunks(4).enumerate() {
             self.number(
@@ -207,6 +217,8 @@ fn describe(step: &Step<'_>) -> (String, Value) {
         What::Command(Command::BindSets { point, layout, first, count }) => {
             ("bind_sets", json!({"bind_point": point, "layout": layout, "first": first, "count": count}))
         }
+        What::Command(Command::BindHeap(heap)) => ("bind_heap", json!({"heap": heap})),
+        What::Command(Command::BindDescriptorBuffers) => ("bind_descriptor_buffers", Value::Null),
         What::Command(Command::BeginPass(pass)) => ("begin_pass", json!({"type": pass})),
         What::Command(Command::NextSubpass) => ("next_subpass", Value::Null),
         What::Command(Command::EndPass) => ("end_pass", Value::Null),

@@ -25,10 +25,15 @@ pub enum Driver {
     Lavapipe14,
     SwiftShader,
     Null,
+    /// The lavapipe of Debian unstable. Programs run in that system.
+    Unstable,
 }
 
 impl Driver {
     pub fn manifest(self) -> &'static str {
+        if self == Self::Unstable {
+            return "/usr/share/vulkan/icd.d/lvp_icd.json";
+        }
         static MANIFESTS: [OnceLock<String>; 4] = [const { OnceLock::new() }; 4];
         MANIFESTS[self as usize].get_or_init(|| {
             let name = ["lavapipe", "lavapipe-1.4", "swiftshader", "null"][self as usize];
@@ -67,6 +72,7 @@ pub fn build(package: &str) -> String {
 pub struct Sandbox {
     folder: tempfile::TempDir,
     drivers: String,
+    is_in_unstable: bool,
 }
 
 impl Sandbox {
@@ -76,12 +82,17 @@ impl Sandbox {
 
     pub fn with_drivers(drivers: &[Driver]) -> Self {
         let manifests: Vec<&str> = drivers.iter().map(|driver| driver.manifest()).collect();
-        Self { folder: tempfile::tempdir().unwrap(), drivers: manifests.join(":") }
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            drivers: manifests.join(":"),
+            is_in_unstable: drivers == [Driver::Unstable],
+        }
     }
 
     /// Makes later programs see `driver` alone.
     pub fn switch_to(&mut self, driver: Driver) {
         driver.manifest().clone_into(&mut self.drivers);
+        self.is_in_unstable = driver == Driver::Unstable;
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -97,7 +108,18 @@ impl Sandbox {
     }
 
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
-        let mut command = Command::new(program);
+        let mut command = Command::new(&program);
+        if self.is_in_unstable {
+            // The script looks in the user's own cache, which the sandbox hides.
+            let home = || std::env::var_os("HOME").map(|home| Path::new(&home).join(".cache"));
+            let cache =
+                std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(home).unwrap_or_default();
+            command = Command::new(repository("scripts/unstable"));
+            command.arg(program).env(
+                "DEBIAN_UNSTABLE",
+                std::env::var_os("DEBIAN_UNSTABLE").unwrap_or(cache.join("debian-unstable").into()),
+            );
+        }
         let is_ours =
             |name: &OsStr| ["PCREPLAY", "VK_"].iter().any(|start| name.to_string_lossy().starts_with(start));
         for (name, _) in std::env::vars_os().filter(|variable| is_ours(&variable.0)) {
@@ -138,6 +160,17 @@ impl Sandbox {
     pub fn capture_scene(&self, options: &str, scene: &str) -> Command {
         self.write("test.scene", scene);
         self.capture_client(options, "test.scene")
+    }
+
+    /// The variables that put `tests/client/faulty-driver` around `driver`.
+    pub fn faulty(&self, driver: Driver, fault: &str) -> [(&'static str, String); 3] {
+        static LIBRARY: OnceLock<String> = OnceLock::new();
+        let mut manifest: Value = serde_json::from_slice(&std::fs::read(driver.manifest()).unwrap()).unwrap();
+        let own = serde_json::json!(LIBRARY.get_or_init(|| build("pcreplay-faulty-driver")));
+        let real = std::mem::replace(&mut manifest["ICD"]["library_path"], own);
+        self.write("faulty.json", manifest.to_string());
+        let path = self.path("faulty.json").display().to_string();
+        [("VK_ICD_FILENAMES", path), ("REAL_DRIVER", real.as_str().unwrap().into()), ("FAULT", fault.into())]
     }
 
     /// `info --format json`.

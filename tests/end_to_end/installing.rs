@@ -19,7 +19,10 @@ fn install_and_uninstall_can_each_be_run_twice() {
     let manifest: Value = serde_json::from_slice(&sandbox.read(MANIFEST)).unwrap();
     let variables: Vec<_> =
         items(&manifest["layer"]["features"]["settings"]).iter().map(|one| &one["env"]).collect();
-    assert_eq!(variables, ["PCREPLAY_FILE", "PCREPLAY_FRAMES", "PCREPLAY_FULL", "PCREPLAY_SITES"]);
+    assert_eq!(
+        variables,
+        ["PCREPLAY_FILE", "PCREPLAY_FRAMES", "PCREPLAY_FULL", "PCREPLAY_SITES", "PCREPLAY_ALLOW_IDENTIFIERS"]
+    );
     sandbox.run("layer uninstall").expect(0).prints("Uninstalled");
     sandbox.run("layer uninstall").expect(0).prints("not installed");
     assert!(!sandbox.path(MANIFEST).exists() && !sandbox.path(LIBRARY).exists());

@@ -8,6 +8,7 @@ mod editing;
 mod generated_shaders;
 mod guest;
 mod installing;
+mod push_data;
 mod reading;
 mod registry;
 mod replay;

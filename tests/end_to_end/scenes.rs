@@ -1,6 +1,6 @@
 //! Every scene, on each driver that executes it, and what is said of some beyond their verdicts.
 
-use crate::common::Driver::{self, Lavapipe, Lavapipe14, Null, SwiftShader};
+use crate::common::Driver::{self, Lavapipe, Lavapipe14, Null, SwiftShader, Unstable};
 use crate::common::{Finish, Sandbox, column, items, scene};
 use crate::support::PRELUDE;
 use serde_json::{Value, json};
@@ -27,6 +27,12 @@ fn every_scene_holds_on_lavapipe() {
 #[ignore = "needs --all-drivers"]
 fn every_scene_holds_on_lavapipe_1_4() {
     hold_all(Lavapipe14, &["", "wide/", "api/", "modern/"]);
+}
+
+#[test]
+#[ignore = "needs --all-drivers"]
+fn every_scene_holds_on_the_newest_lavapipe() {
+    hold_all(Unstable, &["", "wide/", "heaps/"]);
 }
 
 #[test]
@@ -127,10 +133,9 @@ fn a_pipeline_that_is_made_by_a_deferred_operation_is_known() {
 #[ignore = "needs --all-drivers"]
 fn an_unknown_verdict_has_its_reason() {
     let reasons = |name| column(&scene::capture(Null, name).draws, "reason").to_string();
-    assert!(reasons("null/no-spirv").contains("module identifier"));
+    assert!(reasons("null/no-spirv").contains("a driver's binary"));
     assert!(reasons("null/inheritance").contains("VK_NV_command_buffer_inheritance"));
-    let unmodelled = reasons("null/unmodelled");
-    assert!(unmodelled.contains("VK_EXT_descriptor_heap") && unmodelled.contains("VK_NV_push_constant_bank"));
+    assert!(reasons("null/unmodelled").contains("VK_NV_push_constant_bank"));
 }
 
 #[test]

@@ -1,10 +1,9 @@
 //! What only this binary's tests share.
 
-use crate::common::{Driver, Finish, PCREPLAY, Sandbox, build, client, repository};
-use serde_json::{Value, json};
+use crate::common::{Driver, Finish, PCREPLAY, Sandbox, client, repository};
+use serde_json::Value;
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
-use std::sync::OnceLock;
 
 /// The start of a scene, after which `push l comp 0 WORD` and `dispatch` make a valid draw.
 pub const PRELUDE: &str = "layout l comp 0 4\ncompute c l comp 0 4\n";
@@ -80,17 +79,6 @@ impl Sandbox {
         names.retain(|name| name.ends_with(".bin"));
         names.sort();
         names
-    }
-
-    /// The variables that put `tests/client/faulty-driver` around `driver`.
-    pub fn faulty(&self, driver: Driver, fault: &str) -> [(&'static str, String); 3] {
-        static LIBRARY: OnceLock<String> = OnceLock::new();
-        let mut manifest: Value = serde_json::from_slice(&std::fs::read(driver.manifest()).unwrap()).unwrap();
-        let own = json!(LIBRARY.get_or_init(|| build("pcreplay-faulty-driver")));
-        let real = std::mem::replace(&mut manifest["ICD"]["library_path"], own);
-        self.write("faulty.json", manifest.to_string());
-        let path = self.path("faulty.json").display().to_string();
-        [("VK_ICD_FILENAMES", path), ("REAL_DRIVER", real.as_str().unwrap().into()), ("FAULT", fault.into())]
     }
 }
 

@@ -198,7 +198,7 @@ impl<'a> Placed<'a> {
     }
 
     pub fn compare(self, uses: &StageUse) -> Comparison {
-        let members = uses.members();
+        let members = uses.declared_members();
         if self.is_untyped() {
             return Comparison { namesakes: vec![None; members.len()], disagreements: Vec::new() };
         }

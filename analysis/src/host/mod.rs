@@ -66,7 +66,7 @@ impl<'a> Host<'a> {
     /// A variable that only shares a slot must have some name, if the one in scope has, unless it is a buffer of the push's size.
     fn candidates(&self) -> impl Iterator<Item = (Placed<'a>, &Comparison)> {
         let has_all_names = |comparison: &Comparison| {
-            let members = self.uses.members();
+            let members = self.uses.declared_members();
             let is_read = |member: &crate::Member<'_>| {
                 member.components().any(|it| it.overlaps(self.write.span) && self.uses.inside.overlaps(it))
             };
@@ -110,7 +110,7 @@ impl<'a> Host<'a> {
 
     /// Whether the push that a member really comes from has a variable of its name there.
     fn is_supplied_by_name(&self, member: usize, bank: &Bank, catalog: &Catalog) -> bool {
-        let offset = self.uses.members()[member].offset();
+        let offset = self.uses.declared_members()[member].offset();
         let other = bank.writer(self.uses.stage, offset).filter(|write| write.command != self.write.command);
         other.and_then(|write| Host::of(write, self.uses, catalog)).is_some_and(|other| {
             other.candidates().any(|(placed, it)| {
@@ -209,7 +209,7 @@ impl Mismatch<'_> {
 
     /// Whether some bytes are wrong or missing because of it.
     pub fn explains(&self, span: Span) -> bool {
-        let members = self.uses.members();
+        let members = self.uses.declared_members();
         let shifts = |it: &Disagreement| !matches!(it.difference, Difference::Kind { host, shader } if host.size == shader.bytes);
         self.disagreements.iter().any(|it| {
             let follows_the_push =

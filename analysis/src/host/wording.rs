@@ -247,7 +247,7 @@ impl Mismatch<'_> {
     }
 
     pub fn words(&self, bank: &Bank) -> HostWords {
-        let (members, variable) = (self.uses.members(), self.placed.variable);
+        let (members, variable) = (self.uses.declared_members(), self.placed.variable);
         let title =
             format!("{} doesn't match the {} shader's block", describe_object(variable), self.uses.stage);
         let clauses: Vec<_> =
@@ -281,7 +281,7 @@ pub(crate) fn short_push(host: &Host<'_>, unset: Span) -> Option<HostWords> {
     } else {
         (!own.is_leaf && end == pushed.end.into() && comparison.namesakes.iter().any(Option::is_some))
             .then_some(())?;
-        let members = host.uses.members();
+        let members = host.uses.declared_members();
         let missing = some_of(
             members
                 .iter()

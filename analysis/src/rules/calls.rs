@@ -8,10 +8,19 @@ use std::sync::Arc;
 
 pub(crate) struct CallCheck<C: 'static> {
     pub clauses: &'static [Clause<C>],
-    /// Given a clause's ending, and whether the call is the newer one: `vkCmdPushConstants2` or a shader object's.
-    pub vuid: fn(&str, bool) -> Option<String>,
+    /// Given a clause's ending.
+    pub vuid: fn(&str, CallForm) -> Option<String>,
     /// Says more than a clause's own text can, given the clause's ending.
     pub refine: Refine,
+}
+
+/// Which of several calls with the same rules was made.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum CallForm {
+    Older,
+    /// `vkCmdPushConstants2`, or the creation of a shader object.
+    Newer,
+    PushData,
 }
 
 pub(crate) type Refine = fn(&Step<'_>, &str, &mut Words) -> Option<()>;
@@ -57,7 +66,7 @@ pub(crate) struct PushCall {
     pub has_foreign_layout: bool,
     pub is_in_video_scope: bool,
     pub runs_past_variable: bool,
-    /// The device's `maxPushConstantsSize`.
+    /// The device's `maxPushConstantsSize`, or its `maxPushDataSize`.
     pub limit: u64,
 }
 
@@ -79,7 +88,11 @@ impl PushCall {
             has_foreign_layout: layout.is_some_and(|layout| layout.device != origin.device),
             is_in_video_scope,
             runs_past_variable: false,
-            limit: limit(origin.device, catalog),
+            limit: if header.is_data() {
+                catalog.push_data_limit(origin.device).map_or(u64::MAX, u64::from)
+            } else {
+                limit(origin.device, catalog)
+            },
         }
     }
 
@@ -141,15 +154,15 @@ impl BrokenClause {
         })
     }
 
-    /// Its text, its VUID for the older or the newer call, and what says more of it.
-    pub fn describe(self, is_newer_call: bool) -> Option<(&'static ClauseText, Option<String>, Refine)> {
+    /// Its text, its VUID for one form of the call, and what says more of it.
+    pub fn describe(self, form: CallForm) -> Option<(&'static ClauseText, Option<String>, Refine)> {
         let (text, vuid, refine) = match &self.rule.definition().check {
             Check::Push(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
             Check::Ranges(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
             Check::Shaders(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
             _ => return None,
         };
-        Some((text, vuid(text.ending, is_newer_call), refine))
+        Some((text, vuid(text.ending, form), refine))
     }
 }
 

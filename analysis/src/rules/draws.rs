@@ -6,7 +6,8 @@
 use super::{Occasion, Words};
 use crate::sets::Sets;
 use crate::{
-    Bank, ByteSet, Catalog, CompatibilityClass, DrawStep, Fault, Program, Rule, Span, StageUse, Write,
+    Bank, ByteSet, Catalog, CompatibilityClass, DrawStep, Fault, Program, Rule, Severity, Span, StageUse,
+    Write,
 };
 use pcreplay_formats::Stage;
 
@@ -37,11 +38,13 @@ pub(crate) struct Blame {
     pub culprit: Option<Write>,
     /// Unless it is 0, the faults that have it are one finding, whatever draws they are in.
     pub identity: u64,
+    /// How bad it is, where the rule's own severity doesn't hold.
+    pub severity: Option<Severity>,
 }
 
 impl Blame {
     pub fn new(span: Span, culprit: Option<Write>) -> Self {
-        Self { span, culprit, identity: 0 }
+        Self { span, culprit, identity: 0, severity: None }
     }
 }
 

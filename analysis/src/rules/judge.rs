@@ -23,6 +23,8 @@ pub struct Fault {
     pub span: Span,
     /// The write that is to blame, if one is.
     pub culprit: Option<Write>,
+    /// How bad it is.
+    pub severity: Severity,
     pub(crate) identity: u64,
 }
 
@@ -64,23 +66,23 @@ impl Judgement {
                     suspect.writer.map(|index| at.machine.bank.writes()[index]),
                 )),
             };
-            if let Some(Blame { span, culprit, identity }) = blame {
-                let list =
-                    if rule.severity(false) == Severity::Note { &mut self.notes } else { &mut self.faults };
-                list.push(Fault { rule: *rule, stage: suspect.stage, span, culprit, identity });
+            if let Some(Blame { span, culprit, identity, severity }) = blame {
+                let severity = severity.unwrap_or_else(|| rule.severity(at.machine.device.maintenance4));
+                let list = if severity == Severity::Note { &mut self.notes } else { &mut self.faults };
+                list.push(Fault { rule: *rule, stage: suspect.stage, span, culprit, severity, identity });
             }
         }
         if self.faults.is_empty() && plan.unknown.is_none() {
             return Ok(());
         }
-        let verdict = |rule: Rule| match rule.severity(at.machine.device.maintenance4) {
+        let verdict = |fault: &Fault| match fault.severity {
             Severity::Error => Verdict::Invalid,
             Severity::Warning => Verdict::Warning,
             Severity::Note => Verdict::Valid,
         };
         self.unknown = plan.unknown.clone();
         let floor = if self.unknown.is_some() { Verdict::Unknown } else { Verdict::Valid };
-        self.verdict = self.rules().map(verdict).fold(floor, Verdict::max);
+        self.verdict = self.faults.iter().map(verdict).fold(floor, Verdict::max);
         Ok(())
     }
 }

@@ -24,7 +24,7 @@ use words::Words;
 
 /// What a rule's file needs.
 mod prelude {
-    pub(crate) use super::calls::{CallCheck, Clause, PushCall, RangesCall, clauses};
+    pub(crate) use super::calls::{CallCheck, CallForm, Clause, PushCall, RangesCall, clauses};
     pub(crate) use super::draws::{Blame, Confirm, DrawCheck, Found, Read, State, Suspect};
     pub(crate) use super::phrases::Phrases;
     pub(super) use super::{Check, Definition, Occasion, Words, rule};

@@ -53,7 +53,8 @@ impl DrawStep<'_> {
     pub(crate) fn phrases(&self, fault: &Fault) -> Option<Phrases> {
         let (catalog, uses) = (self.catalog, self.stage_use(fault.stage)?);
         let is_alike = |other: &&Fault| {
-            (other.rule, other.stage, other.culprit) == (fault.rule, fault.stage, fault.culprit)
+            (other.rule, other.severity, other.stage, other.culprit)
+                == (fault.rule, fault.severity, fault.stage, fault.culprit)
         };
         let bytes: ByteSet = self
             .judgement
@@ -86,6 +87,7 @@ impl DrawStep<'_> {
                 catalog.describe(catalog.layout_of(binding.pipeline).unwrap_or_default()),
             )
         };
+        let layout = if uses.class.is_push_data() { "vkCmdPushDataEXT".into() } else { layout };
         let culprit_layout = fault
             .culprit
             .map(|it| format!("{} ({})", catalog.describe(it.layout), catalog.describe_ranges(it.class)));

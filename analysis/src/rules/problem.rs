@@ -1,6 +1,6 @@
 //! Puts what a command does wrong into words: what, which command caused it, and what to do.
 
-use super::calls::{BrokenClause, ClauseText};
+use super::calls::{BrokenClause, CallForm, ClauseText};
 use super::words::Subject;
 use super::{Check, Words};
 use crate::text::capitalised;
@@ -118,7 +118,7 @@ pub(crate) fn topics(step: &Step<'_>, mut each: impl FnMut(Topic)) {
     let (call, program) = (draw.draw.call, draw.program().map(|program| program.id));
     for faults in [&draw.judgement.faults, &draw.judgement.notes]
         .into_iter()
-        .flat_map(|it| it.chunk_by(|a, b| a.rule == b.rule))
+        .flat_map(|it| it.chunk_by(|a, b| (a.rule, a.severity) == (b.rule, b.severity)))
     {
         if faults[0].identity != 0 {
             for (index, &Fault { rule, identity, .. }) in faults.iter().enumerate() {
@@ -134,7 +134,7 @@ pub(crate) fn topics(step: &Step<'_>, mut each: impl FnMut(Topic)) {
         {
             let blamed = fault.culprit.map(|write| write.class);
             let kind = Kind::Draw { rule: fault.rule, call, program, stage: fault.stage, blamed };
-            each(Topic(kind, fault.rule.severity(step.machine.device.maintenance4)));
+            each(Topic(kind, fault.severity));
         }
     }
     if draw.judgement.unknown.is_some() {
@@ -153,33 +153,51 @@ impl Topic {
     /// `None` if `step` doesn't have this topic.
     pub fn explain(self, step: &Step<'_>) -> Option<Problem> {
         let catalog = step.catalog();
-        let (clause, kind, subject, class, is_newer_call) = match self.0 {
+        let form = |is_newer: bool| if is_newer { CallForm::Newer } else { CallForm::Older };
+        let (clause, kind, subject, class, form) = match self.0 {
             Kind::Draw { rule, stage, .. } => {
                 return step.draw()?.explain(rule, self.1, |fault| fault.stage == stage);
             }
             Kind::Cause { rule, identity } => {
                 return step.draw()?.explain(rule, self.1, |fault| fault.identity == identity);
             }
+            Kind::Push { clause, class: Some(CompatibilityClass::PUSH_DATA), span, .. } => {
+                (clause, "a push", format!("A push of data to bytes {span}"), None, CallForm::PushData)
+            }
             Kind::Push { clause, class, stages, span, flags, .. } => {
                 let subject =
                     format!("A push of {stages} {span} through {}", catalog.describe(step.push()?.layout));
-                (clause, "a push", subject, class, flags.has(PushFlags::INFO_STRUCT))
+                (clause, "a push", subject, class, form(flags.has(PushFlags::INFO_STRUCT)))
             }
             Kind::Ranges { clause, class, is_shader_object } => {
                 let What::Event(event) = step.what else { return None };
                 let kind = if is_shader_object { "a shader object" } else { "a layout" };
-                (clause, kind, catalog.describe(crate::catalog::created(event)?), class, is_shader_object)
+                (
+                    clause,
+                    kind,
+                    catalog.describe(crate::catalog::created(event)?),
+                    class,
+                    form(is_shader_object),
+                )
             }
-            Kind::Shader { clause, class, .. } => {
-                (clause, "a shader", catalog.describe(step.created_program()?.0), Some(class), false)
-            }
+            Kind::Shader { clause, class, .. } => (
+                clause,
+                "a shader",
+                catalog.describe(step.created_program()?.0),
+                Some(class),
+                CallForm::Older,
+            ),
         };
-        let (ClauseText { ending, wrong, fix }, mut vuid, refine) = clause.describe(is_newer_call)?;
+        let (ClauseText { ending, wrong, fix }, mut vuid, refine) = clause.describe(form)?;
         let ranges = class
             .filter(|&class| class != CompatibilityClass::UNKNOWN)
             .map(|class| format!(" ({})", catalog.describe_ranges(class)));
-        let limit = step.device().filter(|_| wrong.ends_with("maxPushConstantsSize"));
-        let limit = limit.map(|device| format!(" of {}", device.max_push_constants_size)).unwrap_or_default();
+        let limit = step.device().and_then(|device| match wrong.rsplit(' ').next()? {
+            "maxPushConstantsSize" => Some(device.max_push_constants_size),
+            "maxPushDataSize" => catalog.push_data_limit(device.id),
+            _ => None,
+        });
+        let limit = limit.map(|bytes| format!(" of {bytes}")).unwrap_or_default();
         let what = capitalised(&format!("{subject}{} {wrong}{limit}.", ranges.unwrap_or_default()));
         let mut words = Words::new(format!("{kind} {wrong}"), what, *fix, step.site().into_iter().collect());
         refine(step, ending, &mut words);
@@ -207,8 +225,8 @@ impl DrawStep<'_> {
             }
             _ => rule.draw_check()?,
         };
-        let faults =
-            || self.judgement.faults.iter().chain(&self.judgement.notes).filter(|fault| fault.rule == rule);
+        let is_alike = |fault: &&Fault| (fault.rule, fault.severity) == (rule, severity);
+        let faults = || self.judgement.faults.iter().chain(&self.judgement.notes).filter(is_alike);
         let first = faults().find(|fault| is_meant(fault))?;
         let mut words = (check.explain)(self, first)?;
         let others = faults().filter(|fault| fault.stage != first.stage && fault.identity == first.identity);

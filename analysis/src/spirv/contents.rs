@@ -57,7 +57,7 @@ impl ModuleContents {
             let mut types = Types::new(&module, &values);
             for block in module.blocks.iter().filter_map(|block| block.1) {
                 let fields =
-                    types.block(block).map(|block| fields::of_source(&types, block)).unwrap_or_default();
+                    types.block(block).map(|block| fields::of_source(&types, block, 0)).unwrap_or_default();
                 self.address_offsets
                     .extend(fields.iter().filter(|it| may_be_address(it)).map(|it| it.offset));
             }
@@ -69,7 +69,7 @@ impl ModuleContents {
                 .filter_map(|it| it.operands.get(1));
             let usages = entries
                 .take(MOST_ENTRY_POINTS)
-                .filter_map(|&entry| Usage::of_function(&module, entry, &[]).ok());
+                .filter_map(|&entry| Usage::of_function(&module, entry, &[], &[]).ok());
             self.address_offsets.extend(usages.flat_map(|usage| usage.pointers));
         }
         Ok(())

@@ -5,14 +5,15 @@ use super::types::{Shape, Type, TypeIndex, Types, element_offsets};
 use crate::{Field, Language};
 use pcreplay_formats::limits;
 
-/// The fields of a block, as far as a bank reaches.
-pub fn of_source(types: &Types<'_>, block: TypeIndex) -> Vec<Field> {
-    Lister { types, language: types.module.language(), unwraps: true, fields: Vec::new() }.list(block)
+/// The fields of a block that starts at `offset`, as far as a bank reaches.
+pub fn of_source(types: &Types<'_>, block: TypeIndex, offset: u32) -> Vec<Field> {
+    Lister { types, language: types.module.language(), unwraps: true, fields: Vec::new() }.list(block, offset)
 }
 
 /// The same, but with the wrappers that a compiler has put around the source's members.
-pub fn as_compiled(types: &Types<'_>, block: TypeIndex) -> Vec<Field> {
-    Lister { types, language: types.module.language(), unwraps: false, fields: Vec::new() }.list(block)
+pub fn as_compiled(types: &Types<'_>, block: TypeIndex, offset: u32) -> Vec<Field> {
+    Lister { types, language: types.module.language(), unwraps: false, fields: Vec::new() }
+        .list(block, offset)
 }
 
 struct Lister<'a> {
@@ -23,8 +24,8 @@ struct Lister<'a> {
 }
 
 impl Lister<'_> {
-    fn list(mut self, block: TypeIndex) -> Vec<Field> {
-        self.add(block, 0, "");
+    fn list(mut self, block: TypeIndex, offset: u32) -> Vec<Field> {
+        self.add(block, offset, "");
         self.fields
     }
 

@@ -9,16 +9,18 @@ mod fields;
 mod flow;
 mod interface;
 mod lines;
+mod mappings;
 mod module;
 mod types;
 
 pub use contents::ModuleContents;
 pub(crate) use flow::{Effects, Invocations, VaryingIndex};
 
+use crate::program::Entry;
 use crate::{ByteSet, Field, ScalarKind, Span};
 use module::{Id, Module};
 use pcreplay_formats::sites::SourceLine;
-use pcreplay_formats::{Specialization, Stage, limits};
+use pcreplay_formats::{Mapping, Specialization, Stage, limits};
 use std::collections::BTreeMap;
 use types::Types;
 
@@ -33,17 +35,30 @@ pub struct Usage {
     pub reads: ByteSet,
     /// The offsets of the buffer addresses among them.
     pub pointers: Vec<u32>,
-    /// Its block's members, read or not.
+    /// The members of its block, and of uniform buffers that are mapped to push data, read or not.
     pub fields: Vec<Field>,
     /// The module's specialization constants.
     pub constants: Vec<Constant>,
     /// The fields that lie in a compiler's wrappers, under the names that those give them.
     pub(crate) compiled_fields: Vec<Field>,
+    /// The indices and addresses in push data that its bindings are mapped to.
+    pub(crate) binding_fields: Vec<Field>,
+    /// Those of its reads that only a mapping causes.
+    pub(crate) mapped: ByteSet,
     pub(crate) scalars: BTreeMap<Span, ScalarUse>,
     pub(crate) indices: Vec<(Option<SourceLine>, VaryingIndex)>,
     pub(crate) work_group: [u32; 3],
     /// The descriptor sets that it uses.
     pub(crate) sets: Vec<u32>,
+}
+
+/// A variable whose bytes lie in the bank: a push-constant block, or a uniform buffer that is mapped to push data.
+#[derive(Clone, Copy)]
+struct Block {
+    variable: Id,
+    /// An untyped variable may state none.
+    ty: Option<Id>,
+    offset: u32,
 }
 
 /// A specialization constant, with the value that a pipeline gives it.
@@ -70,25 +85,69 @@ impl Usage {
     ) -> Result<Self> {
         let words = module::words(spirv)?;
         let module = Module::parse(&words)?;
-        Self::of_function(&module, module.entry_point(stage, entry_point)?, specialization)
+        Self::of_function(&module, module.entry_point(stage, entry_point)?, specialization, &[])
     }
 
-    fn of_function(module: &Module<'_>, entry: Id, specialization: &[Specialization]) -> Result<Self> {
+    pub(crate) fn of_entry(spirv: &[u8], entry: &Entry) -> Result<Self> {
+        let words = module::words(spirv)?;
+        let module = Module::parse(&words)?;
+        let mappings = entry.mappings.as_deref().unwrap_or_default();
+        Self::of_function(
+            &module,
+            module.entry_point(entry.stage, &entry.name)?,
+            &entry.specialization,
+            mappings,
+        )
+    }
+
+    fn of_function(
+        module: &Module<'_>,
+        entry: Id,
+        specialization: &[Specialization],
+        mappings: &[Mapping],
+    ) -> Result<Self> {
         let (values, constants) = constants::evaluate(module, specialization);
         let used = interface::used_variables(module, entry);
         let mut usage =
             Self { constants, sets: interface::descriptor_sets(module, &used), ..Self::default() };
-        let blocks: Vec<_> = module.blocks.iter().filter(|(variable, _)| used.contains(variable)).collect();
-        if blocks.is_empty() {
-            return Ok(usage);
-        }
         let mut types = Types::new(module, &values);
-        let mut lines = lines::SourceLines::default();
-        let outcome = flow::follow(&mut types, &values, entry)?;
-        usage.reads = outcome.reads.iter().map(|read| read.span).collect();
+        let blocks = module.blocks.iter().filter(|(variable, _)| used.contains(variable));
+        let blocks: Vec<Block> = blocks.map(|&(variable, ty)| Block { variable, ty, offset: 0 }).collect();
+        if !blocks.is_empty() {
+            usage.indices = usage.add_blocks(&blocks, &mut types, &values, entry)?;
+            usage.work_group = interface::work_group(module, &values, entry);
+        }
+        let (declared, mapped) = (usage.reads.clone(), mappings::find(module, &used, mappings)?);
+        if !mapped.buffers.is_empty() {
+            // A uniform buffer may be indexed by any value, so its indices are of no interest.
+            usage.add_blocks(&mapped.buffers, &mut types, &values, entry)?;
+        }
+        let reads = usage.reads.spans().iter().copied();
+        usage.reads = reads.chain(mapped.fields.iter().flat_map(Field::components)).collect();
+        usage.mapped = usage.reads.without(&declared);
+        usage.pointers = usage.addresses();
+        usage.pointers.extend(
+            mapped.fields.iter().filter(|it| it.scalar.kind == ScalarKind::Pointer).map(|it| it.offset),
+        );
+        usage.binding_fields = mapped.fields;
+        Ok(usage)
+    }
+
+    /// Adds the members of some blocks and what is read of them. It returns the indices into them that may vary.
+    fn add_blocks<'a>(
+        &mut self,
+        blocks: &[Block],
+        types: &mut Types<'a>,
+        values: &'a constants::Values,
+        entry: Id,
+    ) -> Result<Vec<(Option<SourceLine>, VaryingIndex)>> {
+        let (module, mut lines) = (types.module, lines::SourceLines::default());
+        let outcome = flow::follow(types, values, entry, blocks)?;
+        self.reads =
+            outcome.reads.iter().map(|read| read.span).chain(self.reads.spans().iter().copied()).collect();
         for read in outcome.reads.iter().filter(|read| read.span.start < limits::BANK_BYTES) {
             let mut source = || read.line.and_then(|line| lines.of(module, line));
-            let scalar = usage
+            let scalar = self
                 .scalars
                 .entry(read.span)
                 .or_insert_with(|| ScalarUse { effects: read.effects, source: source() });
@@ -97,21 +156,18 @@ impl Usage {
                 scalar.effects = scalar.effects.and(Effects::ADDRESS);
             }
         }
-        usage.pointers = usage.addresses();
-        usage.indices = outcome
+        for (ty, offset) in blocks.iter().filter_map(|block| Some((block.ty?, block.offset))) {
+            let block = types.block(ty)?;
+            self.fields.extend(fields::of_source(types, block, offset));
+            self.compiled_fields.extend(
+                fields::as_compiled(types, block, offset).into_iter().filter(|it| it.path.contains(".data[")),
+            );
+        }
+        Ok(outcome
             .indices
             .into_iter()
             .map(|it| (it.line.and_then(|line| lines.of(module, line)), it))
-            .collect();
-        usage.work_group = interface::work_group(module, &values, entry);
-        for block in blocks.into_iter().filter_map(|(_, block)| *block) {
-            let block = types.block(block)?;
-            usage.fields.extend(fields::of_source(&types, block));
-            usage.compiled_fields.extend(
-                fields::as_compiled(&types, block).into_iter().filter(|it| it.path.contains(".data[")),
-            );
-        }
-        Ok(usage)
+            .collect())
     }
 
     /// An address is one scalar of eight bytes, or two words that become its halves.

@@ -141,7 +141,7 @@ pub fn push_with_template2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescri
     push_with_template(buffer, unsafe { Valid::new(&older) });
 }
 
-fn bind_points(stages: vk::ShaderStageFlags) -> impl Iterator<Item = vk::PipelineBindPoint> {
+pub fn bind_points(stages: vk::ShaderStageFlags) -> impl Iterator<Item = vk::PipelineBindPoint> {
     use vk::{PipelineBindPoint as Point, ShaderStageFlags as Stages};
     let graphics = stages.intersects(Stages::ALL_GRAPHICS | Stages::TASK_EXT | Stages::MESH_EXT);
     graphics

@@ -1,6 +1,7 @@
 //! What only a full capture does at each command: it stores all that frame replay needs.
 
 pub mod commands;
+pub mod descriptor_memory;
 pub mod descriptors;
 pub mod images;
 pub mod memory;

@@ -1,9 +1,12 @@
 //! Records pipelines. Much of a graphics pipeline's state may point to garbage, wherever Vulkan ignores it.
 
 use super::{FullDevice, store_call};
+use crate::light::identifiers;
 use crate::light::prelude::*;
 use crate::state::full::{Attachments, Full};
 use pcreplay_calls::Record;
+use pcreplay_calls::facts::Fact;
+use pcreplay_formats::CodeId;
 use std::ptr::null;
 use vk::GraphicsPipelineLibraryFlagsEXT as Subsets;
 
@@ -53,19 +56,77 @@ fn keep_if<T>(pointer: &mut *const T, is_read: bool) {
     }
 }
 
-pub fn create_graphics(full: &Full, call: &Done<CreateGraphicsPipelines>) {
-    for (info, &pipeline) in
-        call.create_infos().iter().zip(call.pipelines()).filter(|(_, handle)| !handle.is_null())
-    {
-        store(full, info, pipeline);
+/// The create infos of a call that gave a handle, each with that handle. A call that fails may still give some.
+fn created<'a, I, H: Handle + Copy>(infos: &'a [I], handles: &'a [H]) -> impl Iterator<Item = (&'a I, H)> {
+    infos.iter().zip(handles.iter().copied()).filter(|(_, handle)| !handle.is_null())
+}
+
+/// A stage with a module in place of its identifier, if it has one. The module exists only in the trace.
+fn with_module(
+    device: &FullDevice<'_>,
+    stage: &Valid<vk::PipelineShaderStageCreateInfo<'static>>,
+) -> vk::PipelineShaderStageCreateInfo<'static> {
+    let Some(code) = identifiers::code_of(device.light, stage) else { return **stage };
+    if code == CodeId::NONE {
+        device.unreplayable("a pipeline that was made by a module identifier alone");
+        return **stage;
+    }
+    // No driver's handle is this near the end of the address space.
+    let module = vk::ShaderModule::from_raw(!u64::from(code.0) - 1);
+    // The lock keeps other threads from using the module before it is in the trace.
+    let _tables = device.tables();
+    if device.ids.of(module) == 0 {
+        device.fact(&Fact::Module { module: device.ids.create(module), code });
+    }
+    vk::PipelineShaderStageCreateInfo { module, ..**stage }
+}
+
+pub fn create_compute(device: &FullDevice<'_>, call: &Done<CreateComputePipelines>) {
+    for (given, mut pipeline) in created(call.create_infos(), call.pipelines()) {
+        let info = vk::ComputePipelineCreateInfo { stage: with_module(device, given.stage()), ..**given };
+        let one = CreateComputePipelines {
+            create_info_count: 1,
+            p_create_infos: &info,
+            p_pipelines: &mut pipeline,
+            ..****call
+        };
+        // SAFETY: the create info is a copy of the program's, and the new handle is a local.
+        unsafe { store_call(device, &one) };
     }
 }
 
+/// Shaders that are linked have to stay in one call.
+pub fn create_shaders(full: &Full, call: &Done<CreateShadersEXT>) {
+    let (infos, mut shaders): (Vec<_>, Vec<_>) =
+        created(call.create_infos(), call.shaders()).map(|(info, shader)| (**info, shader)).unzip();
+    let (create_info_count, p_create_infos, p_shaders) =
+        (infos.len() as u32, infos.as_ptr(), shaders.as_mut_ptr());
+    if create_info_count > 0 {
+        // SAFETY: the create infos are copies of the program's, and there is a new handle for each.
+        unsafe {
+            store_call(full, &CreateShadersEXT { create_info_count, p_create_infos, p_shaders, ..****call })
+        };
+    }
+}
+
+pub fn create_graphics(device: &FullDevice<'_>, call: &Done<CreateGraphicsPipelines>) {
+    created(call.create_infos(), call.pipelines()).for_each(|(info, pipeline)| store(device, info, pipeline));
+}
+
 /// Stores the creation of one pipeline, without the pointers that Vulkan ignores.
-fn store(full: &Full, given: &Valid<vk::GraphicsPipelineCreateInfo<'static>>, mut pipeline: vk::Pipeline) {
+fn store(
+    full: &FullDevice<'_>,
+    given: &Valid<vk::GraphicsPipelineCreateInfo<'static>>,
+    mut pipeline: vk::Pipeline,
+) {
     use vk::{DynamicState as Dynamic, ShaderStageFlags as Stage};
-    let (subsets, stages, attachments) = (given.subsets(), given.used_stages(), attachments(full, given));
-    let mut info = vk::GraphicsPipelineCreateInfo { stage_count: stages.len() as u32, ..**given };
+    let (subsets, attachments) = (given.subsets(), attachments(full, given));
+    let stages: Vec<_> = given.used_stages().iter().map(|stage| with_module(full, stage)).collect();
+    let mut info = vk::GraphicsPipelineCreateInfo {
+        stage_count: stages.len() as u32,
+        p_stages: stages.as_ptr(),
+        ..**given
+    };
     let has_geometry = subsets.contains(Subsets::PRE_RASTERIZATION_SHADERS);
     keep_if(&mut info.p_rasterization_state, has_geometry);
     // SAFETY: the pointer is now null, or one that Vulkan reads.

@@ -77,7 +77,7 @@ unsafe fn device<A: Arguments>(
     handle: usize,
     arguments: A,
     before: fn(&Arc<Device>, &Call<A>),
-    after: fn(&Arc<Device>, &Done<A>),
+    after: fn(&Arc<Device>, &mut Done<A>),
 ) -> A::Returned {
     // SAFETY: the loader has just dispatched on the same handle, and the call ends after this function.
     let (device, call) = unsafe { (DEVICES.get(handle as u64), Call::new(handle, arguments)) };
@@ -88,9 +88,9 @@ unsafe fn device<A: Arguments>(
         guarded(|| before(device, &call));
     }
     // SAFETY: the function was found under the row's name, and the program's arguments go on unchanged.
-    let done = unsafe { Done::new(call, arguments.call(next, handle)) };
+    let mut done = unsafe { Done::new(call, arguments.call(next, handle)) };
     if device.is_recorded() {
-        guarded(|| after(device, &done));
+        guarded(|| after(device, &mut done));
     }
     done.result
 }
@@ -126,7 +126,8 @@ macro_rules! hooks {
     };
 
     (@device $row:literal $handle:ident $arguments:ident {
-        [$($full_before:path),*] [$($before:path),*] call [$($finally:path),*] [$($after:path),*] [$($full_after:path),*]
+        [$($full_before:path),*] [$($before:path),*] call [$($finally:path),*] [$($full_finally:path),*]
+        [$($after:path),*] [$($full_after:path),*]
     }) => {
         device($row, $handle, $arguments, |light, call| {
             if let Some(full) = light.full.as_deref() {
@@ -135,6 +136,9 @@ macro_rules! hooks {
             $($before(light, call);)*
         }, |light, call| {
             $($finally(light, call);)*
+            if let Some(full) = light.full.as_deref() {
+                $($full_finally(&FullDevice { light, full }, call);)*
+            }
             if call.result.check().is_ok() {
                 $($after(light, call);)*
                 if let Some(full) = light.full.as_deref() {

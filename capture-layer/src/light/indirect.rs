@@ -3,7 +3,7 @@
 use super::prelude::*;
 use super::{commands, objects};
 use pcreplay_formats::{
-    BindPoint, Draw, DrawCall, ExecutionSetId, IndirectLayout, IndirectLayoutId, Object, Range,
+    BindPoint, Draw, DrawCall, ExecutionSetId, IndirectLayout, IndirectLayoutId, LayoutId, Object, Range,
 };
 
 pub fn execute(buffer: &mut CommandBuffer, call: &Call<CmdExecuteGeneratedCommandsEXT>) {
@@ -32,14 +32,15 @@ pub fn create_layout(device: &Device, call: &Done<CreateIndirectCommandsLayoutEX
         }
         _ => device.layout(info.pipeline_layout).id,
     };
-    // Tokens of push data have the same form, but they name no layout and write no push constants.
-    let pushing = [
-        vk::INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_CONSTANT_EXT,
-        vk::INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT,
-    ];
-    let tokens = info.tokens().iter().filter(|token| pushing.contains(&token.ty));
-    let pushes = tokens.filter_map(|token| token.push_constant());
-    let pushes = pushes.map(|push| (layout, objects::range(&push.update_range))).collect();
+    let pushes = info.tokens().iter().filter_map(|token| {
+        let layout = match token.ty {
+            vk::INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_EXT
+            | vk::INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_SEQUENCE_INDEX_EXT => LayoutId::PUSH_DATA,
+            _ => layout,
+        };
+        Some((layout, objects::range(&token.push_constant()?.update_range)))
+    });
+    let pushes = pushes.collect();
     let binds_shaders =
         info.tokens().iter().any(|token| token.ty == vk::INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT);
     let point = BindPoint::of(Stages(info.shader_stages.as_raw()));
@@ -57,9 +58,19 @@ pub fn create_layout_nv(device: &Device, call: &Done<CreateIndirectCommandsLayou
         let range = Range { stages, offset: token.pushconstant_offset, size: token.pushconstant_size };
         (device.layout(token.pushconstant_pipeline_layout).id, range)
     });
+    let data = tokens
+        .iter()
+        .filter_map(|token| token.find::<vk::IndirectCommandsLayoutPushDataTokenNV>())
+        .map(|it| {
+            (
+                LayoutId::PUSH_DATA,
+                Range { stages: Stages::ALL, offset: it.push_data_offset, size: it.push_data_size },
+            )
+        });
     let binds_shaders =
         tokens.iter().any(|token| matches!(token.token_type, Token::SHADER_GROUP | Token::PIPELINE));
-    let (point, pushes) = (commands::bind_point(call.create_info().pipeline_bind_point), pushes.collect());
+    let (point, pushes) =
+        (commands::bind_point(call.create_info().pipeline_bind_point), pushes.chain(data).collect());
     device.create(ObjectKind::IndirectLayout, *call.indirect_commands_layout(), |id| {
         let id = IndirectLayoutId(id);
         Some(Event::CreateIndirectLayout(IndirectLayout { id, point, pushes, binds_shaders }))

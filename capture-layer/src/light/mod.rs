@@ -1,6 +1,8 @@
 //! What every capture does at each command. `commands.txt` says which function belongs to which command.
 
 pub mod commands;
+pub mod heaps;
+pub mod identifiers;
 pub mod indirect;
 pub mod labels;
 pub mod objects;

@@ -1,31 +1,28 @@
 //! Records pipelines.
 
+use super::identifiers::{Request, take_back};
 use super::prelude::*;
-use super::shaders;
-use crate::state::DeferredPipelines;
+use super::{heaps, shaders};
+use crate::state::{DeferredPipelines, DescribedPipeline};
 use crate::valid;
 use pcreplay_formats::{Pipeline, PipelineId, PipelineKind};
 
 fn describe<'a>(
     device: &Device,
-    info: &Valid<impl vk::TaggedStructure>,
+    flags: vk::PipelineCreateFlags2KHR,
     kind: PipelineKind,
     layout: vk::PipelineLayout,
     stages: impl IntoIterator<Item = &'a Valid<vk::PipelineShaderStageCreateInfo<'static>>>,
     libraries: &[vk::Pipeline],
-) -> Pipeline {
-    let flags = info.find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>();
-    Pipeline {
-        id: PipelineId::NONE,
-        kind,
-        layout: device.layout(layout).id,
-        shaders: stages.into_iter().filter_map(|stage| shaders::describe(device, stage)).collect(),
-        libraries: libraries
-            .iter()
-            .map(|&library| PipelineId(device.id(ObjectKind::Pipeline, library)))
-            .collect(),
-        descriptor_heap: flags
-            .is_some_and(|it| it.flags.contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT)),
+) -> DescribedPipeline {
+    let descriptor_heap = flags.contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT);
+    let (stages, shaders): (Vec<_>, _) =
+        stages.into_iter().filter_map(|stage| Some((stage, shaders::describe(device, stage)?))).unzip();
+    let libraries = libraries.iter().map(|&it| PipelineId(device.id(ObjectKind::Pipeline, it))).collect();
+    let (id, layout) = (PipelineId::NONE, device.layout(layout).id);
+    DescribedPipeline {
+        pipeline: Pipeline { id, kind, layout, shaders, libraries, descriptor_heap },
+        mappings: descriptor_heap.then(|| stages.into_iter().map(heaps::mappings).collect()).flatten(),
     }
 }
 
@@ -34,18 +31,34 @@ fn record<I>(
     device: &Device,
     handles: &[vk::Pipeline],
     infos: impl IntoIterator<Item = I>,
-    describe: impl Fn(I) -> Pipeline,
+    describe: impl Fn(I) -> DescribedPipeline,
 ) {
     for (&handle, info) in handles.iter().zip(infos).filter(|(handle, _)| !handle.is_null()) {
-        let pipeline = describe(info);
+        let DescribedPipeline { pipeline, mappings } = describe(info);
         device.create(ObjectKind::Pipeline, handle, |id| {
-            Some(Event::CreatePipeline(Pipeline { id: PipelineId(id), ..pipeline }))
+            let created = Event::CreatePipeline(Pipeline { id: PipelineId(id), ..pipeline });
+            heaps::mapping_event(PipelineId(id).into(), mappings).into_iter().chain([created])
         });
     }
 }
 
-pub fn create_graphics(device: &Device, call: &Done<CreateGraphicsPipelines>) {
+/// Fails those pipelines of a call that were made by an unknown identifier, given how to find a create info's stages.
+macro_rules! require_code {
+    ($device:ident, $call:ident, |$info:ident| $stages:expr) => {
+        let infos = $call.create_infos().iter().take($call.pipelines().len());
+        let requests =
+            infos.map(|$info| Request { flags: $info.pipeline_flags($info.flags), stages: $stages });
+        // SAFETY: these are the call's own outputs and allocator, and it has not returned to the program.
+        let has_failed = unsafe { take_back($device, requests, $call.p_pipelines, $call.p_allocator) };
+        if has_failed && $call.result.as_raw() >= 0 {
+            $call.result = vk::Result::PIPELINE_COMPILE_REQUIRED;
+        }
+    };
+}
+
+pub fn create_graphics(device: &Device, call: &mut Done<CreateGraphicsPipelines>) {
     use vk::GraphicsPipelineLibraryFlagsEXT as Subsets;
+    require_code!(device, call, |info| info.used_stages());
     record(device, call.pipelines(), call.create_infos(), |info| {
         let stages = info.used_stages().iter().filter(|stage| {
             let is_fragment = stage.stage == vk::ShaderStageFlags::FRAGMENT;
@@ -55,26 +68,33 @@ pub fn create_graphics(device: &Device, call: &Done<CreateGraphicsPipelines>) {
                 Subsets::PRE_RASTERIZATION_SHADERS
             })
         });
-        describe(device, info, PipelineKind::Graphics, info.layout, stages, info.libraries())
+        let flags = info.pipeline_flags(info.flags);
+        describe(device, flags, PipelineKind::Graphics, info.layout, stages, info.libraries())
     });
 }
 
-pub fn create_compute(device: &Device, call: &Done<CreateComputePipelines>) {
+pub fn create_compute(device: &Device, call: &mut Done<CreateComputePipelines>) {
+    require_code!(device, call, |info| std::slice::from_ref(info.stage()));
     record(device, call.pipelines(), call.create_infos(), |info| {
-        describe(device, info, PipelineKind::Compute, info.layout, [info.stage()], &[])
+        let flags = info.pipeline_flags(info.flags);
+        describe(device, flags, PipelineKind::Compute, info.layout, [info.stage()], &[])
     });
 }
 
-pub fn create_ray_tracing_nv(device: &Device, call: &Done<CreateRayTracingPipelinesNV>) {
+pub fn create_ray_tracing_nv(device: &Device, call: &mut Done<CreateRayTracingPipelinesNV>) {
+    require_code!(device, call, |info| info.stages());
     record(device, call.pipelines(), call.create_infos(), |info| {
-        describe(device, info, PipelineKind::RayTracingNv, info.layout, info.stages(), &[])
+        let flags = info.pipeline_flags(info.flags);
+        describe(device, flags, PipelineKind::RayTracingNv, info.layout, info.stages(), &[])
     });
 }
 
-pub fn create_ray_tracing(device: &Device, call: &Done<CreateRayTracingPipelinesKHR>) {
+pub fn create_ray_tracing(device: &Device, call: &mut Done<CreateRayTracingPipelinesKHR>) {
+    require_code!(device, call, |info| info.stages());
     let describe = |info: &Valid<vk::RayTracingPipelineCreateInfoKHR<'static>>| {
         let libraries = info.library_info().map_or(&[][..], |info| info.libraries());
-        describe(device, info, PipelineKind::RayTracing, info.layout, info.stages(), libraries)
+        let flags = info.pipeline_flags(info.flags);
+        describe(device, flags, PipelineKind::RayTracing, info.layout, info.stages(), libraries)
     };
     record(device, call.pipelines(), call.create_infos(), describe);
     if call.result == vk::Result::OPERATION_DEFERRED_KHR {

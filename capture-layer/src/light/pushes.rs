@@ -19,7 +19,7 @@ const LOWEST_ADDRESS: usize = 4096;
 #[inline(always)]
 pub fn push_constants(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants>) {
     let layout = buffer.layout(call.layout);
-    push(buffer, layout, call, PushFlags::default());
+    push(buffer, layout, buffer.push_limit, call, PushFlags::default());
 }
 
 pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2>) {
@@ -38,21 +38,41 @@ pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2
     let vk::PushConstantsInfoKHR { stage_flags, offset, size, p_values, .. } = **info;
     let older = CmdPushConstants { layout: info.layout, stage_flags, offset, size, p_values };
     // SAFETY: the two forms of the command ask the same of their pointer.
-    push(buffer, layout, unsafe { Valid::new(&older) }, PushFlags::INFO_STRUCT);
+    push(buffer, layout, buffer.push_limit, unsafe { Valid::new(&older) }, PushFlags::INFO_STRUCT);
 }
 
-pub fn push_data(buffer: &mut CommandBuffer, _: &CmdPushDataEXT) {
-    buffer.record(Command::Unmodelled(Mechanism::PushData));
+pub fn push_data(buffer: &mut CommandBuffer, call: &Call<CmdPushDataEXT>) {
+    let info = call.push_data_info();
+    if info.find::<vk::PushConstantBankInfoNV>().is_some() {
+        return buffer.record(Command::Unmodelled(Mechanism::PushConstantBank));
+    }
+    let constants = CmdPushConstants {
+        layout: vk::PipelineLayout::null(),
+        stage_flags: vk::ShaderStageFlags::ALL,
+        offset: info.offset,
+        size: info.data.size.try_into().unwrap_or(u32::MAX),
+        p_values: info.data.address,
+    };
+    let (layout, limit) = (LayoutId::PUSH_DATA.into(), buffer.device.push_data_limit);
+    // SAFETY: the two commands ask the same of their pointer.
+    push(buffer, layout, limit, unsafe { Valid::new(&constants) }, PushFlags::default());
 }
 
+/// `limit` is the offset past which either the device or the trace has no room for it.
 #[inline(always)]
-fn push(buffer: &mut CommandBuffer, layout: UsedLayout, call: &Valid<CmdPushConstants>, flags: PushFlags) {
+fn push(
+    buffer: &mut CommandBuffer,
+    layout: UsedLayout,
+    limit: u32,
+    call: &Valid<CmdPushConstants>,
+    flags: PushFlags,
+) {
     let CmdPushConstants { stage_flags, offset, size, p_values, .. } = **call;
     let pushed = Pushed { values: p_values.addr() as u64, size };
     let found = buffer.sites.push_site(pushed, offset);
     let is_unreadable = found.is_unreadable | (p_values.addr() < LOWEST_ADDRESS);
     let (stages, is_too_long) =
-        (Stages(stage_flags.as_raw()), u64::from(offset) + u64::from(size) > buffer.push_limit.into());
+        (Stages(stage_flags.as_raw()), u64::from(offset) + u64::from(size) > limit.into());
     if !buffer.is_recording
         | is_unreadable
         | layout.is_destroyed
@@ -89,7 +109,8 @@ fn mistaken_push(
     let header = PushHeader { layout, stages, offset, size, flags };
     write_early(buffer, header, site);
     if buffer.is_recording {
-        let fitting = size.min(buffer.device.facts.bank_size().saturating_sub(offset));
+        let bank_size = buffer.device.facts.bank_size().max(buffer.device.push_data_limit);
+        let fitting = size.min(bank_size.saturating_sub(offset));
         let data = &linux::readable_bytes(values, fitting as usize);
         buffer.record_with(Command::Push(Push { header, data }), Details::new(site, 0));
     }

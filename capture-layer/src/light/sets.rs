@@ -80,6 +80,10 @@ pub fn push_with_template2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescri
     record_template(buffer, info.descriptor_update_template, info.layout, info.set);
 }
 
+pub fn bind_buffers(buffer: &mut CommandBuffer, _: &CmdBindDescriptorBuffersEXT) {
+    buffer.record_with_site(Command::BindDescriptorBuffers);
+}
+
 pub fn set_offsets(buffer: &mut CommandBuffer, call: &CmdSetDescriptorBufferOffsetsEXT) {
     record(buffer, bind_point(call.pipeline_bind_point), call.layout, call.first_set, call.set_count);
 }

@@ -2,14 +2,21 @@
 
 use super::objects::range;
 use super::prelude::*;
+use super::{heaps, identifiers};
 use pcreplay_formats::{CodeId, ModuleId, Shader, ShaderObject, ShaderObjectId, Specialization};
 
-fn store(device: &Device, spirv: &[u8]) -> CodeId {
+pub fn store(device: &Device, spirv: &[u8]) -> CodeId {
     device.trace(|trace| trace.code(spirv)).unwrap_or_default()
 }
 
+fn store_module(device: &Device, info: &Valid<vk::ShaderModuleCreateInfo<'static>>) -> CodeId {
+    let code = store(device, info.code());
+    identifiers::ask_driver(device, info, code);
+    code
+}
+
 pub fn create_module(device: &Device, call: &Done<CreateShaderModule>) {
-    let code = store(device, call.create_info().code());
+    let code = store_module(device, call.create_info());
     let event = |id| Some(Event::CreateModule { id: ModuleId(id), code });
     let id = device.create(ObjectKind::Module, *call.shader_module(), event);
     device.tables().codes.insert(id, code);
@@ -33,7 +40,8 @@ fn specialization(info: Option<&Valid<vk::SpecializationInfo<'static>>>) -> Vec<
 pub fn describe(device: &Device, info: &Valid<vk::PipelineShaderStageCreateInfo<'static>>) -> Option<Shader> {
     let module = device.id(ObjectKind::Module, info.module);
     let code = match info.find::<vk::ShaderModuleCreateInfo<'_>>() {
-        Some(inline) if info.module.is_null() => store(device, inline.code()),
+        Some(inline) if info.module.is_null() => store_module(device, inline),
+        None if info.module.is_null() => identifiers::code_of(device, info).unwrap_or_default(),
         _ => device.tables().codes.get(&module).copied().unwrap_or_default(),
     };
     let (stage, specialization) =
@@ -50,8 +58,11 @@ pub fn create_objects(device: &Device, call: &Done<CreateShadersEXT>) {
         let code =
             store(device, if info.code_type == vk::ShaderCodeTypeEXT::SPIRV { info.code() } else { &[] });
         let specialization = specialization(info.specialization_info());
+        let descriptor_heap = info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT);
+        let mappings = descriptor_heap.then(|| heaps::mappings(info)).flatten().map(|own| vec![own]);
         device.create(ObjectKind::ShaderObject, handle, |id| {
-            Some(Event::CreateShaderObject(ShaderObject {
+            let mapped = heaps::mapping_event(ShaderObjectId(id).into(), mappings);
+            mapped.into_iter().chain([Event::CreateShaderObject(ShaderObject {
                 id: ShaderObjectId(id),
                 device: device.facts.id,
                 shader: Shader {
@@ -62,8 +73,8 @@ pub fn create_objects(device: &Device, call: &Done<CreateShadersEXT>) {
                     specialization,
                 },
                 ranges: info.push_constant_ranges().iter().map(range).collect(),
-                descriptor_heap: info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT),
-            }))
+                descriptor_heap,
+            })])
         });
     }
 }

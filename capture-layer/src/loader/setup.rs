@@ -6,9 +6,11 @@ use crate::light::pools;
 use crate::state::memory::{InFlight, Memories};
 use crate::state::{Device, Full, Instance};
 use crate::valid::{self, Valid};
+use pcreplay_calls::facts::{BufferProperties, Fact, HeapProperties};
 use pcreplay_calls::{DeviceSetup, FeatureSet, Record, vk};
-use pcreplay_formats::{self as formats, DeviceId};
+use pcreplay_formats::{self as formats, DeviceId, Event, limits};
 use std::ffi::CStr;
+use std::mem::transmute;
 use std::sync::Mutex;
 
 type CreateInfo = Valid<vk::DeviceCreateInfo<'static>>;
@@ -31,24 +33,52 @@ pub unsafe fn add_device(
 ) -> Device {
     // SAFETY: the device is alive, and the name is a string.
     let find = |name: &CStr| unsafe { get_device_proc_addr(handle, name.as_ptr()) };
+    let find_pointer = |name: &CStr| find(name).map_or(std::ptr::null(), |function| function as _);
     // SAFETY: the functions are the device's own, and `physical` belongs to the instance.
     let (next, properties, families, memory) = unsafe {
         (
-            ash::Device::load_with(
-                |name| find(name).map_or(std::ptr::null(), |function| function as _),
-                handle,
-            ),
+            ash::Device::load_with(find_pointer, handle),
             instance.next.get_physical_device_properties(physical),
             instance.next.get_physical_device_queue_family_properties(physical),
             instance.next.get_physical_device_memory_properties(physical),
         )
     };
     let (mut facts, destroy_device) = (describe(instance, &properties, info), next.fp_v1_0().destroy_device);
+    let destroy_pipeline = next.fp_v1_0().destroy_pipeline;
     instance.session.map(|session| session.with(|trace| trace.add_device(&mut facts)));
+    let features = enabled_features(info);
+    let query_if =
+        |feature: &str| properties_function(instance).filter(|_| features.iter().any(|it| it == feature));
+    // SAFETY: `physical` belongs to the instance, and has each extension whose feature is on.
+    let (heaps, buffers): (Option<vk::PhysicalDeviceDescriptorHeapPropertiesEXT>, _) = unsafe {
+        (
+            query_if("descriptorHeap").map(|query| vk::chained_properties(query, physical)),
+            query_if("descriptorBuffer").map(|query| vk::chained_properties(query, physical)),
+        )
+    };
+    // Vulkan promises 256 bytes. A mock driver may leave the limit at 0.
+    let max_push_data_size = heaps.map(|it| it.max_push_data_size.max(256).try_into().unwrap_or(u32::MAX));
+    if let Some((session, max_push_data_size)) = instance.session.zip(max_push_data_size) {
+        session.event(&Event::EnableHeaps { device: facts.id, max_push_data_size });
+    }
+    let has = |feature: &str| features.iter().any(|it| it == feature);
+    let get_identifier =
+        find(c"vkGetShaderModuleCreateInfoIdentifierEXT").filter(|_| has("shaderModuleIdentifier"));
     let full = instance.session.filter(|session| session.is_full).map(|session| {
         let is_mappable =
             |kind: &vk::MemoryType| kind.property_flags.contains(vk::MemoryPropertyFlags::HOST_VISIBLE);
+        // SAFETY: the instance is alive, and the properties are those of its device.
+        let heaps = heaps.map(|heaps| unsafe {
+            let name = HeapProperties::SIZE_FUNCTION.as_ptr();
+            HeapProperties::new(
+                &heaps,
+                physical,
+                (instance.get_instance_proc_addr)(instance.next.handle(), name),
+            )
+        });
         let full = Full {
+            descriptor_buffers: buffers.map(|_| ash::ext::descriptor_buffer::DeviceFn::load(find_pointer)),
+            heap_sizes: heaps.unwrap_or_default().sizes,
             session,
             device: facts.id,
             // SAFETY: `remove_device` destroys the layer's fences before the device is destroyed.
@@ -66,21 +96,42 @@ pub unsafe fn add_device(
         let setup = DeviceSetup {
             minor,
             extensions: info.enabled_extension_names(),
-            features: enabled_features(info),
+            features: features.iter().cloned().chain(unknown_structures(info)).collect(),
         };
         full.record(&Record::CreateDevice(setup));
+        heaps.into_iter().for_each(|heaps| full.fact(&Fact::Heaps(heaps)));
+        let buffers = buffers.map(|buffers| BufferProperties::new(&buffers, has("robustBufferAccess")));
+        buffers.into_iter().for_each(|buffers| full.fact(&Fact::DescriptorBuffers(buffers)));
         Box::new(full)
     });
     Device {
         next: std::array::from_fn(|row| find(hooks::TABLE.get(row)?.name)),
         get_device_proc_addr,
         destroy_device,
+        destroy_pipeline,
+        // SAFETY: the function was found under the name of this type.
+        get_identifier: unsafe {
+            transmute::<vk::PFN_vkVoidFunction, Option<vk::PFN_vkGetShaderModuleCreateInfoIdentifierEXT>>(
+                get_identifier,
+            )
+        },
+        handle,
+        push_data_limit: max_push_data_size.unwrap_or(0).min(limits::BANK_BYTES),
         session: instance.session,
         facts,
         queue_families: families.iter().map(|family| family.queue_flags).collect(),
         full,
         objects: Default::default(),
     }
+}
+
+/// The instance's function for a device's chained properties, under the name that its version has.
+fn properties_function(instance: &Instance) -> Option<vk::PFN_vkGetPhysicalDeviceProperties2> {
+    let has_core_name = instance.api_version >= vk::API_VERSION_1_1;
+    let name =
+        if has_core_name { c"vkGetPhysicalDeviceProperties2" } else { c"vkGetPhysicalDeviceProperties2KHR" };
+    // SAFETY: the instance is alive, and both names have this type.
+    unsafe { transmute((instance.get_instance_proc_addr)(instance.next.handle(), name.as_ptr())) }
 }
 
 fn describe(
@@ -103,6 +154,11 @@ fn describe(
         swapchain: info.enabled_extension_names().iter().any(|name| name == "VK_KHR_swapchain"),
         inheritance: inheritance.is_some_and(|features| features.command_buffer_inheritance != 0),
     }
+}
+
+/// Structures that are newer than the layer may turn on features, which replay can then only name.
+fn unknown_structures(info: &CreateInfo) -> impl Iterator<Item = String> {
+    info.chain().filter(|link| !vk::is_known(link.tag)).map(|link| vk::structure_name(link.tag))
 }
 
 fn enabled_features(info: &CreateInfo) -> Vec<String> {

@@ -8,7 +8,7 @@ use crate::trace::{Caller, Session, SiteFinder, Trace};
 use pcreplay_calls::Function;
 use pcreplay_calls::vk::{self, Handle};
 use pcreplay_formats::{
-    self as formats, CodeId, Event, LayoutId, Object, ObjectKind, Pipeline, Range, SiteId,
+    self as formats, CodeId, Event, LayoutId, Mapping, Object, ObjectKind, Pipeline, Range, SiteId,
 };
 use std::collections::{HashMap, HashSet};
 use std::io;
@@ -25,9 +25,15 @@ pub struct Device {
     pub next: [Option<Function>; MOST_HOOKS],
     pub get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr,
     pub destroy_device: vk::PFN_vkDestroyDevice,
+    pub destroy_pipeline: vk::PFN_vkDestroyPipeline,
+    /// `None` unless the feature of module identifiers is on.
+    pub get_identifier: Option<vk::PFN_vkGetShaderModuleCreateInfoIdentifierEXT>,
+    pub handle: vk::Device,
     /// `None` when capture is off.
     pub session: Option<&'static Session>,
     pub facts: formats::Device,
+    /// The limit on push data, as far as a trace has room for it. It is 0 unless descriptor heaps are on.
+    pub push_data_limit: u32,
     pub queue_families: Vec<vk::QueueFlags>,
     /// `None` in a light capture.
     pub full: Option<Box<Full>>,
@@ -51,6 +57,8 @@ pub struct Objects {
 pub struct Tables {
     /// The SPIR-V of each shader module, by the module's id.
     pub codes: HashMap<u32, CodeId>,
+    /// The SPIR-V behind each module identifier, or `NONE` where it could be more than one.
+    pub identifiers: HashMap<Vec<u8>, CodeId>,
     pub pools: HashMap<vk::CommandPool, Pool>,
     /// The sizes of the buffers whose address has not been asked for yet, by id.
     pub unaddressed: HashMap<u32, u64>,
@@ -70,9 +78,16 @@ pub struct Queue {
     pub open_labels: Vec<String>,
 }
 
+/// A pipeline that has no id yet.
+pub struct DescribedPipeline {
+    pub pipeline: Pipeline,
+    /// For each of its shaders, if it has descriptor heaps.
+    pub mappings: Option<Vec<Vec<Mapping>>>,
+}
+
 /// Pipelines whose handles the driver will fill in when a deferred operation completes.
 pub struct DeferredPipelines {
-    pub pipelines: Vec<Pipeline>,
+    pub pipelines: Vec<DescribedPipeline>,
     pub handles_address: usize,
 }
 
@@ -107,18 +122,18 @@ impl Device {
         lock(&self.objects.tables)
     }
 
-    /// Gives `handle` a new id, and records the event that `describe` makes of it. The id is 0 if recording has stopped.
-    pub fn create(
+    /// Gives `handle` a new id, and records the events that `describe` makes of it. The id is 0 if recording has stopped.
+    pub fn create<E: IntoIterator<Item = Event>>(
         &self,
         kind: ObjectKind,
         handle: impl Handle,
-        describe: impl FnOnce(u32) -> Option<Event>,
+        describe: impl FnOnce(u32) -> E,
     ) -> u32 {
         let has_site = matches!(kind, ObjectKind::Layout | ObjectKind::Pipeline | ObjectKind::ShaderObject);
         let site = if has_site { SiteFinder::new(self.session).site(Caller::Other) } else { SiteId::NONE };
         let id = self.trace(|trace| {
             let id = trace.new_id(kind);
-            describe(id).map_or(Ok(()), |event| trace.writer.event_from(site, &event)).map(|()| id)
+            describe(id).into_iter().try_for_each(|event| trace.writer.event_from(site, &event)).map(|()| id)
         });
         if let (Some(id), handle @ 1..) = (id, handle.as_raw()) {
             self.objects.ids[kind as usize].insert(handle, |slot| slot.store(id, Ordering::Relaxed));

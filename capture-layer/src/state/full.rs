@@ -4,6 +4,7 @@ use super::call_ids::CallIds;
 use super::memory::{Access, Memories};
 use crate::guard::{lock, say};
 use crate::trace::Session;
+use pcreplay_calls::facts::{DescriptorSizes, Fact};
 use pcreplay_calls::{Function, Record, vk};
 use pcreplay_formats::{DeviceId, Event};
 use std::collections::{HashMap, HashSet};
@@ -16,6 +17,10 @@ pub struct Full {
     pub device: DeviceId,
     /// The device with the next layer's functions, for calls that the layer makes itself.
     pub next: ash::Device,
+    /// The same for descriptor buffers, if their feature is on.
+    pub descriptor_buffers: Option<ash::ext::descriptor_buffer::DeviceFn>,
+    /// The bytes that the driver writes for each type of descriptor in a heap.
+    pub heap_sizes: DescriptorSizes,
     /// Bit `n` tells whether memory type `n` can be mapped.
     pub mappable_types: u32,
     pub ids: CallIds,
@@ -85,6 +90,10 @@ impl Full {
 
     pub fn record(&self, record: &Record<'_>) {
         self.session.with(|trace| trace.record(self.device, record));
+    }
+
+    pub fn fact(&self, fact: &Fact) {
+        self.session.with(|trace| trace.fact(self.device, fact));
     }
 
     /// Reports a structure that had to be left out of a call.

@@ -10,6 +10,7 @@ pub use session::Session;
 pub use sites::{Caller, SiteFinder};
 
 use file::TraceFile;
+use pcreplay_calls::facts::Fact;
 use pcreplay_calls::{Batch, ChunkWriter, Record, Submit};
 use pcreplay_formats::{
     CodeId, Device, DeviceId, Event, Frames, Object, ObjectKind, Recording, SiteId, Submission, Writer,
@@ -88,6 +89,10 @@ impl Trace {
     /// Adds a record to a full trace.
     pub fn record(&mut self, device: DeviceId, record: &Record<'_>) -> io::Result<()> {
         self.records.add(&mut self.writer, device, record)
+    }
+
+    pub fn fact(&mut self, device: DeviceId, fact: &Fact) -> io::Result<()> {
+        self.records.add_fact(&mut self.writer, device, fact)
     }
 
     pub fn add_device(&mut self, device: &mut Device) -> io::Result<()> {

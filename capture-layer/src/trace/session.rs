@@ -16,6 +16,7 @@ static CURRENT: AtomicPtr<Session> = AtomicPtr::new(null_mut());
 
 pub struct Session {
     pub is_full: bool,
+    pub allows_identifiers: bool,
     /// `None` if the user has turned sites off.
     pub(super) sites: Option<KnownSites>,
     active: AtomicBool,
@@ -53,6 +54,7 @@ impl Session {
         linux::prepare_fingerprints();
         Self {
             is_full: settings.full,
+            allows_identifiers: settings.allows_identifiers,
             sites: (settings.sites && stack::IS_SUPPORTED).then(KnownSites::default),
             active: AtomicBool::new(true),
             trace: Mutex::new(Trace::new(settings)),

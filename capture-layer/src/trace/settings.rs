@@ -12,6 +12,8 @@ pub struct Settings {
     pub frames: Frames,
     pub full: bool,
     pub sites: bool,
+    /// Whether a pipeline may be made by a module identifier whose code the layer has not seen.
+    pub allows_identifiers: bool,
     /// The folder in which `pcreplay capture` learns what its run's processes did.
     pub run: Option<PathBuf>,
 }
@@ -37,6 +39,8 @@ impl Settings {
             frames: setting("PCREPLAY_FRAMES", "frames").map_or(Frames::ALL, frames),
             full: setting("PCREPLAY_FULL", "full").is_some_and(|value| switch("PCREPLAY_FULL", value)),
             sites: setting("PCREPLAY_SITES", "sites").is_none_or(|value| switch("PCREPLAY_SITES", value)),
+            allows_identifiers: setting("PCREPLAY_ALLOW_IDENTIFIERS", "allow_identifiers")
+                .is_some_and(|value| switch("PCREPLAY_ALLOW_IDENTIFIERS", value)),
             run: env::var_os("PCREPLAY_RUN").map(PathBuf::from).filter(|run| run.is_absolute()),
         })
     }

@@ -62,6 +62,12 @@ impl Valid<commands::CreatePipelineLayout> {
 impl Done<commands::CreatePipelineLayout> {
     pub fn pipeline_layout(&self) -> &vk::PipelineLayout { unsafe { required(self.output(self.p_pipeline_layout.cast(), 1)) } }
 }
+impl Valid<commands::CreateDescriptorSetLayout> {
+    pub fn create_info(&self) -> &Valid<vk::DescriptorSetLayoutCreateInfo<'static>> { unsafe { required(slice(self.p_create_info.cast(), 1)) } }
+}
+impl Done<commands::CreateDescriptorSetLayout> {
+    pub fn set_layout(&self) -> &vk::DescriptorSetLayout { unsafe { required(self.output(self.p_set_layout.cast(), 1)) } }
+}
 impl Valid<commands::AllocateDescriptorSets> {
     pub fn allocate_info(&self) -> &Valid<vk::DescriptorSetAllocateInfo<'static>> { unsafe { required(slice(self.p_allocate_info.cast(), 1)) } }
 }
@@ -259,6 +265,9 @@ impl Valid<commands::CmdBeginVideoCodingKHR> {
 impl Valid<commands::CmdEndVideoCodingKHR> {
     pub fn end_coding_info(&self) -> &Valid<vk::VideoEndCodingInfoKHR<'static>> { unsafe { required(slice(self.p_end_coding_info.cast(), 1)) } }
 }
+impl Valid<commands::CmdBindDescriptorBuffersEXT> {
+    pub fn binding_infos(&self) -> &[Valid<vk::DescriptorBufferBindingInfoEXT<'static>>] { unsafe { slice(self.p_binding_infos.cast(), self.buffer_count) } }
+}
 impl Valid<commands::CmdSetDescriptorBufferOffsetsEXT> {
     pub fn buffer_indices(&self) -> &[u32] { unsafe { slice(self.p_buffer_indices.cast(), self.set_count) } }
     pub fn offsets(&self) -> &[u64] { unsafe { slice(self.p_offsets.cast(), self.set_count) } }
@@ -268,6 +277,15 @@ impl Valid<commands::CmdBeginRendering> {
 }
 impl Valid<commands::CmdEndRendering2KHR> {
     pub fn rendering_end_info(&self) -> Option<&Valid<vk::RenderingEndInfoKHR>> { unsafe { slice(self.p_rendering_end_info.cast(), 1).first() } }
+}
+impl Done<commands::GetShaderModuleIdentifierEXT> {
+    pub fn identifier(&self) -> &Valid<vk::ShaderModuleIdentifierEXT<'static>> { unsafe { required(self.output(self.p_identifier.cast(), 1)) } }
+}
+impl Valid<commands::GetShaderModuleCreateInfoIdentifierEXT> {
+    pub fn create_info(&self) -> &Valid<vk::ShaderModuleCreateInfo<'static>> { unsafe { required(slice(self.p_create_info.cast(), 1)) } }
+}
+impl Done<commands::GetShaderModuleCreateInfoIdentifierEXT> {
+    pub fn identifier(&self) -> &Valid<vk::ShaderModuleIdentifierEXT<'static>> { unsafe { required(self.output(self.p_identifier.cast(), 1)) } }
 }
 impl Valid<commands::MapMemory2KHR> {
     pub fn memory_map_info(&self) -> &Valid<vk::MemoryMapInfoKHR<'static>> { unsafe { required(slice(self.p_memory_map_info.cast(), 1)) } }
@@ -315,6 +333,20 @@ impl Valid<commands::CmdBindDescriptorBufferEmbeddedSamplers2EXT> {
 impl Valid<commands::CmdDispatchTileQCOM> {
     pub fn dispatch_tile_info(&self) -> &Valid<vk::DispatchTileInfoQCOM> { unsafe { required(slice(self.p_dispatch_tile_info.cast(), 1)) } }
 }
+impl Valid<commands::WriteSamplerDescriptorsEXT> {
+    pub fn samplers(&self) -> &[Valid<vk::SamplerCreateInfo<'static>>] { unsafe { slice(self.p_samplers.cast(), self.sampler_count) } }
+    pub fn descriptors(&self) -> &[Valid<vk::HostAddressRangeEXT>] { unsafe { slice(self.p_descriptors.cast(), self.sampler_count) } }
+}
+impl Valid<commands::WriteResourceDescriptorsEXT> {
+    pub fn resources(&self) -> &[Valid<vk::ResourceDescriptorInfoEXT>] { unsafe { slice(self.p_resources.cast(), self.resource_count) } }
+    pub fn descriptors(&self) -> &[Valid<vk::HostAddressRangeEXT>] { unsafe { slice(self.p_descriptors.cast(), self.resource_count) } }
+}
+impl Valid<commands::CmdBindSamplerHeapEXT> {
+    pub fn bind_info(&self) -> &Valid<vk::BindHeapInfoEXT> { unsafe { required(slice(self.p_bind_info.cast(), 1)) } }
+}
+impl Valid<commands::CmdBindResourceHeapEXT> {
+    pub fn bind_info(&self) -> &Valid<vk::BindHeapInfoEXT> { unsafe { required(slice(self.p_bind_info.cast(), 1)) } }
+}
 impl Valid<commands::CmdPushDataEXT> {
     pub fn push_data_info(&self) -> &Valid<vk::PushDataInfoEXT> { unsafe { required(slice(self.p_push_data_info.cast(), 1)) } }
 }
@@ -348,6 +380,15 @@ impl Valid<vk::PushDataInfoEXT> {
 impl Valid<vk::HostAddressRangeConstEXT> {
     pub fn address(&self) -> &[u8] { unsafe { slice(self.address.cast(), self.size) } }
 }
+impl Valid<vk::ResourceDescriptorInfoEXT> {
+    pub fn image(&self) -> Option<&Valid<vk::ImageDescriptorInfoEXT>> { unsafe { if matches!(self.ty.as_raw(), 2 | 3 | 10 | 1000440001 | 1000440000) { slice(self.data.p_image.cast(), 1).first() } else { None } } }
+    pub fn texel_buffer(&self) -> Option<&Valid<vk::TexelBufferDescriptorInfoEXT>> { unsafe { if matches!(self.ty.as_raw(), 4 | 5) { slice(self.data.p_texel_buffer.cast(), 1).first() } else { None } } }
+    pub fn address_range(&self) -> Option<&vk::DeviceAddressRangeKHR> { unsafe { if matches!(self.ty.as_raw(), 1000150000 | 6 | 7) { slice(self.data.p_address_range.cast(), 1).first() } else { None } } }
+    pub fn tensor_arm(&self) -> Option<&Valid<vk::TensorViewCreateInfoARM>> { unsafe { if matches!(self.ty.as_raw(), 1000460000) { slice(self.data.p_tensor_arm.cast(), 1).first() } else { None } } }
+}
+impl Valid<vk::ImageDescriptorInfoEXT> {
+    pub fn view(&self) -> &Valid<vk::ImageViewCreateInfo<'static>> { unsafe { required(slice(self.p_view.cast(), 1)) } }
+}
 impl Valid<vk::SetDescriptorBufferOffsetsInfoEXT<'static>> {
     pub fn buffer_indices(&self) -> &[u32] { unsafe { slice(self.p_buffer_indices.cast(), self.set_count) } }
     pub fn offsets(&self) -> &[u64] { unsafe { slice(self.p_offsets.cast(), self.set_count) } }
@@ -380,6 +421,9 @@ impl Valid<vk::ShaderCreateInfoEXT<'static>> {
 impl Valid<vk::SpecializationInfo<'static>> {
     pub fn map_entries(&self) -> &[vk::SpecializationMapEntry] { unsafe { slice(self.p_map_entries.cast(), self.map_entry_count) } }
     pub fn data(&self) -> &[u8] { unsafe { slice(self.p_data.cast(), self.data_size) } }
+}
+impl Valid<vk::ShaderModuleCreateInfo<'static>> {
+    pub fn code(&self) -> &[u8] { unsafe { slice(self.p_code.cast(), self.code_size) } }
 }
 impl Valid<vk::RenderingInfo<'static>> {
     pub fn color_attachments(&self) -> &[Valid<vk::RenderingAttachmentInfo<'static>>] { unsafe { slice(self.p_color_attachments.cast(), self.color_attachment_count) } }
@@ -514,6 +558,12 @@ impl Valid<vk::SubpassDescription<'static>> {
 impl Valid<vk::DescriptorSetAllocateInfo<'static>> {
     pub fn set_layouts(&self) -> &[vk::DescriptorSetLayout] { unsafe { slice(self.p_set_layouts.cast(), self.descriptor_set_count) } }
 }
+impl Valid<vk::DescriptorSetLayoutCreateInfo<'static>> {
+    pub fn bindings(&self) -> &[Valid<vk::DescriptorSetLayoutBinding<'static>>] { unsafe { slice(self.p_bindings.cast(), self.binding_count) } }
+}
+impl Valid<vk::DescriptorSetLayoutBinding<'static>> {
+    pub unsafe fn immutable_samplers(&self) -> &[vk::Sampler] { unsafe { slice(self.p_immutable_samplers.cast(), self.descriptor_count) } }
+}
 impl Valid<vk::PipelineLayoutCreateInfo<'static>> {
     pub fn set_layouts(&self) -> &[vk::DescriptorSetLayout] { unsafe { slice(self.p_set_layouts.cast(), self.set_layout_count) } }
     pub fn push_constant_ranges(&self) -> &[vk::PushConstantRange] { unsafe { slice(self.p_push_constant_ranges.cast(), self.push_constant_range_count) } }
@@ -544,9 +594,6 @@ impl Valid<vk::PipelineVertexInputStateCreateInfo<'static>> {
     pub fn vertex_binding_descriptions(&self) -> &[vk::VertexInputBindingDescription] { unsafe { slice(self.p_vertex_binding_descriptions.cast(), self.vertex_binding_description_count) } }
     pub fn vertex_attribute_descriptions(&self) -> &[vk::VertexInputAttributeDescription] { unsafe { slice(self.p_vertex_attribute_descriptions.cast(), self.vertex_attribute_description_count) } }
 }
-impl Valid<vk::ShaderModuleCreateInfo<'static>> {
-    pub fn code(&self) -> &[u8] { unsafe { slice(self.p_code.cast(), self.code_size) } }
-}
 impl Valid<vk::ImageCreateInfo<'static>> {
     pub unsafe fn queue_family_indices(&self) -> &[u32] { unsafe { slice(self.p_queue_family_indices.cast(), self.queue_family_index_count) } }
 }
@@ -558,6 +605,40 @@ impl Valid<vk::SubmitInfo<'static>> {
     pub fn wait_dst_stage_mask(&self) -> &[vk::PipelineStageFlags] { unsafe { slice(self.p_wait_dst_stage_mask.cast(), self.wait_semaphore_count) } }
     pub fn command_buffers(&self) -> &[vk::CommandBuffer] { unsafe { slice(self.p_command_buffers.cast(), self.command_buffer_count) } }
     pub fn signal_semaphores(&self) -> &[vk::Semaphore] { unsafe { slice(self.p_signal_semaphores.cast(), self.signal_semaphore_count) } }
+}
+impl Valid<vk::PipelineShaderStageModuleIdentifierCreateInfoEXT<'static>> {
+    pub fn identifier(&self) -> &[u8] { unsafe { slice(self.p_identifier.cast(), self.identifier_size) } }
+}
+impl Valid<vk::ShaderDescriptorSetAndBindingMappingInfoEXT> {
+    pub fn mappings(&self) -> &[Valid<vk::DescriptorSetAndBindingMappingEXT>] { unsafe { slice(self.p_mappings.cast(), self.mapping_count) } }
+}
+impl Valid<vk::DescriptorSetAndBindingMappingEXT> {
+    pub fn constant_offset(&self) -> Option<&Valid<vk::DescriptorMappingSourceConstantOffsetEXT>> { unsafe { if matches!(self.source.as_raw(), 0) { slice((&raw const self.source_data.constant_offset).cast(), 1).first() } else { None } } }
+    pub fn push_index(&self) -> Option<&Valid<vk::DescriptorMappingSourcePushIndexEXT>> { unsafe { if matches!(self.source.as_raw(), 1) { slice((&raw const self.source_data.push_index).cast(), 1).first() } else { None } } }
+    pub fn indirect_index(&self) -> Option<&Valid<vk::DescriptorMappingSourceIndirectIndexEXT>> { unsafe { if matches!(self.source.as_raw(), 2) { slice((&raw const self.source_data.indirect_index).cast(), 1).first() } else { None } } }
+    pub fn indirect_index_array(&self) -> Option<&Valid<vk::DescriptorMappingSourceIndirectIndexArrayEXT>> { unsafe { if matches!(self.source.as_raw(), 3) { slice((&raw const self.source_data.indirect_index_array).cast(), 1).first() } else { None } } }
+    pub fn heap_data(&self) -> Option<&vk::DescriptorMappingSourceHeapDataEXT> { unsafe { if matches!(self.source.as_raw(), 4) { slice((&raw const self.source_data.heap_data).cast(), 1).first() } else { None } } }
+    pub fn push_data_offset(&self) -> Option<&u32> { unsafe { if matches!(self.source.as_raw(), 5) { slice((&raw const self.source_data.push_data_offset).cast(), 1).first() } else { None } } }
+    pub fn push_address_offset(&self) -> Option<&u32> { unsafe { if matches!(self.source.as_raw(), 6) { slice((&raw const self.source_data.push_address_offset).cast(), 1).first() } else { None } } }
+    pub fn indirect_address(&self) -> Option<&vk::DescriptorMappingSourceIndirectAddressEXT> { unsafe { if matches!(self.source.as_raw(), 7) { slice((&raw const self.source_data.indirect_address).cast(), 1).first() } else { None } } }
+    pub fn shader_record_index(&self) -> Option<&Valid<vk::DescriptorMappingSourceShaderRecordIndexEXT>> { unsafe { if matches!(self.source.as_raw(), 8) { slice((&raw const self.source_data.shader_record_index).cast(), 1).first() } else { None } } }
+    pub fn shader_record_data_offset(&self) -> Option<&u32> { unsafe { if matches!(self.source.as_raw(), 9) { slice((&raw const self.source_data.shader_record_data_offset).cast(), 1).first() } else { None } } }
+    pub fn shader_record_address_offset(&self) -> Option<&u32> { unsafe { if matches!(self.source.as_raw(), 10) { slice((&raw const self.source_data.shader_record_address_offset).cast(), 1).first() } else { None } } }
+}
+impl Valid<vk::DescriptorMappingSourceShaderRecordIndexEXT> {
+    pub fn embedded_sampler(&self) -> Option<&Valid<vk::SamplerCreateInfo<'static>>> { unsafe { slice(self.p_embedded_sampler.cast(), 1).first() } }
+}
+impl Valid<vk::DescriptorMappingSourceIndirectIndexArrayEXT> {
+    pub fn embedded_sampler(&self) -> Option<&Valid<vk::SamplerCreateInfo<'static>>> { unsafe { slice(self.p_embedded_sampler.cast(), 1).first() } }
+}
+impl Valid<vk::DescriptorMappingSourceIndirectIndexEXT> {
+    pub fn embedded_sampler(&self) -> Option<&Valid<vk::SamplerCreateInfo<'static>>> { unsafe { slice(self.p_embedded_sampler.cast(), 1).first() } }
+}
+impl Valid<vk::DescriptorMappingSourcePushIndexEXT> {
+    pub fn embedded_sampler(&self) -> Option<&Valid<vk::SamplerCreateInfo<'static>>> { unsafe { slice(self.p_embedded_sampler.cast(), 1).first() } }
+}
+impl Valid<vk::DescriptorMappingSourceConstantOffsetEXT> {
+    pub fn embedded_sampler(&self) -> Option<&Valid<vk::SamplerCreateInfo<'static>>> { unsafe { slice(self.p_embedded_sampler.cast(), 1).first() } }
 }
 impl Valid<vk::TimelineSemaphoreSubmitInfo<'static>> {
     pub fn wait_semaphore_values(&self) -> &[u64] { unsafe { slice(self.p_wait_semaphore_values.cast(), self.wait_semaphore_value_count) } }

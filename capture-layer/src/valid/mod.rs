@@ -8,7 +8,7 @@
 mod generated;
 mod pipelines;
 
-use pcreplay_calls::{Arguments, commands, vk};
+use pcreplay_calls::{Arguments, Returned, commands, vk};
 use pcreplay_formats::limits;
 use std::ffi::{CStr, c_char};
 use std::ops::Deref;
@@ -85,15 +85,15 @@ impl<A: Arguments> Done<A> {
     }
 }
 
-impl<A: Arguments<Returned = vk::Result>> Done<A> {
+impl<A: Arguments> Done<A> {
     /// An output array. It is empty if a layer below refused the call, or if the driver will fill it later.
     ///
     /// # Safety
     /// `items` is one of the call's outputs, and `count` is its length.
-    unsafe fn output<T>(&self, items: *const T, count: u32) -> &[T] {
+    unsafe fn output<T>(&self, items: *const T, count: impl TryInto<usize> + From<u8>) -> &[T] {
         let unwritten = [vk::Result::ERROR_VALIDATION_FAILED_EXT, vk::Result::OPERATION_DEFERRED_KHR];
         // SAFETY: the table reads outputs only after success, or where Vulkan defines those of a failed call.
-        unsafe { slice(items, if unwritten.contains(&self.result) { 0 } else { count }) }
+        unsafe { slice(items, if unwritten.contains(&self.result.code()) { 0.into() } else { count }) }
     }
 }
 

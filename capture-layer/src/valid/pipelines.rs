@@ -3,6 +3,14 @@
 use super::Valid;
 use pcreplay_calls::vk::{self, GraphicsPipelineLibraryFlagsEXT as Subsets};
 
+impl<T: vk::TaggedStructure> Valid<T> {
+    /// The flags of a pipeline's create info, given its own. Those in its chain take their place.
+    pub fn pipeline_flags(&self, own: vk::PipelineCreateFlags) -> vk::PipelineCreateFlags2KHR {
+        let wider = self.find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>();
+        wider.map_or(vk::PipelineCreateFlags2KHR::from_raw(own.as_raw().into()), |wider| wider.flags)
+    }
+}
+
 impl Valid<vk::GraphicsPipelineCreateInfo<'static>> {
     /// The libraries that the pipeline is linked from.
     pub fn libraries(&self) -> &[vk::Pipeline] {
@@ -11,10 +19,7 @@ impl Valid<vk::GraphicsPipelineCreateInfo<'static>> {
 
     /// The subsets of a pipeline's state that this structure gives, as opposed to its libraries.
     pub fn subsets(&self) -> Subsets {
-        let is_library = match self.find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>() {
-            Some(wider) => wider.flags.contains(vk::PipelineCreateFlags2KHR::LIBRARY),
-            None => self.flags.contains(vk::PipelineCreateFlags::LIBRARY_KHR),
-        };
+        let is_library = self.pipeline_flags(self.flags).contains(vk::PipelineCreateFlags2KHR::LIBRARY);
         match self.find::<vk::GraphicsPipelineLibraryCreateInfoEXT<'_>>() {
             Some(info) => info.flags,
             None if is_library || !self.libraries().is_empty() => Subsets::empty(),

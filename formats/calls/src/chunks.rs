@@ -1,6 +1,7 @@
 //! Packs records into a trace's call and resource chunks, and unpacks them.
 
 use crate::Record;
+use crate::facts::Fact;
 use pcreplay_formats::{ChunkKind, DeviceId, Writer};
 use std::io::{self, Write};
 
@@ -8,6 +9,9 @@ use std::io::{self, Write};
 pub const PIECE_BYTES: usize = 256 << 10;
 /// The most bytes that one record may carry.
 pub const RECORD_BYTES: usize = 48 << 20;
+
+/// Stands where a record has the number of its variant, and says that a fact follows.
+const FACT: u32 = 250;
 
 const FORMAT: bincode::config::Configuration = bincode::config::standard();
 
@@ -28,13 +32,31 @@ impl ChunkWriter {
         device: DeviceId,
         record: &Record<'_>,
     ) -> io::Result<()> {
-        let is_resource = matches!(record, Record::Write { .. } | Record::WriteImage(..));
+        self.append(trace, matches!(record, Record::Write { .. } | Record::WriteImage(..)), (device, record))
+    }
+
+    /// Adds a fact.
+    #[doc(hidden)]
+    pub fn add_fact(
+        &mut self,
+        trace: &mut Writer<impl Write>,
+        device: DeviceId,
+        fact: &Fact,
+    ) -> io::Result<()> {
+        self.append(trace, false, (device, FACT, fact))
+    }
+
+    fn append(
+        &mut self,
+        trace: &mut Writer<impl Write>,
+        is_resource: bool,
+        entry: impl serde::Serialize,
+    ) -> io::Result<()> {
         if is_resource != self.holds_resources || self.records.len() >= PIECE_BYTES {
             self.close(trace)?;
         }
         self.holds_resources = is_resource;
-        bincode::serde::encode_into_std_write((device, record), &mut self.records, FORMAT)
-            .map_err(io::Error::other)?;
+        bincode::serde::encode_into_std_write(entry, &mut self.records, FORMAT).map_err(io::Error::other)?;
         Ok(())
     }
 
@@ -62,7 +84,7 @@ impl ChunkWriter {
 }
 
 #[cfg(feature = "decode")]
-pub use reading::ChunkReader;
+pub use reading::{ChunkReader, Entry};
 
 #[cfg(feature = "decode")]
 mod reading {
@@ -70,6 +92,28 @@ mod reading {
     use crate::Malformed;
 
     const UNPACKED_BYTES: usize = RECORD_BYTES + 2 * PIECE_BYTES;
+
+    /// What a chunk is a list of.
+    #[doc(hidden)]
+    pub enum Entry<'a> {
+        Record(Record<'a>),
+        Fact(Fact),
+    }
+
+    fn take<'a, T: serde::Deserialize<'a>>(input: &mut &'a [u8]) -> Result<T, Malformed> {
+        let decoded = bincode::serde::borrow_decode_from_slice(input, FORMAT.with_limit::<UNPACKED_BYTES>());
+        let (value, used) = decoded.map_err(|_| Malformed("a record is malformed"))?;
+        *input = &input[used..];
+        Ok(value)
+    }
+
+    fn take_entry<'a>(input: &mut &'a [u8]) -> Result<(DeviceId, Entry<'a>), Malformed> {
+        let device = take(input)?;
+        if take::<u32>(&mut { *input })? == FACT {
+            return take::<(u32, Fact)>(input).map(|(_, fact)| (device, Entry::Fact(fact)));
+        }
+        take(input).map(|record| (device, Entry::Record(record)))
+    }
 
     /// Unpacks chunks, which it must be given in order.
     #[derive(Default)]
@@ -89,6 +133,19 @@ mod reading {
             &mut self,
             payload: &[u8],
         ) -> Result<impl Iterator<Item = Result<(DeviceId, Record<'_>), Malformed>>, Malformed> {
+            Ok(self.entries(payload)?.filter_map(|entry| match entry {
+                Ok((device, Entry::Record(record))) => Some(Ok((device, record))),
+                Ok((_, Entry::Fact(_))) => None,
+                Err(malformed) => Some(Err(malformed)),
+            }))
+        }
+
+        /// The same, with the facts between them.
+        #[doc(hidden)]
+        pub fn entries(
+            &mut self,
+            payload: &[u8],
+        ) -> Result<impl Iterator<Item = Result<(DeviceId, Entry<'_>), Malformed>>, Malformed> {
             let malformed = Malformed("a chunk is malformed");
             let (sequence, rest) = payload.split_first_chunk().ok_or(malformed)?;
             let (length, packed) = rest.split_first_chunk().ok_or(malformed)?;
@@ -107,13 +164,8 @@ mod reading {
             }
             let mut rest = &self.records[..];
             Ok(std::iter::from_fn(move || {
-                let input = Some(std::mem::take(&mut rest)).filter(|input| !input.is_empty())?;
-                let decoded =
-                    bincode::serde::borrow_decode_from_slice(input, FORMAT.with_limit::<UNPACKED_BYTES>());
-                Some(decoded.map_err(|_| Malformed("a record is malformed")).map(|(record, used)| {
-                    rest = &input[used..];
-                    record
-                }))
+                let mut input = Some(std::mem::take(&mut rest)).filter(|input| !input.is_empty())?;
+                Some(take_entry(&mut input).inspect(|_| rest = input))
             }))
         }
     }

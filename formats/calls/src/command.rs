@@ -23,6 +23,12 @@ pub trait Returned: Copy {
     fn check(self) -> Result<(), vk::Result> {
         Ok(())
     }
+
+    /// Itself, if it is a `VkResult`, and otherwise success.
+    #[doc(hidden)]
+    fn code(self) -> vk::Result {
+        vk::Result::SUCCESS
+    }
 }
 
 impl Returned for () {
@@ -38,6 +44,10 @@ impl Returned for vk::Result {
 
     fn check(self) -> Result<(), vk::Result> {
         if self.as_raw() < 0 { Err(self) } else { Ok(()) }
+    }
+
+    fn code(self) -> vk::Result {
+        self
     }
 }
 

@@ -20,6 +20,8 @@ mod decoder;
 mod deprecated;
 mod descriptors;
 mod encoder;
+#[doc(hidden)]
+pub mod facts;
 #[rustfmt::skip]
 mod generated;
 mod record;
@@ -37,14 +39,15 @@ pub use encoder::{Encoder, Ids};
 pub use generated::commands;
 pub use record::{Batch, Binding, Bytes, DeviceSetup, Id, ImageWrite, Record, Rows, Submit};
 pub use requirements::{
-    Capability, FeatureSet, Need, Providers, dynamic_state_feature, is_replayed_extension, promoted_to_1_4,
+    Capability, FeatureSet, Need, Providers, core_version, dynamic_state_feature, is_left_off,
+    is_replayed_extension, promoted_to_1_4,
 };
 pub use texels::TexelBlock;
 pub use walk::{Malformed, ValueKind};
 #[cfg(feature = "decode")]
 pub use {
     arena::{Arena, Object},
-    chunks::ChunkReader,
+    chunks::{ChunkReader, Entry},
     decoder::{Decoder, Host},
     generated::commands::stored::Call,
 };

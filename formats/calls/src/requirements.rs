@@ -1,7 +1,8 @@
 //! What a device has to offer for a command, structure, feature or shader.
 
 use crate::generated::tables::{
-    CAPABILITIES, DYNAMIC_STATE_FEATURES, EXTENSIONS, FEATURES, NEEDS, PROMOTED_TO_1_4,
+    CAPABILITIES, CORE_VERSIONS, DYNAMIC_STATE_FEATURES, EXTENSIONS, FEATURES, LEFT_OFF, NEEDS,
+    PROMOTED_TO_1_4,
 };
 use ash::vk;
 
@@ -67,7 +68,20 @@ impl Capability {
     }
 }
 
-/// Whether replay may enable a device extension. The others it stands in for, or can't repeat.
+/// Whether replay leaves a device extension off even where the program had it on, because it has no window and
+/// shares nothing with other processes. An extension that is newer than this crate is not left off.
+#[doc(hidden)]
+pub fn is_left_off(extension: &str) -> bool {
+    LEFT_OFF.contains(&extension)
+}
+
+/// The `x` of the Vulkan 1.x that took an extension in.
+#[doc(hidden)]
+pub fn core_version(extension: &str) -> Option<u32> {
+    CORE_VERSIONS.iter().find(|(name, _)| *name == extension).map(|&(_, minor)| minor)
+}
+
+/// Whether replay can repeat all of a device extension's commands. The others it stands in for, or refuses.
 pub fn is_replayed_extension(name: &str) -> bool {
     EXTENSIONS.contains(&name)
 }

@@ -9,6 +9,37 @@ pub fn structure_name(tag: StructureType) -> String {
     known.map_or_else(|| format!("VK_STRUCTURE_TYPE_{}", tag.as_raw()), |(_, name)| (*name).to_owned())
 }
 
+/// Whether the registry has a structure type.
+pub fn is_known(tag: StructureType) -> bool {
+    crate::generated::tables::STRUCTURE_TYPES.iter().any(|(value, _)| *value == tag.as_raw())
+}
+
+/// A name from a trace, with the registry's name in place of a structure type that its writer knew only by number.
+pub fn current_name(recorded: &str) -> String {
+    let number = recorded.strip_prefix("VK_STRUCTURE_TYPE_").and_then(|number| number.parse().ok());
+    number.map_or_else(|| recorded.to_owned(), |number| structure_name(StructureType::from_raw(number)))
+}
+
+/// One of the structures that extend a device's properties.
+///
+/// # Safety
+/// `query` belongs to the instance of `device`, which knows `T`. After its `sType` and `pNext`, `T` has only numbers.
+pub unsafe fn chained_properties<T: TaggedStructure>(
+    query: PFN_vkGetPhysicalDeviceProperties2,
+    device: PhysicalDevice,
+) -> T {
+    // SAFETY: zeros are numbers and a null `pNext`, and a tagged structure starts with its tag.
+    unsafe {
+        let mut chained: T = std::mem::zeroed();
+        (&raw mut chained).cast::<StructureType>().write(T::STRUCTURE_TYPE);
+        query(
+            device,
+            &mut PhysicalDeviceProperties2 { p_next: (&raw mut chained).cast(), ..Default::default() },
+        );
+        chained
+    }
+}
+
 macro_rules! composite {
     ($keyword:tt $name:ident $(= $tag:literal)? { $($field:ident: $type:ty,)* }) => {
         #[doc = concat!("`Vk", stringify!($name), "`.")]

@@ -29,7 +29,9 @@ impl Letters {
                 // One without ranges can write no byte, and would only use up the alphabet.
                 let catalog = step.catalog();
                 let has_ranges = |&layout: &LayoutId| {
-                    catalog.class(layout).is_some_and(|class| !catalog.ranges(class).is_empty())
+                    catalog
+                        .class(layout)
+                        .is_some_and(|class| class.is_push_data() || !catalog.ranges(class).is_empty())
                 };
                 catalog
                     .layout_of(pipeline)

@@ -3,8 +3,8 @@
 use super::wording::sentence;
 use super::{Row, Timeline};
 use pcreplay_analysis::{
-    Bank, ByteSet, Catalog, Excerpt, Fault, Field, Machine, Problem, Program, Rule, Severity, Site, Span,
-    StageUse, Step, Trace, Verdict, Write,
+    Bank, ByteSet, Catalog, Excerpt, Fault, Field, Machine, Problem, Program, Site, Span, StageUse, Step,
+    Trace, Verdict, Write,
 };
 use pcreplay_formats::{BindPoint, LayoutId, PipelineId, Result, Stage, Stages};
 use std::cell::OnceCell;
@@ -53,7 +53,7 @@ pub struct Byte {
     pub is_changed: bool,
     pub is_read: bool,
     pub stages_differ: bool,
-    pub fault: Option<Rule>,
+    pub fault: Option<Fault>,
 }
 
 pub struct EarlierWrite {
@@ -136,10 +136,6 @@ impl Moment {
         stages.next()?.host_member(member.field.offset, self.machine.bank(), self.catalog())
     }
 
-    pub fn severity_of(&self, rule: Rule) -> Severity {
-        rule.severity(self.machine.device().maintenance4)
-    }
-
     /// What each bound stage reads.
     pub fn uses(&self) -> impl Iterator<Item = &StageUse> {
         self.programs.iter().flat_map(|program| program.stages(self.catalog()))
@@ -149,7 +145,11 @@ impl Moment {
     pub fn bank_sizes(&self) -> (u32, u32) {
         let first = || self.catalog().devices().first().copied();
         let device = self.submit.map(|_| self.machine.device()).or_else(first);
-        device.map_or((256, 256), |device| (device.max_push_constants_size, device.bank_size()))
+        device.map_or((256, 256), |device| {
+            let of_data =
+                self.catalog().push_data_limit(device.id).filter(|_| self.machine.holds_push_data());
+            (of_data.unwrap_or(device.max_push_constants_size), self.catalog().bank_size(device))
+        })
     }
 
     /// The layouts that the bank shows or the bound pipelines have.
@@ -184,7 +184,7 @@ impl Moment {
         let is_read = readers().next().is_some();
         let fault =
             self.faults.iter().find(|fault| fault.span.contains(offset) && fault.stage.is_none_or(in_view));
-        let mut byte = Byte { is_read, fault: fault.map(|fault| fault.rule), ..Byte::default() };
+        let mut byte = Byte { is_read, fault: fault.copied(), ..Byte::default() };
         let Some(stage) = self.stage_shown(view, offset) else { return byte };
 
         let content = |bank: &Bank, stage| Some((bank.writer(stage, offset)?.layout, bank.value(stage, one)));
@@ -199,12 +199,12 @@ impl Moment {
         byte
     }
 
-    /// The worst rule that one of a member's components breaks.
-    pub fn fault_in(&self, member: &Member, component: Span) -> Option<Rule> {
+    /// The first fault of one of a member's components.
+    pub fn fault_in(&self, member: &Member, component: Span) -> Option<&Fault> {
         let is_hit = |fault: &&Fault| {
             fault.span.overlaps(component) && fault.stage.is_none_or(|stage| member.stages.has(stage))
         };
-        self.faults.iter().find(is_hit).map(|fault| fault.rule)
+        self.faults.iter().find(is_hit)
     }
 
     /// The writes to a byte in this command buffer, newest first.

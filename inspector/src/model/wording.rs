@@ -2,7 +2,8 @@
 
 use pcreplay_analysis::{Catalog, DrawStep, Span, Step, What, count_of, printable};
 use pcreplay_formats::{
-    BindPoint, Command, Draw, Event, LayoutId, Object, Pass, PipelineId, PushHeader, ShaderObjectId, Totals,
+    BindPoint, Command, Draw, Event, Heap, LayoutId, Object, Pass, PipelineId, PushHeader, ShaderObjectId,
+    Totals,
 };
 
 #[derive(Clone)]
@@ -43,7 +44,8 @@ pub fn brief(step: &Step<'_>) -> Brief {
     let major = |verb, layout, text| Brief { verb, layout, text, is_minor: false };
     let minor = |verb, text| Brief { verb, layout: None, text, is_minor: true };
     let push = |header: &PushHeader| {
-        major("push", Some(header.layout), format!("{} {}", bytes_of(header), header.stages))
+        let receivers = if header.is_data() { "data".into() } else { header.stages.to_string() };
+        major("push", Some(header.layout), format!("{} {receivers}", bytes_of(header)))
     };
     match step.what {
         What::Command(Command::Push(call)) => push(&call.header),
@@ -69,6 +71,9 @@ pub fn brief(step: &Step<'_>) -> Brief {
         What::Command(Command::BindSets { first, count, .. }) => {
             minor("sets", Span::sized(first, count).to_string())
         }
+        What::Command(Command::BindHeap(Heap::Resource)) => minor("bind", "resource heap".into()),
+        What::Command(Command::BindHeap(Heap::Sampler)) => minor("bind", "sampler heap".into()),
+        What::Command(Command::BindDescriptorBuffers) => minor("bind", "descriptor buffers".into()),
         What::Command(Command::BeginPass(Pass::Multiview)) => major("begin", None, "multiview pass".into()),
         What::Command(Command::BeginPass(_)) => minor("begin", "pass".into()),
         What::Command(Command::NextSubpass) => minor("next", "subpass".into()),
@@ -124,11 +129,20 @@ fn of_event(event: &Event, catalog: &Catalog) -> (&'static str, String) {
         Event::Destroy(object) => ("destroy", catalog.describe(*object)),
         Event::Present { frame, .. } => ("present", format!("frame {frame}")),
         Event::Unreplayable { name } => ("unreplayable", printable(name)),
+        Event::EnableHeaps { max_push_data_size, .. } => {
+            ("enable", format!("descriptor heaps, with {max_push_data_size} bytes of push data"))
+        }
+        Event::MapBindings { object, .. } => {
+            ("map", format!("the bindings of {}", catalog.describe(*object)))
+        }
         _ => ("event", String::new()),
     }
 }
 
 fn with_ranges(catalog: &Catalog, layout: LayoutId) -> String {
+    if layout == LayoutId::PUSH_DATA {
+        return "descriptor heaps".into();
+    }
     let ranges = catalog.class(layout).map(|class| format!(" ({})", catalog.describe_ranges(class)));
     format!("{}{}", catalog.describe(layout), ranges.unwrap_or_default())
 }
@@ -145,6 +159,18 @@ pub fn sentence(step: &Step<'_>) -> String {
         return of_draw(&draw);
     }
     match step.what {
+        What::Command(Command::Push(push)) if push.header.is_data() => {
+            format!(
+                "Pushes bytes {} as push data, for all stages. That ends all push constants.",
+                bytes_of(&push.header)
+            )
+        }
+        What::Command(Command::BindHeap(heap)) => {
+            format!("{} ends all push constants, and leaves push data as it is.", heap.bind_command())
+        }
+        What::Command(Command::BindDescriptorBuffers) => {
+            "Binds descriptor buffers. That ends all push data, and changes no push constant.".into()
+        }
         What::Command(Command::Push(push)) => {
             let (header, layout) = (push.header, with_ranges(catalog, push.header.layout));
             format!("Pushes bytes {} for {} through {layout}.", bytes_of(&header), header.stages)
@@ -195,6 +221,8 @@ fn of_draw(draw: &DrawStep<'_>) -> String {
     };
     let reason = if draw.stages().iter().all(|stage| stage.reads.is_empty()) {
         "Its shaders read no push constants."
+    } else if draw.machine.holds_push_data() {
+        "Each byte that its shaders read is in the push data."
     } else {
         "Each byte that its shaders read was pushed through a compatible layout."
     };

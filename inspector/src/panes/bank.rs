@@ -129,7 +129,7 @@ impl Row<'_> {
 
     fn mark(&self, word: &[(u32, Byte)]) -> Span<'static> {
         match word.iter().find_map(|byte| byte.1.fault) {
-            Some(rule) => Span::styled("!", theme::of_severity(self.moment.severity_of(rule))),
+            Some(fault) => Span::styled("!", theme::of_severity(fault.severity)),
             None if word.iter().any(|byte| byte.1.stages_differ) => Span::styled("≠", DOUBTFUL),
             None if word.iter().any(|byte| byte.1.is_changed) => Span::styled("*", STRONG),
             None => " ".into(),
@@ -178,8 +178,8 @@ impl Row<'_> {
         let any = |test: fn(&Byte) -> bool| bytes.iter().any(|byte| test(&byte.1));
         let write = bytes.iter().find_map(|byte| byte.1.write);
         let mut style = write.map_or(FAINT, |write| theme::of_layout(&self.app.letters, write.layout));
-        if let Some(rule) = bytes.iter().find_map(|byte| byte.1.fault) {
-            style = theme::of_severity(self.moment.severity_of(rule)).reversed();
+        if let Some(fault) = bytes.iter().find_map(|byte| byte.1.fault) {
+            style = theme::of_severity(fault.severity).reversed();
         }
         let attributes = [
             (any(|byte| byte.is_changed), Modifier::BOLD),

@@ -13,7 +13,7 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment) {
     let member = app.selected_member().filter(|member| member.holds(offset));
     let mut facts = Vec::from_iter(member.map(|member| Span::raw(format!("in {}", member.field.path))));
     facts.extend(
-        byte.fault.map(|rule| Span::styled(format!(" {rule}"), theme::of_severity(moment.severity_of(rule)))),
+        byte.fault.map(|fault| Span::styled(format!(" {}", fault.rule), theme::of_severity(fault.severity))),
     );
     canvas.title(format!("Byte {offset} ({offset:#x})").into(), facts);
 

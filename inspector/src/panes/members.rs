@@ -153,9 +153,7 @@ impl Shown<'_> {
         };
         let is_odd = bits.and_then(|bits| scalar.float(bits)).is_some_and(|value| !value.is_finite());
         match self.moment.fault_in(member, span) {
-            Some(rule) => {
-                Span::styled(format!("!{text}"), theme::of_severity(self.moment.severity_of(rule)).reversed())
-            }
+            Some(fault) => Span::styled(format!("!{text}"), theme::of_severity(fault.severity).reversed()),
             None if is_odd => Span::styled(format!("<{text}>"), DOUBTFUL.reversed()),
             None => Span::styled(text, if member.is_read && bits.is_some() { PLAIN } else { FAINT }),
         }

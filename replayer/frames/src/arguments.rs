@@ -1,7 +1,6 @@
 //! Parts of decoded calls that both the survey and the player look at.
 
-use ash::vk;
-use pcreplay_calls::{Arena, Call};
+use pcreplay_calls::{Arena, Call, vk};
 
 /// A call's descriptor writes.
 #[inline]
@@ -26,4 +25,83 @@ pub fn attachments<'a>(
     arena: &'a Arena,
 ) -> impl Iterator<Item = &'a vk::RenderingAttachmentInfo<'static>> + use<'a> {
     attachment_pointers(info).into_iter().flat_map(|pointer| arena.all(pointer))
+}
+
+/// Where the mappings of each of a call's shaders are.
+#[inline]
+pub fn mapping_arrays(call: &Call, arena: &Arena) -> Vec<*const vk::DescriptorSetAndBindingMappingEXT> {
+    let chains: Vec<_> = match call {
+        Call::CreateShadersEXT(it) => arena.all(it.p_create_infos).iter().map(|info| info.p_next).collect(),
+        Call::CreateComputePipelines(it) => {
+            arena.all(it.p_create_infos).iter().map(|info| info.stage.p_next).collect()
+        }
+        Call::CreateGraphicsPipelines(it) => arena
+            .all(it.p_create_infos)
+            .iter()
+            .flat_map(|info| arena.all(info.p_stages))
+            .map(|it| it.p_next)
+            .collect(),
+        _ => return Vec::new(),
+    };
+    let infos = chains
+        .into_iter()
+        .filter_map(|chain| arena.find::<vk::ShaderDescriptorSetAndBindingMappingInfoEXT>(chain));
+    infos.map(|info| info.p_mappings).collect()
+}
+
+/// What one descriptor in a heap or a descriptor buffer is made from.
+#[derive(Clone, Copy)]
+pub enum Described {
+    /// A sampler, or a null descriptor.
+    Nothing,
+    Image(*const vk::ImageViewCreateInfo<'static>),
+    View(vk::ImageView),
+    HeapRange(*const vk::DeviceAddressRangeKHR),
+    HeapTexels(*const vk::TexelBufferDescriptorInfoEXT),
+    Range(*const vk::DescriptorAddressInfoEXT<'static>),
+}
+
+impl Described {
+    pub fn in_heap(info: &vk::ResourceDescriptorInfoEXT, arena: &Arena) -> Self {
+        // SAFETY: every member of the union is a pointer, and the arena finds only what has the type that is asked for.
+        let (image, texels, range) =
+            unsafe { (info.data.p_image, info.data.p_texel_buffer, info.data.p_address_range) };
+        let image = arena.maybe(image).map(|image| Self::Image(image.p_view));
+        let texels = || arena.maybe(texels).map(|_| Self::HeapTexels(texels));
+        image
+            .or_else(texels)
+            .or_else(|| arena.maybe(range).map(|_| Self::HeapRange(range)))
+            .unwrap_or(Self::Nothing)
+    }
+
+    pub fn in_buffer(info: &vk::DescriptorGetInfoEXT<'static>, arena: &Arena) -> Self {
+        // SAFETY: every member of the union has eight bytes, and the arena finds only what has the type that is asked for.
+        let (image, range) = unsafe { (info.data.p_sampled_image, info.data.p_uniform_buffer) };
+        let view = arena.maybe(image).map(|image| Self::View(image.image_view));
+        view.or_else(|| arena.maybe(range).map(|_| Self::Range(range))).unwrap_or(Self::Nothing)
+    }
+
+    /// Those of a call that has the driver write descriptors to the program's memory.
+    #[inline]
+    pub fn all(call: &Call, arena: &Arena) -> Vec<Self> {
+        match call {
+            Call::WriteResourceDescriptorsEXT(it) => {
+                arena.all(it.p_resources).iter().map(|info| Self::in_heap(info, arena)).collect()
+            }
+            Call::GetDescriptorEXT(it) => {
+                arena.all(it.p_descriptor_info).iter().map(|info| Self::in_buffer(info, arena)).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// The flags of a pipeline's create info, given its own and its chain.
+pub fn pipeline_flags(
+    own: vk::PipelineCreateFlags,
+    chain: *const std::ffi::c_void,
+    arena: &Arena,
+) -> vk::PipelineCreateFlags2KHR {
+    let wider = arena.find::<vk::PipelineCreateFlags2CreateInfoKHR<'static>>(chain);
+    wider.map_or(vk::PipelineCreateFlags2KHR::from_raw(own.as_raw().into()), |wider| wider.flags)
 }

@@ -73,8 +73,12 @@ pub enum Error {
 }
 
 /// The names may come from a trace, so they are escaped.
-fn list(names: &[String]) -> String {
-    names.iter().map(|name| name.escape_default().to_string()).collect::<Vec<_>>().join(", ")
+pub(crate) fn list(names: &[String]) -> String {
+    names
+        .iter()
+        .map(|name| pcreplay_calls::vk::current_name(name).escape_default().to_string())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 impl From<Malformed> for Error {

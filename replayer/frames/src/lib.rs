@@ -51,7 +51,7 @@ pub struct Replay<'a> {
     pub gpu: &'a Gpu,
     /// How long one submit may take before it counts as a hang.
     pub patience: Duration,
-    /// Hears, before anything runs, why the pictures may not be the program's.
+    /// Hears why the pictures may not be the program's.
     pub caution: &'a dyn Fn(&str),
 }
 
@@ -109,10 +109,7 @@ impl Replay<'_> {
         let mut plans = HashMap::default();
         for (id, usage) in survey.devices.into_iter().filter(|device| device.1.submits) {
             let plan = Plan::new(self.vulkan, self.gpu, usage)?;
-            if !plan.exceeded_limits.is_empty() {
-                let (device, limits) = (&self.gpu.name, plan.exceeded_limits.join(" and "));
-                (self.caution)(&format!("the frames go past {device}'s {limits}, so they may look wrong"));
-            }
+            plan.cautions.iter().for_each(|text| (self.caution)(text));
             plans.insert(id, plan);
         }
         Ok(Prepared { replay: self, goal, plans, damage: survey.damage })

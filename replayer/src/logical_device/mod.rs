@@ -6,7 +6,9 @@ pub use abilities::{Abilities, Request};
 
 use crate::{Gpu, Vulkan};
 use ash::prelude::VkResult;
-use ash::vk;
+use pcreplay_calls::Functions;
+use pcreplay_calls::commands::CmdPushDataEXT;
+use pcreplay_calls::vk::{self, Handle, TaggedStructure};
 use std::cell::{Cell, RefCell};
 use std::ffi::CString;
 
@@ -16,6 +18,8 @@ type Cleanup = Box<dyn FnOnce(&ash::Device)>;
 pub struct LogicalDevice {
     /// Its handle and functions.
     pub raw: ash::Device,
+    /// Its functions for the commands that a trace may hold.
+    pub functions: Functions,
     /// Its queue.
     pub queue: vk::Queue,
     /// Work that never ended may still use anything, so nothing of such a device is destroyed.
@@ -77,7 +81,16 @@ impl LogicalDevice {
         unsafe {
             let raw = vulkan.instance().create_device(gpu.handle, &info, None)?;
             let queue = raw.get_device_queue(family, 0);
-            Ok(Self { raw, queue, is_hung: Cell::new(false), family, cleanups: RefCell::default() })
+            let functions =
+                Functions::load(|name| vulkan.instance().get_device_proc_addr(raw.handle(), name.as_ptr()));
+            Ok(Self {
+                raw,
+                functions,
+                queue,
+                is_hung: Cell::new(false),
+                family,
+                cleanups: RefCell::default(),
+            })
         }
     }
 
@@ -123,6 +136,23 @@ impl LogicalDevice {
             unsafe { self.raw.create_fence(&vk::FenceCreateInfo::default(), None) }?,
             ash::Device::destroy_fence,
         ))
+    }
+
+    /// Calls `vkCmdPushDataEXT`.
+    ///
+    /// # Safety
+    /// `commands` is recording, and the bytes are whole words within the device's limit.
+    pub unsafe fn cmd_push_data(&self, commands: vk::CommandBuffer, offset: u32, bytes: &[u8]) {
+        let info = vk::PushDataInfoEXT {
+            s_type: vk::PushDataInfoEXT::STRUCTURE_TYPE,
+            p_next: std::ptr::null(),
+            offset,
+            data: vk::HostAddressRangeConstEXT { address: bytes.as_ptr().cast(), size: bytes.len() },
+        };
+        // SAFETY: the structure and its bytes outlive the call.
+        unsafe {
+            self.functions.call(commands.as_raw() as usize, &CmdPushDataEXT { p_push_data_info: &info })
+        }
     }
 
     /// Orders all earlier commands before all later ones and the host's reads, and changes layouts in between.

@@ -5,7 +5,7 @@ use rspirv::binary::Assemble;
 use rspirv::dr::{Builder, InsertPoint, Instruction, Operand};
 use rspirv::spirv::{
     AddressingModel, BuiltIn, Capability, Decoration, ExecutionMode, ExecutionModel, FunctionControl,
-    MemoryModel, Op, StorageClass, Word,
+    MemoryAccess, MemoryModel, Op, StorageClass, Word,
 };
 use std::collections::HashMap;
 
@@ -199,6 +199,22 @@ impl Shader {
             self.spirv.decorate(slot.id, place, [Operand::LiteralBit32(0)]);
         }
         (0..).zip(values).for_each(|(index, &value)| self.store(slot, self.uint, &[index], value));
+    }
+
+    /// Stores `values` from a buffer's address on.
+    pub fn report_at(&mut self, values: &[Word], address: u64) {
+        self.spirv.capability(Capability::PhysicalStorageBufferAddresses);
+        self.spirv.extension("SPV_KHR_physical_storage_buffer");
+        self.spirv.memory_model(AddressingModel::PhysicalStorageBuffer64, MemoryModel::GLSL450);
+        let pointer_type = self.spirv.type_pointer(None, StorageClass::PhysicalStorageBuffer, self.uint);
+        for (address, &value) in (address..).step_by(4).zip(values) {
+            let halves = [address as u32, (address >> 32) as u32].map(|half| self.uint(half));
+            let address = self.vector(self.uint, &halves);
+            let pointer = self.value(Op::Bitcast, pointer_type, &[address]);
+            let stored =
+                self.spirv.store(pointer, value, Some(MemoryAccess::ALIGNED), [Operand::LiteralBit32(4)]);
+            stored.expect(IN_A_BLOCK);
+        }
     }
 
     /// Ends the shader with the instruction `last`.

@@ -16,6 +16,8 @@ pub struct Wishes {
 
 /// Each extension that scenes use and that has features, and the tag of its feature structure.
 const FEATURE_TAGS: &[(&CStr, i32)] = &[
+    (c"VK_EXT_descriptor_buffer", 1_000_316_002),
+    (c"VK_EXT_descriptor_heap", 1_000_135_009),
     (c"VK_EXT_device_generated_commands", 1_000_572_000),
     (c"VK_EXT_graphics_pipeline_library", 1_000_320_000),
     (c"VK_EXT_host_image_copy", 1_000_270_000),

@@ -44,10 +44,11 @@ fn methods<'a>(
             let selection = choice.node.attribute("selection")?.split(',');
             let values: Vec<_> = selection.map(|name| registry.enumerants[name].value.to_string()).collect();
             let is_chosen = format!("matches!(self.{}.as_raw(), {})", field(selector), values.join(" | "));
-            let body = format!(
-                "if {is_chosen} {{ slice({place}.{}.cast(), 1).first() }} else {{ None }}",
-                field(choice.name)
-            );
+            let pointer = match choice.pointers {
+                0 => format!("(&raw const {place}.{})", field(choice.name)),
+                _ => format!("{place}.{}", field(choice.name)),
+            };
+            let body = format!("if {is_chosen} {{ slice({pointer}.cast(), 1).first() }} else {{ None }}");
             Some(method(choice, "", &format!("Option<&{}>", item_type(registry, choice, reached)), &body))
         };
         return registry.members(registry.types[member.ty]).iter().map(method).collect();

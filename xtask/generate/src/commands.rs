@@ -26,7 +26,7 @@ pub struct Stored {
     opcode: usize,
     need: usize,
     walk: String,
-    pub creates_objects: bool,
+    pub is_after_call: bool,
 }
 
 /// A command keeps its opcode for good, so new ones are added at the end of `opcodes`.
@@ -40,16 +40,17 @@ pub fn choose<'a>(
         let parameters = registry.members(registry.commands[name]);
         let is_same = |other| registry.original(other) == name;
         let line = lines.iter().find(|line| is_same(line.command));
+        let has_output = lists(exceptions::STORED_AFTER_CALL, name);
         let is_wanted = matches!(parameters[0].ty, "VkDevice" | "VkCommandBuffer")
             && parameters[1..].iter().all(|it| walks.can_store(it))
-            && !lists(exceptions::HARMLESS, name)
+            && (has_output || !lists(exceptions::HARMLESS, name))
             && !lists(exceptions::NOT_ENCODED, name);
         let need = if is_wanted { walks.need(name) } else { None };
         let stored = need.and_then(|need| {
             let walk = walks.body(name, &parameters[1..])?;
             let opcode = opcodes.iter().position(|&known| is_same(known)).unwrap_or(opcodes.len());
             opcodes.extend((opcode == opcodes.len()).then_some(name));
-            Some(Stored { opcode, need, creates_objects: walk.contains("w.created"), walk })
+            Some(Stored { opcode, need, is_after_call: has_output || walk.contains("w.created"), walk })
         });
         if let Some(spelling) =
             stored.as_ref().map(|stored| opcodes[stored.opcode]).or(line.map(|line| line.command))
@@ -91,10 +92,10 @@ pub fn generate<'a>(registry: &Registry<'a>, commands: &[Command<'a>]) -> String
             draw.unwrap_or_default()
         );
         names += &format!("    &[c\"{}\"],\n", command.names.join("\", c\""));
-        let Some(Stored { opcode, need, walk, creates_objects }) = &command.stored else { continue };
+        let Some(Stored { opcode, need, walk, is_after_call }) = &command.stored else { continue };
         let when = match parameters[0].ty {
             "VkCommandBuffer" => "InRecording",
-            _ if *creates_objects => "AfterCall",
+            _ if *is_after_call => "AfterCall",
             _ => "BeforeCall",
         };
         text += &format!("structure!({rust_name}, |s, w| {{\n{walk}}});\n");

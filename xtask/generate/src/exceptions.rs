@@ -18,7 +18,7 @@ pub const EXTENSIONS: &str = "
     VK_EXT_extended_dynamic_state3 VK_EXT_vertex_input_dynamic_state VK_EXT_multi_draw VK_EXT_color_write_enable
     VK_EXT_shader_object VK_EXT_mesh_shader VK_EXT_sample_locations VK_EXT_depth_bias_control
     VK_EXT_discard_rectangles VK_EXT_attachment_feedback_loop_dynamic_state VK_KHR_fragment_shading_rate
-    VK_EXT_depth_clamp_control";
+    VK_EXT_depth_clamp_control VK_KHR_maintenance10 VK_EXT_descriptor_heap VK_EXT_descriptor_buffer";
 
 /// Extensions that replay stands in for, or that can't change a picture. Their structures are left out.
 pub const ABSORBED: &str = "
@@ -37,8 +37,7 @@ pub const REFUSED: &str = "
     VK_EXT_subpass_merge_feedback VK_EXT_ray_* VK_KHR_opacity_micromap VK_ARM_pipeline_opacity_micromap
     VK_ARM_data_graph* VK_ARM_tensor* VK_QCOM_data_graph* VK_VALVE_fragment_density_map* VK_VALVE_video_*
     VK_KHR_pipeline_binary VK_KHR_pipeline_library_group_handles VK_KHR_extended_flags VK_NV_push_constant_bank
-    VK_NV_command_buffer_inheritance VK_EXT_zero_initialize_device_memory VK_EXT_multisampled_render_to_swapchain
-    vkCmdSetDescriptorBufferOffsets2EXT vkCmdBindDescriptorBufferEmbeddedSamplers2EXT";
+    VK_NV_command_buffer_inheritance VK_EXT_zero_initialize_device_memory VK_EXT_multisampled_render_to_swapchain";
 
 /// The endings of one vendor's commands and structures, which are not replayed.
 pub const VENDORS: &[&str] =
@@ -57,7 +56,7 @@ pub const HARMLESS: &str = "
     vkResetFences vkCreateEvent vkDestroyEvent vkSetEvent vkResetEvent vkCmdSetEvent* vkCmdResetEvent* vkCreatePipelineCache
     vkDestroyPipelineCache vkMergePipelineCaches vkInvalidateMappedMemoryRanges vkTrimCommandPool*
     vkResetCommandPool vkResetCommandBuffer vkCreatePrivateDataSlot* vkDestroyPrivateDataSlot* vkSetPrivateData*
-    vkCmdPushConstants* vkCmdSetDeviceMask* vkSetDebugUtils* vkDebugMarker* vkCmdDebugMarker* vkCmdBeginDebugUtils*
+    vkCmdPushConstants* vkCmdPushDataEXT vkCmdSetDeviceMask* vkSetDebugUtils* vkDebugMarker* vkCmdDebugMarker* vkCmdBeginDebugUtils*
     vkCmdEndDebugUtils* vkCmdInsertDebugUtils* vkQueueBeginDebugUtils* vkQueueEndDebugUtils* vkQueueInsertDebugUtils*
     vkSetHdrMetadataEXT vkReleaseSwapchainImages* vkSetDeviceMemoryPriorityEXT vkCopyImageToMemory*
     vkCmdSetCheckpointNV vkSetLatency* vkLatencySleepNV vkQueueNotifyOutOfBandNV vkAntiLagUpdateAMD
@@ -68,7 +67,12 @@ pub const HARMLESS: &str = "
 
 /// Commands that get no encoder, though they could have one, because the layer stores them in another form or not at all.
 pub const NOT_ENCODED: &str = "
-    vkDeviceWaitIdle vkEndCommandBuffer vkCmdBindDescriptorSets2 vkCmdPushDescriptorSet2";
+    vkDeviceWaitIdle vkEndCommandBuffer vkCmdBindDescriptorSets2 vkCmdPushDescriptorSet2
+    vkCmdSetDescriptorBufferOffsets2EXT vkCmdBindDescriptorBufferEmbeddedSamplers2EXT";
+
+/// Commands that create no object, but are stored with what the driver has written. They are not harmless.
+pub const STORED_AFTER_CALL: &str = "
+    vkGetDescriptorEXT vkWriteResourceDescriptorsEXT vkWriteSamplerDescriptorsEXT vkRegisterCustomBorderColorEXT";
 
 /// Commands that a full trace accounts for through the command buffers that the light functions follow.
 pub const FOLLOWED_BY_LIGHT: &str =
@@ -77,13 +81,19 @@ pub const FOLLOWED_BY_LIGHT: &str =
 /// Structures that the layer reads, and that no command in its table points to directly.
 pub const READ_BY_LAYER: &str = "
     VkInstanceCreateInfo VkDeviceCreateInfo VkRenderPassMultiviewCreateInfo VkTimelineSemaphoreSubmitInfo
-    VkPushConstantBankInfoNV VkPhysicalDeviceCommandBufferInheritanceFeaturesNV";
+    VkPushConstantBankInfoNV VkPhysicalDeviceCommandBufferInheritanceFeaturesNV
+    VkShaderDescriptorSetAndBindingMappingInfoEXT VkIndirectCommandsLayoutPushDataTokenNV
+    VkPipelineShaderStageModuleIdentifierCreateInfoEXT VkPhysicalDeviceDescriptorHeapPropertiesEXT";
 
-/// Enumerants that the layer uses and ash lacks.
+/// Enumerants that pcreplay uses and ash lacks.
 pub const CONSTANTS: &str = "
     VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT
-    VK_INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT VK_INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_CONSTANT_EXT
-    VK_INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT";
+    VK_INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT VK_INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_EXT
+    VK_INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_SEQUENCE_INDEX_EXT VK_BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT
+    VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_CONSTANT_OFFSET_EXT VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_PUSH_INDEX_EXT
+    VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_INDIRECT_INDEX_EXT VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_INDIRECT_INDEX_ARRAY_EXT
+    VK_DESCRIPTOR_MAPPING_SOURCE_RESOURCE_HEAP_DATA_EXT VK_DESCRIPTOR_MAPPING_SOURCE_PUSH_DATA_EXT
+    VK_DESCRIPTOR_MAPPING_SOURCE_PUSH_ADDRESS_EXT VK_DESCRIPTOR_MAPPING_SOURCE_INDIRECT_ADDRESS_EXT";
 
 /// Pointers that Vulkan always follows, although the registry leaves their validity to the specification's text.
 pub const ALWAYS_FOLLOWED: &str = "pCommandBuffers@vkFreeCommandBuffers pDescriptorSets@vkFreeDescriptorSets";
@@ -94,7 +104,11 @@ pub const TOLERATED_NULL: &str = "pLabelInfo pMarkerInfo pNameInfo";
 /// Structures that are left out of a `pNext` chain, besides those of absorbed extensions.
 pub const DROPPED_LINKS: &str = "
     VkExternalMemory* VkDeviceGroup* VkPipelineCreationFeedbackCreateInfo VkImageSwapchainCreateInfoKHR
-    VkBufferOpaqueCaptureAddressCreateInfo";
+    VkBufferOpaqueCaptureAddressCreateInfo VkOpaqueCaptureDataCreateInfoEXT VkOpaqueCaptureDescriptorDataCreateInfoEXT
+    VkPipelineShaderStageModuleIdentifierCreateInfoEXT";
+
+/// The unions that are stored, each as the member that its selector picks.
+pub const UNIONS: &str = "VkDescriptorDataEXT VkResourceDescriptorDataEXT VkDescriptorMappingSourceDataEXT";
 
 /// Members and parameters that are not stored, by type or by name. Replay sees them as null.
 pub const SKIPPED: &str =

@@ -30,19 +30,23 @@ fn steps(command: &Command<'_>) -> String {
         store.push(&generic);
     }
     // Objects have their ids from the time their creation is stored until their destruction is.
-    if command.stored.as_ref().is_some_and(|stored| stored.creates_objects) {
+    let mut full_finally = Vec::new();
+    if command.stored.as_ref().is_some_and(|stored| stored.is_after_call) && !light_finally.is_empty() {
+        full_finally = store;
+    } else if command.stored.as_ref().is_some_and(|stored| stored.is_after_call) {
         full_after.splice(..0, store);
     } else {
         full_before.extend(store);
     }
     let has_light = light_before.len() + light_after.len() + light_finally.len() > 0;
-    let has_full =
-        full_before.len() + full_after.len() > 0 || lists(exceptions::FOLLOWED_BY_LIGHT, command.names[0]);
+    let has_full = full_before.len() + full_finally.len() + full_after.len() > 0
+        || lists(exceptions::FOLLOWED_BY_LIGHT, command.names[0]);
     let list = |functions: Vec<&str>| format!("[{}]", functions.join(", "));
     let steps = if is_recorded {
         format!("command_buffer {{ {} {} }}", list(light_before), list(full_before))
     } else {
-        let lists = [full_before, light_before, light_finally, light_after, full_after].map(list);
+        let lists =
+            [full_before, light_before, light_finally, full_finally, light_after, full_after].map(list);
         format!("device {{ {} call {} }}", lists[..2].join(" "), lists[2..].join(" "))
     };
     format!("light: {has_light}, full: {has_full}, {steps}")

@@ -161,6 +161,51 @@ impl<'a> Registry<'a> {
             && (lists(exceptions::EXTENSIONS, name(extension)) || commands.all(is_covered))
     }
 
+    /// Whether replay can turn an extension on, where a device has it. It has no window, and no instance extension.
+    pub fn can_enable(&self, name: &str) -> bool {
+        let Some(extension) = self.all("extensions", "extension").find(|&it| self::name(it) == name) else {
+            return name.starts_with("VK_VERSION");
+        };
+        if extension.attribute("type") == Some("instance") {
+            return extension.attribute("promotedto").is_some_and(|to| to.starts_with("VK_VERSION"));
+        }
+        !extension.has_attribute("platform")
+            && !lists(exceptions::ABSORBED, name)
+            && extension.attribute("depends").is_none_or(|mut depends| self.is_met(&mut depends))
+    }
+
+    /// Takes a condition from the front of `text`. In it `+` is "and" and `,` is "or", and both go from left to right.
+    fn is_met(&self, text: &mut &str) -> bool {
+        let (mut so_far, mut operator) = (true, '+');
+        loop {
+            let term = if let Some(inner) = text.strip_prefix('(') {
+                *text = inner;
+                self.is_met(text)
+            } else {
+                let (name, rest) = text.split_at(text.find(['+', ',', ')']).unwrap_or(text.len()));
+                *text = rest;
+                // The windows' and external objects' extensions of Vulkan 1.1 need no name there.
+                self.can_enable(name) || self.core_version(name).is_some_and(|minor| minor <= 1)
+            };
+            so_far = if operator == '+' { so_far && term } else { so_far || term };
+            let mut rest = text.chars();
+            operator = rest.next().unwrap_or(')');
+            *text = rest.as_str();
+            if operator == ')' {
+                return so_far;
+            }
+        }
+    }
+
+    /// The `x` of the Vulkan 1.x that took an extension in.
+    pub fn core_version(&self, name: &str) -> Option<u32> {
+        let to = self
+            .all("extensions", "extension")
+            .find(|&it| self::name(it) == name)?
+            .attribute("promotedto")?;
+        to.strip_prefix("VK_VERSION_1_").map_or_else(|| self.core_version(to), |minor| minor.parse().ok())
+    }
+
     /// What a type or command is an alias of, else itself.
     pub fn original(&self, name: &'a str) -> &'a str {
         let node = self.types.get(name).or(self.commands.get(name));

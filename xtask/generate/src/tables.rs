@@ -9,11 +9,21 @@ pub fn generate(walks: &Walks<'_>) -> String {
     let promoted = registry
         .all("extensions", "extension")
         .filter(|it| it.attribute("promotedto") == Some("VK_VERSION_1_4"));
+    let all_extensions = || {
+        registry.all("extensions", "extension").filter(|it| it.attribute("type") == Some("device")).map(name)
+    };
     let structure_types = registry.enumerants.iter().filter(|(_, it)| it.ty == "VkStructureType");
     [
         table("HARMLESS", "&str", exceptions::HARMLESS.split_whitespace().map(quoted)),
         table("EXTENSIONS", "&str", registry.extensions.iter().copied().map(quoted)),
         table("PROMOTED_TO_1_4", "&str", promoted.map(name).map(quoted)),
+        table("LEFT_OFF", "&str", all_extensions().filter(|name| !registry.can_enable(name)).map(quoted)),
+        table(
+            "CORE_VERSIONS",
+            "(&str, u32)",
+            all_extensions()
+                .filter_map(|name| Some(format!("(\"{name}\", {})", registry.core_version(name)?))),
+        ),
         table("FEATURES", "FeatureSet", features(registry)),
         table("NEEDS", "Providers", walks.needs.iter().map(|list| providers(list))),
         table(
@@ -76,11 +86,13 @@ fn features(registry: &Registry<'_>) -> impl Iterator<Item = String> {
     let features2 = registry.enumerants["VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2"].value;
     let mut rows = vec![(0, row(features2, &["VK_VERSION_1_0"], "VkPhysicalDeviceFeatures"))];
     for (name, &node) in &registry.types {
-        let by = registry.supported_providers(name);
+        let providers = registry.providers.get(name).into_iter().flatten().copied();
+        let by: Vec<_> = providers.filter(|by| registry.can_enable(by)).collect();
+        let is_plain = || registry.members(node)[2..].iter().all(|member| member.ty == "VkBool32");
         if node
             .attribute("structextends")
             .is_some_and(|parents| parents.contains("VkPhysicalDeviceFeatures2"))
-            && let Some(tag) = registry.tag(node).filter(|_| !by.is_empty())
+            && let Some(tag) = registry.tag(node).filter(|_| !by.is_empty() && is_plain())
         {
             rows.push((tag, row(tag, &by, name)));
         }

@@ -44,12 +44,32 @@ impl<'a> Walks<'a> {
         order.retain(|member| {
             !lists(exceptions::SKIPPED, member.ty) && !lists(exceptions::SKIPPED, member.name)
         });
-        order.iter().map(|member| Some(format!("    {}\n", self.statement(owner, member)?))).collect()
+        order.iter().map(|member| Some(format!("    {}\n", self.statement("s", owner, member)?))).collect()
     }
 
-    fn statement(&mut self, owner: &str, member: &Member<'a>) -> Option<String> {
-        let (place, key) = (format!("s.{}", field(member.name)), format!("{}@{owner}", member.name));
+    /// Walks the member of a union that `selector` picks. One that can't be stored stays zero.
+    fn choice(&mut self, place: &str, union: &'a str, selector: &str) -> String {
+        let registry = self.registry;
+        let arm = |choice: &Member<'a>| {
+            let selection = choice.node.attribute("selection")?.split(',');
+            let values: Vec<_> = selection.map(|name| registry.enumerants[name].value.to_string()).collect();
+            Some(format!(
+                "        {} => {{ {} }}\n",
+                values.join(" | "),
+                self.statement(place, union, choice)?
+            ))
+        };
+        let arms: String = registry.members(registry.types[union]).iter().filter_map(arm).collect();
+        format!("match s.{}.as_raw() {{\n{arms}        _ => {{}}\n    }}", field(selector))
+    }
+
+    /// `parent` is the place of the structure or union that has the member.
+    fn statement(&mut self, parent: &str, owner: &str, member: &Member<'a>) -> Option<String> {
+        let (place, key) = (format!("{parent}.{}", field(member.name)), format!("{}@{owner}", member.name));
         let attribute = |name| member.node.attribute(name);
+        if let Some(selector) = attribute("selector").filter(|_| lists(exceptions::UNIONS, member.ty)) {
+            return Some(self.choice(&place, member.ty, selector));
+        }
         let is_unchecked = member.is_unchecked();
         let is_handle = self.registry.category(member.ty) == "handle";
         let length = attribute("altlen").or(attribute("len"));

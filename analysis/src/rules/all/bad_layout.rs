@@ -49,7 +49,8 @@ fn repeats_a_stage(ranges: &[Range]) -> bool {
         .is_none()
 }
 
-fn vuid(ending: &str, is_shader_object: bool) -> Option<String> {
+fn vuid(ending: &str, form: CallForm) -> Option<String> {
+    let is_shader_object = form == CallForm::Newer;
     Some(match ending {
         "pPushConstantRanges-00292" if is_shader_object => {
             "VUID-VkShaderCreateInfoEXT-pPushConstantRanges-10063".into()

@@ -20,6 +20,9 @@ rule! {
     /// | `-commandBuffer-cmdpool` | The pool has neither graphics nor compute |
     /// | `-videocoding` | It is inside a video coding scope |
     ///
+    /// `vkCmdPushDataEXT` has no layout and no stages. Its offset and size must be multiples of 4 (`VUID-VkPushDataInfoEXT-offset-11418`,
+    /// `-data-11419`), and it must end within `maxPushDataSize` (`-offset-11243`). The rules on its data and its command buffer are as above.
+    ///
     /// Wrong:
     ///
     /// ```c
@@ -45,17 +48,19 @@ const CLAUSES: &[Clause<PushCall>] = clauses! { push:
         => "overlaps a range and leaves out one of that range's stages", "Name every stage of each range that the push touches.";
     "offset-00368" if !push.header.offset.is_multiple_of(4) => "has an offset that is no multiple of 4", "Push whole words.";
     "size-00369" if !push.header.size.is_multiple_of(4) => "has a size that is no multiple of 4", "Pad the data to whole words.";
-    "offset-00370" if u64::from(push.header.offset) >= push.limit
+    "offset-00370" if !push.header.is_data() && u64::from(push.header.offset) >= push.limit
         => "starts past the device's maxPushConstantsSize", "Move data to a buffer.";
-    "size-00371" if u64::from(push.header.offset) + u64::from(push.header.size) > push.limit
+    "size-00371" if !push.header.is_data() && ends_past_limit(push)
         => "ends past the device's maxPushConstantsSize", "Move data to a buffer.";
+    "offset-11243" if push.header.is_data() && ends_past_limit(push)
+        => "ends past the device's maxPushDataSize", "Move data to a buffer, and push its address.";
     "size-arraylength" if push.header.size == 0 => "has a size of 0", "Leave the call out when there is nothing to push.";
     "stageFlags-requiredbitmask" if push.header.stages.is_empty() => "names no stage", "Pass the stages of the range that it fills.";
     "stageFlags-parameter" if push.header.stages != Stages::ALL && !push.header.stages.without(Stages::KNOWN).is_empty()
         => "has a bit in its stageFlags that is no shader stage", "Pass VkShaderStageFlagBits, not pipeline stages.";
     "pValues-parameter" if push.header.flags.has(PushFlags::NULL_DATA) || push.header.flags.has(PushFlags::UNREADABLE_DATA)
         => "has null data", "Pass a pointer to the bytes.";
-    "layout-parameter" if push.ranges.is_none() || push.header.flags.has(PushFlags::DEAD_LAYOUT)
+    "layout-parameter" if (push.ranges.is_none() && !push.header.is_data()) || push.header.flags.has(PushFlags::DEAD_LAYOUT)
         => "uses a layout that is unknown or destroyed", "Keep the layout alive while you push through it.";
     "commonparent" if push.has_foreign_layout => "uses a layout of another device", "Make a layout for each device.";
     "commandBuffer-recording" if push.header.flags.has(PushFlags::NOT_RECORDING)
@@ -78,7 +83,7 @@ fn refine(step: &Step<'_>, ending: &str, words: &mut Words) -> Option<()> {
         !it.members[0].is_leaf && (it.members[0].offset, it.members[0].size) == (0, header.size)
     });
     if let Some(variable) =
-        variable.filter(|_| ["offset-01795", "size-00369", "size-00371"].contains(&ending))
+        variable.filter(|_| ["offset-01795", "size-00369", "size-00371", "offset-11243"].contains(&ending))
     {
         words.what += &format!(
             " It pushes {}, which has {} bytes.",
@@ -131,14 +136,26 @@ fn is_in_range(push: &PushCall, stage: Stage) -> bool {
     })
 }
 
+fn ends_past_limit(push: &PushCall) -> bool {
+    u64::from(push.header.offset) + u64::from(push.header.size) > push.limit
+}
+
 fn omits_a_stage(push: &PushCall, range: &Range) -> bool {
     push.span().overlaps(range.into())
         && !(range.stages & Stages::KNOWN).without(push.header.stages).is_empty()
 }
 
-pub fn vuid(ending: &str, is_push_constants2: bool) -> Option<String> {
+pub fn vuid(ending: &str, form: CallForm) -> Option<String> {
     Some(match ending {
-        _ if !is_push_constants2 => format!("VUID-vkCmdPushConstants-{ending}"),
+        _ if form == CallForm::PushData => match ending {
+            "offset-11243" => "VUID-VkPushDataInfoEXT-offset-11243".into(),
+            "offset-00368" => "VUID-VkPushDataInfoEXT-offset-11418".into(),
+            "size-00369" => "VUID-VkPushDataInfoEXT-data-11419".into(),
+            "size-arraylength" => "VUID-VkHostAddressRangeConstEXT-size-arraylength".into(),
+            "pValues-parameter" => "VUID-VkHostAddressRangeConstEXT-address-parameter".into(),
+            _ => format!("VUID-vkCmdPushDataEXT-{ending}"),
+        },
+        _ if form == CallForm::Older => format!("VUID-vkCmdPushConstants-{ending}"),
         // The structure has one handle, so the specification gives it no rule on common parents.
         "commonparent" => "VUID-VkPushConstantsInfo-layout-parameter".into(),
         "commandBuffer-recording" | "commandBuffer-cmdpool" | "videocoding" => {

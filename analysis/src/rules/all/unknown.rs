@@ -6,22 +6,22 @@ rule! {
     /// A draw can't be judged, and pcreplay doesn't guess. Its verdict is `unknown`, with the reason, unless another of its
     /// stages is certainly invalid. That happens when:
     ///
-    /// - a shader came without its SPIR-V, as a module identifier or a driver's binary;
-    /// - it depends on `VK_EXT_descriptor_heap`'s push data, `VK_NV_push_constant_bank` or `VK_NV_command_buffer_inheritance`;
+    /// - a shader came without its SPIR-V: as a driver's binary, or as a module identifier under `--allow-identifiers`;
+    /// - it depends on `VK_NV_push_constant_bank` or `VK_NV_command_buffer_inheritance`, or on push data in a trace of format version 1;
+    /// - only some of its shader objects were made for descriptor heaps;
     /// - a shader is past one of the [limits](promises.md#limits-on-a-trace), or does more with a pointer into its block than index and load it;
     /// - generated commands pick among shaders that would get different verdicts, or it runs an execution graph.
     ///
     /// Wrong, for a capture:
     ///
     /// ```c
-    /// stage.module = VK_NULL_HANDLE;
-    /// stage.pNext = &module_identifier;
+    /// shader_info.codeType = VK_SHADER_CODE_TYPE_BINARY_EXT;
     /// ```
     ///
-    /// Fix: capture with the feature off, or with an empty pipeline cache so that the SPIR-V is passed.
+    /// Fix: capture with the feature off, or with an empty shader cache so that the SPIR-V is passed.
     ///
     /// ```c
-    /// stage.module = module;
+    /// shader_info.codeType = VK_SHADER_CODE_TYPE_SPIRV_EXT;
     /// ```
     name: "unknown",
     severity: |_| Severity::Note,

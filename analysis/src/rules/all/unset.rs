@@ -8,6 +8,9 @@ rule! {
     /// With the maintenance4 feature on it is a warning: that feature allows the read and leaves the value undefined,
     /// though the VUID makes no such exception.
     ///
+    /// A shader with descriptor heaps reads only [push data](push-data.md), and any other only push constants. For the first it is
+    /// always an error, with `VUID-...-None-11376`. Where only the mapping of a binding reads the bytes, it is a warning with no VUID.
+    ///
     /// Wrong:
     ///
     /// ```c
@@ -29,18 +32,93 @@ rule! {
     name: "unset",
     severity: |maintenance4| if maintenance4 { Severity::Warning } else { Severity::Error },
     check: Check::Draw(DrawCheck {
-        find, confirm: Confirm::Always, vuid: |draw, _| draw.vuid("08601"), explain, is_mended_by_pushing: true,
+        find, confirm: Confirm::FromValues(blame), vuid, explain, is_mended_by_pushing: true,
     }),
 }
 
 fn find(state: &State<'_>, found: &mut Found) {
-    found.extend(state.reads().filter(|read| read.write.is_none()).map(Suspect::from));
+    let mut mapped = Vec::new();
+    for read in state.reads().filter(|read| read.write.is_none()) {
+        if !read.uses.mapped.overlaps(read.span) {
+            found.push(read.into());
+            continue;
+        }
+        let unset = ByteSet::from_iter([read.span]);
+        let declared = unset.without(&read.uses.mapped);
+        let suspect = |&span: &Span| Suspect::bytes(read.uses.stage, span, None);
+        found.extend(declared.spans().iter().map(suspect));
+        mapped.extend(unset.without(&declared).spans().iter().map(suspect));
+    }
+    // Faults of one severity have to be neighbours.
+    found.append(&mut mapped);
+}
+
+fn blame(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+    let (uses, span, kind) = (at.stage_use(suspect)?, suspect.span, &at.machine.kind);
+    let emptying = kind.emptying_of(uses.class, uses.stage, span).map(|(emptying, _)| emptying.command);
+    let culprit = emptying.or_else(|| kind.withheld_push(uses.stage, span).copied());
+    let with_heaps = if uses.mapped.overlaps(span) { Severity::Warning } else { Severity::Error };
+    Some(Blame { severity: uses.class.is_push_data().then_some(with_heaps), ..Blame::new(span, culprit) })
+}
+
+fn vuid(draw: &DrawStep<'_>, fault: &Fault) -> Option<String> {
+    match (draw.stage_use(fault.stage)?.class.is_push_data(), fault.severity) {
+        (false, _) => draw.vuid("08601"),
+        (true, Severity::Error) => draw.vuid("11376"),
+        (true, _) => None,
+    }
+}
+
+/// The bytes were pushed, but as the other kind of value, or before a command that emptied the bank.
+fn explain_other_kind(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
+    let (Phrases { reads, members, stage, push, .. }, uses) =
+        (draw.phrases(fault)?, draw.stage_use(fault.stage)?);
+    let (catalog, is_data) = (draw.catalog, uses.class.is_push_data());
+    let [own, other] =
+        if is_data { ["push data", "push constants"] } else { ["push constants", "push data"] };
+    let Some((emptying, lost)) = draw.machine.kind.emptying_of(uses.class, stage, fault.span) else {
+        return Some(Words::new(
+            format!("the {stage} shader reads {members} as {own}, but the program pushed {other}"),
+            format!(
+                "{reads}. {} put {other} there, but a shader that is made {} the descriptor heap flag reads only {own}.",
+                capitalised(&push),
+                if is_data { "with" } else { "without" }
+            ),
+            if is_data {
+                "Push them with vkCmdPushDataEXT, or make the pipeline with a layout and without that flag."
+            } else {
+                "Push them with vkCmdPushConstants, or make the pipeline with that flag."
+            },
+            draw.sites(fault, &[Role::Push, Role::Draw, Role::Pipeline, Role::Shader]),
+        ));
+    };
+    let ((role, call), at) = (emptying.call, emptying.command);
+    let others =
+        draw.sites(&Fault { culprit: Some(*lost), ..*fault }, &[Role::Push, Role::Draw, Role::Shader]);
+    Some(Words::new(
+        format!("{call} emptied the bank before the {stage} shader read {members}"),
+        format!(
+            "{reads}. {} put them there, but {call} ({}) then emptied the bank of {own}.",
+            capitalised(&catalog.describe_call(Role::Push, lost.site, lost.command)),
+            catalog.describe_call(role, at.site, at.command),
+        ),
+        if is_data {
+            "Bind the heaps and push the data again after it: descriptor sets, descriptor buffers and push constants end both."
+        } else {
+            "Bind the descriptor sets and push the constants again after it: descriptor heaps and push data end both."
+        },
+        catalog.sites.site(role, at.site).into_iter().chain(others).collect(),
+    ))
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
+    if fault.culprit.is_some() {
+        return explain_other_kind(draw, fault);
+    }
     let (Phrases { reads, members, stage, layout, .. }, uses) =
         (draw.phrases(fault)?, draw.stage_use(fault.stage)?);
-    let (bank, allowed) = (&draw.machine.bank, draw.machine.device.maintenance4);
+    let (bank, allowed) =
+        (&draw.machine.bank, draw.machine.device.maintenance4 && !uses.class.is_push_data());
     let own = || {
         bank.writes()
             .iter()
@@ -83,7 +161,11 @@ fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
         format!("the {stage} shader reads {members}, which nothing has pushed"),
         format!(
             "{reads}, which nothing has pushed for that stage.{}",
-            if allowed { " maintenance4 allows that, and leaves the value undefined." } else { "" }
+            match (allowed, uses.mapped.overlaps(fault.span)) {
+                (true, _) => " maintenance4 allows that, and leaves the value undefined.",
+                (_, true) => " A binding that it uses is mapped to that push data.",
+                _ => "",
+            }
         ),
         fix,
         draw.sites(&nearest, &roles),

@@ -77,11 +77,14 @@ impl Flow<'_, '_> {
         let built_in = self.module.decoration(id, WHOLE, Decoration::BuiltIn).and_then(BuiltIn::from_u32);
         let own = pointee.and_then(|ty| Some((ty, self.shapes.size(ty)?))).filter(|_| op == Op::Variable);
         match (StorageClass::from_u32(class), own, built_in) {
-            (Some(StorageClass::PushConstant), ..) => {
+            _ if self.blocks.contains_key(&id) => {
                 self.point(
                     ty,
                     id,
-                    Pointer::Block(vec![Place { offset: 0, pointee: Pointee::Block(id, pointee) }]),
+                    Pointer::Block(vec![Place {
+                        offset: self.blocks[&id],
+                        pointee: Pointee::Block(id, pointee),
+                    }]),
                 );
             }
             (Some(StorageClass::Input), _, Some(built_in)) => {

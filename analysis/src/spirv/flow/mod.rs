@@ -14,11 +14,11 @@ mod table;
 pub use graph::Effects;
 pub use indices::{Invocations, VaryingIndex};
 
-use super::Result;
 use super::constants::Values;
 use super::lines::{Line, Lines};
 use super::module::{Id, Instruction, Module};
 use super::types::Types;
+use super::{Block, Result};
 use crate::{Scalar, Span};
 use foldhash::{HashMap, HashSet};
 use graph::{Graph, Node, OPAQUE, Origin};
@@ -74,6 +74,8 @@ struct Flow<'a, 'b> {
     module: &'a Module<'a>,
     constants: &'a Values,
     types: &'b mut Types<'a>,
+    /// Where each variable that is followed starts in the bank.
+    blocks: HashMap<Id, u32>,
     shapes: Shapes,
     lines: Lines,
     sets: HashMap<Id, InstructionSet>,
@@ -93,13 +95,19 @@ struct Flow<'a, 'b> {
     instructions: usize,
 }
 
-pub fn follow<'a>(types: &mut Types<'a>, constants: &'a Values, entry: Id) -> Result<Outcome> {
+pub(super) fn follow<'a>(
+    types: &mut Types<'a>,
+    constants: &'a Values,
+    entry: Id,
+    blocks: &[Block],
+) -> Result<Outcome> {
     let module = types.module;
     let instructions = module.globals.len() + module.functions.values().map(Vec::len).sum::<usize>();
     let mut flow = Flow {
         module,
         constants,
         types,
+        blocks: blocks.iter().map(|block| (block.variable, block.offset)).collect(),
         shapes: Shapes::new(module, constants),
         lines: Lines::new(module),
         sets: operations::instruction_sets(module),

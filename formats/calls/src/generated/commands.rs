@@ -1771,7 +1771,25 @@ command!(CmdBeginVideoCodingKHR -> (), 230, {
 command!(CmdEndVideoCodingKHR -> (), 231, {
     p_end_coding_info: *const vk::VideoEndCodingInfoKHR<'static>,
 });
-command!(CmdSetDescriptorBufferOffsetsEXT -> (), 232, {
+command!(GetDescriptorEXT -> (), 232, {
+    p_descriptor_info: *const vk::DescriptorGetInfoEXT<'static>,
+    data_size: usize,
+    p_descriptor: *mut c_void,
+});
+structure!(GetDescriptorEXT, |s, w| {
+    s.data_size.walk(w)?;
+    w.array(&mut s.p_descriptor_info, 1, true)?;
+    w.bytes(&mut s.p_descriptor, s.data_size as u64)?;
+});
+command!(CmdBindDescriptorBuffersEXT -> (), 233, {
+    buffer_count: u32,
+    p_binding_infos: *const vk::DescriptorBufferBindingInfoEXT<'static>,
+});
+structure!(CmdBindDescriptorBuffersEXT, |s, w| {
+    s.buffer_count.walk(w)?;
+    w.array(&mut s.p_binding_infos, s.buffer_count as u64, true)?;
+});
+command!(CmdSetDescriptorBufferOffsetsEXT -> (), 234, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     first_set: u32,
@@ -1779,38 +1797,62 @@ command!(CmdSetDescriptorBufferOffsetsEXT -> (), 232, {
     p_buffer_indices: *const u32,
     p_offsets: *const u64,
 });
-command!(CmdBindDescriptorBufferEmbeddedSamplersEXT -> (), 233, {
+structure!(CmdSetDescriptorBufferOffsetsEXT, |s, w| {
+    s.pipeline_bind_point.walk(w)?;
+    w.handle(&mut s.layout, Role::Required)?;
+    s.first_set.walk(w)?;
+    s.set_count.walk(w)?;
+    w.array(&mut s.p_buffer_indices, s.set_count as u64, true)?;
+    w.array(&mut s.p_offsets, s.set_count as u64, true)?;
+});
+command!(CmdBindDescriptorBufferEmbeddedSamplersEXT -> (), 235, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     set: u32,
 });
-command!(CmdBeginRendering -> (), 234, {
+structure!(CmdBindDescriptorBufferEmbeddedSamplersEXT, |s, w| {
+    s.pipeline_bind_point.walk(w)?;
+    w.handle(&mut s.layout, Role::Required)?;
+    s.set.walk(w)?;
+});
+command!(CmdBeginRendering -> (), 236, {
     p_rendering_info: *const vk::RenderingInfo<'static>,
 });
 structure!(CmdBeginRendering, |s, w| {
     w.array(&mut s.p_rendering_info, 1, true)?;
 });
-command!(CmdEndRendering -> (), 235, {
+command!(CmdEndRendering -> (), 237, {
 });
 structure!(CmdEndRendering, |s, w| {
 });
-command!(CmdEndRendering2KHR -> (), 236, {
+command!(CmdEndRendering2KHR -> (), 238, {
     p_rendering_end_info: *const vk::RenderingEndInfoKHR,
 });
-command!(CmdSetDepthBias2EXT -> (), 237, {
+structure!(CmdEndRendering2KHR, |s, w| {
+    w.array(&mut s.p_rendering_end_info, 1, false)?;
+});
+command!(GetShaderModuleIdentifierEXT -> (), 239, {
+    shader_module: vk::ShaderModule,
+    p_identifier: *mut vk::ShaderModuleIdentifierEXT<'static>,
+});
+command!(GetShaderModuleCreateInfoIdentifierEXT -> (), 240, {
+    p_create_info: *const vk::ShaderModuleCreateInfo<'static>,
+    p_identifier: *mut vk::ShaderModuleIdentifierEXT<'static>,
+});
+command!(CmdSetDepthBias2EXT -> (), 241, {
     p_depth_bias_info: *const vk::DepthBiasInfoEXT<'static>,
 });
 structure!(CmdSetDepthBias2EXT, |s, w| {
     w.array(&mut s.p_depth_bias_info, 1, true)?;
 });
-command!(MapMemory2KHR -> vk::Result, 238, {
+command!(MapMemory2KHR -> vk::Result, 242, {
     p_memory_map_info: *const vk::MemoryMapInfoKHR<'static>,
     pp_data: *mut *mut c_void,
 });
-command!(UnmapMemory2KHR -> vk::Result, 239, {
+command!(UnmapMemory2KHR -> vk::Result, 243, {
     p_memory_unmap_info: *const vk::MemoryUnmapInfoKHR<'static>,
 });
-command!(CreateShadersEXT -> vk::Result, 240, {
+command!(CreateShadersEXT -> vk::Result, 244, {
     create_info_count: u32,
     p_create_infos: *const vk::ShaderCreateInfoEXT<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
@@ -1821,14 +1863,14 @@ structure!(CreateShadersEXT, |s, w| {
     w.array(&mut s.p_create_infos, s.create_info_count as u64, true)?;
     w.created(&mut s.p_shaders, s.create_info_count as u64)?;
 });
-command!(DestroyShaderEXT -> (), 241, {
+command!(DestroyShaderEXT -> (), 245, {
     shader: vk::ShaderEXT,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyShaderEXT, |s, w| {
     w.handle(&mut s.shader, Role::Destroyed)?;
 });
-command!(CmdBindShadersEXT -> (), 242, {
+command!(CmdBindShadersEXT -> (), 246, {
     stage_count: u32,
     p_stages: *const vk::ShaderStageFlags,
     p_shaders: *const vk::ShaderEXT,
@@ -1838,52 +1880,52 @@ structure!(CmdBindShadersEXT, |s, w| {
     w.array(&mut s.p_stages, s.stage_count as u64, true)?;
     w.handles(&mut s.p_shaders, s.stage_count as u64, false, Role::Optional)?;
 });
-command!(CmdDispatchGraphAMDX -> (), 243, {
+command!(CmdDispatchGraphAMDX -> (), 247, {
     scratch: u64,
     scratch_size: u64,
     p_count_info: *const vk::DispatchGraphCountInfoAMDX,
 }, draws DispatchGraphAMDX []);
-command!(CmdDispatchGraphIndirectAMDX -> (), 244, {
+command!(CmdDispatchGraphIndirectAMDX -> (), 248, {
     scratch: u64,
     scratch_size: u64,
     p_count_info: *const vk::DispatchGraphCountInfoAMDX,
 }, draws DispatchGraphIndirectAMDX []);
-command!(CmdDispatchGraphIndirectCountAMDX -> (), 245, {
+command!(CmdDispatchGraphIndirectCountAMDX -> (), 249, {
     scratch: u64,
     scratch_size: u64,
     count_info: u64,
 }, draws DispatchGraphIndirectCountAMDX []);
-command!(CmdBindDescriptorSets2KHR -> (), 246, {
+command!(CmdBindDescriptorSets2KHR -> (), 250, {
     p_bind_descriptor_sets_info: *const vk::BindDescriptorSetsInfoKHR<'static>,
 });
-command!(CmdPushConstants2 -> (), 247, {
+command!(CmdPushConstants2 -> (), 251, {
     p_push_constants_info: *const vk::PushConstantsInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSet2KHR -> (), 248, {
+command!(CmdPushDescriptorSet2KHR -> (), 252, {
     p_push_descriptor_set_info: *const vk::PushDescriptorSetInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSetWithTemplate2KHR -> (), 249, {
+command!(CmdPushDescriptorSetWithTemplate2KHR -> (), 253, {
     p_push_descriptor_set_with_template_info: *const vk::PushDescriptorSetWithTemplateInfoKHR<'static>,
 });
-command!(CmdSetDescriptorBufferOffsets2EXT -> (), 250, {
+command!(CmdSetDescriptorBufferOffsets2EXT -> (), 254, {
     p_set_descriptor_buffer_offsets_info: *const vk::SetDescriptorBufferOffsetsInfoEXT<'static>,
 });
-command!(CmdBindDescriptorBufferEmbeddedSamplers2EXT -> (), 251, {
+command!(CmdBindDescriptorBufferEmbeddedSamplers2EXT -> (), 255, {
     p_bind_descriptor_buffer_embedded_samplers_info: *const vk::BindDescriptorBufferEmbeddedSamplersInfoEXT<'static>,
 });
-command!(CmdSetRenderingAttachmentLocationsKHR -> (), 252, {
+command!(CmdSetRenderingAttachmentLocationsKHR -> (), 256, {
     p_location_info: *const vk::RenderingAttachmentLocationInfoKHR<'static>,
 });
 structure!(CmdSetRenderingAttachmentLocationsKHR, |s, w| {
     w.array(&mut s.p_location_info, 1, true)?;
 });
-command!(CmdSetRenderingInputAttachmentIndicesKHR -> (), 253, {
+command!(CmdSetRenderingInputAttachmentIndicesKHR -> (), 257, {
     p_location_info: *const vk::RenderingInputAttachmentIndexInfoKHR<'static>,
 });
 structure!(CmdSetRenderingInputAttachmentIndicesKHR, |s, w| {
     w.array(&mut s.p_location_info, 1, true)?;
 });
-command!(CmdSetDepthClampRangeEXT -> (), 254, {
+command!(CmdSetDepthClampRangeEXT -> (), 258, {
     depth_clamp_mode: vk::DepthClampModeEXT,
     p_depth_clamp_range: *const vk::DepthClampRangeEXT,
 });
@@ -1891,38 +1933,86 @@ structure!(CmdSetDepthClampRangeEXT, |s, w| {
     s.depth_clamp_mode.walk(w)?;
     w.array(&mut s.p_depth_clamp_range, 1, false)?;
 });
-command!(CmdDispatchTileQCOM -> (), 255, {
+command!(CmdDispatchTileQCOM -> (), 259, {
     p_dispatch_tile_info: *const vk::DispatchTileInfoQCOM,
 }, draws DispatchTileQCOM []);
-command!(CmdPushDataEXT -> (), 256, {
+command!(WriteSamplerDescriptorsEXT -> vk::Result, 260, {
+    sampler_count: u32,
+    p_samplers: *const vk::SamplerCreateInfo<'static>,
+    p_descriptors: *const vk::HostAddressRangeEXT,
+});
+structure!(WriteSamplerDescriptorsEXT, |s, w| {
+    s.sampler_count.walk(w)?;
+    w.array(&mut s.p_samplers, s.sampler_count as u64, true)?;
+    w.array(&mut s.p_descriptors, s.sampler_count as u64, true)?;
+});
+command!(WriteResourceDescriptorsEXT -> vk::Result, 261, {
+    resource_count: u32,
+    p_resources: *const vk::ResourceDescriptorInfoEXT,
+    p_descriptors: *const vk::HostAddressRangeEXT,
+});
+structure!(WriteResourceDescriptorsEXT, |s, w| {
+    s.resource_count.walk(w)?;
+    w.array(&mut s.p_resources, s.resource_count as u64, true)?;
+    w.array(&mut s.p_descriptors, s.resource_count as u64, true)?;
+});
+command!(CmdBindSamplerHeapEXT -> (), 262, {
+    p_bind_info: *const vk::BindHeapInfoEXT,
+});
+structure!(CmdBindSamplerHeapEXT, |s, w| {
+    w.array(&mut s.p_bind_info, 1, true)?;
+});
+command!(CmdBindResourceHeapEXT -> (), 263, {
+    p_bind_info: *const vk::BindHeapInfoEXT,
+});
+structure!(CmdBindResourceHeapEXT, |s, w| {
+    w.array(&mut s.p_bind_info, 1, true)?;
+});
+command!(CmdPushDataEXT -> (), 264, {
     p_push_data_info: *const vk::PushDataInfoEXT,
 });
-command!(CmdDrawIndirectByteCount2EXT -> (), 257, {
+command!(RegisterCustomBorderColorEXT -> vk::Result, 265, {
+    p_border_color: *const vk::SamplerCustomBorderColorCreateInfoEXT<'static>,
+    request_index: u32,
+    p_index: *mut u32,
+});
+structure!(RegisterCustomBorderColorEXT, |s, w| {
+    s.request_index.walk(w)?;
+    w.array(&mut s.p_border_color, 1, true)?;
+    w.array(&mut s.p_index, 1, true)?;
+});
+command!(UnregisterCustomBorderColorEXT -> (), 266, {
+    index: u32,
+});
+structure!(UnregisterCustomBorderColorEXT, |s, w| {
+    s.index.walk(w)?;
+});
+command!(CmdDrawIndirectByteCount2EXT -> (), 267, {
     instance_count: u32,
     first_instance: u32,
     p_counter_info: *const vk::BindTransformFeedbackBuffer2InfoEXT,
     counter_offset: u32,
     vertex_stride: u32,
 }, draws DrawIndirectByteCount2EXT [] instance_count);
-command!(CmdDrawIndirect2KHR -> (), 258, {
+command!(CmdDrawIndirect2KHR -> (), 268, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawIndirect2KHR []);
-command!(CmdDrawIndexedIndirect2KHR -> (), 259, {
+command!(CmdDrawIndexedIndirect2KHR -> (), 269, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawIndexedIndirect2KHR []);
-command!(CmdDrawIndirectCount2KHR -> (), 260, {
+command!(CmdDrawIndirectCount2KHR -> (), 270, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawIndirectCount2KHR []);
-command!(CmdDrawIndexedIndirectCount2KHR -> (), 261, {
+command!(CmdDrawIndexedIndirectCount2KHR -> (), 271, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawIndexedIndirectCount2KHR []);
-command!(CmdDrawMeshTasksIndirect2EXT -> (), 262, {
+command!(CmdDrawMeshTasksIndirect2EXT -> (), 272, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawMeshTasksIndirect2EXT []);
-command!(CmdDrawMeshTasksIndirectCount2EXT -> (), 263, {
+command!(CmdDrawMeshTasksIndirectCount2EXT -> (), 273, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawMeshTasksIndirectCount2EXT []);
-command!(CmdDispatchIndirect2KHR -> (), 264, {
+command!(CmdDispatchIndirect2KHR -> (), 274, {
     p_info: *const vk::DispatchIndirect2InfoKHR,
 }, draws DispatchIndirect2KHR []);
 
@@ -2085,15 +2175,26 @@ stored! {
     153 => CmdWriteTimestamp2, InRecording, 12;
     154 => CopyImageToImageEXT, BeforeCall, 52;
     155 => TransitionImageLayoutEXT, BeforeCall, 52;
-    156 => CmdBeginRendering, InRecording, 53;
-    157 => CmdEndRendering, InRecording, 53;
-    158 => CmdSetDepthBias2EXT, InRecording, 54;
-    159 => CreateShadersEXT, AfterCall, 56;
-    160 => DestroyShaderEXT, BeforeCall, 56;
-    161 => CmdBindShadersEXT, InRecording, 56;
+    167 => GetDescriptorEXT, AfterCall, 53;
+    168 => CmdBindDescriptorBuffersEXT, InRecording, 53;
+    169 => CmdSetDescriptorBufferOffsetsEXT, InRecording, 53;
+    170 => CmdBindDescriptorBufferEmbeddedSamplersEXT, InRecording, 53;
+    156 => CmdBeginRendering, InRecording, 54;
+    157 => CmdEndRendering, InRecording, 54;
+    171 => CmdEndRendering2KHR, InRecording, 55;
+    158 => CmdSetDepthBias2EXT, InRecording, 56;
+    159 => CreateShadersEXT, AfterCall, 58;
+    160 => DestroyShaderEXT, BeforeCall, 58;
+    161 => CmdBindShadersEXT, InRecording, 58;
     164 => CmdSetRenderingAttachmentLocationsKHR, InRecording, 16;
     165 => CmdSetRenderingInputAttachmentIndicesKHR, InRecording, 16;
-    166 => CmdSetDepthClampRangeEXT, InRecording, 58;
+    166 => CmdSetDepthClampRangeEXT, InRecording, 60;
+    172 => WriteSamplerDescriptorsEXT, AfterCall, 61;
+    173 => WriteResourceDescriptorsEXT, AfterCall, 61;
+    174 => CmdBindSamplerHeapEXT, InRecording, 61;
+    175 => CmdBindResourceHeapEXT, InRecording, 61;
+    176 => RegisterCustomBorderColorEXT, AfterCall, 61;
+    177 => UnregisterCustomBorderColorEXT, BeforeCall, 61;
 }
 }
 
@@ -2265,7 +2366,7 @@ released! {
 }
 
 /// Each command's names, the core one first.
-pub static NAMES: [&[&CStr]; 265] = [
+pub static NAMES: [&[&CStr]; 275] = [
     &[c"vkQueueSubmit"],
     &[c"vkQueueWaitIdle"],
     &[c"vkDeviceWaitIdle"],
@@ -2498,11 +2599,15 @@ pub static NAMES: [&[&CStr]; 265] = [
     &[c"vkTransitionImageLayout", c"vkTransitionImageLayoutEXT"],
     &[c"vkCmdBeginVideoCodingKHR"],
     &[c"vkCmdEndVideoCodingKHR"],
+    &[c"vkGetDescriptorEXT"],
+    &[c"vkCmdBindDescriptorBuffersEXT"],
     &[c"vkCmdSetDescriptorBufferOffsetsEXT"],
     &[c"vkCmdBindDescriptorBufferEmbeddedSamplersEXT"],
     &[c"vkCmdBeginRendering", c"vkCmdBeginRenderingKHR"],
     &[c"vkCmdEndRendering", c"vkCmdEndRenderingKHR"],
     &[c"vkCmdEndRendering2KHR", c"vkCmdEndRendering2EXT"],
+    &[c"vkGetShaderModuleIdentifierEXT"],
+    &[c"vkGetShaderModuleCreateInfoIdentifierEXT"],
     &[c"vkCmdSetDepthBias2EXT"],
     &[c"vkMapMemory2", c"vkMapMemory2KHR"],
     &[c"vkUnmapMemory2", c"vkUnmapMemory2KHR"],
@@ -2522,7 +2627,13 @@ pub static NAMES: [&[&CStr]; 265] = [
     &[c"vkCmdSetRenderingInputAttachmentIndices", c"vkCmdSetRenderingInputAttachmentIndicesKHR"],
     &[c"vkCmdSetDepthClampRangeEXT"],
     &[c"vkCmdDispatchTileQCOM"],
+    &[c"vkWriteSamplerDescriptorsEXT"],
+    &[c"vkWriteResourceDescriptorsEXT"],
+    &[c"vkCmdBindSamplerHeapEXT"],
+    &[c"vkCmdBindResourceHeapEXT"],
     &[c"vkCmdPushDataEXT"],
+    &[c"vkRegisterCustomBorderColorEXT"],
+    &[c"vkUnregisterCustomBorderColorEXT"],
     &[c"vkCmdDrawIndirectByteCount2EXT"],
     &[c"vkCmdDrawIndirect2KHR"],
     &[c"vkCmdDrawIndexedIndirect2KHR"],

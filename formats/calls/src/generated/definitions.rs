@@ -9,16 +9,118 @@ composite!(struct AttachmentFeedbackLoopInfoEXT = 1000527001 {
     p_next: *const c_void,
     feedback_loop_enable: u32,
 });
+composite!(struct BindHeapInfoEXT = 1000135003 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    heap_range: vk::DeviceAddressRangeKHR,
+    reserved_range_offset: u64,
+    reserved_range_size: u64,
+});
 composite!(struct BindTransformFeedbackBuffer2InfoEXT = 1000318013 {
     s_type: vk::StructureType,
     p_next: *const c_void,
     address_range: vk::DeviceAddressRangeKHR,
     address_flags: vk::AddressCommandFlagsKHR,
 });
+composite!(struct CommandBufferInheritanceDescriptorHeapInfoEXT = 1000135010 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    p_sampler_heap_bind_info: *const vk::BindHeapInfoEXT,
+    p_resource_heap_bind_info: *const vk::BindHeapInfoEXT,
+});
 integer!(DepthClampModeEXT, i32);
 composite!(struct DepthClampRangeEXT {
     min_depth_clamp: f32,
     max_depth_clamp: f32,
+});
+composite!(struct DescriptorMappingSourceConstantOffsetEXT {
+    heap_offset: u32,
+    heap_array_stride: u32,
+    p_embedded_sampler: *const vk::SamplerCreateInfo<'static>,
+    sampler_heap_offset: u32,
+    sampler_heap_array_stride: u32,
+});
+composite!(union DescriptorMappingSourceDataEXT {
+    constant_offset: vk::DescriptorMappingSourceConstantOffsetEXT,
+    push_index: vk::DescriptorMappingSourcePushIndexEXT,
+    indirect_index: vk::DescriptorMappingSourceIndirectIndexEXT,
+    indirect_index_array: vk::DescriptorMappingSourceIndirectIndexArrayEXT,
+    heap_data: vk::DescriptorMappingSourceHeapDataEXT,
+    push_data_offset: u32,
+    push_address_offset: u32,
+    indirect_address: vk::DescriptorMappingSourceIndirectAddressEXT,
+    shader_record_index: vk::DescriptorMappingSourceShaderRecordIndexEXT,
+    shader_record_data_offset: u32,
+    shader_record_address_offset: u32,
+});
+integer!(DescriptorMappingSourceEXT, i32);
+composite!(struct DescriptorMappingSourceHeapDataEXT {
+    heap_offset: u32,
+    push_offset: u32,
+});
+composite!(struct DescriptorMappingSourceIndirectAddressEXT {
+    push_offset: u32,
+    address_offset: u32,
+});
+composite!(struct DescriptorMappingSourceIndirectIndexArrayEXT {
+    heap_offset: u32,
+    push_offset: u32,
+    address_offset: u32,
+    heap_index_stride: u32,
+    p_embedded_sampler: *const vk::SamplerCreateInfo<'static>,
+    use_combined_image_sampler_index: u32,
+    sampler_heap_offset: u32,
+    sampler_push_offset: u32,
+    sampler_address_offset: u32,
+    sampler_heap_index_stride: u32,
+});
+composite!(struct DescriptorMappingSourceIndirectIndexEXT {
+    heap_offset: u32,
+    push_offset: u32,
+    address_offset: u32,
+    heap_index_stride: u32,
+    heap_array_stride: u32,
+    p_embedded_sampler: *const vk::SamplerCreateInfo<'static>,
+    use_combined_image_sampler_index: u32,
+    sampler_heap_offset: u32,
+    sampler_push_offset: u32,
+    sampler_address_offset: u32,
+    sampler_heap_index_stride: u32,
+    sampler_heap_array_stride: u32,
+});
+composite!(struct DescriptorMappingSourcePushIndexEXT {
+    heap_offset: u32,
+    push_offset: u32,
+    heap_index_stride: u32,
+    heap_array_stride: u32,
+    p_embedded_sampler: *const vk::SamplerCreateInfo<'static>,
+    use_combined_image_sampler_index: u32,
+    sampler_heap_offset: u32,
+    sampler_push_offset: u32,
+    sampler_heap_index_stride: u32,
+    sampler_heap_array_stride: u32,
+});
+composite!(struct DescriptorMappingSourceShaderRecordIndexEXT {
+    heap_offset: u32,
+    shader_record_offset: u32,
+    heap_index_stride: u32,
+    heap_array_stride: u32,
+    p_embedded_sampler: *const vk::SamplerCreateInfo<'static>,
+    use_combined_image_sampler_index: u32,
+    sampler_heap_offset: u32,
+    sampler_shader_record_offset: u32,
+    sampler_heap_index_stride: u32,
+    sampler_heap_array_stride: u32,
+});
+composite!(struct DescriptorSetAndBindingMappingEXT = 1000135005 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    descriptor_set: u32,
+    first_binding: u32,
+    binding_count: u32,
+    resource_mask: vk::SpirvResourceTypeFlagsEXT,
+    source: vk::DescriptorMappingSourceEXT,
+    source_data: vk::DescriptorMappingSourceDataEXT,
 });
 composite!(struct DeviceAddressRangeKHR {
     address: u64,
@@ -68,6 +170,16 @@ composite!(struct HostAddressRangeConstEXT {
     address: *const c_void,
     size: usize,
 });
+composite!(struct HostAddressRangeEXT {
+    address: *mut c_void,
+    size: usize,
+});
+composite!(struct ImageDescriptorInfoEXT = 1000135001 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    p_view: *const vk::ImageViewCreateInfo<'static>,
+    layout: vk::ImageLayout,
+});
 composite!(struct ImageTilingControlCreateInfoEXT = 1000687001 {
     s_type: vk::StructureType,
     p_next: *const c_void,
@@ -93,6 +205,12 @@ composite!(struct IndirectCommandsLayoutCreateInfoEXT = 1000572006 {
     p_tokens: *const vk::IndirectCommandsLayoutTokenEXT,
 });
 handle!(IndirectCommandsLayoutEXT, 1000572000);
+composite!(struct IndirectCommandsLayoutPushDataTokenNV = 1000135012 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    push_data_offset: u32,
+    push_data_size: u32,
+});
 composite!(struct IndirectCommandsLayoutTokenEXT = 1000572007 {
     s_type: vk::StructureType,
     p_next: *const c_void,
@@ -159,6 +277,29 @@ composite!(struct PhysicalDeviceCommandBufferInheritanceFeaturesNV = 1000559000 
     p_next: *mut c_void,
     command_buffer_inheritance: u32,
 });
+composite!(struct PhysicalDeviceDescriptorHeapPropertiesEXT = 1000135008 {
+    s_type: vk::StructureType,
+    p_next: *mut c_void,
+    sampler_heap_alignment: u64,
+    resource_heap_alignment: u64,
+    max_sampler_heap_size: u64,
+    max_resource_heap_size: u64,
+    min_sampler_heap_reserved_range: u64,
+    min_sampler_heap_reserved_range_with_embedded: u64,
+    min_resource_heap_reserved_range: u64,
+    sampler_descriptor_size: u64,
+    image_descriptor_size: u64,
+    buffer_descriptor_size: u64,
+    sampler_descriptor_alignment: u64,
+    image_descriptor_alignment: u64,
+    buffer_descriptor_alignment: u64,
+    max_push_data_size: u64,
+    image_capture_replay_opaque_data_size: usize,
+    max_descriptor_heap_embedded_samplers: u32,
+    sampler_ycbcr_conversion_count: u32,
+    sparse_descriptor_heaps: u32,
+    protected_descriptor_heaps: u32,
+});
 composite!(struct PipelineViewportDepthClampControlCreateInfoEXT = 1000582001 {
     s_type: vk::StructureType,
     p_next: *const c_void,
@@ -176,14 +317,67 @@ composite!(struct PushDataInfoEXT = 1000135004 {
     offset: u32,
     data: vk::HostAddressRangeConstEXT,
 });
+composite!(struct RenderingAttachmentFlagsInfoKHR = 1000630002 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    flags: vk::RenderingAttachmentFlagsKHR,
+});
+integer!(RenderingAttachmentFlagsKHR, u32);
 composite!(struct RenderingEndInfoKHR = 1000619003 {
     s_type: vk::StructureType,
     p_next: *const c_void,
 });
+integer!(ResolveImageFlagsKHR, u32);
+composite!(struct ResolveImageModeInfoKHR = 1000630004 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    flags: vk::ResolveImageFlagsKHR,
+    resolve_mode: vk::ResolveModeFlags,
+    stencil_resolve_mode: vk::ResolveModeFlags,
+});
+composite!(union ResourceDescriptorDataEXT {
+    p_image: *const vk::ImageDescriptorInfoEXT,
+    p_texel_buffer: *const vk::TexelBufferDescriptorInfoEXT,
+    p_address_range: *const vk::DeviceAddressRangeKHR,
+    p_tensor_arm: *const vk::TensorViewCreateInfoARM,
+});
+composite!(struct ResourceDescriptorInfoEXT = 1000135002 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    ty: vk::DescriptorType,
+    data: vk::ResourceDescriptorDataEXT,
+});
+composite!(struct SamplerCustomBorderColorIndexCreateInfoEXT = 1000135011 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    index: u32,
+});
+composite!(struct ShaderDescriptorSetAndBindingMappingInfoEXT = 1000135006 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    mapping_count: u32,
+    p_mappings: *const vk::DescriptorSetAndBindingMappingEXT,
+});
+integer!(SpirvResourceTypeFlagsEXT, u32);
 composite!(struct StridedDeviceAddressRangeKHR {
     address: u64,
     size: u64,
     stride: u64,
+});
+handle!(TensorARM, 1000460000);
+integer!(TensorViewCreateFlagsARM, u64);
+composite!(struct TensorViewCreateInfoARM = 1000460001 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    flags: vk::TensorViewCreateFlagsARM,
+    tensor: vk::TensorARM,
+    format: vk::Format,
+});
+composite!(struct TexelBufferDescriptorInfoEXT = 1000135000 {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    format: vk::Format,
+    address_range: vk::DeviceAddressRangeKHR,
 });
 composite!(struct WriteIndirectExecutionSetPipelineEXT = 1000572008 {
     s_type: vk::StructureType,
@@ -204,6 +398,24 @@ pub const SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT: vk::ShaderCreateFlagsEXT = vk::
 /// The enumerant of this name.
 pub const INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(0);
 /// The enumerant of this name.
-pub const INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_CONSTANT_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(1);
+pub const INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(1000135000);
 /// The enumerant of this name.
-pub const INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(2);
+pub const INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_SEQUENCE_INDEX_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(1000135001);
+/// The enumerant of this name.
+pub const BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT: vk::BufferUsageFlags = vk::BufferUsageFlags::from_raw(268435456);
+/// The enumerant of this name.
+pub const DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_CONSTANT_OFFSET_EXT: vk::DescriptorMappingSourceEXT = vk::DescriptorMappingSourceEXT::from_raw(0);
+/// The enumerant of this name.
+pub const DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_PUSH_INDEX_EXT: vk::DescriptorMappingSourceEXT = vk::DescriptorMappingSourceEXT::from_raw(1);
+/// The enumerant of this name.
+pub const DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_INDIRECT_INDEX_EXT: vk::DescriptorMappingSourceEXT = vk::DescriptorMappingSourceEXT::from_raw(2);
+/// The enumerant of this name.
+pub const DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_INDIRECT_INDEX_ARRAY_EXT: vk::DescriptorMappingSourceEXT = vk::DescriptorMappingSourceEXT::from_raw(3);
+/// The enumerant of this name.
+pub const DESCRIPTOR_MAPPING_SOURCE_RESOURCE_HEAP_DATA_EXT: vk::DescriptorMappingSourceEXT = vk::DescriptorMappingSourceEXT::from_raw(4);
+/// The enumerant of this name.
+pub const DESCRIPTOR_MAPPING_SOURCE_PUSH_DATA_EXT: vk::DescriptorMappingSourceEXT = vk::DescriptorMappingSourceEXT::from_raw(5);
+/// The enumerant of this name.
+pub const DESCRIPTOR_MAPPING_SOURCE_PUSH_ADDRESS_EXT: vk::DescriptorMappingSourceEXT = vk::DescriptorMappingSourceEXT::from_raw(6);
+/// The enumerant of this name.
+pub const DESCRIPTOR_MAPPING_SOURCE_INDIRECT_ADDRESS_EXT: vk::DescriptorMappingSourceEXT = vk::DescriptorMappingSourceEXT::from_raw(7);

@@ -65,6 +65,13 @@ structure!(vk::AttachmentSampleLocationsEXT<'static>, |s, w| {
 });
 number!(vk::AttachmentStoreOp, None, {
     1000301000 => 35,});
+structure!(vk::BindHeapInfoEXT, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000135003);
+    s.heap_range.walk(w)?;
+    s.reserved_range_offset.walk(w)?;
+    s.reserved_range_size.walk(w)?;
+    w.chain(&mut s.p_next)?;
+});
 number!(vk::BlendFactor, None, {});
 number!(vk::BlendOp, None, {
     1000148045 => 17,
@@ -251,6 +258,12 @@ structure!(vk::CommandBufferInheritanceConditionalRenderingInfoEXT<'static>, |s,
     s.conditional_rendering_enable.walk(w)?;
     w.chain(&mut s.p_next)?;
 });
+structure!(vk::CommandBufferInheritanceDescriptorHeapInfoEXT, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000135010);
+    w.chain(&mut s.p_next)?;
+    w.array(&mut s.p_sampler_heap_bind_info, 1, false)?;
+    w.array(&mut s.p_resource_heap_bind_info, 1, false)?;
+});
 structure!(vk::CommandBufferInheritanceInfo<'static>, |s, w| {
     s.s_type = vk::StructureType::from_raw(41);
     w.handle(&mut s.render_pass, Role::Optional)?;
@@ -388,16 +401,121 @@ structure!(vk::DepthClampRangeEXT, |s, w| {
     s.min_depth_clamp.walk(w)?;
     s.max_depth_clamp.walk(w)?;
 });
+structure!(vk::DescriptorAddressInfoEXT<'static>, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000316003);
+    s.address.walk(w)?;
+    s.range.walk(w)?;
+    s.format.walk(w)?;
+    w.chain(&mut s.p_next)?;
+});
 number!(vk::DescriptorBindingFlags, None, {});
+structure!(vk::DescriptorBufferBindingInfoEXT<'static>, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000316011);
+    s.address.walk(w)?;
+    s.usage.walk(w)?;
+    w.chain(&mut s.p_next)?;
+});
+structure!(vk::DescriptorBufferBindingPushDescriptorBufferHandleEXT<'static>, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000316012);
+    w.handle(&mut s.buffer, Role::Required)?;
+    w.chain(&mut s.p_next)?;
+});
 structure!(vk::DescriptorBufferInfo, |s, w| {
     w.handle(&mut s.buffer, Role::Optional)?;
     s.offset.walk(w)?;
     s.range.walk(w)?;
 });
+structure!(vk::DescriptorGetInfoEXT<'static>, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000316004);
+    s.ty.walk(w)?;
+    match s.ty.as_raw() {
+        0 => { w.handles(&mut s.data.p_sampler, 1, true, Role::Required)?; }
+        1 => { w.array(&mut s.data.p_combined_image_sampler, 1, true)?; }
+        10 => { w.array(&mut s.data.p_input_attachment_image, 1, true)?; }
+        2 => { w.array(&mut s.data.p_sampled_image, 1, false)?; }
+        3 => { w.array(&mut s.data.p_storage_image, 1, false)?; }
+        4 => { w.array(&mut s.data.p_uniform_texel_buffer, 1, false)?; }
+        5 => { w.array(&mut s.data.p_storage_texel_buffer, 1, false)?; }
+        6 => { w.array(&mut s.data.p_uniform_buffer, 1, false)?; }
+        7 => { w.array(&mut s.data.p_storage_buffer, 1, false)?; }
+        1000150000 | 1000165000 => { s.data.acceleration_structure.walk(w)?; }
+        _ => {}
+    }
+    w.chain(&mut s.p_next)?;
+});
 structure!(vk::DescriptorImageInfo, |s, w| {
     w.handle(&mut s.sampler, Role::Optional)?;
     w.handle(&mut s.image_view, Role::Optional)?;
     s.image_layout.walk(w)?;
+});
+structure!(vk::DescriptorMappingSourceConstantOffsetEXT, |s, w| {
+    s.heap_offset.walk(w)?;
+    s.heap_array_stride.walk(w)?;
+    s.sampler_heap_offset.walk(w)?;
+    s.sampler_heap_array_stride.walk(w)?;
+    w.array(&mut s.p_embedded_sampler, 1, false)?;
+});
+number!(vk::DescriptorMappingSourceEXT, None, {
+    8 => 61,
+    10 => 61,
+    9 => 61,});
+structure!(vk::DescriptorMappingSourceHeapDataEXT, |s, w| {
+    s.heap_offset.walk(w)?;
+    s.push_offset.walk(w)?;
+});
+structure!(vk::DescriptorMappingSourceIndirectAddressEXT, |s, w| {
+    s.push_offset.walk(w)?;
+    s.address_offset.walk(w)?;
+});
+structure!(vk::DescriptorMappingSourceIndirectIndexArrayEXT, |s, w| {
+    s.heap_offset.walk(w)?;
+    s.push_offset.walk(w)?;
+    s.address_offset.walk(w)?;
+    s.heap_index_stride.walk(w)?;
+    s.use_combined_image_sampler_index.walk(w)?;
+    s.sampler_heap_offset.walk(w)?;
+    s.sampler_push_offset.walk(w)?;
+    s.sampler_address_offset.walk(w)?;
+    s.sampler_heap_index_stride.walk(w)?;
+    w.array(&mut s.p_embedded_sampler, 1, false)?;
+});
+structure!(vk::DescriptorMappingSourceIndirectIndexEXT, |s, w| {
+    s.heap_offset.walk(w)?;
+    s.push_offset.walk(w)?;
+    s.address_offset.walk(w)?;
+    s.heap_index_stride.walk(w)?;
+    s.heap_array_stride.walk(w)?;
+    s.use_combined_image_sampler_index.walk(w)?;
+    s.sampler_heap_offset.walk(w)?;
+    s.sampler_push_offset.walk(w)?;
+    s.sampler_address_offset.walk(w)?;
+    s.sampler_heap_index_stride.walk(w)?;
+    s.sampler_heap_array_stride.walk(w)?;
+    w.array(&mut s.p_embedded_sampler, 1, false)?;
+});
+structure!(vk::DescriptorMappingSourcePushIndexEXT, |s, w| {
+    s.heap_offset.walk(w)?;
+    s.push_offset.walk(w)?;
+    s.heap_index_stride.walk(w)?;
+    s.heap_array_stride.walk(w)?;
+    s.use_combined_image_sampler_index.walk(w)?;
+    s.sampler_heap_offset.walk(w)?;
+    s.sampler_push_offset.walk(w)?;
+    s.sampler_heap_index_stride.walk(w)?;
+    s.sampler_heap_array_stride.walk(w)?;
+    w.array(&mut s.p_embedded_sampler, 1, false)?;
+});
+structure!(vk::DescriptorMappingSourceShaderRecordIndexEXT, |s, w| {
+    s.heap_offset.walk(w)?;
+    s.shader_record_offset.walk(w)?;
+    s.heap_index_stride.walk(w)?;
+    s.heap_array_stride.walk(w)?;
+    s.use_combined_image_sampler_index.walk(w)?;
+    s.sampler_heap_offset.walk(w)?;
+    s.sampler_shader_record_offset.walk(w)?;
+    s.sampler_heap_index_stride.walk(w)?;
+    s.sampler_heap_array_stride.walk(w)?;
+    w.array(&mut s.p_embedded_sampler, 1, false)?;
 });
 number!(vk::DescriptorPoolCreateFlags, None, {});
 structure!(vk::DescriptorPoolCreateInfo<'static>, |s, w| {
@@ -424,6 +542,29 @@ structure!(vk::DescriptorSetAllocateInfo<'static>, |s, w| {
     s.descriptor_set_count.walk(w)?;
     w.chain(&mut s.p_next)?;
     w.handles(&mut s.p_set_layouts, s.descriptor_set_count as u64, true, Role::Required)?;
+});
+structure!(vk::DescriptorSetAndBindingMappingEXT, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000135005);
+    s.descriptor_set.walk(w)?;
+    s.first_binding.walk(w)?;
+    s.binding_count.walk(w)?;
+    s.resource_mask.walk(w)?;
+    s.source.walk(w)?;
+    match s.source.as_raw() {
+        0 => { s.source_data.constant_offset.walk(w)?; }
+        1 => { s.source_data.push_index.walk(w)?; }
+        2 => { s.source_data.indirect_index.walk(w)?; }
+        3 => { s.source_data.indirect_index_array.walk(w)?; }
+        4 => { s.source_data.heap_data.walk(w)?; }
+        5 => { s.source_data.push_data_offset.walk(w)?; }
+        6 => { s.source_data.push_address_offset.walk(w)?; }
+        7 => { s.source_data.indirect_address.walk(w)?; }
+        8 => { s.source_data.shader_record_index.walk(w)?; }
+        9 => { s.source_data.shader_record_data_offset.walk(w)?; }
+        10 => { s.source_data.shader_record_address_offset.walk(w)?; }
+        _ => {}
+    }
+    w.chain(&mut s.p_next)?;
 });
 structure!(vk::DescriptorSetLayoutBinding<'static>, |s, w| {
     s.binding.walk(w)?;
@@ -455,6 +596,10 @@ structure!(vk::DescriptorSetVariableDescriptorCountAllocateInfo<'static>, |s, w|
 number!(vk::DescriptorType, None, {
     1000138000 => 32,
     1000351000 => 33,});
+structure!(vk::DeviceAddressRangeKHR, |s, w| {
+    s.address.walk(w)?;
+    s.size.walk(w)?;
+});
 number!(vk::DiscardRectangleModeEXT, None, {});
 number!(vk::DynamicState, None, {
     1000455007 => 18,
@@ -666,6 +811,10 @@ structure!(vk::GraphicsPipelineLibraryCreateInfoEXT<'static>, |s, w| {
     w.chain(&mut s.p_next)?;
 });
 number!(vk::GraphicsPipelineLibraryFlagsEXT, None, {});
+structure!(vk::HostAddressRangeEXT, |s, w| {
+    s.size.walk(w)?;
+    w.bytes(&mut s.address, s.size as u64)?;
+});
 number!(vk::HostImageCopyFlagsEXT, None, {});
 structure!(vk::HostImageLayoutTransitionInfoEXT<'static>, |s, w| {
     s.s_type = vk::StructureType::from_raw(1000270006);
@@ -722,6 +871,12 @@ structure!(vk::ImageCreateInfo<'static>, |s, w| {
     s.queue_family_index_count.walk(w)?;
     s.initial_layout.walk(w)?;
     w.chain(&mut s.p_next)?;
+});
+structure!(vk::ImageDescriptorInfoEXT, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000135001);
+    s.layout.walk(w)?;
+    w.chain(&mut s.p_next)?;
+    w.array(&mut s.p_view, 1, true)?;
 });
 structure!(vk::ImageFormatListCreateInfo<'static>, |s, w| {
     s.s_type = vk::StructureType::from_raw(1000147000);
@@ -1258,6 +1413,12 @@ structure!(vk::RenderPassSampleLocationsBeginInfoEXT<'static>, |s, w| {
     w.array(&mut s.p_attachment_initial_sample_locations, s.attachment_initial_sample_locations_count as u64, true)?;
     w.array(&mut s.p_post_subpass_sample_locations, s.post_subpass_sample_locations_count as u64, true)?;
 });
+structure!(vk::RenderingAttachmentFlagsInfoKHR, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000630002);
+    s.flags.walk(w)?;
+    w.chain(&mut s.p_next)?;
+});
+number!(vk::RenderingAttachmentFlagsKHR, None, {});
 structure!(vk::RenderingAttachmentInfo<'static>, |s, w| {
     s.s_type = vk::StructureType::from_raw(1000044001);
     w.handle(&mut s.image_view, Role::Optional)?;
@@ -1275,6 +1436,10 @@ structure!(vk::RenderingAttachmentLocationInfoKHR<'static>, |s, w| {
     s.color_attachment_count.walk(w)?;
     w.chain(&mut s.p_next)?;
     w.array(&mut s.p_color_attachment_locations, s.color_attachment_count as u64, false)?;
+});
+structure!(vk::RenderingEndInfoKHR, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000619003);
+    w.chain(&mut s.p_next)?;
 });
 number!(vk::RenderingFlags, None, {});
 structure!(vk::RenderingFragmentDensityMapAttachmentInfoEXT<'static>, |s, w| {
@@ -1310,6 +1475,7 @@ structure!(vk::RenderingInputAttachmentIndexInfoKHR<'static>, |s, w| {
     w.array(&mut s.p_depth_input_attachment_index, 1, false)?;
     w.array(&mut s.p_stencil_input_attachment_index, 1, false)?;
 });
+number!(vk::ResolveImageFlagsKHR, None, {});
 structure!(vk::ResolveImageInfo2<'static>, |s, w| {
     s.s_type = vk::StructureType::from_raw(1000337005);
     w.handle(&mut s.src_image, Role::Required)?;
@@ -1320,7 +1486,25 @@ structure!(vk::ResolveImageInfo2<'static>, |s, w| {
     w.chain(&mut s.p_next)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
+structure!(vk::ResolveImageModeInfoKHR, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000630004);
+    s.flags.walk(w)?;
+    s.resolve_mode.walk(w)?;
+    s.stencil_resolve_mode.walk(w)?;
+    w.chain(&mut s.p_next)?;
+});
 number!(vk::ResolveModeFlags, None, {});
+structure!(vk::ResourceDescriptorInfoEXT, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000135002);
+    s.ty.walk(w)?;
+    match s.ty.as_raw() {
+        2 | 3 | 10 | 1000440001 | 1000440000 => { w.array(&mut s.data.p_image, 1, false)?; }
+        4 | 5 => { w.array(&mut s.data.p_texel_buffer, 1, false)?; }
+        1000150000 | 6 | 7 => { w.array(&mut s.data.p_address_range, 1, false)?; }
+        _ => {}
+    }
+    w.chain(&mut s.p_next)?;
+});
 number!(vk::SampleCountFlags, None, {});
 structure!(vk::SampleLocationEXT, |s, w| {
     s.x.walk(w)?;
@@ -1369,6 +1553,11 @@ structure!(vk::SamplerCustomBorderColorCreateInfoEXT<'static>, |s, w| {
     s.format.walk(w)?;
     w.chain(&mut s.p_next)?;
 });
+structure!(vk::SamplerCustomBorderColorIndexCreateInfoEXT, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000135011);
+    s.index.walk(w)?;
+    w.chain(&mut s.p_next)?;
+});
 number!(vk::SamplerMipmapMode, None, {});
 number!(vk::SamplerReductionMode, None, {});
 structure!(vk::SamplerReductionModeCreateInfo<'static>, |s, w| {
@@ -1413,6 +1602,12 @@ structure!(vk::ShaderCreateInfoEXT<'static>, |s, w| {
     w.array(&mut s.p_push_constant_ranges, s.push_constant_range_count as u64, true)?;
     w.array(&mut s.p_specialization_info, 1, false)?;
 });
+structure!(vk::ShaderDescriptorSetAndBindingMappingInfoEXT, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000135006);
+    s.mapping_count.walk(w)?;
+    w.chain(&mut s.p_next)?;
+    w.array(&mut s.p_mappings, s.mapping_count as u64, true)?;
+});
 number!(vk::ShaderModuleCreateFlags, None, {});
 structure!(vk::ShaderModuleCreateInfo<'static>, |s, w| {
     s.s_type = vk::StructureType::from_raw(16);
@@ -1434,6 +1629,7 @@ structure!(vk::SpecializationMapEntry, |s, w| {
     s.offset.walk(w)?;
     s.size.walk(w)?;
 });
+number!(vk::SpirvResourceTypeFlagsEXT, None, {});
 number!(vk::StencilFaceFlags, None, {});
 number!(vk::StencilOp, None, {});
 structure!(vk::StencilOpState, |s, w| {
@@ -1522,7 +1718,14 @@ structure!(vk::SubpassSampleLocationsEXT<'static>, |s, w| {
     s.subpass_index.walk(w)?;
     s.sample_locations_info.walk(w)?;
 });
+number!(vk::TensorViewCreateFlagsARM, None, {});
 number!(vk::TessellationDomainOrigin, None, {});
+structure!(vk::TexelBufferDescriptorInfoEXT, |s, w| {
+    s.s_type = vk::StructureType::from_raw(1000135000);
+    s.format.walk(w)?;
+    s.address_range.walk(w)?;
+    w.chain(&mut s.p_next)?;
+});
 structure!(vk::VertexInputAttributeDescription, |s, w| {
     s.location.walk(w)?;
     s.binding.walk(w)?;
@@ -1585,64 +1788,70 @@ structure!(vk::WriteDescriptorSetInlineUniformBlock<'static>, |s, w| {
 links! {
     16 => vk::ShaderModuleCreateInfo<'static>, 0;
     1000028002 => vk::PipelineRasterizationStateStreamCreateInfoEXT<'static>, 3;
-    1000044002 => vk::PipelineRenderingCreateInfo<'static>, 53;
-    1000044004 => vk::CommandBufferInheritanceRenderingInfo<'static>, 53;
+    1000044002 => vk::PipelineRenderingCreateInfo<'static>, 54;
+    1000044004 => vk::CommandBufferInheritanceRenderingInfo<'static>, 54;
     1000044006 => vk::RenderingFragmentShadingRateAttachmentInfoKHR<'static>, 15;
-    1000044007 => vk::RenderingFragmentDensityMapAttachmentInfoEXT<'static>, 84;
-    1000053000 => vk::RenderPassMultiviewCreateInfo<'static>, 78;
-    1000067000 => vk::ImageViewASTCDecodeModeEXT<'static>, 62;
-    1000068000 => vk::PipelineRobustnessCreateInfoEXT<'static>, 65;
+    1000044007 => vk::RenderingFragmentDensityMapAttachmentInfoEXT<'static>, 87;
+    1000053000 => vk::RenderPassMultiviewCreateInfo<'static>, 81;
+    1000067000 => vk::ImageViewASTCDecodeModeEXT<'static>, 65;
+    1000068000 => vk::PipelineRobustnessCreateInfoEXT<'static>, 68;
     1000081000 => vk::CommandBufferInheritanceConditionalRenderingInfoEXT<'static>, 38;
     1000099001 => vk::PipelineDiscardRectangleStateCreateInfoEXT<'static>, 24;
-    1000101001 => vk::PipelineRasterizationConservativeStateCreateInfoEXT<'static>, 69;
-    1000102001 => vk::PipelineRasterizationDepthClipStateCreateInfoEXT<'static>, 70;
-    1000108001 => vk::FramebufferAttachmentsCreateInfo<'static>, 77;
-    1000108003 => vk::RenderPassAttachmentBeginInfo<'static>, 77;
+    1000101001 => vk::PipelineRasterizationConservativeStateCreateInfoEXT<'static>, 72;
+    1000102001 => vk::PipelineRasterizationDepthClipStateCreateInfoEXT<'static>, 73;
+    1000108001 => vk::FramebufferAttachmentsCreateInfo<'static>, 80;
+    1000108003 => vk::RenderPassAttachmentBeginInfo<'static>, 80;
     1000117001 => vk::RenderPassInputAttachmentAspectCreateInfo<'static>, 14;
     1000117002 => vk::ImageViewUsageCreateInfo<'static>, 14;
     1000117003 => vk::PipelineTessellationDomainOriginStateCreateInfo<'static>, 14;
-    1000130001 => vk::SamplerReductionModeCreateInfo<'static>, 75;
+    1000130001 => vk::SamplerReductionModeCreateInfo<'static>, 78;
+    1000135006 => vk::ShaderDescriptorSetAndBindingMappingInfoEXT, 61;
+    1000135010 => vk::CommandBufferInheritanceDescriptorHeapInfoEXT, 61;
+    1000135011 => vk::SamplerCustomBorderColorIndexCreateInfoEXT, 61;
     1000138002 => vk::WriteDescriptorSetInlineUniformBlock<'static>, 32;
     1000138003 => vk::DescriptorPoolInlineUniformBlockCreateInfo<'static>, 32;
     1000143000 => vk::SampleLocationsInfoEXT<'static>, 27;
     1000143001 => vk::RenderPassSampleLocationsBeginInfoEXT<'static>, 27;
     1000143002 => vk::PipelineSampleLocationsStateCreateInfoEXT<'static>, 27;
-    1000147000 => vk::ImageFormatListCreateInfo<'static>, 59;
+    1000147000 => vk::ImageFormatListCreateInfo<'static>, 62;
     1000148002 => vk::PipelineColorBlendAdvancedStateCreateInfoEXT<'static>, 17;
     1000156001 => vk::SamplerYcbcrConversionInfo<'static>, 9;
-    1000161000 => vk::DescriptorSetLayoutBindingFlagsCreateInfo<'static>, 76;
-    1000161003 => vk::DescriptorSetVariableDescriptorCountAllocateInfo<'static>, 76;
-    1000190001 => vk::PipelineVertexInputDivisorStateCreateInfoEXT<'static>, 67;
-    1000199001 => vk::SubpassDescriptionDepthStencilResolve<'static>, 80;
-    1000225001 => vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo<'static>, 66;
+    1000161000 => vk::DescriptorSetLayoutBindingFlagsCreateInfo<'static>, 79;
+    1000161003 => vk::DescriptorSetVariableDescriptorCountAllocateInfo<'static>, 79;
+    1000190001 => vk::PipelineVertexInputDivisorStateCreateInfoEXT<'static>, 70;
+    1000199001 => vk::SubpassDescriptionDepthStencilResolve<'static>, 83;
+    1000225001 => vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo<'static>, 69;
     1000226000 => vk::FragmentShadingRateAttachmentInfoKHR<'static>, 15;
     1000226001 => vk::PipelineFragmentShadingRateStateCreateInfoKHR<'static>, 15;
     1000232001 => vk::RenderingAttachmentLocationInfoKHR<'static>, 16;
     1000232002 => vk::RenderingInputAttachmentIndexInfoKHR<'static>, 16;
     1000241001 => vk::AttachmentReferenceStencilLayout<'static>, 13;
     1000241002 => vk::AttachmentDescriptionStencilLayout<'static>, 13;
-    1000246000 => vk::ImageStencilUsageCreateInfo<'static>, 60;
-    1000254001 => vk::PipelineRasterizationProvokingVertexStateCreateInfoEXT<'static>, 71;
+    1000246000 => vk::ImageStencilUsageCreateInfo<'static>, 63;
+    1000254001 => vk::PipelineRasterizationProvokingVertexStateCreateInfoEXT<'static>, 74;
     1000259001 => vk::PipelineRasterizationLineStateCreateInfoEXT<'static>, 25;
-    1000283002 => vk::DepthBiasRepresentationInfoEXT<'static>, 54;
+    1000283002 => vk::DepthBiasRepresentationInfoEXT<'static>, 56;
     1000287000 => vk::SamplerCustomBorderColorCreateInfoEXT<'static>, 31;
-    1000290000 => vk::PipelineLibraryCreateInfoKHR<'static>, 73;
+    1000290000 => vk::PipelineLibraryCreateInfoKHR<'static>, 76;
     1000314000 => vk::MemoryBarrier2<'static>, 12;
-    1000320002 => vk::GraphicsPipelineLibraryCreateInfoEXT<'static>, 72;
+    1000316012 => vk::DescriptorBufferBindingPushDescriptorBufferHandleEXT<'static>, 53;
+    1000320002 => vk::GraphicsPipelineLibraryCreateInfoEXT<'static>, 75;
     1000351002 => vk::MutableDescriptorTypeCreateInfoEXT<'static>, 33;
-    1000355001 => vk::PipelineViewportDepthClipControlCreateInfoEXT<'static>, 68;
-    1000376002 => vk::MultisampledRenderToSingleSampledInfoEXT<'static>, 79;
+    1000355001 => vk::PipelineViewportDepthClipControlCreateInfoEXT<'static>, 71;
+    1000376002 => vk::MultisampledRenderToSingleSampledInfoEXT<'static>, 82;
     1000381001 => vk::PipelineColorWriteCreateInfoEXT<'static>, 20;
-    1000391001 => vk::ImageViewMinLodCreateInfoEXT<'static>, 63;
-    1000411001 => vk::SamplerBorderColorComponentMappingCreateInfoEXT<'static>, 74;
-    1000418001 => vk::ImageViewSlicedCreateInfoEXT<'static>, 64;
-    1000425002 => vk::SubpassFragmentDensityMapOffsetEndInfoQCOM<'static>, 82;
+    1000391001 => vk::ImageViewMinLodCreateInfoEXT<'static>, 66;
+    1000411001 => vk::SamplerBorderColorComponentMappingCreateInfoEXT<'static>, 77;
+    1000418001 => vk::ImageViewSlicedCreateInfoEXT<'static>, 67;
+    1000425002 => vk::SubpassFragmentDensityMapOffsetEndInfoQCOM<'static>, 85;
     1000470005 => vk::PipelineCreateFlags2CreateInfoKHR<'static>, 5;
     1000470006 => vk::BufferUsageFlags2CreateInfoKHR<'static>, 5;
-    1000527001 => vk::AttachmentFeedbackLoopInfoEXT, 83;
-    1000574002 => vk::MemoryBarrierAccessFlags3KHR, 81;
+    1000527001 => vk::AttachmentFeedbackLoopInfoEXT, 86;
+    1000574002 => vk::MemoryBarrierAccessFlags3KHR, 84;
     1000582001 => vk::PipelineViewportDepthClampControlCreateInfoEXT, 23;
-    1000687001 => vk::ImageTilingControlCreateInfoEXT, 61;
+    1000630002 => vk::RenderingAttachmentFlagsInfoKHR, 55;
+    1000630004 => vk::ResolveImageModeInfoKHR, 55;
+    1000687001 => vk::ImageTilingControlCreateInfoEXT, 64;
 }
 
 pub const DROPPED_LINKS: &[i32] = &[
@@ -1655,9 +1864,12 @@ pub const DROPPED_LINKS: &[i32] = &[
     1000072000, // VkExternalMemoryBufferCreateInfo
     1000072001, // VkExternalMemoryImageCreateInfo
     1000128000, // VkDebugUtilsObjectNameInfoEXT
+    1000135007, // VkOpaqueCaptureDataCreateInfoEXT
     1000160001, // VkShaderModuleValidationCacheCreateInfoEXT
     1000192000, // VkPipelineCreationFeedbackCreateInfo
     1000257002, // VkBufferOpaqueCaptureAddressCreateInfo
+    1000316010, // VkOpaqueCaptureDescriptorDataCreateInfoEXT
     1000338001, // VkImageCompressionControlEXT
     1000453000, // VkExternalMemoryAcquireUnmodifiedEXT
+    1000462002, // VkPipelineShaderStageModuleIdentifierCreateInfoEXT
 ];

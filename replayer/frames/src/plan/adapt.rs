@@ -33,6 +33,12 @@ const OPTIONAL: [(&str, Stage, Access, Buffer); 5] = [
     ),
 ];
 
+pub const DESCRIPTOR_BUFFER_USAGE: Buffer = Buffer::from_raw(
+    Buffer::SAMPLER_DESCRIPTOR_BUFFER_EXT.as_raw()
+        | Buffer::RESOURCE_DESCRIPTOR_BUFFER_EXT.as_raw()
+        | Buffer::PUSH_DESCRIPTORS_DESCRIPTOR_BUFFER_EXT.as_raw(),
+);
+
 #[derive(Default)]
 pub struct Adapter {
     /// Each format that the device lacks, and the one in its place.
@@ -56,6 +62,13 @@ impl Adapter {
         }
         if !enabled.has("bufferDeviceAddress") {
             adapter.absent_usage |= u64::from(Buffer::SHADER_DEVICE_ADDRESS.as_raw());
+        }
+        if !enabled.has("descriptorHeap") {
+            adapter.absent_usage |=
+                u64::from(pcreplay_calls::vk::BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT.as_raw());
+        }
+        if !enabled.has("descriptorBuffer") {
+            adapter.absent_usage |= u64::from(DESCRIPTOR_BUFFER_USAGE.as_raw());
         }
         adapter
     }

@@ -1,16 +1,19 @@
 //! Fits what a trace uses to the device at hand, or names what that lacks.
 
 pub mod adapt;
+pub mod descriptor_memory;
 
+use crate::error::list;
 use crate::survey::{ImageKind, Usage};
 use crate::{Error, Result};
 use adapt::Adapter;
 use ash::vk;
+use descriptor_memory::{BufferPlan, HeapPlan};
 use foldhash::HashMap;
-use pcreplay_calls::{Capability, FeatureSet, Id, is_replayed_extension, promoted_to_1_4};
+use pcreplay_calls::{Capability, DeviceSetup, FeatureSet, Id, core_version, is_left_off, promoted_to_1_4};
 use pcreplay_replayer::logical_device::{Abilities, LogicalDevice, Request};
 use pcreplay_replayer::{Gpu, Vulkan};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub const PUSH_DESCRIPTOR: &str = "VK_KHR_push_descriptor";
 const HOST_IMAGE_COPY: &str = "VK_EXT_host_image_copy";
@@ -37,8 +40,14 @@ pub struct Plan {
     pub loads_addresses: bool,
     /// Whether misaligned descriptors get shifted copies of their buffers.
     pub shifts_buffers: bool,
-    /// The device's limits that the trace goes past, but that don't stop it from running.
-    pub exceeded_limits: Vec<String>,
+    /// Whether a uniform buffer, and so an address, may lie anywhere in push data.
+    pub maps_push_data: bool,
+    pub heaps: Option<HeapPlan>,
+    pub descriptor_buffers: Option<BufferPlan>,
+    /// For each allocation, the end of each part that needs memory, by its start.
+    pub memory_parts: HashMap<Id, BTreeMap<u64, u64>>,
+    /// Why the pictures may not be the program's, though nothing stops the trace from running.
+    pub cautions: Vec<String>,
     /// For some images, the batch before which draws to them make no difference.
     pub last_wipes: HashMap<Id, u64>,
 }
@@ -47,7 +56,7 @@ impl Plan {
     pub fn new(vulkan: &Vulkan, gpu: &Gpu, usage: Usage) -> Result<Self> {
         let (recorded, offered) = (recorded(&usage), Request::offered_extensions(vulkan, gpu)?);
         let is_usable =
-            |name: &&str| offered.contains(*name) && is_replayed_extension(name) && *name != HOST_IMAGE_COPY;
+            |name: &&str| offered.contains(*name) && !is_left_off(name) && *name != HOST_IMAGE_COPY;
         let extensions =
             recorded.extensions.iter().map(String::as_str).filter(is_usable).map(String::from).collect();
         let mut enabled =
@@ -74,7 +83,10 @@ impl Plan {
         let used = usage.features.names.iter().copied().chain(sole_features(&usage, &enabled));
         let missing = used.filter(|name| recorded.has(name) && !enabled.has(name));
         let features: Vec<_> = missing.filter(|name| !is_in_any_of(name, &lacks)).collect();
-        lacks.extend(features.iter().map(|name| format!("the feature {name}")));
+        lacks.extend(features.iter().map(|name| {
+            let extension = sole_extension(name).filter(|extension| !offered.contains(*extension));
+            extension.map_or_else(|| format!("the feature {name}"), String::from)
+        }));
         for &number in &usage.shaders.capabilities {
             let is_meant = |it: &&Capability| {
                 it.name.parse().is_ok_and(|named: spirv::Capability| named as u32 == number)
@@ -89,21 +101,38 @@ impl Plan {
         lacks.extend(usage.limits.lacks(limits));
         let mut adapter = Adapter::new(&enabled);
         adapter.formats = fit_formats(vulkan, gpu, &usage, &adapter, &mut lacks);
+        let heaps = HeapPlan::new(vulkan, gpu, &usage, &enabled, &mut lacks);
+        let descriptor_buffers = BufferPlan::new(vulkan, gpu, &usage, &enabled, &mut lacks);
         let family = LogicalDevice::queue_family(vulkan, gpu);
         lacks.extend(family.is_none().then(|| LogicalDevice::QUEUE.into()));
         let Some(family) = family.filter(|_| lacks.is_empty()) else {
             return Err(Error::Lacks { device: gpu.name.clone(), what: lacks.into_iter().collect() });
         };
-        let address_offsets = usage.shaders.address_offsets.iter().copied().collect();
-        let (loads_addresses, exceeded_limits) =
-            (usage.shaders.loads_addresses, usage.limits.exceeded_limits(&usage.shaders, limits));
+        let (device, mut cautions) = (&gpu.name, Vec::new());
+        if let exceeded @ [_, ..] = &usage.limits.exceeded_limits(&usage.shaders, limits)[..] {
+            cautions.push(format!(
+                "the frames go past {device}'s {}, so they may look wrong",
+                exceeded.join(" and ")
+            ));
+        }
+        if let dropped @ [_, ..] = &dropped(&usage.setup, &recorded, &enabled)[..] {
+            cautions.push(format!(
+                "the program turned on what {device} lacks, and replay goes without: {}",
+                list(dropped)
+            ));
+        }
+        let mapped = &usage.descriptor_memory;
         Ok(Self {
             request,
             family,
             adapter,
-            address_offsets,
-            loads_addresses,
-            exceeded_limits,
+            address_offsets: usage.shaders.address_offsets.union(&mapped.address_offsets).copied().collect(),
+            loads_addresses: usage.shaders.loads_addresses || mapped.loads_addresses,
+            maps_push_data: mapped.maps_push_data,
+            heaps,
+            descriptor_buffers,
+            memory_parts: usage.placements.parts,
+            cautions,
             shifts_buffers: usage.limits.shifts_buffers(&usage.shaders, limits),
             last_wipes: usage.overdraw.finish(usage.shaders.stores_in_draws),
         })
@@ -132,6 +161,30 @@ fn sole_features(usage: &Usage, enabled: &Abilities) -> impl Iterator<Item = &'s
             .find(|set| used.extensions == set.providers.extensions && set.names.len() == 1)
     });
     sets.map(|set| set.names[0]).filter(|&name| name != "hostImageCopy")
+}
+
+/// The extension that has a feature, if no version of Vulkan does.
+fn sole_extension(feature: &str) -> Option<&'static str> {
+    let mut sets = FeatureSet::all().iter().filter(|set| set.names.contains(&feature));
+    sets.clone()
+        .all(|set| set.providers.minor.is_none())
+        .then(|| sets.next()?.providers.extensions.first().copied())?
+}
+
+/// The extensions and features that the program turned on and replay can't. What replay stands in for is left out, and
+/// so is a feature whose extension is named.
+fn dropped(setup: &DeviceSetup, recorded: &Abilities, enabled: &Abilities) -> Vec<String> {
+    let is_there =
+        |name: &str| enabled.has(name) || core_version(name).is_some_and(|minor| minor <= enabled.minor);
+    let absent: BTreeSet<String> =
+        recorded.extensions.iter().filter(|name| !is_there(name)).cloned().collect();
+    let is_named = |name: &&String| {
+        setup.extensions.contains(name)
+            && !is_left_off(name)
+            && ![PUSH_DESCRIPTOR, HOST_IMAGE_COPY].contains(&name.as_str())
+    };
+    let features = recorded.features.iter().filter(|name| !enabled.has(name) && !is_in_any_of(name, &absent));
+    absent.iter().filter(is_named).chain(features).cloned().collect()
 }
 
 /// Whether a feature comes with one of those extensions.

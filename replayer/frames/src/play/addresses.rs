@@ -27,11 +27,23 @@ impl Addresses {
     }
 
     /// Where a recorded address is now, if it is in a buffer or just past one.
-    fn now(&self, recorded: u64) -> Option<u64> {
+    pub fn now(&self, recorded: u64) -> Option<u64> {
+        self.around(recorded).next().map(|(_, offset, now)| now.wrapping_add(offset))
+    }
+
+    /// Where `size` bytes at a recorded address are now, if one buffer has them all.
+    pub fn of_range(&self, recorded: u64, size: u64) -> Option<u64> {
+        let holds =
+            |&(id, offset, _): &(Id, u64, u64)| size <= self.buffers[&(recorded - offset, id)].0 - offset;
+        self.around(recorded).find(holds).map(|(_, offset, now)| now.wrapping_add(offset))
+    }
+
+    /// Each buffer that has a recorded address or ends there, with the offset in it and its address now.
+    pub fn around(&self, recorded: u64) -> impl Iterator<Item = (Id, u64, u64)> {
         // Buffers may overlap, so the nearest start is not always the right one.
-        let mut before = self.buffers.range((recorded.saturating_sub(self.largest), 0)..=(recorded, Id::MAX));
-        let (&(start, _), &(_, now)) = before.rfind(|(key, buffer)| recorded - key.0 <= buffer.0)?;
-        Some(now.wrapping_add(recorded - start))
+        let before = self.buffers.range((recorded.saturating_sub(self.largest), 0)..=(recorded, Id::MAX));
+        let holders = before.rev().filter(move |(key, buffer)| recorded - key.0 <= buffer.0);
+        holders.map(move |(&(start, id), &(_, now))| (id, recorded - start, now))
     }
 
     /// Rewrites the first eight bytes, if they are an address.

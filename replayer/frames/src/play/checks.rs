@@ -4,10 +4,10 @@
 
 use super::objects::{Image, Objects};
 use super::targets::Pass;
-use crate::arguments::writes;
+use crate::arguments::{pipeline_flags, writes};
 use crate::error::require;
 use crate::{Error, Result};
-use ash::vk::{self, Handle};
+use pcreplay_calls::vk::{self, Handle};
 use pcreplay_calls::{Arena, Call, TexelBlock};
 
 /// More vertex bindings, viewports or colour attachments than any device has.
@@ -183,12 +183,21 @@ pub fn command(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()> 
                 "sets are bound past their layout's last",
             )
         }
+        Call::CmdBindDescriptorBufferEmbeddedSamplersEXT(it) => require(
+            it.set < objects.descriptors.set_count(it.layout),
+            "sets are bound past their layout's last",
+        ),
         Call::CmdPushDescriptorSetKHR(it) => {
             require(it.set < objects.descriptors.set_count(it.layout), "descriptors are pushed to no set")?;
             written_buffers(arena, objects, writes(call, arena))
         }
         _ => Ok(()),
     }
+}
+
+pub fn view(info: &vk::ImageViewCreateInfo<'static>, objects: &Objects<'_>) -> Result<()> {
+    require(info.format != vk::Format::UNDEFINED, "a view has no format")?;
+    in_levels(objects.image(info.image)?, &info.subresource_range)
 }
 
 pub fn creation(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()> {
@@ -204,11 +213,7 @@ pub fn creation(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()>
             ];
             require(!sizes.contains(&0) && info.samples.as_raw().is_power_of_two(), "an image is empty")
         }
-        Call::CreateImageView(it) => {
-            let info = arena.one(it.p_create_info)?;
-            require(info.format != vk::Format::UNDEFINED, "a view has no format")?;
-            in_levels(objects.image(info.image)?, &info.subresource_range)
-        }
+        Call::CreateImageView(it) => view(arena.one(it.p_create_info)?, objects),
         Call::CreateBufferView(it) => {
             let info = arena.one(it.p_create_info)?;
             in_buffer(objects, info.buffer, info.offset, info.range)
@@ -229,7 +234,9 @@ pub fn creation(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()>
             written_buffers(arena, objects, all)
         }
         Call::CreateComputePipelines(it) => arena.all(it.p_create_infos).iter().try_for_each(|info| {
-            require(!info.layout.is_null(), "a call lacks an object that it needs")
+            let has_heaps = pipeline_flags(info.flags, info.p_next, arena)
+                .contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT);
+            require(has_heaps || !info.layout.is_null(), "a call lacks an object that it needs")
                 .and_then(|()| stage(arena, &info.stage))
         }),
         Call::CreateGraphicsPipelines(it) => arena.all(it.p_create_infos).iter().try_for_each(|info| {

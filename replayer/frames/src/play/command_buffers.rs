@@ -1,5 +1,6 @@
 //! Records a trace's command buffers for one batch, up to the draw that replay stops at, if any.
 
+use super::descriptor_memory::BoundBuffers;
 use super::descriptors::Pushed;
 use super::pushes::{self, Landmark, Pushes};
 use super::targets::ColourSlot;
@@ -11,7 +12,7 @@ use crate::{DrawPlace, Error, Result, picture};
 use ash::vk::{self, Handle};
 use pcreplay_calls::commands as cmd;
 use pcreplay_calls::{Arena, Call, Decoder, Id};
-use pcreplay_formats::{BindPoint, limits};
+use pcreplay_formats::{BindPoint, Heap, limits};
 use std::ptr::null;
 
 /// The most secondaries that one batch may execute, and the most bytes of calls that they may add.
@@ -55,6 +56,7 @@ struct Buffer<'a> {
     /// For graphics and compute: whether shaders are bound, and what stands in for pushed descriptors.
     has_shaders: [bool; 2],
     pushed: [Option<Pushed>; 2],
+    descriptor_buffers: BoundBuffers,
 }
 
 impl<'a, 'b> Batch<'a, 'b> {
@@ -82,10 +84,16 @@ impl<'a, 'b> Batch<'a, 'b> {
             handle: self.player.device.command_buffer(level)?,
             family: recording.family,
             depth,
-            pushes: Pushes::new(self.player.device.replay.reader, light, &recording.blocks)?,
+            pushes: Pushes::new(
+                self.player.device.replay.reader,
+                light,
+                &recording.blocks,
+                self.player.device.plan.heaps.is_some(),
+            )?,
             endings: Vec::new(),
             has_shaders: [false; 2],
             pushed: [None, None],
+            descriptor_buffers: Vec::new(),
         };
         let (mut decoder, mut bytes) = (Decoder::default(), &recording.commands[..]);
         let (first, arena) = decoder.next_call(&mut bytes, &mut self.player.objects)?;
@@ -96,6 +104,7 @@ impl<'a, 'b> Batch<'a, 'b> {
             depth == 0 || !arena.one(begin.p_begin_info)?.p_inheritance_info.is_null(),
             "a primary is executed",
         )?;
+        self.player.fit_inherited_heaps(&begin, arena)?;
         self.run(&buffer, &first)?;
         while !bytes.is_empty() && !self.has_stopped() {
             let (call, arena) = decoder.next_call(&mut bytes, &mut self.player.objects)?;
@@ -151,9 +160,32 @@ impl<'a, 'b> Batch<'a, 'b> {
                 *pushed = Some(objects.descriptors.push(device, buffer.handle, it, arena, pushed.take())?);
                 return Ok(());
             }
-            Call::CmdUpdateBuffer(it) if self.player.device.plan.loads_addresses => {
-                let bytes = arena.bytes_mut(it.p_data);
-                self.player.memory.addresses.rewrite_all(bytes, it.dst_offset);
+            Call::CmdBindResourceHeapEXT(it) => {
+                self.player.fit_heap(Heap::Resource, arena.one_mut(it.p_bind_info)?)?
+            }
+            Call::CmdBindSamplerHeapEXT(it) => {
+                self.player.fit_heap(Heap::Sampler, arena.one_mut(it.p_bind_info)?)?
+            }
+            Call::CmdBindDescriptorBuffersEXT(it) => {
+                buffer.descriptor_buffers = self.player.fit_descriptor_buffers(it, arena)?
+            }
+            Call::CmdSetDescriptorBufferOffsetsEXT(it) => {
+                self.player.fit_set_offsets(it, arena, &buffer.descriptor_buffers)?
+            }
+            Call::CmdCopyBuffer(_)
+            | Call::CmdCopyBuffer2(_)
+            | Call::CmdFillBuffer(_)
+            | Call::CmdUpdateBuffer(_) => {
+                require(targets.instance.is_none(), "a buffer is written inside a render pass")?;
+                // SAFETY: no pass is open.
+                unsafe { self.player.follow_transfer(buffer.handle, &call, arena) }?;
+                if let (Call::CmdUpdateBuffer(it), true) = (call, self.player.device.plan.loads_addresses) {
+                    self.player.memory.addresses.rewrite_all(arena.bytes_mut(it.p_data), it.dst_offset);
+                }
+            }
+            // Nothing that its chain may hold is replayed.
+            Call::CmdEndRendering2KHR(_) => {
+                return self.command(buffer, Call::CmdEndRendering(cmd::CmdEndRendering {}), arena);
             }
             Call::CmdPipelineBarrier(it) => barriers::fit(it, arena, buffer.family, targets),
             Call::CmdPipelineBarrier2(it) => {

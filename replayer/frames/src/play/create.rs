@@ -1,13 +1,15 @@
 //! Makes a trace's calls on the device: fits each to it first, and afterwards remembers what it created.
 
 use super::Player;
+use super::device::Device;
 use super::objects::{Buffer, Image, View};
 use super::targets::Pass;
-use super::{checks, host_copies};
+use super::{checks, descriptor_memory, host_copies};
 use crate::Result;
 use crate::error::require;
 use ash::vk::{self, Handle};
-use pcreplay_calls::{Arena, Call, Decoder};
+use pcreplay_calls::commands::RegisterCustomBorderColorEXT;
+use pcreplay_calls::{Arena, Call, Decoder, Id};
 use std::ffi::c_void;
 
 /// These ask for a pipeline from a cache or by derivation, and replay has neither.
@@ -30,10 +32,27 @@ impl Player<'_> {
         checks::creation(&call, arena, &self.objects)?;
         self.fit(&call, arena)?;
         self.align_descriptors(&call, arena)?;
+        descriptor_memory::fit_mappings(&self.device, &call, arena);
         let (device, descriptors) = (&self.device, &mut self.objects.descriptors);
         match &call {
-            // Recordings are made when they are submitted, and a program may destroy their layouts before that.
-            Call::DestroyPipelineLayout(_) | Call::DestroyDescriptorSetLayout(_) => return Ok(()),
+            Call::DestroyPipelineLayout(_) | Call::DestroyDescriptorSetLayout(_) => {
+                self.retire_layouts(arena.destroyed());
+                return Ok(());
+            }
+            Call::WriteResourceDescriptorsEXT(_)
+            | Call::WriteSamplerDescriptorsEXT(_)
+            | Call::GetDescriptorEXT(_) => {
+                return self.write_descriptors(&call, arena);
+            }
+            // Samplers name the colour by its recorded index.
+            &Call::RegisterCustomBorderColorEXT(it) => {
+                let again = Call::RegisterCustomBorderColorEXT(RegisterCustomBorderColorEXT {
+                    request_index: vk::TRUE,
+                    ..it
+                });
+                // SAFETY: its decoder is still borrowed, and the driver checks the index.
+                unsafe { device.run(&again, device.raw.handle()) }?
+            }
             Call::AllocateDescriptorSets(it) => descriptors.allocate(device, it, arena)?,
             Call::TransitionImageLayoutEXT(it) => {
                 host_copies::transition(device, arena.all(it.p_transitions))?
@@ -52,6 +71,17 @@ impl Player<'_> {
             self.memory.unbind(id);
         }
         self.remember(&call, arena)
+    }
+
+    pub fn create_module(&mut self, id: Id, spirv: &[u8]) -> Result<()> {
+        require(id != 0 && self.objects.is_free(id), "an id is used twice, or there are too many")?;
+        let code: Vec<u32> = spirv.as_chunks().0.iter().copied().map(u32::from_ne_bytes).collect();
+        // SAFETY: the survey has found the code to be SPIR-V.
+        let module = unsafe {
+            self.device.raw.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None)
+        }?;
+        self.objects.add(vk::ObjectType::SHADER_MODULE, id, module.as_raw());
+        Ok(())
     }
 
     fn fit(&mut self, call: &Call, arena: &mut Arena) -> Result<()> {
@@ -74,13 +104,7 @@ impl Player<'_> {
                 (info.sharing_mode, info.queue_family_index_count) = (vk::SharingMode::EXCLUSIVE, 0);
                 info.usage = adapter.image_usage(info.usage);
             }
-            Call::CreateImageView(it) => {
-                if let Some(info) = arena
-                    .find_mut::<vk::ImageViewUsageCreateInfo<'static>>(arena.one(it.p_create_info)?.p_next)
-                {
-                    info.usage = adapter.image_usage(info.usage);
-                }
-            }
+            Call::CreateImageView(it) => self.device.fit_view(it.p_create_info, arena)?,
             Call::CreateFramebuffer(it) => {
                 let imageless = arena.find::<vk::FramebufferAttachmentsCreateInfo<'static>>(
                     arena.one(it.p_create_info)?.p_next,
@@ -92,11 +116,7 @@ impl Player<'_> {
                         .for_each(|info| info.usage = adapter.image_usage(info.usage));
                 }
             }
-            Call::CreateSampler(it) => {
-                let info = arena.one_mut(it.p_create_info)?;
-                info.max_anisotropy =
-                    info.max_anisotropy.min(self.device.replay.gpu.properties.limits.max_sampler_anisotropy);
-            }
+            Call::CreateSampler(it) => self.device.fit_sampler(arena.one_mut(it.p_create_info)?),
             Call::CreateGraphicsPipelines(it) => {
                 let chains = arena
                     .all_mut(it.p_create_infos)
@@ -138,20 +158,26 @@ impl Player<'_> {
                 let wide = arena.find::<vk::BufferUsageFlags2CreateInfoKHR<'static>>(info.p_next);
                 let usage = wide
                     .map_or(info.usage, |wide| vk::BufferUsageFlags::from_raw(wide.usage.as_raw() as u32));
-                objects.buffers.insert(Handle::from_raw(handle), Buffer { size: info.size, usage });
+                objects.buffers.insert(Handle::from_raw(handle), Buffer { id, size: info.size, usage });
             }
             Call::CreateImage(it) => {
                 let info = arena.one(it.p_create_info)?;
                 let vk::ImageCreateInfo { format, extent, samples, tiling, .. } = *info;
                 let (levels, layers) = (info.mip_levels, info.array_layers);
                 let is_linear = tiling == vk::ImageTiling::LINEAR;
+                let may_alias = info.flags.contains(vk::ImageCreateFlags::ALIAS);
                 let last_wipe = self.device.plan.last_wipes.get(&id).copied().unwrap_or(0);
                 objects.images.insert(
                     Handle::from_raw(handle),
-                    Image { format, extent, levels, layers, samples, is_linear, last_wipe },
+                    Image { format, extent, levels, layers, samples, is_linear, may_alias, last_wipe },
                 );
             }
-            Call::DestroyBuffer(it) => self.drop_shifted(|source| source == it.buffer),
+            Call::DestroyBuffer(it) => {
+                self.drop_shifted(|source| source == it.buffer);
+                self.descriptor_memory.remove_buffers(&self.device, &mut self.memory.allocator, |id| {
+                    arena.destroyed().contains(&id)
+                });
+            }
             Call::DestroyImage(it) => self.targets.forget(it.image),
             Call::CreateImageView(it) => {
                 let vk::ImageViewCreateInfo { image, format, subresource_range: range, .. } =
@@ -175,12 +201,27 @@ impl Player<'_> {
                     .insert(Handle::from_raw(handle), Pass::new2(arena.one(it.p_create_info)?, arena)?);
             }
             _ => {
+                self.descriptor_memory.remember(&self.device, call, arena, handle)?;
                 for id in objects.descriptors.remember(&self.device, call, arena, handle)? {
                     objects.remove(id);
                 }
             }
         }
         Ok(())
+    }
+}
+
+impl Device<'_> {
+    pub fn fit_view(&self, view: *const vk::ImageViewCreateInfo<'static>, arena: &mut Arena) -> Result<()> {
+        if let Some(info) = arena.find_mut::<vk::ImageViewUsageCreateInfo<'static>>(arena.one(view)?.p_next) {
+            info.usage = self.plan.adapter.image_usage(info.usage);
+        }
+        Ok(())
+    }
+
+    pub fn fit_sampler(&self, info: &mut vk::SamplerCreateInfo<'static>) {
+        info.max_anisotropy =
+            info.max_anisotropy.min(self.replay.gpu.properties.limits.max_sampler_anisotropy);
     }
 }
 

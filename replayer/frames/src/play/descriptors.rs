@@ -5,7 +5,7 @@ use super::device::Device;
 use crate::plan::PUSH_DESCRIPTOR;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use pcreplay_calls::commands::{AllocateDescriptorSets, CmdPushDescriptorSetKHR};
 use pcreplay_calls::{Arena, Call, Id};
 use std::collections::BTreeMap;
@@ -45,8 +45,25 @@ fn destroy(device: &ash::Device, pools: impl IntoIterator<Item = vk::DescriptorP
 }
 
 impl Descriptors {
+    pub fn set_layouts_of(&self, layout: vk::PipelineLayout) -> &[vk::DescriptorSetLayout] {
+        self.pipeline_layouts.get(&layout).map_or(&[], |sets| sets)
+    }
+
     pub fn set_count(&self, layout: vk::PipelineLayout) -> u32 {
-        self.pipeline_layouts.get(&layout).map_or(0, |sets| sets.len() as u32)
+        self.set_layouts_of(layout).len() as u32
+    }
+
+    /// Those of the sets and of the pipeline layouts.
+    pub fn set_layouts_in_use(&self) -> HashSet<vk::DescriptorSetLayout> {
+        self.pipeline_layouts.values().flatten().chain(self.layouts_of_sets.values()).copied().collect()
+    }
+
+    pub fn forget_pipeline_layout(&mut self, layout: vk::PipelineLayout) {
+        self.pipeline_layouts.remove(&layout);
+    }
+
+    pub fn forget_set_layout(&mut self, layout: vk::DescriptorSetLayout) {
+        self.set_layouts.remove(&layout);
     }
 
     /// Whether a write's set has its binding, and room from there on: a write may run over into the next.

@@ -3,7 +3,7 @@
 use crate::plan::Plan;
 use crate::{Error, Replay, Result};
 use ash::vk::{self, Handle};
-use pcreplay_calls::{Call, Functions};
+use pcreplay_calls::Call;
 use pcreplay_replayer::logical_device::LogicalDevice;
 use std::cell::{Cell, RefCell};
 use std::ops::Deref;
@@ -13,12 +13,12 @@ pub struct Device<'a> {
     logical: LogicalDevice,
     pub replay: &'a Replay<'a>,
     pub plan: &'a Plan,
-    functions: Functions,
     pool: vk::CommandPool,
     fence: vk::Fence,
     /// The pool's primaries and secondaries, each with how many are in use.
     buffers: RefCell<[(Vec<vk::CommandBuffer>, usize); 2]>,
     pub running: Cell<Running>,
+    cautions: RefCell<Vec<&'static str>>,
 }
 
 /// The submit that a lost device or a hang is blamed on.
@@ -40,14 +40,37 @@ impl<'a> Device<'a> {
     pub fn new(replay: &'a Replay<'a>, plan: &'a Plan) -> Result<Self> {
         let logical = LogicalDevice::open(replay.vulkan, replay.gpu, plan.family, &plan.request, [])
             .map_err(|result| Error::Refused { call: "vkCreateDevice".into(), result })?;
-        let instance = replay.vulkan.instance();
-        // SAFETY: the device is alive.
-        let functions = Functions::load(|name| unsafe {
-            instance.get_device_proc_addr(logical.raw.handle(), name.as_ptr())
-        });
         let (pool, fence) = (logical.command_pool()?, logical.fence()?);
-        let (buffers, running) = Default::default();
-        Ok(Self { logical, replay, plan, functions, pool, fence, buffers, running })
+        let (buffers, running, cautions) = Default::default();
+        Ok(Self { logical, replay, plan, pool, fence, buffers, running, cautions })
+    }
+
+    /// Says, once, why the pictures may not be the program's.
+    pub fn caution(&self, text: &'static str) {
+        if !self.cautions.borrow().contains(&text) {
+            self.cautions.borrow_mut().push(text);
+            (self.replay.caution)(text);
+        }
+    }
+
+    pub fn lacks(&self, what: String) -> Error {
+        Error::Lacks { device: self.replay.gpu.name.clone(), what: vec![what] }
+    }
+
+    /// # Safety
+    /// The buffer has memory, and the usage for an address, which it keeps only where the feature is on.
+    pub unsafe fn address_of(&self, buffer: vk::Buffer) -> u64 {
+        let (info, instance) =
+            (vk::BufferDeviceAddressInfo::default().buffer(buffer), self.replay.vulkan.instance());
+        // SAFETY: before Vulkan 1.2, the feature comes with the extension.
+        unsafe {
+            if self.replay.gpu.api_version >= vk::API_VERSION_1_2 {
+                self.raw.get_buffer_device_address(&info)
+            } else {
+                ash::khr::buffer_device_address::Device::new(instance, &self.raw)
+                    .get_buffer_device_address(&info)
+            }
+        }
     }
 
     /// Makes a trace's call on this device or on one of its command buffers.

@@ -86,7 +86,7 @@ pub fn write(player: &mut Player<'_>, write: &ImageWrite, bytes: &[u8]) -> Resul
     let image = player.objects.get(write.image)?;
     let span = checks::texel_bytes(player.objects.image(image)?, &region)?;
     require((1..=bytes.len() as u64).contains(&span), "a copy to an image lacks its bytes")?;
-    let mut scratch = Scratch::new(&player.device, &mut player.memory);
+    let mut scratch = Scratch::new(&player.device, &mut player.memory.allocator);
     let buffer = scratch.buffer(bytes.len() as u64)?;
     scratch.bytes()?[..bytes.len()].copy_from_slice(bytes);
     let part =

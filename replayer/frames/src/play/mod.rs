@@ -5,9 +5,11 @@ mod barriers;
 mod checks;
 pub mod command_buffers;
 mod create;
+mod descriptor_memory;
 mod descriptors;
 mod device;
 mod host_copies;
+mod layouts;
 mod memory;
 mod objects;
 mod pushes;
@@ -23,10 +25,13 @@ use crate::{Error, Picture, Replay, Result};
 use ash::vk::{self, Handle};
 use bytes::Bytes;
 use command_buffers::{Batch, Stop};
+use descriptor_memory::DescriptorMemory;
 use device::{Device, Running};
 use foldhash::HashMap;
+use layouts::Retired;
 use memory::Memory;
 use objects::{Buffer, Object, Objects, View};
+use pcreplay_calls::facts::Fact;
 use pcreplay_calls::{Binding, Decoder, Id, Record};
 use shifted::Shifted;
 use std::mem::{ManuallyDrop, take};
@@ -39,6 +44,8 @@ pub struct Recording {
     pub blocks: Vec<Bytes>,
     /// The recorded queue family of its pool.
     pub family: u32,
+    /// How many objects had been created when it ended.
+    pub age: u64,
 }
 
 pub type Recordings = HashMap<Id, Recording>;
@@ -54,6 +61,7 @@ pub struct Player<'a> {
     pub objects: Objects<'a>,
     pub memory: ManuallyDrop<Memory>,
     pub device: Device<'a>,
+    pub descriptor_memory: DescriptorMemory,
     pub targets: Targets,
     pub shifted: Vec<Shifted>,
     pub stop: Option<Stop>,
@@ -63,18 +71,21 @@ pub struct Player<'a> {
     /// The recording whose pieces are arriving.
     arriving: Recording,
     decoder: Decoder,
+    retired: Retired,
 }
 
 impl<'a> Player<'a> {
     pub fn new(replay: &'a Replay<'a>, plan: &'a Plan, stop: Option<Stop>) -> Result<Self> {
         let device = Device::new(replay, plan)?;
         let memory = ManuallyDrop::new(Memory::new(&device)?);
-        let (targets, recordings, arriving, decoder) = Default::default();
+        let (descriptor_memory, targets, recordings, arriving, decoder, retired) = Default::default();
         let (objects, shifted) = (Objects::new(&plan.adapter), Vec::new());
         Ok(Self {
             objects,
             memory,
             device,
+            descriptor_memory,
+            retired,
             targets,
             shifted,
             stop,
@@ -89,7 +100,12 @@ impl<'a> Player<'a> {
         let record = match step {
             Step::Record(record) => record,
             Step::Run(work) => return self.run(work),
-            Step::Present { .. } => return Ok(()),
+            Step::Fact(Fact::SetLayout { layout, size, offsets }) => {
+                let layout = self.objects.get(*layout)?;
+                return self.descriptor_memory.locate_bindings(&self.device, layout, *size, offsets);
+            }
+            &Step::Module { module, spirv } => return self.create_module(module, spirv),
+            Step::Present { .. } | Step::Fact(_) => return Ok(()),
         };
         match *record {
             Record::Call(bytes) => {
@@ -100,18 +116,26 @@ impl<'a> Player<'a> {
             Record::Commands(piece) => self.arriving.commands.extend_from_slice(piece.0),
             Record::Block(block) => self.arriving.blocks.push(Bytes::copy_from_slice(block.0)),
             Record::Recorded { buffer, family } => {
-                drop(self.recordings.insert(buffer, Recording { family, ..take(&mut self.arriving) }))
+                drop(self.recordings.insert(
+                    buffer,
+                    Recording { family, age: self.objects.created, ..take(&mut self.arriving) },
+                ))
             }
             Record::FreeCommandBuffer(buffer) => drop(self.recordings.remove(&buffer)),
             Record::Layout { layout, light } => {
                 let layout = self.objects.get(layout)?;
                 self.objects.light_layouts.insert(light, layout);
             }
-            Record::Allocate { memory, size, host_visible } => self.memory.add(memory, size, host_visible)?,
+            Record::Allocate { memory, size, host_visible } => {
+                self.memory.add(&self.device, memory, size, host_visible)?
+            }
             Record::Free(memory) => self.memory.release(memory),
             Record::Bind(binding) => self.bind(&binding)?,
             Record::Address { buffer, address } => self.address(buffer, address)?,
-            Record::Write { memory, offset, bytes } => self.memory.write(memory, offset, bytes.0)?,
+            Record::Write { memory, offset, bytes } => {
+                self.memory.write(memory, offset, bytes.0)?;
+                self.descriptor_memory.host_write(memory, offset, bytes.0);
+            }
             Record::WriteImage(write, bytes) => host_copies::write(self, &write, bytes.0)?,
             _ => {}
         }
@@ -122,31 +146,24 @@ impl<'a> Player<'a> {
         let Object { kind, handle, .. } = self.objects.bind(binding.resource)?;
         if kind == vk::ObjectType::IMAGE {
             let image = vk::Image::from_raw(handle);
-            return self.memory.bind_image(&self.device.raw, binding, image, self.objects.image(image)?);
+            return self.memory.bind_image(&self.device, binding, image, self.objects.image(image)?);
         }
         let buffer = vk::Buffer::from_raw(handle);
-        let size = self.objects.buffers.get(&buffer).map_or(u64::MAX, |facts| facts.size);
-        self.memory.bind_buffer(&self.device.raw, binding, buffer, size)
+        let facts = *self.objects.buffers.get(&buffer).ok_or(Error::Damaged("memory is bound to nothing"))?;
+        self.memory.bind_buffer(&self.device, binding, buffer, facts.size)?;
+        self.descriptor_memory.add_buffer(facts, binding, &self.memory);
+        Ok(())
     }
 
     fn address(&mut self, id: Id, recorded: u64) -> Result<()> {
         let buffer = self.objects.get(id)?;
-        let Buffer { size, usage } = self.objects.buffers.get(&buffer).copied().unwrap_or_default();
+        let Buffer { size, usage, .. } = self.objects.buffers.get(&buffer).copied().unwrap_or_default();
         require(
             usage.contains(vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS),
             "a buffer can't have an address",
         )?;
-        let (instance, device) = (self.device.replay.vulkan.instance(), &self.device.raw);
-        let info = vk::BufferDeviceAddressInfo::default().buffer(buffer);
-        // SAFETY: the buffer has memory, and keeps that usage only where the feature is on.
-        let now = unsafe {
-            if self.device.replay.gpu.api_version >= vk::API_VERSION_1_2 {
-                device.get_buffer_device_address(&info)
-            } else {
-                ash::khr::buffer_device_address::Device::new(instance, device)
-                    .get_buffer_device_address(&info)
-            }
-        };
+        // SAFETY: the buffer has memory, and that usage.
+        let now = unsafe { self.device.address_of(buffer) };
         self.memory.addresses.add(id, size, recorded, now);
         Ok(())
     }
@@ -155,6 +172,7 @@ impl<'a> Player<'a> {
         self.batches += 1;
         self.device.running.set(Running { submit: work.number, frame: work.frame });
         let (recordings, mut buffers) = (take(&mut self.recordings), Vec::new());
+        self.descriptor_memory.begin_batch(&self.device);
         let known_copies = self.shifted.len();
         let mut batch = Batch::new(self, &recordings);
         for (index, &id) in work.batch.buffers.iter().enumerate() {
@@ -167,6 +185,7 @@ impl<'a> Player<'a> {
             }
         }
         self.recordings = recordings;
+        self.descriptor_memory.end_batch(&self.device);
         // Pushed descriptors can ask for a copy inside a pass, too late for that pass to fill it.
         if let new @ [_, ..] = &self.shifted[known_copies..] {
             // SAFETY: the command buffer has just begun.
@@ -211,6 +230,7 @@ impl Drop for Player<'_> {
     fn drop(&mut self) {
         if !self.device.is_hung.get() {
             self.drop_shifted(|_| true);
+            self.descriptor_memory.remove_buffers(&self.device, &mut self.memory.allocator, |_| true);
             self.objects.destroy_all(self.device.replay.vulkan.instance(), &self.device.raw);
             // SAFETY: it is not used again, and the device outlives it.
             unsafe { ManuallyDrop::drop(&mut self.memory) };

@@ -14,12 +14,15 @@ use pcreplay_formats::{LayoutId, limits};
 pub struct Object {
     pub kind: Kind,
     pub handle: u64,
+    /// How many objects had been created once it was.
+    age: u64,
     /// A buffer or image may not be used before it has memory.
     is_usable: bool,
 }
 
 #[derive(Clone, Copy, Default)]
 pub struct Buffer {
+    pub id: Id,
     pub size: u64,
     pub usage: vk::BufferUsageFlags,
 }
@@ -32,11 +35,18 @@ pub struct Image {
     pub layers: u32,
     pub samples: vk::SampleCountFlags,
     pub is_linear: bool,
+    pub may_alias: bool,
     /// The batch before which draws to it make no difference.
     pub last_wipe: u64,
 }
 
 impl Image {
+    /// Whether the two lay their texels out alike.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let shape = |it: &Self| (it.format, it.extent, it.levels, it.layers, it.samples, it.is_linear);
+        shape(self) == shape(other)
+    }
+
     pub fn level_extent(&self, level: u32) -> [u32; 3] {
         [self.extent.width, self.extent.height, self.extent.depth]
             .map(|size| size.unbounded_shr(level).max(1))
@@ -55,6 +65,8 @@ pub struct View {
 pub struct Objects<'a> {
     adapter: &'a Adapter,
     all: HashMap<Id, Object>,
+    /// A clock that counts each creation.
+    pub created: u64,
     pub buffers: HashMap<vk::Buffer, Buffer>,
     pub images: HashMap<vk::Image, Image>,
     pub views: HashMap<vk::ImageView, View>,
@@ -83,7 +95,18 @@ impl<'a> Objects<'a> {
     pub fn new(adapter: &'a Adapter) -> Self {
         let (all, buffers, images, views, framebuffers, passes, light_layouts, descriptors) =
             Default::default();
-        Self { adapter, all, buffers, images, views, framebuffers, passes, light_layouts, descriptors }
+        Self {
+            adapter,
+            all,
+            created: 0,
+            buffers,
+            images,
+            views,
+            framebuffers,
+            passes,
+            light_layouts,
+            descriptors,
+        }
     }
 
     pub fn is_free(&self, id: Id) -> bool {
@@ -91,7 +114,21 @@ impl<'a> Objects<'a> {
     }
 
     pub fn add(&mut self, kind: Kind, id: Id, handle: u64) {
-        self.all.insert(id, Object { kind, handle, is_usable: !matches!(kind, Kind::BUFFER | Kind::IMAGE) });
+        self.created += 1;
+        self.all.insert(
+            id,
+            Object {
+                kind,
+                handle,
+                age: self.created,
+                is_usable: !matches!(kind, Kind::BUFFER | Kind::IMAGE),
+            },
+        );
+    }
+
+    /// It is 0 if there is no such object.
+    pub fn age_of(&self, id: Id) -> u64 {
+        self.all.get(&id).map_or(0, |object| object.age)
     }
 
     pub fn get<H: Handle>(&mut self, id: Id) -> Result<H> {

@@ -9,7 +9,7 @@ use super::objects::Objects;
 use crate::{Error, Result};
 use ash::vk;
 use bytes::Bytes;
-use pcreplay_formats::{Block, Command, Decoder, Push, Reader};
+use pcreplay_formats::{Block, Command, Decoder, Push, PushHeader, Reader};
 
 /// A command that is in both lists.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,11 +33,14 @@ pub struct Pushes<'a> {
     decoder: Decoder,
     /// Where the light trace stores each secondary that is still to be executed.
     secondaries: std::vec::IntoIter<u64>,
+    /// With descriptor heaps, the pushes since the last landmark. They are issued after the binds that followed them, so
+    /// one that a bind has ended must be left out, or it would end that bind.
+    waiting: Option<Vec<(PushHeader, Vec<u8>)>>,
 }
 
 impl<'a> Pushes<'a> {
     /// From the light recording at `offset`, or with none from the `copy`.
-    pub fn new(reader: &Reader, offset: Option<u64>, copy: &'a [Bytes]) -> Result<Self> {
+    pub fn new(reader: &Reader, offset: Option<u64>, copy: &'a [Bytes], has_heaps: bool) -> Result<Self> {
         let (blocks, secondaries) = match offset {
             None => (Blocks::Copied(copy.iter()), Vec::new()),
             Some(offset) => {
@@ -49,7 +52,12 @@ impl<'a> Pushes<'a> {
                 )
             }
         };
-        Ok(Self { blocks, decoder: Decoder::default(), secondaries: secondaries.into_iter() })
+        Ok(Self {
+            blocks,
+            decoder: Decoder::default(),
+            secondaries: secondaries.into_iter(),
+            waiting: has_heaps.then(Vec::new),
+        })
     }
 
     /// The light recording of the next secondary.
@@ -79,7 +87,16 @@ impl<'a> Pushes<'a> {
                 break Landmark::End;
             }
             match self.decoder.command().ok_or(Error::Damaged("a block of commands is malformed"))? {
-                Command::Push(push) => issue(push),
+                Command::Push(push) => match &mut self.waiting {
+                    Some(waiting) => waiting.push((push.header, push.data.to_vec())),
+                    None => issue(push),
+                },
+                Command::BindHeap(_) => {
+                    self.waiting.iter_mut().for_each(|all| all.retain(|push| push.0.is_data()))
+                }
+                Command::BindSets { .. } | Command::BindDescriptorBuffers => {
+                    self.waiting.iter_mut().for_each(|all| all.retain(|push| !push.0.is_data()))
+                }
                 Command::Draw(_) => break Landmark::Draw,
                 Command::BindPipeline { .. } => break Landmark::BindPipeline,
                 Command::BeginPass(_) | Command::NextSubpass | Command::EndPass => break Landmark::Pass,
@@ -87,6 +104,9 @@ impl<'a> Pushes<'a> {
                 _ => {}
             }
         };
+        for (header, data) in self.waiting.iter_mut().flat_map(|all| all.drain(..)) {
+            issue(Push { header, data: &data });
+        }
         crate::error::require(found == expected, "a recording's pushes don't line up with its calls")
     }
 }
@@ -100,17 +120,38 @@ pub fn issue(
     commands: vk::CommandBuffer,
     push: Push<'_>,
 ) {
-    let (header, limit) = (push.header, device.replay.gpu.properties.limits.max_push_constants_size);
-    let is_sound = push.data.len() == header.size as usize
+    let (header, plan) = (push.header, device.plan);
+    let (layout, limit) = match (objects.light_layouts.get(&header.layout), &plan.heaps) {
+        (_, Some(heaps)) if header.is_data() => (None, heaps.limits.max_push_data_size),
+        (Some(&layout), _) => {
+            (Some(layout), device.replay.gpu.properties.limits.max_push_constants_size.into())
+        }
+        _ => return,
+    };
+    let is_whole = push.data.len() == header.size as usize
         && header.size > 0
-        && (header.offset | header.size).is_multiple_of(4)
-        && header.offset.saturating_add(header.size) <= limit;
-    let Some(&layout) = objects.light_layouts.get(&header.layout).filter(|_| is_sound) else { return };
+        && (header.offset | header.size).is_multiple_of(4);
+    if !is_whole {
+        return;
+    }
+    if u64::from(header.offset) + u64::from(header.size) > limit {
+        return device
+            .caution("a push ends past this device's limit and is left out, so the frames may look wrong");
+    }
     let mut data = std::borrow::Cow::Borrowed(push.data);
-    for at in device.plan.address_offsets.iter().filter_map(|offset| offset.checked_sub(header.offset)) {
-        memory.addresses.rewrite(data.to_mut().get_mut(at as usize..).unwrap_or_default());
+    if header.is_data() && plan.maps_push_data && plan.loads_addresses {
+        memory.addresses.rewrite_all(data.to_mut(), header.offset.into());
+    } else {
+        for at in plan.address_offsets.iter().filter_map(|offset| offset.checked_sub(header.offset)) {
+            memory.addresses.rewrite(data.to_mut().get_mut(at as usize..).unwrap_or_default());
+        }
     }
     let stages = vk::ShaderStageFlags::from_raw(header.stages.0);
     // SAFETY: the command buffer is recording, the layout is alive, and the bytes lie in the device's bank.
-    unsafe { device.raw.cmd_push_constants(commands, layout, stages, header.offset, &data) };
+    unsafe {
+        match layout {
+            Some(layout) => device.raw.cmd_push_constants(commands, layout, stages, header.offset, &data),
+            None => device.cmd_push_data(commands, header.offset, &data),
+        }
+    }
 }

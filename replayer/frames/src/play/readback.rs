@@ -2,7 +2,7 @@
 
 use super::Player;
 use super::device::Device;
-use super::memory::Memory;
+use super::memory::Allocator;
 use super::targets::Target;
 use crate::error::require;
 use crate::{Error, Picture, Result};
@@ -20,14 +20,14 @@ const WRITTEN: ImageLayout = ImageLayout::TRANSFER_DST_OPTIMAL;
 /// A buffer and images of replay's own, for one copy.
 pub struct Scratch<'a> {
     device: &'a Device<'a>,
-    memory: &'a mut Memory,
+    memory: &'a mut Allocator,
     buffer: vk::Buffer,
     images: Vec<vk::Image>,
     allocations: Vec<Allocation>,
 }
 
 impl<'a> Scratch<'a> {
-    pub fn new(device: &'a Device<'a>, memory: &'a mut Memory) -> Self {
+    pub fn new(device: &'a Device<'a>, memory: &'a mut Allocator) -> Self {
         Self { device, memory, buffer: vk::Buffer::null(), images: Vec::new(), allocations: Vec::new() }
     }
 
@@ -117,7 +117,7 @@ pub fn picture(player: &mut Player<'_>, Target { view, layout }: Target, frame: 
         return Err(Error::NoPicture("the colour target's format can't be shown as colours"));
     }
 
-    let mut scratch = Scratch::new(device, &mut player.memory);
+    let mut scratch = Scratch::new(device, &mut player.memory.allocator);
     let resolved = (facts.samples != vk::SampleCountFlags::TYPE_1)
         .then(|| scratch.image(facts.format, extent))
         .transpose()?;

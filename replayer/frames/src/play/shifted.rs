@@ -55,7 +55,8 @@ impl Player<'_> {
         // SAFETY: the buffer is a plain one, and its memory meets its needs and outlives it.
         unsafe {
             let copy = raw.create_buffer(&vk::BufferCreateInfo::default().size(size).usage(usage), None)?;
-            let allocated = self.memory.allocate(raw.get_buffer_memory_requirements(copy), false, true);
+            let allocated =
+                self.memory.allocator.allocate(raw.get_buffer_memory_requirements(copy), false, true);
             let memory = allocated.inspect_err(|_| raw.destroy_buffer(copy, None))?.allocation;
             let bound = raw.bind_buffer_memory(copy, memory.memory(), memory.offset());
             self.shifted.push(Shifted { source, shift, size, copy, memory });
@@ -68,7 +69,7 @@ impl Player<'_> {
         for gone in self.shifted.extract_if(.., |it| is_gone(it.source)) {
             // SAFETY: it is replay's own, and nothing is in flight.
             unsafe { self.device.raw.destroy_buffer(gone.copy, None) };
-            self.memory.free(gone.memory);
+            self.memory.allocator.free(gone.memory);
         }
     }
 }

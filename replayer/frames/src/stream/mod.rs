@@ -5,8 +5,9 @@ pub mod schedule;
 use crate::error::require;
 use crate::{Error, Result};
 use foldhash::HashMap;
-use pcreplay_calls::{ChunkReader, Id, Record};
-use pcreplay_formats::{ChunkKind, DeviceId, Found, Frames, Reader, Submit};
+use pcreplay_calls::facts::Fact;
+use pcreplay_calls::{ChunkReader, Entry, Id, Record};
+use pcreplay_formats::{ChunkHeader, ChunkKind, CodeId, DeviceId, Found, Frames, Reader, Submit};
 use schedule::{Schedule, Work};
 use std::ops::ControlFlow;
 
@@ -32,6 +33,12 @@ impl Goal {
 
 pub enum Step<'a> {
     Record(Record<'a>),
+    Fact(Fact),
+    /// A shader module that stands in for an identifier.
+    Module {
+        module: Id,
+        spirv: &'a [u8],
+    },
     Run(Work),
     /// A present in a frame that the trace keeps.
     Present {
@@ -76,7 +83,7 @@ pub fn read(
     let (mut reader, mut chunks) = (reader.clone(), ChunkReader::default());
     let mut stream =
         Stream { goal, visit, schedules: HashMap::default(), light: None, keeps_frames: false, frame: 0 };
-    let mut offset = Reader::FIRST_CHUNK;
+    let (mut offset, mut codes) = (Reader::FIRST_CHUNK, Codes::default());
     loop {
         let header = match reader.find(offset)? {
             Found::Chunk(header) => header,
@@ -86,22 +93,51 @@ pub fn read(
         offset = header.end();
         match header.kind {
             ChunkKind::SUBMIT => (stream.light, stream.keeps_frames) = (Some(reader.submit(&header)?), true),
+            ChunkKind::CODE => codes.unread.push(header),
             ChunkKind::RESOURCE if !with_resources => chunks.skip(),
             ChunkKind::CALLS | ChunkKind::RESOURCE => {
-                for record in chunks.records(&reader.payload(&header)?)? {
-                    let (device, record) = record?;
-                    let is_resource = matches!(record, Record::Write { .. } | Record::WriteImage(..));
+                for entry in chunks.entries(&reader.payload(&header)?)? {
+                    let (device, entry) = entry?;
+                    let is_resource =
+                        matches!(entry, Entry::Record(Record::Write { .. } | Record::WriteImage(..)));
                     require(
                         is_resource == (header.kind == ChunkKind::RESOURCE),
                         "a record is in the wrong chunk",
                     )?;
-                    if stream.take(device, record)?.is_break() {
+                    let flow = match entry {
+                        Entry::Record(record) => stream.take(device, record)?,
+                        Entry::Fact(Fact::Module { module, code }) => {
+                            let header = codes.find(code, &mut reader)?;
+                            (stream.visit)(
+                                device,
+                                Step::Module { module, spirv: reader.code(&header)?.1.as_ref() },
+                            )?
+                        }
+                        Entry::Fact(fact) => (stream.visit)(device, Step::Fact(fact))?,
+                    };
+                    if flow.is_break() {
                         return Ok(());
                     }
                 }
             }
             _ => {}
         }
+    }
+}
+
+/// The chunks of SPIR-V so far. Few traces name one here, so they are read only then.
+#[derive(Default)]
+struct Codes {
+    unread: Vec<ChunkHeader>,
+    read: HashMap<CodeId, ChunkHeader>,
+}
+
+impl Codes {
+    fn find(&mut self, id: CodeId, reader: &mut Reader) -> Result<ChunkHeader> {
+        for header in self.unread.drain(..) {
+            self.read.insert(reader.code(&header)?.0, header);
+        }
+        self.read.get(&id).copied().ok_or(Error::Damaged("a module's SPIR-V is missing"))
     }
 }
 

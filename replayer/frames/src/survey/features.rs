@@ -1,7 +1,7 @@
 //! Finds the optional features that a trace's calls use, and their vertex formats.
 
 use crate::Result;
-use crate::arguments::writes;
+use crate::arguments::{Described, writes};
 use ash::vk::{self, DescriptorBindingFlags as Binding, Handle, LineRasterizationModeKHR as Lines};
 use pcreplay_calls::{Arena, Call, Payload, dynamic_state_feature};
 use std::collections::BTreeSet;
@@ -43,6 +43,23 @@ impl Features {
                 );
             }
             Call::CreateSampler(it) => self.sampler(arena, arena.one(it.p_create_info)?),
+            Call::WriteSamplerDescriptorsEXT(it) => {
+                self.uses("descriptorHeap", true);
+                arena.all(it.p_samplers).iter().for_each(|info| self.sampler(arena, info));
+            }
+            Call::WriteResourceDescriptorsEXT(_) => {
+                self.uses("descriptorHeap", true);
+                self.uses(
+                    "nullDescriptor",
+                    Described::all(call, arena).iter().any(|it| matches!(it, Described::Nothing)),
+                );
+            }
+            Call::GetDescriptorEXT(it) => {
+                let info = arena.one(it.p_descriptor_info)?;
+                self.uses("descriptorBuffer", true);
+                let is_null = matches!(Described::in_buffer(info, arena), Described::Nothing);
+                self.uses("nullDescriptor", is_null && info.ty != vk::DescriptorType::SAMPLER);
+            }
             Call::CreateSamplerYcbcrConversion(_) => self.uses("samplerYcbcrConversion", true),
             Call::CreateQueryPool(it) => {
                 let kind = arena.one(it.p_create_info)?.query_type;

@@ -1,20 +1,26 @@
 //! The first reading of a trace: what each of its devices really uses, as against what it enabled.
 
+pub mod descriptor_memory;
 mod features;
 mod limits;
 mod overdraw;
+pub mod placements;
 
+use crate::arguments::pipeline_flags;
 use crate::error::require;
 use crate::stream::{self, Goal, Step};
 use crate::{Error, Result};
-use ash::vk::{self, Handle};
+use descriptor_memory::DescriptorMemory;
 use features::Features;
 use limits::Limits;
 use overdraw::Overdraw;
 use pcreplay_analysis::ModuleContents;
+use pcreplay_calls::vk::{self, Handle};
 use pcreplay_calls::{Arena, Call, Decoder, DeviceSetup, Host, Id, Need, Record, ValueKind};
 use pcreplay_formats::{DeviceId, Reader};
+use placements::Placements;
 use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::c_void;
 use std::ops::ControlFlow;
 
 /// The most unreplayable things that are named.
@@ -51,6 +57,8 @@ pub struct Usage {
     pub features: Features,
     pub limits: Limits,
     pub overdraw: Overdraw,
+    pub placements: Placements,
+    pub descriptor_memory: DescriptorMemory,
     pub shaders: ModuleContents,
     /// Each with its greatest width, height, depth, levels and layers.
     pub images: BTreeMap<ImageKind, [u32; 5]>,
@@ -115,6 +123,12 @@ impl Usage {
                 self.calls(decoder, &commands)?;
                 self.overdraw.recorded(buffer);
             }
+            Step::Record(Record::Bind(binding)) => {
+                let shares_memory = self.placements.bind(&binding);
+                shares_memory.into_iter().for_each(|image| self.overdraw.is_read_elsewhere(image));
+            }
+            Step::Fact(fact) => self.descriptor_memory.learn(&fact),
+            Step::Module { spirv, .. } => self.code(spirv)?,
             Step::Record(Record::Address { .. }) => self.features.uses("bufferDeviceAddress", true),
             _ => {}
         }
@@ -124,7 +138,12 @@ impl Usage {
     fn calls(&mut self, decoder: &mut Decoder, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
             let (call, arena) = decoder.next_call(&mut bytes, self)?;
-            self.overdraw.add(&call, arena, arena.created().next().map_or(0, |object| object.id))?;
+            if call.draw().is_none() {
+                let created = arena.created().next().map_or(0, |object| object.id);
+                self.overdraw.add(&call, arena, created)?;
+                self.placements.add(&call, arena, created)?;
+                self.descriptor_memory.add(&call, arena)?;
+            }
             self.features.add(&call, arena)?;
             self.limits.add(&call, arena)?;
             self.creation(&call, arena)?;
@@ -143,21 +162,34 @@ impl Usage {
                             "a shader object in a driver's own code".into(),
                         ]));
                     }
+                    self.features.uses(
+                        "descriptorHeap",
+                        info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT),
+                    );
                     self.code(arena.bytes(info.p_code))?;
                 }
             }
             Call::CreateComputePipelines(it) => {
                 let infos = arena.all(it.p_create_infos);
+                infos.iter().for_each(|info| self.pipeline_flags(arena, info.flags, info.p_next));
                 infos.iter().try_for_each(|info| self.stage(arena, &info.stage))?;
             }
             Call::CreateGraphicsPipelines(it) => {
                 let infos = arena.all(it.p_create_infos).iter();
+                infos.clone().for_each(|info| self.pipeline_flags(arena, info.flags, info.p_next));
                 let mut stages = infos.flat_map(|info| arena.all(info.p_stages));
                 stages.try_for_each(|stage| self.stage(arena, stage))?;
             }
             _ => {}
         }
         Ok(())
+    }
+
+    fn pipeline_flags(&mut self, arena: &Arena, own: vk::PipelineCreateFlags, chain: *const c_void) {
+        let flags = pipeline_flags(own, chain, arena);
+        self.features.uses("descriptorHeap", flags.contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT));
+        self.features
+            .uses("descriptorBuffer", flags.contains(vk::PipelineCreateFlags2KHR::DESCRIPTOR_BUFFER_EXT));
     }
 
     fn image(&mut self, info: &vk::ImageCreateInfo<'static>) {

@@ -2,7 +2,7 @@
 //! to a late frame. In the survey, an object's handle is its id.
 
 use crate::Result;
-use crate::arguments::{attachments, writes};
+use crate::arguments::{Described, attachments, writes};
 use ash::vk::{self, AttachmentLoadOp as Load, Handle};
 use foldhash::{HashMap, HashSet};
 use pcreplay_calls::commands as cmd;
@@ -43,6 +43,11 @@ impl Overdraw {
         self.last_wipes
             .retain(|image, _| !draws_store && !self.has_side_effects && !self.read.contains(image));
         self.last_wipes
+    }
+
+    /// Notes that another resource shares an image's memory.
+    pub fn is_read_elsewhere(&mut self, image: Id) {
+        self.read.insert(image);
     }
 
     pub fn recorded(&mut self, buffer: Id) {
@@ -101,6 +106,13 @@ impl Overdraw {
             }
             _ => {
                 self.read.extend(source(call, arena).map(Handle::as_raw));
+                for described in Described::all(call, arena) {
+                    self.read.extend(match described {
+                        Described::Image(view) => arena.maybe(view).map(|view| view.image.as_raw()),
+                        Described::View(view) => self.views.get(&view).copied(),
+                        _ => None,
+                    });
+                }
                 for write in writes(call, arena) {
                     let views = arena.all(write.p_image_info).iter();
                     self.read.extend(views.filter_map(|it| self.views.get(&it.image_view)));

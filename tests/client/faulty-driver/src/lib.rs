@@ -3,10 +3,12 @@
 //! - `lost:N`, `hang:N`: the work of the Nth submit loses the device, or never ends;
 //! - `minimal`: it has Vulkan 1.0, and no optional feature or extension;
 //! - `deferring`: it makes a ray-tracing pipeline only when the deferred operation is joined;
+//! - `identifying`: it gives each shader a module identifier of its own;
 //! - `anything`: it has every `vkCmd...` command, and prints a line when one that the real driver lacks is called.
 
 use ash::vk::{self, Handle};
 use std::ffi::{CStr, CString, c_char, c_void};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::mem::{transmute, transmute_copy};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::SeqCst};
 use std::sync::{LazyLock, Mutex};
@@ -49,6 +51,7 @@ fn replace(name: &CStr, found: Function) -> Function {
         b"vkWaitForFences" => wait_for_fences as *const (),
         b"vkCreateRayTracingPipelinesKHR" if *FAULT == "deferring" => defer as *const (),
         b"vkDeferredOperationJoinKHR" if *FAULT == "deferring" => join as *const (),
+        b"vkGetShaderModuleCreateInfoIdentifierEXT" if *FAULT == "identifying" => identify as *const (),
         b"vkGetPhysicalDeviceProperties" if is_minimal => get_properties as *const (),
         b"vkGetPhysicalDeviceFeatures" if is_minimal => get_features as *const (),
         b"vkEnumerateDeviceExtensionProperties" if is_minimal => enumerate_extensions as *const (),
@@ -142,6 +145,16 @@ unsafe extern "system" fn join(device: vk::Device, _: u64) -> vk::Result {
     let [info, made] = *DEFERRED.lock().expect("no thread has panicked");
     // SAFETY: the application keeps both until the operation is complete.
     unsafe { real::<Create>(c"vkCreateRayTracingPipelinesKHR")(device, 0, 0, 1, info, 0, made) }
+}
+
+unsafe extern "system" fn identify(
+    _: vk::Device,
+    info: &vk::ShaderModuleCreateInfo<'_>,
+    found: &mut vk::ShaderModuleIdentifierEXT<'_>,
+) {
+    // SAFETY: the code has that many bytes.
+    let code = unsafe { std::slice::from_raw_parts(info.p_code.cast::<u8>(), info.code_size) };
+    *found = found.identifier(&BuildHasherDefault::<DefaultHasher>::default().hash_one(code).to_ne_bytes());
 }
 
 unsafe extern "system" fn get_properties(

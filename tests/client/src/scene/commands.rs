@@ -16,6 +16,7 @@ pub struct Recording {
     pub draws: Vec<Draw>,
     /// The value last pushed for each stage and word.
     pub bank: HashMap<(usize, usize), u32>,
+    pub holds_push_data: bool,
     pub bound: Vec<Program>,
     pub pass: Option<Pass>,
 }
@@ -30,6 +31,19 @@ impl Recording {
     pub fn begin(gpu: &Gpu, commands: vk::CommandBuffer) -> Result<Self> {
         gpu.begin(commands, vk::CommandBufferUsageFlags::SIMULTANEOUS_USE)?;
         Ok(Self { commands, ..Self::default() })
+    }
+
+    /// Follows a command of descriptor heaps, or one of descriptor sets. Each empties the bank of the other's values.
+    pub fn hold(&mut self, is_push_data: bool) {
+        if std::mem::replace(&mut self.holds_push_data, is_push_data) != is_push_data {
+            self.bank.clear();
+        }
+    }
+
+    pub fn remember(&mut self, stages: impl Iterator<Item = usize>, offset: u32, words: &[u32]) {
+        for stage in stages {
+            self.bank.extend((offset as usize / 4..).zip(words).map(|(word, &value)| ((stage, word), value)));
+        }
     }
 
     fn forget(&mut self) {

@@ -64,20 +64,34 @@ impl Scene {
     /// Gives the next draw at `point` a slot in the report, and notes what it should receive.
     pub fn prepare_draw(&mut self, line: &Line<'_>, point: Point) -> Result<()> {
         let (slot, current) = (self.report.take_slot()?, &mut self.current);
-        let mut words = Vec::new();
-        for program in current.bound.iter().filter(|program| program.point == point) {
-            // SAFETY: every layout has the report's set.
-            unsafe {
-                let (device, sets) = (&self.gpu.device, [self.report.set]);
-                device.cmd_bind_descriptor_sets(current.commands, point, program.layout, 0, &sets, &[slot])
-            };
+        let (mut words, mut mapped) = (Vec::new(), 0);
+        for program in current.bound.clone().iter().filter(|program| program.point == point) {
+            if !program.has_heaps {
+                current.hold(false);
+                // SAFETY: every layout has the report's set.
+                unsafe {
+                    let (device, sets) = (&self.gpu.device, [self.report.set]);
+                    device.cmd_bind_descriptor_sets(
+                        current.commands,
+                        point,
+                        program.layout,
+                        0,
+                        &sets,
+                        &[slot],
+                    )
+                };
+            }
+            mapped |= program.mapped;
             for stage in stages::indices(program.stages) {
-                let read = (0..64).filter(|word| program.reads[stage] >> word & 1 == 1);
-                words.extend(read.map(|word| (stage, word, current.bank.get(&(stage, word)).copied())));
+                let read = (0..64).filter(|word| (program.reads[stage] | program.mapped) >> word & 1 == 1);
+                let pushed = |word| {
+                    current.bank.get(&(stage, word)).filter(|_| current.holds_push_data == program.has_heaps)
+                };
+                words.extend(read.map(|word| (stage, word, pushed(word).copied())));
             }
         }
         words.sort_unstable();
-        current.draws.push(Draw { line: line.number, slot, words });
+        current.draws.push(Draw { line: line.number, slot, words, mapped });
         Ok(())
     }
 
@@ -110,6 +124,11 @@ impl Scene {
             }
             if opens_pass {
                 self.gpu.device.cmd_end_rendering(commands);
+            }
+            let has_heaps =
+                self.current.bound.iter().any(|program| program.point == point && program.has_heaps);
+            if let Some(draw) = self.current.draws.last().filter(|_| has_heaps) {
+                self.report.collect(&self.gpu, commands, draw.slot);
             }
         }
         Ok(())

@@ -3,6 +3,7 @@
 mod commands;
 mod draws;
 mod generated;
+mod heaps;
 mod line;
 mod names;
 mod objects;
@@ -99,8 +100,10 @@ impl Scene {
     }
 
     fn line(&mut self, line: &mut Line<'_>) -> Result<()> {
-        self.current.has_work |=
-            matches!(line.verb, "push" | "draw" | "dispatch" | "trace" | "generate" | "call" | "execute");
+        self.current.has_work |= matches!(
+            line.verb,
+            "push" | "data" | "draw" | "dispatch" | "trace" | "generate" | "call" | "execute"
+        );
         match line.verb {
             "layout" => self.create_layout(line),
             "buffer" => self.create_buffer(line),
@@ -112,6 +115,8 @@ impl Scene {
             "bind" => self.bind(line),
             "unbind" => self.unbind(line),
             "push" => self.push(line),
+            "data" => self.push_data(line),
+            "heap" | "sets" | "descriptor-buffers" => self.bind_descriptors(line),
             "draw" | "dispatch" | "trace" => self.draw(line),
             "generate" => self.generate(line),
             "call" => self.call(line),

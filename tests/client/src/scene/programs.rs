@@ -1,8 +1,8 @@
 //! Makes pipelines and shader objects, in each way that Vulkan has.
 
+use super::heaps::Mapped;
 use super::objects::{Layout, Object};
 use super::{Line, Scene, line, stages};
-use crate::pipelines;
 use anyhow::{Context, Result, bail};
 use ash::vk::{self, GraphicsPipelineLibraryFlagsEXT as Subset, Handle, ShaderStageFlags as Flags};
 use ash::{ext, khr};
@@ -10,6 +10,7 @@ use std::ffi::CString;
 
 const INDIRECT_BINDABLE: u64 = 1 << 38;
 const DESCRIPTOR_HEAP: u64 = 1 << 36;
+const SHADER_HEAP: u32 = 1 << 10;
 
 /// A pipeline or a shader object.
 #[derive(Clone, Default)]
@@ -21,6 +22,9 @@ pub struct Program {
     pub stages: Flags,
     /// For each stage, a bit for each word.
     pub reads: [u64; stages::COUNT],
+    pub has_heaps: bool,
+    /// A bit for each word that every stage reads through a mapping.
+    pub mapped: u64,
 }
 
 type Stage<'a> = vk::PipelineShaderStageCreateInfo<'a>;
@@ -46,7 +50,10 @@ impl Scene {
         let listed =
             reads.iter().map(|read| read.stage_flags).filter(|stages| !stages.contains(Flags::ALL_GRAPHICS));
         let stages = listed.fold(always, |all, stages| all | stages);
-        let mut program = Program { point, layout: layout.handle, stages, ..Program::default() };
+        let (has_heaps, mapped) = (line.has("heap"), Mapped::of(line)?);
+        let words = mapped.as_ref().map_or(0, |mapped| mapped.words);
+        let mut program =
+            Program { point, layout: layout.handle, stages, has_heaps, mapped: words, ..Program::default() };
         for read in &reads {
             for index in stages::indices(read.stage_flags & program.stages) {
                 (read.offset / 4..(read.offset + read.size) / 4)
@@ -55,14 +62,41 @@ impl Scene {
         }
         let code = |index: usize| match line.option("spirv") {
             Some(path) => Ok(ash::util::read_spv(&mut std::fs::File::open(path)?)?),
-            None => stages::reporting_shader(index, program.reads[index], line.has("pointers")),
+            None => stages::reporting_shader(
+                index,
+                program.reads[index],
+                line.has("pointers"),
+                has_heaps,
+                mapped.as_ref(),
+            ),
         };
         let codes = stages::indices(program.stages).map(code).collect::<Result<Vec<_>>>()?;
+        let mut constants = Vec::new();
+        if has_heaps {
+            let address = self.report.address(&self.gpu)?;
+            constants.extend([(0, address as u32), (1, (address >> 32) as u32)]);
+        }
+        for constant in line.option("constants").into_iter().flat_map(|list| list.split(',')) {
+            let (id, value) = constant.split_once(':').context("a constant is ID:VALUE")?;
+            constants.push((id.parse()?, line::number(value)?));
+        }
+        let entry = |(index, &(constant_id, _)): (u32, &(u32, u32))| vk::SpecializationMapEntry {
+            constant_id,
+            offset: 4 * index,
+            size: 4,
+        };
+        let entries: Vec<_> = (0..).zip(&constants).map(entry).collect();
+        let data: Vec<u8> = constants.iter().flat_map(|constant| constant.1.to_ne_bytes()).collect();
+        let constants = vk::SpecializationInfo::default().map_entries(&entries).data(&data);
+        let mapping = mapped.as_ref().map(Mapped::info);
+        let p_next = mapping.as_ref().map_or(std::ptr::null(), |info| std::ptr::from_ref(info).cast());
+        let common =
+            Stage { p_next, stage: program.stages, ..Stage::default() }.specialization_info(&constants);
         if line.verb == "shader" {
             program.shader =
-                self.shader_object(line, &layout, program.stages, codes.first().context("it has no stage")?)?;
+                self.shader_object(line, &layout, common, codes.first().context("it has no stage")?)?;
         } else {
-            program.pipeline = self.pipeline(line, &program, &codes)?;
+            program.pipeline = self.pipeline(line, &program, common, &codes)?;
         }
         self.objects.insert(name.into(), Object::Program(program));
         Ok(())
@@ -72,13 +106,15 @@ impl Scene {
         &self,
         line: &Line<'_>,
         layout: &Layout,
-        stage: Flags,
+        common: Stage<'_>,
         code: &[u32],
     ) -> Result<vk::ShaderEXT> {
         let (api, sets) =
             (ext::shader_object::Device::new(&self.gpu.instance, &self.gpu.device), [self.report.set_layout]);
         let bytes: Vec<u8> = code.iter().flat_map(|word| word.to_ne_bytes()).collect();
-        let info = vk::ShaderCreateInfoEXT::default()
+        let Stage { p_next, stage, p_specialization_info, .. } = common;
+        let flags = vk::ShaderCreateFlagsEXT::from_raw(u32::from(line.has("heap")) * SHADER_HEAP);
+        let info = vk::ShaderCreateInfoEXT { p_next, flags, p_specialization_info, ..Default::default() }
             .stage(stage)
             .next_stage(if stage == Flags::VERTEX { Flags::FRAGMENT } else { Flags::empty() })
             .code_type(if line.has("binary") {
@@ -88,7 +124,7 @@ impl Scene {
             })
             .code(&bytes)
             .name(c"main")
-            .set_layouts(&sets)
+            .set_layouts(if line.has("heap") { &[] } else { &sets })
             .push_constant_ranges(&layout.ranges);
         // SAFETY: `info` is valid, but for what the scene breaks.
         let shader = unsafe { api.create_shaders(&[info], None) }.map_err(|failure| failure.1)?[0];
@@ -97,26 +133,31 @@ impl Scene {
         Ok(shader)
     }
 
-    fn pipeline(&self, line: &Line<'_>, program: &Program, codes: &[Vec<u32>]) -> Result<vk::Pipeline> {
-        let (mut entries, mut data) = (Vec::new(), Vec::new());
-        for constant in line.option("constants").into_iter().flat_map(|list| list.split(',')) {
-            let (id, value) = constant.split_once(':').context("a constant is ID:VALUE")?;
-            entries.push(vk::SpecializationMapEntry {
-                constant_id: id.parse()?,
-                offset: data.len() as u32,
-                size: 4,
-            });
-            data.extend(line::number(value)?.to_ne_bytes());
-        }
-        let constants = vk::SpecializationInfo::default().map_entries(&entries).data(&data);
+    fn pipeline(
+        &self,
+        line: &Line<'_>,
+        program: &Program,
+        common: Stage<'_>,
+        codes: &[Vec<u32>],
+    ) -> Result<vk::Pipeline> {
         let entry_point = CString::new(line.option("entry").unwrap_or("main"))?;
         let inline: Vec<_> =
             codes.iter().map(|code| vk::ShaderModuleCreateInfo::default().code(code)).collect();
-        let identifier =
-            vk::PipelineShaderStageModuleIdentifierCreateInfoEXT::default().identifier(b"known to the cache");
+        let mut shown = vk::ShaderModuleIdentifierEXT::default();
+        if line.option("identifier") == Some("shown") {
+            let api = ext::shader_module_identifier::Device::new(&self.gpu.instance, &self.gpu.device);
+            // SAFETY: the scene has the extension on.
+            unsafe {
+                (api.fp().get_shader_module_create_info_identifier_ext)(api.device(), &inline[0], &mut shown)
+            };
+        }
+        let bytes = Some(shown.identifier_as_slice())
+            .filter(|bytes| !bytes.is_empty())
+            .unwrap_or(b"known to the cache");
+        let identifier = vk::PipelineShaderStageModuleIdentifierCreateInfoEXT::default().identifier(bytes);
         let mut infos = Vec::new();
         for ((index, code), inline) in stages::indices(program.stages).zip(codes).zip(&inline) {
-            let mut info = pipelines::stage(stages::flag(index), vk::ShaderModule::null());
+            let mut info = common.stage(stages::flag(index));
             if line.has("inline") {
                 info.p_next = std::ptr::from_ref(inline).cast();
             } else if line.has("identifier") {
@@ -124,7 +165,7 @@ impl Scene {
             } else {
                 info.module = self.gpu.module(code)?;
             }
-            infos.push(info.name(&entry_point).specialization_info(&constants));
+            infos.push(info.name(&entry_point));
         }
         let pipeline = match line.verb {
             "graphics" => self.graphics(line, program, &infos),
@@ -135,11 +176,35 @@ impl Scene {
                 let mut flags = vk::PipelineCreateFlags2CreateInfoKHR::default()
                     .flags(vk::PipelineCreateFlags2KHR::from_raw(bits));
                 let info = vk::ComputePipelineCreateInfo::default().stage(infos[0]).layout(program.layout);
+                if line.has("identifier") {
+                    return self.compute_by_identifier(info, &codes[0]);
+                }
                 self.gpu.compute(if bits == 0 { info } else { info.push_next(&mut flags) })
             }
         };
         infos.iter().for_each(|info| self.gpu.destroy(info.module.as_raw()));
         pipeline
+    }
+
+    /// As a program must, it passes the code if the driver asks for that. It says so on standard error.
+    fn compute_by_identifier(
+        &self,
+        info: vk::ComputePipelineCreateInfo<'_>,
+        code: &[u32],
+    ) -> Result<vk::Pipeline> {
+        let made = self.gpu.compute(info.flags(vk::PipelineCreateFlags::FAIL_ON_PIPELINE_COMPILE_REQUIRED));
+        if !made
+            .as_ref()
+            .is_err_and(|error| error.downcast_ref() == Some(&vk::Result::PIPELINE_COMPILE_REQUIRED))
+        {
+            return made;
+        }
+        eprintln!("test client: compiling");
+        self.gpu.compute(info.stage(Stage {
+            p_next: std::ptr::null(),
+            module: self.gpu.module(code)?,
+            ..info.stage
+        }))
     }
 
     fn graphics(&self, line: &Line<'_>, program: &Program, shaders: &[Stage<'_>]) -> Result<vk::Pipeline> {
@@ -153,6 +218,11 @@ impl Scene {
             .subpass(line.number_option("subpass", 0)?);
         if let Some(name) = line.option("pass") {
             info.render_pass = self.find_pass(name)?.0;
+        }
+        let mut heaps = vk::PipelineCreateFlags2CreateInfoKHR::default()
+            .flags(vk::PipelineCreateFlags2KHR::from_raw(DESCRIPTOR_HEAP));
+        if program.has_heaps {
+            info = info.push_next(&mut heaps);
         }
         let Some(library_layout) = line.option("libraries") else {
             return self.gpu.graphics(info.stages(shaders), topology, views);

@@ -11,16 +11,16 @@ use std::ffi::c_void;
 struct BankInfo(i32, *const c_void, u32);
 
 /// A push's data, right before a page that can't be read, so that whatever reads too far crashes.
-struct Fenced {
+pub struct Fenced {
     mapping: *mut c_void,
-    start: *const c_void,
+    pub start: *const c_void,
 }
 
 /// A multiple of any system's page size.
 const PAGE: usize = 64 << 10;
 
 impl Fenced {
-    fn new(words: &[u32]) -> Result<Self> {
+    pub fn new(words: &[u32]) -> Result<Self> {
         // SAFETY: the mapping is new, and a line has fewer words than its first half holds.
         unsafe {
             let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
@@ -59,11 +59,8 @@ impl Scene {
     pub fn push(&mut self, line: &mut Line<'_>) -> Result<()> {
         let (layout, stage_flags, offset) = (self.find_layout(line.word()?)?, line.stages()?, line.value()?);
         let words = self.values(line)?;
-        for stage in stages::indices(stage_flags) {
-            self.current
-                .bank
-                .extend((offset as usize / 4..).zip(&words).map(|(word, &value)| ((stage, word), value)));
-        }
+        self.current.hold(false);
+        self.current.remember(stages::indices(stage_flags), offset, &words);
         let size = line.number_option("size", 4 * words.len() as u32)?;
         let data = Fenced::new(&words)?;
         let p_values = if line.has("null") { std::ptr::null() } else { data.start };

@@ -13,6 +13,8 @@ pub struct Report {
     pub set: vk::DescriptorSet,
     buffer: Buffer,
     used: usize,
+    /// Shaders with descriptor heaps have no set, so they all report here.
+    addressed: Option<Buffer>,
 }
 
 /// A draw that has been recorded.
@@ -23,11 +25,16 @@ pub struct Draw {
     pub slot: u32,
     /// Each stage and word that is read, and the value last pushed there.
     pub words: Vec<(usize, usize, Option<u32>)>,
+    /// A bit for each word that only a mapping reads. No shader can report those.
+    pub mapped: u64,
 }
 
 impl Report {
     pub fn new(gpu: &Gpu) -> Result<Self> {
-        let buffer = gpu.buffer((SLOTS * SLOT_BYTES) as u64, vk::BufferUsageFlags::STORAGE_BUFFER)?;
+        let buffer = gpu.buffer(
+            (SLOTS * SLOT_BYTES) as u64,
+            vk::BufferUsageFlags::STORAGE_BUFFER | vk::BufferUsageFlags::TRANSFER_DST,
+        )?;
         let ty = vk::DescriptorType::STORAGE_BUFFER_DYNAMIC;
         let binding = vk::DescriptorSetLayoutBinding::default().descriptor_type(ty).descriptor_count(1);
         let (bindings, sizes) = (
@@ -49,7 +56,34 @@ impl Report {
             let set = gpu.device.allocate_descriptor_sets(&info)?[0];
             let write = vk::WriteDescriptorSet::default().dst_set(set).descriptor_type(ty).buffer_info(&slot);
             gpu.device.update_descriptor_sets(&[write], &[]);
-            Ok(Self { set_layout: layouts[0], set, buffer, used: 0 })
+            Ok(Self { set_layout: layouts[0], set, buffer, used: 0, addressed: None })
+        }
+    }
+
+    /// Where shaders with descriptor heaps report.
+    pub fn address(&mut self, gpu: &Gpu) -> Result<u64> {
+        let usage = vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS | vk::BufferUsageFlags::TRANSFER_SRC;
+        let buffer = self.addressed.map_or_else(|| gpu.buffer(SLOT_BYTES as u64, usage), Ok)?;
+        Ok(gpu.address(self.addressed.insert(buffer).handle))
+    }
+
+    /// Copies what such a shader has just reported to its draw's slot.
+    ///
+    /// # Safety
+    /// `commands` is recording, outside a render pass.
+    pub unsafe fn collect(&self, gpu: &Gpu, commands: vk::CommandBuffer, slot: u32) {
+        let (all, any) = (
+            vk::PipelineStageFlags::ALL_COMMANDS,
+            vk::AccessFlags::MEMORY_READ | vk::AccessFlags::MEMORY_WRITE,
+        );
+        let barrier = [vk::MemoryBarrier::default().src_access_mask(any).dst_access_mask(any)];
+        let region = vk::BufferCopy { src_offset: 0, dst_offset: slot.into(), size: SLOT_BYTES as u64 };
+        let Some(source) = self.addressed else { return };
+        // SAFETY: both buffers hold the region.
+        unsafe {
+            gpu.device.cmd_pipeline_barrier(commands, all, all, Default::default(), &barrier, &[], &[]);
+            gpu.device.cmd_copy_buffer(commands, source.handle, self.buffer.handle, &[region]);
+            gpu.device.cmd_pipeline_barrier(commands, all, all, Default::default(), &barrier, &[], &[]);
         }
     }
 
@@ -78,7 +112,8 @@ impl Report {
         let json = |value: Option<u32>| value.map_or("null".into(), |value| value.to_string());
         let word = |&(stage, word, pushed): &(usize, usize, Option<u32>)| {
             let seen = &slot[stage * REPORT_WORDS..][..REPORT_WORDS];
-            let received = json((seen[REPORT_WORDS - 1] == 1).then_some(seen[word]));
+            let received =
+                json((seen[REPORT_WORDS - 1] == 1 && draw.mapped >> word & 1 == 0).then_some(seen[word]));
             let (name, offset, pushed) = (stages::ALL[stage].long, 4 * word, json(pushed));
             format!(r#"{{"stage":"{name}","offset":{offset},"pushed":{pushed},"received":{received}}}"#)
         };

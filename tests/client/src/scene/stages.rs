@@ -1,5 +1,6 @@
 //! Shader stages, and the shaders that report the words that they receive.
 
+use super::heaps::Mapped;
 use anyhow::{Context, Result};
 use ash::vk::{self, ShaderStageFlags as Flags};
 use std::fmt::Write;
@@ -109,8 +110,14 @@ pub fn parse(text: &str) -> Result<Flags> {
 }
 
 /// A shader with a member for each word in `reads`, which it copies to the report. With `pointers`, each pair of
-/// words is a buffer reference.
-pub fn reporting_shader(index: usize, reads: u64, pointers: bool) -> Result<Vec<u32>> {
+/// words is a buffer reference. With `has_heaps`, the report is at the address in the constants 0 and 1.
+pub fn reporting_shader(
+    index: usize,
+    reads: u64,
+    pointers: bool,
+    has_heaps: bool,
+    mapped: Option<&Mapped>,
+) -> Result<Vec<u32>> {
     let Stage { short, head, declarations, body, .. } = ALL[index];
     let (first, mut members, mut copies) = (index * REPORT_WORDS, String::new(), String::new());
     for word in (0..64).filter(|word| reads >> word & 1 == 1) {
@@ -130,7 +137,7 @@ pub fn reporting_shader(index: usize, reads: u64, pointers: bool) -> Result<Vec<
         writeln!(copies, "seen[{}] = {value};", first + word)?;
     }
     let mut source = format!("#version 460\n{head}");
-    if pointers {
+    if pointers || has_heaps {
         source +=
             "#extension GL_EXT_buffer_reference_uvec2 : require\n#extension GL_EXT_buffer_reference : require
                    layout(buffer_reference) buffer Target { uint word; };\n";
@@ -138,9 +145,21 @@ pub fn reporting_shader(index: usize, reads: u64, pointers: bool) -> Result<Vec<
     if reads != 0 {
         writeln!(source, "layout(push_constant) uniform Block {{\n{members}}} pc;")?;
     }
+    source += match has_heaps {
+        false => "layout(binding = 0) buffer Report { uint seen[]; };",
+        true => {
+            "layout(buffer_reference) buffer Report { uint words[]; };
+             layout(constant_id = 0) const uint low = 0; layout(constant_id = 1) const uint high = 0;
+             #define seen Report(uvec2(low, high)).words"
+        }
+    };
+    if let Some(Mapped { source: (declaration, expression), .. }) = mapped {
+        write!(source, "\nlayout(binding = 2) {declaration}")?;
+        writeln!(copies, "seen[{}] = {expression};", first + REPORT_WORDS - 2)?;
+    }
     writeln!(
         source,
-        "layout(binding = 0) buffer Report {{ uint seen[]; }};\n{declarations}
+        "\n{declarations}
          vec4 corner(int i) {{ return vec4((i & 1) * 4 - 1, (i & 2) * 2 - 1, 0, 1); }}
          void main() {{\n{copies}seen[{}] = 1;\n{body} }}",
         first + REPORT_WORDS - 1

@@ -1,0 +1,116 @@
+//! Sets in descriptor buffers. Each is written anew by its layout, whose bindings may lie elsewhere on this device.
+
+use super::contents::Contents;
+use super::own_buffer::OwnBuffer;
+use super::table::Table;
+use crate::Result;
+use crate::error::require;
+use crate::plan::descriptor_memory::BufferPlan;
+use crate::play::device::Device;
+use ash::vk::{self, DescriptorType as Type};
+use pcreplay_calls::Arena;
+use pcreplay_calls::facts::DescriptorSizes;
+
+/// Each pair of numbers is the recorded one and this device's.
+struct Binding {
+    number: u32,
+    ty: Type,
+    count: u64,
+    offsets: [u64; 2],
+    strides: [u64; 2],
+}
+
+pub struct SetLayout {
+    bindings: Vec<Binding>,
+    /// The recorded size. It is 0 until the bindings have their offsets.
+    pub size: u64,
+}
+
+impl SetLayout {
+    pub fn new(plan: &BufferPlan, info: &vk::DescriptorSetLayoutCreateInfo<'static>, arena: &Arena) -> Self {
+        let mutable = arena.find::<vk::MutableDescriptorTypeCreateInfoEXT<'static>>(info.p_next);
+        let lists = mutable.map_or(&[][..], |it| arena.all(it.p_mutable_descriptor_type_lists));
+        let binding = |(index, given): (usize, &vk::DescriptorSetLayoutBinding<'static>)| {
+            let stride = |sizes: DescriptorSizes| match given.descriptor_type {
+                Type::INLINE_UNIFORM_BLOCK => 1,
+                Type::MUTABLE_EXT => {
+                    let types = lists.get(index).map_or(&[][..], |list| arena.all(list.p_descriptor_types));
+                    types.iter().map(|&ty| sizes.of(ty)).max().unwrap_or(0)
+                }
+                ty => sizes.of(ty),
+            };
+            let (number, ty, count) = (given.binding, given.descriptor_type, given.descriptor_count.into());
+            Binding {
+                number,
+                ty,
+                count,
+                offsets: [0; 2],
+                strides: [plan.recorded.sizes, plan.own.sizes].map(stride),
+            }
+        };
+        let bindings = arena.all(info.p_bindings).iter().enumerate().map(binding);
+        Self { bindings: bindings.filter(|it| it.count > 0 && it.strides[0] > 0).collect(), size: 0 }
+    }
+
+    /// Takes the recorded size and offsets, and asks this device for its own.
+    pub fn locate(
+        &mut self,
+        device: &Device<'_>,
+        plan: &BufferPlan,
+        handle: vk::DescriptorSetLayout,
+        size: u64,
+        offsets: &[(u32, u64)],
+    ) -> Result<()> {
+        require(size < 1 << 40 && offsets.iter().all(|it| it.1 <= size), "a binding lies outside its set")?;
+        let api = ash::ext::descriptor_buffer::Device::new(device.replay.vulkan.instance(), &device.raw);
+        let offsets: foldhash::HashMap<u32, u64> = offsets.iter().copied().collect();
+        self.bindings.retain(|binding| offsets.contains_key(&binding.number));
+        for binding in &mut self.bindings {
+            // SAFETY: the layout was made for descriptor buffers, with this binding.
+            let own = unsafe { api.get_descriptor_set_layout_binding_offset(handle, binding.number) };
+            binding.offsets = [offsets[&binding.number], own];
+        }
+        // SAFETY: the layout was made for descriptor buffers.
+        let own_size = unsafe { api.get_descriptor_set_layout_size(handle) };
+        if !self.bindings.is_empty()
+            && own_size > plan.scale * size.next_multiple_of(plan.recorded.alignment.max(1).into())
+        {
+            return Err(
+                device.lacks(format!("a descriptor set near the recorded {size} bytes; it takes {own_size}"))
+            );
+        }
+        self.size = size;
+        Ok(())
+    }
+
+    /// Writes anew what has changed `since` a version in the set at `offset`.
+    pub fn write(
+        &self,
+        plan: &BufferPlan,
+        table: &Table,
+        contents: &Contents,
+        offset: u64,
+        since: u64,
+        own: &mut OwnBuffer,
+    ) {
+        for &Binding { ty, count, offsets, strides, .. } in &self.bindings {
+            let (from, to) = (offset + offsets[0], plan.scale * offset + offsets[1]);
+            for changed in contents.changed(from..from + count * strides[0], since) {
+                let elements = (changed.start - from) / strides[0]..(changed.end - from).div_ceil(strides[0]);
+                let recorded =
+                    contents.read(from + elements.start * strides[0]..from + elements.end * strides[0]);
+                if ty == Type::INLINE_UNIFORM_BLOCK {
+                    own.write(to + elements.start, &recorded);
+                    continue;
+                }
+                for (element, bytes) in elements.zip(recorded.chunks(strides[0] as usize)) {
+                    if let Some((_, bytes)) =
+                        table.find(bytes, Some(ty).filter(|&ty| ty != Type::MUTABLE_EXT))
+                    {
+                        own.write(to + element * strides[1], bytes);
+                    }
+                }
+            }
+        }
+    }
+}
