@@ -64,6 +64,9 @@ pub enum Command {
     /// The replay behind the inspector's device pane
     #[command(hide = true, name = pcreplay_inspector::DELIVER_COMMAND)]
     Deliver(inspect::DeliverArgs),
+    /// The replay behind the inspector's picture pane
+    #[command(hide = true, name = pcreplay_inspector::PICTURES_COMMAND)]
+    Pictures(inspector_pictures::Args),
 }
 
 impl Command {
@@ -86,6 +89,7 @@ impl Command {
             Self::Manual => completions::manual(),
             Self::DemoProgram(args) => demo::program(&args),
             Self::Deliver(args) => inspect::deliver(&args),
+            Self::Pictures(args) => inspector_pictures::run(&args).map(|()| Status::FINE),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::ffi::{CStr, OsStr, OsString};
 use std::fs::{File, Permissions};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 use std::{env, io};
@@ -128,4 +128,15 @@ pub fn system_folders() -> [(&'static str, OsString); 2] {
             (name, env::var_os(name).filter(|value| !value.is_empty()).unwrap_or_else(|| default.into()))
         },
     )
+}
+
+/// Has SIGALRM end the program if it runs for longer than `limit`.
+pub fn limit_time(command: &mut Command, limit: std::time::Duration) {
+    let set_alarm = move || {
+        // SAFETY: it takes no pointer.
+        unsafe { libc::alarm(limit.as_secs() as u32) };
+        Ok(())
+    };
+    // SAFETY: `alarm` may be called between a fork and an exec, and its timer outlasts the exec.
+    unsafe { command.pre_exec(set_alarm) };
 }

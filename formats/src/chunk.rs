@@ -7,6 +7,8 @@ pub const FORMAT_VERSION: u32 = 2;
 
 pub(crate) const MAGIC: [u8; 8] = *b"PCREPLAY";
 pub(crate) const FILE_HEADER_BYTES: usize = 20;
+/// What follows the id in a SPIR-V chunk whose code is compressed.
+pub(crate) const PACKED: &[u8; 4] = b"LZ4 ";
 const FULL_FLAG: u32 = 1;
 
 fn word(bytes: &[u8], index: usize) -> u32 {
@@ -57,6 +59,9 @@ impl ChunkKind {
     pub const SUBMIT: Self = Self(*b"SUBM");
     /// Where in the program the calls came from.
     pub const SITES: Self = Self(*b"SITE");
+    /// What tells one launch of a program from the next.
+    #[doc(hidden)]
+    pub const LAUNCH: Self = Self(*b"PROC");
     /// Empty. A trace is complete when this is its last chunk.
     pub const END: Self = Self(*b"DONE");
     /// A full trace's Vulkan calls.

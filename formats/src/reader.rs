@@ -129,8 +129,12 @@ impl Reader {
     /// Decodes a SPIR-V chunk.
     pub fn code(&mut self, header: &ChunkHeader) -> Result<(CodeId, impl AsRef<[u8]> + use<>)> {
         let payload = self.payload(header)?;
-        let id = payload.first_chunk().ok_or_else(|| malformed(header))?;
-        Ok((CodeId(u32::from_le_bytes(*id)), payload.slice(4..)))
+        let (id, rest) = payload.split_first_chunk().ok_or_else(|| malformed(header))?;
+        let spirv = match rest.strip_prefix(chunk::PACKED).filter(|_| self.version > 1) {
+            Some(packed) => unpack(packed).ok_or_else(|| malformed(header))?.into(),
+            None => payload.slice(4..),
+        };
+        Ok::<(CodeId, Bytes), _>((CodeId(u32::from_le_bytes(*id)), spirv))
     }
 
     /// Decodes the recording chunk at `offset`.
@@ -145,9 +149,14 @@ impl Reader {
 
     /// Sets `decoder` to the start of a block.
     pub fn block(&mut self, block: Block, decoder: &mut Decoder) -> Result<()> {
+        self.block_bytes(block).map(|bytes| decoder.start(bytes))
+    }
+
+    /// A block's packed commands.
+    #[doc(hidden)]
+    pub fn block_bytes(&mut self, block: Block) -> Result<Bytes> {
         let header = self.expect(block.0, ChunkKind::BLOCK)?;
-        decoder.start(self.payload(&header)?);
-        Ok(())
+        self.payload(&header)
     }
 
     fn expect(&mut self, offset: u64, kind: ChunkKind) -> Result<ChunkHeader> {
@@ -205,6 +214,15 @@ impl Reader {
         let rest = &self.window[(offset - self.window_offset) as usize..];
         Ok(&rest[..length.min(rest.len())])
     }
+}
+
+/// A length, and then that many bytes as one LZ4 block.
+fn unpack(bytes: &[u8]) -> Option<Vec<u8>> {
+    let (length, packed) = bytes.split_first_chunk()?;
+    let length = u32::from_le_bytes(*length);
+    // LZ4 never packs more than 255 bytes into one.
+    (length <= limits::CHUNK_BYTES && length as usize <= packed.len().saturating_mul(255)).then_some(())?;
+    lz4_flex::decompress(packed, length as usize).ok().filter(|all| all.len() == length as usize)
 }
 
 fn malformed(header: &ChunkHeader) -> Error {

@@ -4,7 +4,7 @@ use crate::codec::Encoder;
 use crate::{Command, CommandBufferId, Details, DeviceId, limits};
 use serde::{Deserialize, Serialize};
 use std::ops::Add;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 
 /// The command buffer that a recording was made in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,8 +66,15 @@ pub struct Recording {
     pub(crate) secondaries: Vec<Arc<Recording>>,
     /// How many levels of secondaries lie below it.
     depth: usize,
-    /// Where it was written, and its totals.
-    pub(crate) stored: OnceLock<(u64, Totals)>,
+    /// Where it was written, by a writer of an even generation and by one of an odd one.
+    pub(crate) stored: Mutex<[Option<Stored>; 2]>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Stored {
+    pub generation: u64,
+    pub offset: u64,
+    pub totals: Totals,
 }
 
 impl Recording {
@@ -82,7 +89,7 @@ impl Recording {
         self.own = Totals::default();
         self.secondaries.clear();
         self.depth = 0;
-        self.stored = OnceLock::new();
+        self.stored = Mutex::default();
     }
 
     /// Adds a command. For a secondary, use [`execute`](Self::execute).
@@ -101,6 +108,12 @@ impl Recording {
     /// Its packed commands, block by block.
     pub fn blocks(&self) -> impl Iterator<Item = &[u8]> {
         self.encoder.blocks()
+    }
+
+    /// The secondaries that it executes.
+    #[doc(hidden)]
+    pub fn secondaries(&self) -> &[Arc<Recording>] {
+        &self.secondaries
     }
 
     /// Adds the execution of a secondary.

@@ -1,12 +1,13 @@
 //! Writes a trace.
 
 use crate::chunk::{self, ChunkHeader};
+use crate::recording::Stored;
 use crate::{
     Block, ChunkKind, CodeId, DeviceId, Event, FORMAT_VERSION, Recording, SiteId, StoredRecording, Submit,
     Totals, limits, serial, sites,
 };
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
 /// Once the output has been started, no more than about this much waits in memory.
 const FLUSH_BYTES: usize = 256 << 10;
@@ -47,6 +48,9 @@ pub struct Writer<W: Write> {
     next_draw: u64,
     /// The offset after the last end chunk.
     ended_at: u64,
+    version: u32,
+    /// How many writers came before it with the same recordings.
+    generation: u64,
 }
 
 impl<W: Write> Writer<W> {
@@ -60,7 +64,7 @@ impl<W: Write> Writer<W> {
     pub fn of_version(output: W, full: bool, version: u32) -> Self {
         let pending = chunk::file_header(version, full);
         let offset = pending.len() as u64;
-        Self { pending, ..Self::after(output, offset) }
+        Self { pending, version, ..Self::after(output, offset) }
     }
 
     /// A writer that adds site records to a trace whose last chunk ends at `offset`.
@@ -80,6 +84,8 @@ impl<W: Write> Writer<W> {
             next_command,
             next_draw,
             ended_at,
+            version: FORMAT_VERSION,
+            generation: 0,
         }
     }
 
@@ -122,11 +128,34 @@ impl<W: Write> Writer<W> {
 
     /// Adds a SPIR-V binary, ahead of the events that use it.
     pub fn code(&mut self, id: CodeId, spirv: &[u8]) -> io::Result<()> {
-        self.chunk(ChunkKind::CODE, |payload| {
-            payload.extend(id.0.to_le_bytes());
-            payload.extend_from_slice(spirv);
-        })?;
-        Ok(())
+        self.packed_code(&self.pack_code(id, spirv))
+    }
+
+    /// The payload of a SPIR-V chunk.
+    #[doc(hidden)]
+    pub fn pack_code(&self, id: CodeId, spirv: &[u8]) -> Vec<u8> {
+        match self.version {
+            1 => [&id.0.to_le_bytes(), spirv].concat(),
+            _ => [&id.0.to_le_bytes(), chunk::PACKED, &lz4_flex::compress_prepend_size(spirv)[..]].concat(),
+        }
+    }
+
+    /// Adds such a payload.
+    #[doc(hidden)]
+    pub fn packed_code(&mut self, payload: &[u8]) -> io::Result<()> {
+        self.opaque(ChunkKind::CODE, payload)
+    }
+
+    /// Starts, as a writer that gets the same recordings as `earlier` does.
+    #[doc(hidden)]
+    pub fn follow(&mut self, earlier: &Self) {
+        (self.generation, self.started) = (earlier.generation + 1, true);
+    }
+
+    /// The output.
+    #[doc(hidden)]
+    pub fn output_mut(&mut self) -> &mut W {
+        &mut self.output
     }
 
     /// Adds a chunk whose payload this crate doesn't interpret, such as a full trace's calls.
@@ -184,8 +213,12 @@ impl<W: Write> Writer<W> {
     }
 
     fn recording(&mut self, recording: &Recording) -> io::Result<(u64, Totals)> {
-        if let Some(&stored) = recording.stored.get() {
-            return Ok(stored);
+        let (generation, places) =
+            (self.generation, || recording.stored.lock().unwrap_or_else(PoisonError::into_inner));
+        if let Some(stored) =
+            places()[generation as usize % 2].filter(|stored| stored.generation == generation)
+        {
+            return Ok((stored.offset, stored.totals));
         }
         let secondaries = self.recordings(&recording.secondaries)?;
         let blocks = (recording.encoder.blocks())
@@ -193,7 +226,8 @@ impl<W: Write> Writer<W> {
             .collect::<io::Result<_>>()?;
         let stored = StoredRecording { origin: recording.origin, own: recording.own, blocks, secondaries };
         let offset = self.chunk(ChunkKind::RECORDING, |payload| serial::append(payload, &stored))?;
-        Ok(*recording.stored.get_or_init(|| (offset, stored.totals())))
+        places()[generation as usize % 2] = Some(Stored { generation, offset, totals: stored.totals() });
+        Ok((offset, stored.totals()))
     }
 
     fn close_sites(&mut self) -> io::Result<()> {

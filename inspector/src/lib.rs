@@ -23,7 +23,7 @@ mod panes;
 mod terminal;
 
 pub use event_loop::run;
-pub use jobs::{DELIVER_COMMAND, deliver};
+pub use jobs::{DELIVER_COMMAND, PICTURES_COMMAND, PictureReply, PictureRequest, deliver};
 
 use std::path::PathBuf;
 

@@ -2,6 +2,8 @@
 
 use crate::{Error, Result};
 use ash::vk;
+use pcreplay_analysis::Trace;
+use std::cmp::Reverse;
 use std::ffi::CStr;
 
 /// The system's loader and an instance.
@@ -80,6 +82,24 @@ impl Vulkan {
             Err(Error::NoDevice)
         } else {
             Ok(handles.into_iter().enumerate().map(describe).collect())
+        }
+    }
+
+    /// As [`pick`](Self::pick), but with no wish, the device that is most like the one a trace came from.
+    #[doc(hidden)]
+    pub fn pick_for(&self, trace: &Trace, wanted: Option<&str>) -> Result<Gpu> {
+        let recorded = trace.catalog().devices();
+        let likeness = |gpu: &Gpu| {
+            let vk::PhysicalDeviceProperties { vendor_id, driver_version, .. } = gpu.properties;
+            let each = recorded.iter().map(|it| {
+                let same_vendor = it.vendor_id == vendor_id;
+                (it.name == gpu.name, same_vendor, same_vendor && it.driver_version == driver_version)
+            });
+            Reverse(each.max())
+        };
+        match wanted {
+            Some(_) => self.pick(wanted),
+            None => self.gpus()?.into_iter().min_by_key(likeness).ok_or(Error::NoDevice),
         }
     }
 

@@ -5,10 +5,11 @@ use crate::layer::{Capture, Outcome};
 use crate::linux;
 use crate::output::{Status, remark, shown};
 use crate::reports::findings::Policy;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pcreplay_analysis::{Trace, count_of};
 use pcreplay_formats::Frames;
 use std::ffi::OsString;
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -16,6 +17,7 @@ const EXAMPLES: &str = "\
 Examples:
   pcreplay capture -- ./game --level 3
   pcreplay capture -o boss.bin --frames 600-660 --full -- ./game
+  pcreplay capture --last 600 -- ./game
   pcreplay capture --check --strict -- ./render-tests";
 
 const NEVER_LOADED: &str = "\
@@ -23,7 +25,7 @@ the layer never loaded, so there is no trace. Likely causes:
   - the program doesn't use Vulkan, or fell back to OpenGL
   - it only asked a launcher that was already running, such as Steam, to start the game
   - it runs in a sandbox or container, is 32-bit or setuid, or clears its environment
-  - VK_LOADER_LAYERS_DISABLE turns implicit layers off
+  - VK_LOADER_LAYERS_DISABLE turns implicit layers off, or a launcher sets VK_IMPLICIT_LAYER_PATH
 `pcreplay doctor` checks this machine, and VK_LOADER_DEBUG=layer shows what the loader does.";
 
 #[derive(clap::Args)]
@@ -35,6 +37,9 @@ pub struct Args {
     /// Keep only these frames, counted from 1
     #[arg(long, value_name = "A-B")]
     frames: Option<Frames>,
+    /// Keep only the last frames: at least this many, and at most twice as many
+    #[arg(long, value_name = "N", conflicts_with = "frames")]
+    last: Option<NonZero<u64>>,
     /// Also record what is needed to draw the frames again, the program's assets included
     #[arg(long)]
     full: bool,
@@ -55,12 +60,17 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
+    ensure!(
+        !(args.full && args.last.is_some()),
+        "--last can't go with --full: a frame's picture builds on all the frames before it, so a full trace can drop none"
+    );
     let from_variable =
         || std::env::var_os("PCREPLAY_FILE").filter(|file| !file.is_empty()).map(PathBuf::from);
     let file = args.output.clone().or_else(from_variable).unwrap_or_else(|| "trace.bin".into());
     let capture = Capture {
         file: &file,
         frames: args.frames,
+        last: args.last,
         full: args.full,
         no_sites: args.no_sites,
         allows_identifiers: args.allow_identifiers,

@@ -1,7 +1,7 @@
 //! `pcreplay demo`
 
 use super::{inspect, replay_probe};
-use crate::layer::Capture;
+use crate::layer::{Capture, Outcome};
 use crate::output::{Status, remark, shown};
 use crate::traces;
 use anyhow::{Context, Result, ensure};
@@ -34,19 +34,21 @@ pub fn renderer() -> Result<Command> {
     command
         .arg("demo-program")
         .env_remove("PCREPLAY_FRAMES")
+        .env_remove("PCREPLAY_LAST")
         .env_remove("PCREPLAY_FULL")
         .env_remove("PCREPLAY_SITES");
     Ok(command)
 }
 
 /// Captures the renderer through the real layer.
-pub fn capture(file: &Path, full: bool) -> Result<()> {
-    let outcome = Capture { file, frames: None, full, no_sites: false, allows_identifiers: false }
-        .run(&mut renderer()?)?;
+pub fn capture(file: &Path, full: bool, renderer: &mut Command) -> Result<Outcome> {
+    let outcome =
+        Capture { file, frames: None, last: None, full, no_sites: false, allows_identifiers: false }
+            .run(renderer)?;
     ensure!(outcome.status.success(), "the demo's renderer failed ({})", outcome.status);
     ensure!(outcome.layer_loaded, "the loader didn't load the layer; VK_LOADER_DEBUG=layer shows why");
     ensure!(!outcome.write_failed && !outcome.traces.is_empty(), "the layer couldn't write {}", shown(file));
-    Ok(())
+    Ok(outcome)
 }
 
 pub fn run(args: &Args) -> Result<Status> {
@@ -54,7 +56,7 @@ pub fn run(args: &Args) -> Result<Status> {
     let scratch = tempfile::tempdir().context("can't make a temporary folder; check TMPDIR")?;
     let path = args.output.clone().unwrap_or_else(|| scratch.path().join("demo.bin"));
     remark("capturing a small renderer that has one bug");
-    capture(&path, !args.light)?;
+    capture(&path, !args.light, &mut renderer()?)?;
     remark("replaying it");
     let trace = traces::open(&path)?;
     replay_probe::run(&path, &trace, &replay_probe::Args::default())?;

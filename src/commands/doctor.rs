@@ -2,12 +2,20 @@
 
 use super::{demo, devices};
 use crate::layer::{self, State};
+use crate::linux;
 use crate::output::{self, ASIDE, BAD, GOOD, Status, vulkan_version};
 use anyhow::{Result, ensure};
 use pcreplay_analysis::{Summary, Trace, Verdict, count_of, printable};
 use pcreplay_replayer::{Gpu, Options, Vulkan, probe};
 use std::io::Write;
+use std::mem::ManuallyDrop;
 use std::path::Path;
+use std::process::Command;
+use std::sync::mpsc;
+use std::time::Duration;
+
+/// How long a driver may take over a step before that counts as a hang.
+const PATIENCE: Duration = Duration::from_secs(15);
 
 struct Report<W> {
     out: W,
@@ -37,13 +45,28 @@ impl<W: Write> Report<W> {
 pub fn run() -> Result<Status> {
     let mut report = Report { out: output::text(), failures: 0 };
     let is_installed = check_layer(&mut report)?;
-    let loaded = Vulkan::load(&[]).and_then(|vulkan| Ok((vulkan.gpus()?, vulkan)));
-    match loaded {
-        Ok((gpus, vulkan)) => check_devices(&mut report, &vulkan, &gpus, is_installed)?,
-        Err(error @ pcreplay_replayer::Error::NoLoader(_)) => {
+    let (sender, loaded) = mpsc::channel();
+    // The instance is never dropped: that would wait for a device that has hung, and the process is about to end.
+    std::thread::spawn(move || {
+        drop(
+            sender.send(Vulkan::load(&[]).and_then(|vulkan| Ok((vulkan.gpus()?, ManuallyDrop::new(vulkan))))),
+        )
+    });
+    match loaded.recv_timeout(PATIENCE) {
+        Ok(Ok((gpus, vulkan))) => check_devices(&mut report, &vulkan, &gpus, is_installed)?,
+        Err(_) => {
+            let cause =
+                anyhow::anyhow!("Vulkan hangs while it starts: no answer in {} s", PATIENCE.as_secs());
+            report.line(
+                "loader",
+                Err(cause),
+                "VK_LOADER_DEBUG=all shows the driver or layer that it is in",
+            )?;
+        }
+        Ok(Err(error @ pcreplay_replayer::Error::NoLoader(_))) => {
             report.line("loader", Err(error.into()), "apt install libvulkan1")?;
         }
-        Err(error) => {
+        Ok(Err(error)) => {
             let fix = "apt install mesa-vulkan-drivers, and check VK_ICD_FILENAMES and VK_DRIVER_FILES if they are set";
             report.line("devices", Err(error.into()), fix)?;
         }
@@ -82,19 +105,40 @@ fn check_devices(
     let scratch = tempfile::tempdir()?;
     let (path, fix) = (
         scratch.path().join("test.bin"),
-        "unset VK_LOADER_LAYERS_DISABLE and PCREPLAY_DISABLE; VK_LOADER_DEBUG=layer shows more",
+        "unset VK_LOADER_LAYERS_DISABLE, VK_IMPLICIT_LAYER_PATH and PCREPLAY_DISABLE; VK_LOADER_DEBUG=layer shows more",
     );
     if is_installed {
         let path = scratch.path().join("installed.bin");
-        let ran =
-            demo::renderer()?.env("PCREPLAY", "1").env("PCREPLAY_FILE", &path).status().map_err(Into::into);
+        let ran = renderer()?.env("PCREPLAY", "1").env("PCREPLAY_FILE", &path).status().map_err(Into::into);
         report.line(
             "variable",
             ran.and_then(|_| verify(&path)).map(|text| format!("PCREPLAY=1 {text}")),
             fix,
         )?;
     }
-    if report.line("capture", demo::capture(&path, false).and_then(|()| verify(&path)), fix)? {
+    let started = std::time::Instant::now();
+    let captured = demo::capture(&path, true, &mut renderer()?);
+    let (tracked_writes, has_hung) = (
+        captured.as_ref().is_ok_and(|it| it.tracked_writes),
+        captured.is_err() && started.elapsed() >= PATIENCE,
+    );
+    let (outcome, fix) = match has_hung {
+        true => (
+            Err(anyhow::anyhow!("the test program hangs on device 0: no answer in {} s", PATIENCE.as_secs())),
+            "update this device's driver",
+        ),
+        false => (captured.and_then(|_| verify(&path)), fix),
+    };
+    if report.line("capture", outcome, fix)? {
+        let way = match tracked_writes {
+            true => {
+                "--full lets the kernel track writes to mapped memory, where the driver's mappings allow it"
+            }
+            false => {
+                "--full compares the mapped memory that each submit can reach, since the kernel doesn't track writes here"
+            }
+        };
+        report.line("memory", Ok(way.into()), "")?;
         for gpu in gpus {
             report.line(
                 "replay",
@@ -104,6 +148,12 @@ fn check_devices(
         }
     }
     Ok(())
+}
+
+fn renderer() -> Result<Command> {
+    let mut command = demo::renderer()?;
+    linux::limit_time(&mut command, PATIENCE);
+    Ok(command)
 }
 
 fn verify(path: &Path) -> Result<String> {
@@ -118,8 +168,9 @@ fn verify(path: &Path) -> Result<String> {
 }
 
 fn replay(vulkan: &Vulkan, gpu: &Gpu, path: &Path) -> Result<String> {
-    let mut words = 0;
-    probe::<anyhow::Error>(vulkan, gpu, &Trace::open(path)?, &Options::default(), |step, delivery| {
+    let (mut words, mut options) = (0, Options::default());
+    options.patience = PATIENCE;
+    probe::<anyhow::Error>(vulkan, gpu, &Trace::open(path)?, &options, |step, delivery| {
         let Some((draw, delivery)) =
             step.draw().zip(delivery).filter(|pair| pair.0.judgement.verdict == Verdict::Valid)
         else {

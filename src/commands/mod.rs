@@ -11,6 +11,7 @@ pub mod dump;
 pub mod explain;
 pub mod info;
 pub mod inspect;
+pub mod inspector_pictures;
 pub mod layer;
 pub mod replay;
 pub mod replay_frames;

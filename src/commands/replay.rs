@@ -5,6 +5,7 @@ use crate::output::Status;
 use crate::traces;
 use anyhow::{Result, ensure};
 use pcreplay_analysis::Keep;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -29,9 +30,15 @@ pub struct Args {
     /// Write a full trace's frames there, as frame-N.png, and open no window
     #[arg(long, value_name = "DIR", conflicts_with_all = ["probe", "json"])]
     screenshots: Option<PathBuf>,
-    /// Write one picture: the colour target after the last draw at or before this command
-    #[arg(long, value_name = "COMMAND", requires = "screenshots", conflicts_with = "frames")]
-    until: Option<u64>,
+    /// Write one picture: the colour target after the last draw at or before this command. Join several with commas
+    #[arg(
+        long,
+        value_name = "COMMAND",
+        value_delimiter = ',',
+        requires = "screenshots",
+        conflicts_with = "frames"
+    )]
+    until: Vec<u64>,
     /// Tint the pixels that this draw wrote
     #[arg(long, requires = "until")]
     mark: bool,
@@ -55,7 +62,9 @@ pub fn run(args: &Args) -> Result<Status> {
         ensure!(!on_all, "--screenshots needs one device, and not --device all");
     }
     // A fix adds commands, so the number is the original's.
-    let until = args.until.map(|command| replay_frames::last_draw(&original, command)).transpose()?;
+    let until =
+        args.until.iter().map(|&command| Ok((command, replay_frames::last_draw(&original, command)?)));
+    let until: BTreeMap<_, _> = until.collect::<Result<_>>()?;
     let edits = traces::edits(&original, &args.set, &args.fix)?;
     let trace = if edits.is_empty() && args.save.is_none() {
         original
@@ -68,8 +77,10 @@ pub fn run(args: &Args) -> Result<Status> {
     if is_probe {
         return replay_probe::run(&args.trace, &trace, &args.shared);
     }
-    match (until, args.screenshots.as_deref()) {
-        (Some(draw), Some(folder)) => replay_frames::one_draw(&trace, &args.shared, draw, args.mark, folder),
-        (_, folder) => replay_frames::run(&args.trace, &trace, &args.shared, folder),
+    match args.screenshots.as_deref() {
+        Some(folder) if !until.is_empty() => {
+            replay_frames::single_draws(&trace, &args.shared, &until, args.mark, folder)
+        }
+        folder => replay_frames::run(&args.trace, &trace, &args.shared, folder),
     }
 }

@@ -6,8 +6,9 @@ use crate::traces;
 use anyhow::{Context, Result, ensure};
 use pcreplay_analysis::{Summary, Trace, count_of};
 use pcreplay_formats::Frames;
-use pcreplay_frame_replayer::{DrawPlace, Error, Picture, Replay, Window};
+use pcreplay_frame_replayer::{DrawPlace, Error, Picture, Replay, Shot, Window};
 use pcreplay_replayer::{Options, Vulkan};
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -39,7 +40,7 @@ fn on_device<T>(
     work: impl FnOnce(Replay<'_>) -> Result<T, Error>,
 ) -> Result<(T, String)> {
     let vulkan = Vulkan::load(&[])?;
-    let gpu = vulkan.pick(args.device.as_deref())?;
+    let gpu = vulkan.pick_for(trace, args.device.as_deref())?;
     let patience =
         args.timeout.map_or(Options::default().patience, |seconds| Duration::from_secs(seconds.into()));
     let caution = &|text: &str| remark(text);
@@ -61,13 +62,47 @@ fn save(picture: &Picture, folder: &Path) -> Result<std::path::PathBuf> {
         .with_context(|| format!("can't write frame {} in {}", picture.frame, shown(folder)))
 }
 
-/// Writes the colour target as it stands after one draw.
-pub fn one_draw(trace: &Trace, args: &Args, draw: DrawPlace, mark: bool, folder: &Path) -> Result<Status> {
+/// Writes the colour target as it stands after each draw. One picture is named for its frame, and several for their commands.
+pub fn single_draws(
+    trace: &Trace,
+    args: &Args,
+    draws: &BTreeMap<u64, DrawPlace>,
+    mark: bool,
+    folder: &Path,
+) -> Result<Status> {
     make_folder(folder)?;
-    let (picture, _) = on_device(trace, args, |replay| replay.until(draw, mark))?;
-    let path = save(&picture, folder)?;
-    output::ignore_closed_pipe(writeln!(std::io::stdout(), "{}", shown(&path)))?;
-    Ok(Status::FINE)
+    let last_submit = draws.values().map(|draw| draw.submit).max().unwrap_or_default();
+    let mut shots = (1..).zip(draws.values()).map(|(count, &draw)| Shot {
+        draw,
+        mark,
+        is_followed: count < draws.len(),
+        last_submit,
+        edited: None,
+    });
+    let (first, mut commands, mut outcome) =
+        (shots.next().context("--until needs a command")?, draws.keys(), Ok(()));
+    let mut write = |picture: Result<Picture, Error>| {
+        let (picture, command) =
+            (picture.context("can't draw the frames")?, commands.next().filter(|_| draws.len() > 1));
+        let path = match command {
+            Some(command) => {
+                let path = folder.join(format!("frame-{}-command-{command}.png", picture.frame));
+                picture
+                    .save_as(&path)
+                    .with_context(|| format!("can't write {}", shown(&path)))
+                    .map(|()| path)?
+            }
+            None => save(&picture, folder)?,
+        };
+        anyhow::Ok(output::ignore_closed_pipe(writeln!(std::io::stdout(), "{}", shown(&path)))?)
+    };
+    on_device(trace, args, |replay| {
+        replay.shots(first, |picture| {
+            outcome = write(picture);
+            shots.next().filter(|_| outcome.is_ok())
+        })
+    })?;
+    outcome.map(|()| Status::FINE)
 }
 
 fn window() -> Option<Window> {

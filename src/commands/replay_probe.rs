@@ -160,7 +160,7 @@ pub fn run(path: &Path, trace: &Trace, args: &Args) -> Result<Status> {
     // An instance can't be destroyed under a device that hangs, so it is dropped only when all went well.
     let vulkan = ManuallyDrop::new(Vulkan::load(&[])?);
     let on_all = args.device.as_deref() == Some("all");
-    let gpus = if on_all { vulkan.gpus()? } else { vec![vulkan.pick(args.device.as_deref())?] };
+    let gpus = if on_all { vulkan.gpus()? } else { vec![vulkan.pick_for(trace, args.device.as_deref())?] };
     let mut tallies = Vec::new();
     for gpu in &gpus {
         match replay(&vulkan, gpu, trace, &options, args.json, on_all) {

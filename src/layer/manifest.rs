@@ -33,6 +33,16 @@ pub fn text(library_path: &str) -> String {
                         "type": "STRING", "default": "",
                     },
                     {
+                        "key": "last", "env": "PCREPLAY_LAST", "label": "Last frames",
+                        "description": "Keep at least this many of the last frames, and at most twice as many. Empty keeps all.",
+                        "type": "STRING", "default": "",
+                    },
+                    {
+                        "key": "track_writes", "env": "PCREPLAY_TRACK_WRITES", "label": "Track writes",
+                        "description": "In a full capture, ask the kernel which mapped pages were written, in place of comparing them.",
+                        "type": "BOOL", "default": true,
+                    },
+                    {
                         "key": "full", "env": "PCREPLAY_FULL", "label": "Full capture",
                         "description": "Also record what is needed to draw the frames again, assets included.",
                         "type": "BOOL", "default": false,

@@ -1,12 +1,13 @@
 //! Runs a program under the layer, with nothing installed.
 
-use super::{LIBRARY, write_under};
+use super::{IMPLICIT_LAYERS, LIBRARY, write_under};
 use crate::linux;
 use crate::output::{remark, shown};
 use anyhow::{Context, Result, ensure};
 use pcreplay_analysis::Trace;
 use pcreplay_formats::Frames;
 use std::hash::{DefaultHasher, Hasher};
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 use std::time::Duration;
@@ -17,6 +18,7 @@ const STALE: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 pub struct Capture<'a> {
     pub file: &'a Path,
     pub frames: Option<Frames>,
+    pub last: Option<NonZero<u64>>,
     pub full: bool,
     pub no_sites: bool,
     pub allows_identifiers: bool,
@@ -26,6 +28,8 @@ pub struct Outcome {
     pub status: ExitStatus,
     pub layer_loaded: bool,
     pub write_failed: bool,
+    /// Whether the kernel told a full capture which pages were written.
+    pub tracked_writes: bool,
     /// One for each process that submitted.
     pub traces: Vec<PathBuf>,
 }
@@ -43,9 +47,17 @@ impl Capture<'_> {
         for (name, rest) in linux::system_folders() {
             program.env(name, [root.as_os_str(), &rest].join(":".as_ref()));
         }
+        // With this variable, the loader searches none of those.
+        if let Some(only) = std::env::var_os("VK_IMPLICIT_LAYER_PATH") {
+            program.env(
+                "VK_IMPLICIT_LAYER_PATH",
+                [root.join(IMPLICIT_LAYERS).as_os_str(), &only].join(":".as_ref()),
+            );
+        }
         program.env("PCREPLAY", "1").env_remove("PCREPLAY_DISABLE").env("PCREPLAY_RUN", &run_path);
         program.env("PCREPLAY_FILE", std::path::absolute(self.file)?);
         program.envs(self.frames.map(|frames| ("PCREPLAY_FRAMES", frames.to_string())));
+        program.envs(self.last.map(|count| ("PCREPLAY_LAST", count.to_string())));
         program.envs(self.full.then_some(("PCREPLAY_FULL", "1")));
         program.envs(self.no_sites.then_some(("PCREPLAY_SITES", "0")));
         program.envs(self.allows_identifiers.then_some(("PCREPLAY_ALLOW_IDENTIFIERS", "1")));
@@ -54,7 +66,13 @@ impl Capture<'_> {
         let traces = linux::listed_paths(&std::fs::read(run_path.join("traces")).unwrap_or_default());
         let write_failed = run_path.join("failed").exists();
         traces.iter().filter(|path| path.is_file() && !write_failed).for_each(|path| store_sites(path));
-        Ok(Outcome { status, layer_loaded: run_path.join("loaded").exists(), write_failed, traces })
+        Ok(Outcome {
+            status,
+            layer_loaded: run_path.join("loaded").exists(),
+            write_failed,
+            tracked_writes: run_path.join("tracks-writes").exists(),
+            traces,
+        })
     }
 }
 

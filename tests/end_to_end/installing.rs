@@ -21,7 +21,15 @@ fn install_and_uninstall_can_each_be_run_twice() {
         items(&manifest["layer"]["features"]["settings"]).iter().map(|one| &one["env"]).collect();
     assert_eq!(
         variables,
-        ["PCREPLAY_FILE", "PCREPLAY_FRAMES", "PCREPLAY_FULL", "PCREPLAY_SITES", "PCREPLAY_ALLOW_IDENTIFIERS"]
+        [
+            "PCREPLAY_FILE",
+            "PCREPLAY_FRAMES",
+            "PCREPLAY_LAST",
+            "PCREPLAY_TRACK_WRITES",
+            "PCREPLAY_FULL",
+            "PCREPLAY_SITES",
+            "PCREPLAY_ALLOW_IDENTIFIERS"
+        ]
     );
     sandbox.run("layer uninstall").expect(0).prints("Uninstalled");
     sandbox.run("layer uninstall").expect(0).prints("not installed");

@@ -3,8 +3,13 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod canvas;
 mod demo;
+mod direct3d;
 mod faults;
+mod features;
 mod paint;
 mod picture;
+mod screen;
+mod until;
 mod windows;

@@ -67,16 +67,6 @@ fn what_cant_be_replayed_is_named_and_stops_nothing_else() {
 }
 
 #[test]
-fn secondaries_and_other_scenes_replay() {
-    for name in ["fresh-command-buffer", "two-bind-points", "model-and-opacity"] {
-        let sandbox = Sandbox::new(Driver::Lavapipe);
-        sandbox.capture_scene("--full", &scene::text(name)).finish().expect(0);
-        let status = sandbox.run("check trace.bin").status;
-        sandbox.run("trace.bin --screenshots shots").expect(status).prints("Drew ");
-    }
-}
-
-#[test]
 #[ignore = "needs --all-drivers"]
 fn what_a_device_lacks_is_named_before_anything_runs() {
     let mut sandbox = Sandbox::new(Driver::Lavapipe14);

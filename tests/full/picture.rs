@@ -22,7 +22,7 @@ impl Picture {
         Self { width, pixels: bytes.chunks(size).map(|texel| [texel[0], texel[1], texel[2]]).collect() }
     }
 
-    fn from_png(bytes: Vec<u8>) -> Self {
+    pub fn from_png(bytes: Vec<u8>) -> Self {
         let mut reader = png::Decoder::new(Cursor::new(bytes)).read_info().unwrap();
         let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
         let info = reader.next_frame(&mut bytes).unwrap();

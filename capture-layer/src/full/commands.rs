@@ -7,6 +7,7 @@ use pcreplay_calls::{Bytes, PIECE_BYTES, Record};
 
 pub fn begin(buffer: &mut CommandBuffer, call: &Call<BeginCommandBuffer>) {
     buffer.calls.bytes.clear();
+    buffer.calls.named.clear();
     let mut info = **call.begin_info();
     if buffer.calls.is_primary {
         info.p_inheritance_info = std::ptr::null();
@@ -18,6 +19,7 @@ pub fn begin(buffer: &mut CommandBuffer, call: &Call<BeginCommandBuffer>) {
 /// The light step has run, so the pushes are in its finished recording.
 pub fn end(buffer: &mut CommandBuffer, _: &EndCommandBuffer) {
     let (light, calls) = (command_buffer::finished(buffer.handle), &buffer.calls);
+    buffer.device.full.iter().for_each(|full| full.memories().name(calls.id, &calls.named));
     let pieces = calls.bytes.chunks(PIECE_BYTES).map(|piece| Record::Commands(Bytes(piece)));
     let blocks = light.iter().flat_map(|light| light.blocks()).map(|block| Record::Block(Bytes(block)));
     let mut records =

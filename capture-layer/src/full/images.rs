@@ -65,7 +65,7 @@ pub fn create(full: &Full, call: &Done<CreateImage>) {
 
 pub fn destroy(full: &Full, call: &DestroyImage) {
     full.tables().images.remove(&call.image);
-    full.with_memories(|memories| memories.unbind(full.ids.of(call.image)));
+    full.memories().unbind(full.ids.of(call.image));
 }
 
 pub fn bind_image(full: &Full, call: &Done<BindImageMemory>) {
@@ -90,7 +90,7 @@ fn bind(full: &Full, image: vk::Image, memory: vk::DeviceMemory, offset: u64) {
     let (mut rows, mut access) = (None, Access::default());
     let facts = full.tables().images.get(&image).copied();
     if let Some(Image { format, tiling: vk::ImageTiling::LINEAR, usage }) = facts {
-        if (Format::G8_B8_R8_3PLANE_420_UNORM..=Format::G16_B16_R16_3PLANE_444_UNORM).contains(&format) {
+        if TexelBlock::of(format, vk::ImageAspectFlags::PLANE_0).is_some() {
             full.unreplayable("a linear image in a YCbCr format");
         } else if !(Format::D16_UNORM..=Format::D32_SFLOAT_S8_UINT).contains(&format) {
             let first = vk::ImageSubresource::default().aspect_mask(vk::ImageAspectFlags::COLOR);
@@ -98,7 +98,7 @@ fn bind(full: &Full, image: vk::Image, memory: vk::DeviceMemory, offset: u64) {
             let layout = unsafe { full.next.get_image_subresource_layout(image, first) };
             rows = Some(Rows { offset: layout.offset, pitch: layout.row_pitch });
             let writes = usage.intersects(Usage::TRANSFER_DST | Usage::STORAGE | Usage::COLOR_ATTACHMENT);
-            access = Access { reads: usage != Usage::TRANSFER_DST, writes };
+            access = Access { reads: usage != Usage::TRANSFER_DST, writes, is_indirect: true };
         }
     }
     // SAFETY: the driver has just bound the image as a whole, so it is alive and not disjoint.
@@ -135,6 +135,6 @@ pub fn copy_from_host(full: &Full, call: &Call<CopyMemoryToImageEXT>) {
         })
     };
     if info.regions().iter().try_for_each(store_region).is_none() {
-        full.unreplayable("vkCopyMemoryToImage of planes, raw bytes or a very large region");
+        full.unreplayable("vkCopyMemoryToImage of raw bytes or a very large region");
     }
 }

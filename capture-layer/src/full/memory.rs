@@ -1,10 +1,9 @@
 //! Records device memory, and the buffers that lie in it.
 
-use crate::guard::lock;
 use crate::light::objects::buffer_usage;
 use crate::light::prelude::*;
 use crate::state::full::{Full, Resource};
-use crate::state::memory::{Access, Allocation, Mapping};
+use crate::state::memory::{Access, Allocation, Kind, Mapping};
 use pcreplay_calls::{Binding, Record};
 use std::ops::Range;
 
@@ -28,12 +27,17 @@ pub fn allocate(full: &Full, call: &Done<AllocateMemory>) {
         imported.is_some() || full.mappable_types.unbounded_shr(info.memory_type_index) & 1 == 1;
     full.record(&Record::Allocate { memory: id, size, host_visible });
     if host_visible {
-        lock(&full.memories).all.insert(handle, Allocation::new(id, size, imported));
+        let is_exported =
+            info.find::<vk::ExportMemoryAllocateInfo<'_>>().is_some_and(|it| !it.handle_types.is_empty());
+        let is_coherent =
+            imported.is_some() || full.coherent_types.unbounded_shr(info.memory_type_index) & 1 == 1;
+        let kind = Kind { is_coherent, is_external: is_exported || imported.is_some() };
+        full.memories().add(handle, Allocation::new(id, size, kind, imported));
     }
 }
 
 pub fn free(full: &Full, call: &FreeMemory) {
-    lock(&full.memories).all.remove(&call.memory);
+    full.memories().remove(call.memory);
     if let id @ 1.. = full.ids.destroy(call.memory) {
         full.record(&Record::Free(id));
     }
@@ -42,31 +46,30 @@ pub fn free(full: &Full, call: &FreeMemory) {
 pub fn map(full: &Full, call: &Done<MapMemory>) {
     // SAFETY: the driver has just mapped these bytes. `unmap` and `free` drop the mapping before the driver ends it.
     let mapping = unsafe { Mapping::new(call.data(), span(call.offset, call.size)) };
-    full.with_memories(|memories| memories.map(call.memory, mapping));
+    full.memories().map(call.memory, mapping);
 }
 
 pub fn map2(full: &Full, call: &Done<MapMemory2KHR>) {
     let info = call.memory_map_info();
     // SAFETY: the driver has just mapped these bytes. `unmap` and `free` drop the mapping before the driver ends it.
     let mapping = unsafe { Mapping::new(call.data(), span(info.offset, info.size)) };
-    full.with_memories(|memories| memories.map(info.memory, mapping));
+    full.memories().map(info.memory, mapping);
 }
 
 pub fn unmap(full: &Full, call: &UnmapMemory) {
-    full.with_memories(|memories| memories.unmap(call.memory));
+    full.memories().unmap(call.memory);
 }
 
 pub fn unmap2(full: &Full, call: &Call<UnmapMemory2KHR>) {
-    full.with_memories(|memories| memories.unmap(call.memory_unmap_info().memory));
+    full.memories().unmap(call.memory_unmap_info().memory);
 }
 
 pub fn flush(full: &Full, call: &Call<FlushMappedMemoryRanges>) {
-    full.with_memories(|memories| {
-        for range in call.memory_ranges() {
-            memories.find_flushed(range.memory, span(range.offset, range.size))?;
-        }
-        memories.record_changes()
-    });
+    let mut memories = full.memories();
+    call.memory_ranges()
+        .iter()
+        .for_each(|range| memories.find_flushed(range.memory, span(range.offset, range.size)));
+    memories.record_waiting();
 }
 
 pub fn create_buffer(full: &Full, call: &Done<CreateBuffer>) {
@@ -79,19 +82,23 @@ pub fn create_buffer(full: &Full, call: &Done<CreateBuffer>) {
         | Usage::INDIRECT_BUFFER
         | Usage::CONDITIONAL_RENDERING_EXT;
     let usage = buffer_usage(call.create_info());
-    let access = Access { reads: usage != Usage::TRANSFER_DST, writes: !read_only.contains(usage) };
+    let access = Access {
+        reads: usage != Usage::TRANSFER_DST,
+        writes: !read_only.contains(usage),
+        is_indirect: false,
+    };
     full.tables().unbound_buffers.insert(*call.buffer(), Resource { size: call.create_info().size, access });
 }
 
 pub fn destroy_buffer(full: &Full, call: &DestroyBuffer) {
     full.tables().unbound_buffers.remove(&call.buffer);
-    full.with_memories(|memories| memories.unbind(full.ids.of(call.buffer)));
+    full.memories().unbind(full.ids.of(call.buffer));
 }
 
 /// Records where a buffer or an image lies.
 pub fn bind(full: &Full, binding: Binding, memory: vk::DeviceMemory, resource: Resource) {
     full.record(&Record::Bind(binding));
-    lock(&full.memories).bind(binding.resource, memory, span(binding.offset, resource.size), resource.access);
+    full.memories().bind(binding.resource, memory, span(binding.offset, resource.size), resource.access);
 }
 
 fn bind_one_buffer(full: &Full, buffer: vk::Buffer, memory: vk::DeviceMemory, offset: u64) {
@@ -111,5 +118,7 @@ pub fn bind_buffers(full: &Full, call: &Call<BindBufferMemory2>) {
 }
 
 pub fn buffer_address(full: &Full, call: &Done<GetBufferDeviceAddress>) {
-    full.record(&Record::Address { buffer: full.ids.of(call.info().buffer), address: call.result });
+    let buffer = full.ids.of(call.info().buffer);
+    full.memories().make_indirect(buffer);
+    full.record(&Record::Address { buffer, address: call.result });
 }

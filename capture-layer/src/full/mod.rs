@@ -5,11 +5,13 @@ pub mod descriptor_memory;
 pub mod descriptors;
 pub mod images;
 pub mod memory;
+mod names;
 pub mod pipelines;
 pub mod queues;
 
 use crate::light::prelude::*;
 use crate::state::Full;
+use names::Naming;
 use pcreplay_calls::{Bytes, Encoder, RECORD_BYTES, Record, Stored};
 use std::ops::Deref;
 
@@ -32,11 +34,15 @@ impl Deref for FullDevice<'_> {
 /// # Safety
 /// As for [`Encoder::append`].
 pub unsafe fn store_call<A: Stored>(full: &Full, arguments: &A) {
-    let mut bytes = Vec::new();
+    let (mut bytes, mut named) = (Vec::new(), Vec::new());
     // SAFETY: the arguments' pointers are valid, and the handles of new objects have been written.
-    if let Some(structure) = unsafe { Encoder::append(&mut bytes, &full.ids, *arguments) } {
+    if let Some(structure) =
+        unsafe { Encoder::append(&mut bytes, &Naming::new(full, &mut named), *arguments) }
+    {
         full.left_out(structure);
     }
+    // Only descriptors and views name a buffer outside a command buffer.
+    named.into_iter().for_each(|buffer| full.memories().make_indirect(buffer));
     if bytes.len() > RECORD_BYTES {
         let name = A::names()[0].to_string_lossy();
         return full.unreplayable(&format!("{name} with more than {RECORD_BYTES} bytes"));
@@ -51,8 +57,9 @@ pub unsafe fn store_call<A: Stored>(full: &Full, arguments: &A) {
 #[inline(always)]
 pub unsafe fn store_command<A: Stored>(buffer: &mut CommandBuffer, arguments: &A) {
     let Some(full) = buffer.device.full.as_deref() else { return };
+    let ids = Naming::new(full, &mut buffer.calls.named);
     // SAFETY: the arguments' pointers are valid, and a recorded command creates no objects.
-    if let Some(structure) = unsafe { Encoder::append(&mut buffer.calls.bytes, &full.ids, *arguments) } {
+    if let Some(structure) = unsafe { Encoder::append(&mut buffer.calls.bytes, &ids, *arguments) } {
         full.left_out(structure);
     }
 }

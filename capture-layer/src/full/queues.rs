@@ -1,11 +1,9 @@
 //! Records submits and timeline semaphores, and sees the program wait for its work.
 
 use super::FullDevice;
-use crate::guard::lock;
 use crate::light::prelude::*;
 use crate::light::queues::{self, Submit};
 use crate::state::Full;
-use crate::state::memory::Memories;
 use pcreplay_calls::{Arguments, Batch, Id, Record};
 
 /// The ids and values of those semaphores that are timelines. The others have no ids.
@@ -37,14 +35,17 @@ pub fn submit2(device: &FullDevice<'_>, call: &Call<QueueSubmit2>) {
 }
 
 fn write<A: Submit>(device: &FullDevice<'_>, call: &Call<A>, batches: Vec<Batch>) {
-    device.with_memories(|memories| {
-        memories.record_all_writes().map(|()| memories.in_flight.add_batches(&batches))
-    });
+    record_outside_signals(device);
+    {
+        let mut memories = device.memories();
+        memories.record_writes_for(&batches);
+        memories.in_flight.add_batches(&batches);
+    }
     queues::write(device.light, call, Some(batches));
 }
 
 pub fn submitted<A: Arguments + Submit>(full: &Full, call: &Done<A>) {
-    let mut memories = lock(&full.memories);
+    let mut memories = full.memories();
     if memories.has_shared {
         // SAFETY: Vulkan makes the program keep other threads off the queue until its submit returns.
         unsafe { memories.in_flight.submit_fence(call.queue()) };
@@ -52,38 +53,51 @@ pub fn submitted<A: Arguments + Submit>(full: &Full, call: &Done<A>) {
 }
 
 fn signal(full: &Full, semaphore: Id, value: u64) {
-    lock(&full.memories).in_flight.add_signal(semaphore, value);
+    full.memories().in_flight.add_signal(semaphore, value);
     full.record(&Record::Signal { semaphore, value });
 }
 
 pub fn create_semaphore(full: &Full, call: &Done<CreateSemaphore>) {
     let kind = call.create_info().find::<vk::SemaphoreTypeCreateInfo<'_>>();
     if let Some(kind) = kind.filter(|kind| kind.semaphore_type == vk::SemaphoreType::TIMELINE) {
-        signal(full, full.ids.create(*call.semaphore()), kind.initial_value);
+        let id = full.ids.create(*call.semaphore());
+        full.memories().in_flight.add_semaphore(id, *call.semaphore());
+        signal(full, id, kind.initial_value);
     }
 }
 
 pub fn destroy_semaphore(full: &Full, call: &DestroySemaphore) {
+    record_outside_signals(full);
     if let id @ 1.. = full.ids.destroy(call.semaphore) {
-        lock(&full.memories).in_flight.remove_semaphore(id);
+        full.memories().in_flight.remove_semaphore(id);
         full.record(&Record::DestroySemaphore(id));
     }
 }
 
 /// The signal may start work that was submitted before its data was written, so memory is recorded first.
 pub fn signal_semaphore(full: &Full, call: &Call<SignalSemaphore>) {
-    full.with_memories(Memories::record_all_writes);
+    full.memories().record_all_writes();
     signal(full, full.ids.of(call.signal_info().semaphore), call.signal_info().value);
 }
 
+/// Another process or API can signal a semaphore too. The layer learns of that by looking, while work waits for one.
+fn record_outside_signals(full: &Full) {
+    let signals = full.memories().in_flight.outside_signals();
+    if !signals.is_empty() {
+        full.memories().record_all_writes();
+        signals.into_iter().for_each(|(semaphore, value)| signal(full, semaphore, value));
+    }
+}
+
 pub fn read_semaphore(full: &Full, call: &Done<GetSemaphoreCounterValue>) {
-    if lock(&full.memories).in_flight.note_value(full.ids.of(call.semaphore), *call.value()) {
+    if full.memories().in_flight.note_value(full.ids.of(call.semaphore), *call.value()) {
         waited(full, call);
     }
 }
 
 pub fn waited<A: Arguments<Returned = vk::Result>>(full: &Full, call: &Done<A>) {
     if call.result == vk::Result::SUCCESS {
-        full.with_memories(Memories::find_device_writes);
+        record_outside_signals(full);
+        full.memories().find_device_writes();
     }
 }

@@ -11,6 +11,7 @@ type Stage = Valid<vk::PipelineShaderStageCreateInfo<'static>>;
 
 fn learn(device: &Device, identifier: &vk::ShaderModuleIdentifierEXT<'_>, code: CodeId) {
     let Some(bytes) = identifier.identifier.get(..identifier.identifier_size as usize) else { return };
+    device.trace(|trace| Ok(trace.output.history().map(|history| history.identified_codes.insert(code))));
     let mut tables = device.tables();
     let known = tables.identifiers.entry(bytes.to_vec()).or_insert(code);
     // An identifier that stands for two shaders tells nothing.

@@ -27,7 +27,7 @@ pub fn allocate(device: &Arc<Device>, call: &Done<AllocateCommandBuffers>) {
         };
         let id = device.full.as_ref().map_or(0, |full| full.ids.create(buffer));
         let is_primary = info.level == vk::CommandBufferLevel::PRIMARY;
-        let calls = Calls { id, family: pool.family, is_primary, bytes: Vec::new() };
+        let calls = Calls { id, family: pool.family, is_primary, bytes: Vec::new(), named: Vec::new() };
         pool.buffers.insert(buffer);
         // SAFETY: the call has not yet returned the handle to the program.
         unsafe { command_buffer::add(buffer, Arc::clone(device), origin, calls) };
@@ -67,7 +67,9 @@ pub unsafe fn release(device: &Device, buffer: vk::CommandBuffer) -> Option<u32>
     // SAFETY: no other thread is using the command buffer.
     unsafe { command_buffer::remove(buffer) };
     if let Some(full) = &device.full {
-        full.record(&Record::FreeCommandBuffer(full.ids.destroy(buffer)));
+        let id = full.ids.destroy(buffer);
+        full.memories().name(id, &[]);
+        full.record(&Record::FreeCommandBuffer(id));
     }
     device.remove_id(ObjectKind::CommandBuffer, buffer)
 }

@@ -1,10 +1,14 @@
 //! All that depends on the platform.
 
+mod launch;
 mod modules;
+mod written_pages;
 
+pub use launch::launch_id;
 pub use modules::{LoadedModule, fingerprint, prepare_fingerprints};
+pub use written_pages::{TrackedPages, WriteTracking};
 
-use std::ffi::{OsStr, c_void};
+use std::ffi::{CString, OsStr, c_void};
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read};
 use std::os::fd::AsRawFd;
@@ -67,7 +71,25 @@ pub fn open_for_trace(path: &Path) -> io::Result<File> {
     if file.as_raw_fd() <= libc::STDERR_FILENO { file.try_clone() } else { Ok(file) }
 }
 
-/// Marks `file` as the one that a forked child must not keep. It has to stay open for good.
+/// A file in `folder` that has no name, and so is gone if the process is killed. Not every file system can make one.
+pub fn nameless_file(folder: &Path) -> io::Result<File> {
+    OpenOptions::new().write(true).mode(0o666).custom_flags(libc::O_TMPFILE).open(folder)?.try_clone()
+}
+
+/// Gives such a file its name.
+pub fn link(file: &File, path: &Path) -> io::Result<()> {
+    let (from, to) =
+        (CString::new(format!("/proc/self/fd/{}", file.as_raw_fd()))?, CString::new(path_bytes(path))?);
+    // SAFETY: both paths end in a NUL.
+    match unsafe {
+        libc::linkat(libc::AT_FDCWD, from.as_ptr(), libc::AT_FDCWD, to.as_ptr(), libc::AT_SYMLINK_FOLLOW)
+    } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+/// Marks `file` as the one that a forked child must not keep. It has to stay open until another is marked.
 pub fn hide_from_forks(file: &File) {
     TRACE_DESCRIPTOR.store(file.as_raw_fd(), Ordering::Relaxed);
 }

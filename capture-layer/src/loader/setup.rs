@@ -65,8 +65,12 @@ pub unsafe fn add_device(
     let get_identifier =
         find(c"vkGetShaderModuleCreateInfoIdentifierEXT").filter(|_| has("shaderModuleIdentifier"));
     let full = instance.session.filter(|session| session.is_full).map(|session| {
-        let is_mappable =
-            |kind: &vk::MemoryType| kind.property_flags.contains(vk::MemoryPropertyFlags::HOST_VISIBLE);
+        let types_with = |property| {
+            memory
+                .memory_types
+                .iter()
+                .rfold(0, |bits, kind| bits << 1 | u32::from(kind.property_flags.contains(property)))
+        };
         // SAFETY: the instance is alive, and the properties are those of its device.
         let heaps = heaps.map(|heaps| unsafe {
             let name = HeapProperties::SIZE_FUNCTION.as_ptr();
@@ -76,18 +80,26 @@ pub unsafe fn add_device(
                 (instance.get_instance_proc_addr)(instance.next.handle(), name),
             )
         });
+        let read_semaphore =
+            find(c"vkGetSemaphoreCounterValueKHR").or_else(|| find(c"vkGetSemaphoreCounterValue"));
+        // SAFETY: the function has the type of its name.
+        let read_semaphore = unsafe {
+            std::mem::transmute::<vk::PFN_vkVoidFunction, Option<vk::PFN_vkGetSemaphoreCounterValue>>(
+                read_semaphore,
+            )
+        };
         let full = Full {
             descriptor_buffers: buffers.map(|_| ash::ext::descriptor_buffer::DeviceFn::load(find_pointer)),
             heap_sizes: heaps.unwrap_or_default().sizes,
             session,
             device: facts.id,
             // SAFETY: `remove_device` destroys the layer's fences before the device is destroyed.
-            memories: Mutex::new(Memories::new(session, facts.id, unsafe { InFlight::new(next.clone()) })),
+            memories: Mutex::new(Memories::new(session, facts.id, unsafe {
+                InFlight::new(next.clone(), read_semaphore)
+            })),
             next,
-            mappable_types: memory
-                .memory_types
-                .iter()
-                .rfold(0, |bits, kind| bits << 1 | u32::from(is_mappable(kind))),
+            mappable_types: types_with(vk::MemoryPropertyFlags::HOST_VISIBLE),
+            coherent_types: types_with(vk::MemoryPropertyFlags::HOST_COHERENT),
             ids: Default::default(),
             templates: Default::default(),
             tables: Default::default(),

@@ -46,6 +46,8 @@ pub struct Calls {
     pub is_primary: bool,
     /// The commands since `vkBeginCommandBuffer`, encoded.
     pub bytes: Vec<u8>,
+    /// The buffers and secondaries that those name.
+    pub named: Vec<Id>,
 }
 
 /// The last live layout that was pushed through. It is out of date once the device counts another change.
@@ -97,6 +99,11 @@ pub unsafe fn of<'a>(handle: vk::CommandBuffer) -> Option<&'a mut CommandBuffer>
 /// What the command buffer would execute now.
 pub fn finished(handle: vk::CommandBuffer) -> Option<Arc<Recording>> {
     lock(&COMMAND_BUFFERS.get(handle.as_raw())?.finished).clone()
+}
+
+/// What any command buffer would execute now.
+pub fn all_finished() -> impl Iterator<Item = Arc<Recording>> {
+    COMMAND_BUFFERS.values().filter_map(|slot| lock(&slot.finished).clone())
 }
 
 impl CommandBuffer {

@@ -133,7 +133,7 @@ impl Device {
         let site = if has_site { SiteFinder::new(self.session).site(Caller::Other) } else { SiteId::NONE };
         let id = self.trace(|trace| {
             let id = trace.new_id(kind);
-            describe(id).into_iter().try_for_each(|event| trace.writer.event_from(site, &event)).map(|()| id)
+            describe(id).into_iter().try_for_each(|event| trace.output.event_from(site, &event)).map(|()| id)
         });
         if let (Some(id), handle @ 1..) = (id, handle.as_raw()) {
             self.objects.ids[kind as usize].insert(handle, |slot| slot.store(id, Ordering::Relaxed));

@@ -8,7 +8,6 @@ use pcreplay_calls::facts::{DescriptorSizes, Fact};
 use pcreplay_calls::{Function, Record, vk};
 use pcreplay_formats::{DeviceId, Event};
 use std::collections::{HashMap, HashSet};
-use std::io;
 use std::sync::{Mutex, MutexGuard, RwLock};
 
 /// Its locks are taken before the session's, and never two at once.
@@ -21,8 +20,9 @@ pub struct Full {
     pub descriptor_buffers: Option<ash::ext::descriptor_buffer::DeviceFn>,
     /// The bytes that the driver writes for each type of descriptor in a heap.
     pub heap_sizes: DescriptorSizes,
-    /// Bit `n` tells whether memory type `n` can be mapped.
+    /// Bit `n` tells whether memory type `n` can be mapped, and whether it is coherent.
     pub mappable_types: u32,
+    pub coherent_types: u32,
     pub ids: CallIds,
     pub templates: RwLock<HashMap<vk::DescriptorUpdateTemplate, Template>>,
     pub memories: Mutex<Memories>,
@@ -81,11 +81,8 @@ impl Full {
         lock(&self.tables)
     }
 
-    /// Runs `work` under the lock on mapped memory. An error stops the recording.
-    pub fn with_memories(&self, work: impl FnOnce(&mut Memories) -> io::Result<()>) {
-        if let Err(error) = work(&mut lock(&self.memories)) {
-            self.session.stop(format_args!("{error}"));
-        }
+    pub fn memories(&self) -> MutexGuard<'_, Memories> {
+        lock(&self.memories)
     }
 
     pub fn record(&self, record: &Record<'_>) {

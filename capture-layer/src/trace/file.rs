@@ -2,8 +2,10 @@
 
 use crate::guard::say;
 use crate::linux;
+use pcreplay_formats::Reader;
 use std::fs::{File, OpenOptions, TryLockError};
 use std::io::{self, Write};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 pub struct TraceFile {
@@ -11,17 +13,25 @@ pub struct TraceFile {
     run: Option<PathBuf>,
     file: Option<File>,
     written: u64,
+    /// What stands for this launch of the program. `pcreplay capture` has its own way to tell.
+    pub launch: Option<[u8; 16]>,
 }
 
 impl TraceFile {
     pub fn new(path: PathBuf, run: Option<PathBuf>) -> Self {
-        let this = Self { path, run, file: None, written: 0 };
+        let this = Self {
+            launch: run.is_none().then(linux::launch_id).flatten(),
+            path,
+            run,
+            file: None,
+            written: 0,
+        };
         this.tell_run("loaded", b"");
         this
     }
 
     /// Appends to one of the files that `pcreplay capture` reads at the end.
-    fn tell_run(&self, name: &str, bytes: &[u8]) {
+    pub fn tell_run(&self, name: &str, bytes: &[u8]) {
         if let Some(run) = &self.run
             && let Ok(mut file) = OpenOptions::new().append(true).create(true).open(run.join(name))
         {
@@ -29,21 +39,30 @@ impl TraceFile {
         }
     }
 
-    /// Whether an earlier process of the same `pcreplay capture` run took the file's name.
+    /// Whether an earlier process of the same launch took the file's name.
     fn is_claimed(&self) -> bool {
+        if let Some(launch) = self.launch {
+            return self.path.is_file() && launch_of(&self.path) == Some(launch);
+        }
         let claim = self.run.as_ref().map(|run| File::create_new(run.join("claimed")));
         matches!(claim, Some(Err(error)) if error.kind() == io::ErrorKind::AlreadyExists)
     }
 
     fn create(&mut self) -> io::Result<File> {
-        let first_choice = if self.is_claimed() { None } else { replace(&self.path)? };
+        let is_claimed = self.is_claimed();
+        let first_choice = if is_claimed { None } else { replace(&self.path)? };
         let file = match first_choice {
             Some(file) => file,
             None => {
                 let wanted = self.path.clone();
                 self.path = with_process_id(&wanted);
                 if self.run.is_none() {
-                    say(format_args!("another process is writing {wanted:?}; writing {:?}", self.path));
+                    let other = if is_claimed {
+                        "an earlier process of this launch wrote"
+                    } else {
+                        "another process is writing"
+                    };
+                    say(format_args!("{other} {wanted:?}; writing {:?}", self.path));
                 }
                 replace(&self.path)?.ok_or_else(|| io::Error::other("another process is writing it"))?
             }
@@ -51,6 +70,49 @@ impl TraceFile {
         linux::hide_from_forks(&file);
         self.tell_run("traces", &[linux::path_bytes(&self.path), b"\0"].concat());
         Ok(file)
+    }
+
+    /// A file that can later take this one's place. `None` until there is one, and if it isn't a regular file.
+    pub fn successor(&mut self) -> io::Result<Option<Self>> {
+        if !self.file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|it| it.is_file())) {
+            return Ok(None);
+        }
+        self.path = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());
+        let named = |_| OpenOptions::new().write(true).create(true).truncate(true).open(self.spare_path());
+        let file = linux::nameless_file(self.path.parent().unwrap_or(&self.path))
+            .or_else(named)
+            .map_err(|error| self.failure(error))?;
+        let _ = file.try_lock();
+        Ok(Some(Self {
+            path: self.path.clone(),
+            run: self.run.clone(),
+            file: Some(file),
+            written: 0,
+            launch: self.launch,
+        }))
+    }
+
+    fn spare_path(&self) -> PathBuf {
+        self.path.with_added_extension("next")
+    }
+
+    pub fn take_place_of(&mut self, old: &Self) -> io::Result<()> {
+        let (Some(file), spare) = (&self.file, self.spare_path()) else { return Ok(()) };
+        if file.metadata()?.nlink() == 0 {
+            // A process that was killed just here has left its file.
+            let _ = std::fs::remove_file(&spare);
+            linux::link(file, &spare).map_err(|error| self.failure(error))?;
+        }
+        std::fs::rename(spare, &old.path).map_err(|error| self.failure(error))?;
+        linux::hide_from_forks(file);
+        Ok(())
+    }
+
+    fn failure(&self, error: io::Error) -> io::Error {
+        if error.kind() != io::ErrorKind::Interrupted {
+            self.tell_run("failed", b"");
+        }
+        io::Error::new(error.kind(), format!("can't write {:?}: {error}", self.path))
     }
 
     fn write_some(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -77,17 +139,19 @@ impl TraceFile {
 
 impl Write for TraceFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.write_some(bytes).map_err(|error| {
-            if error.kind() != io::ErrorKind::Interrupted {
-                self.tell_run("failed", b"");
-            }
-            io::Error::new(error.kind(), format!("can't write {:?}: {error}", self.path))
-        })
+        self.write_some(bytes).map_err(|error| self.failure(error))
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// The payload of a trace's first chunk, which is the launch's id if it has one.
+fn launch_of(path: &Path) -> Option<[u8; 16]> {
+    let mut chunk = [[0; 16]; 2];
+    File::open(path).ok()?.read_exact_at(chunk.as_flattened_mut(), Reader::FIRST_CHUNK).ok()?;
+    Some(chunk[1])
 }
 
 /// Locks and empties the file. `None` if another writer holds it, and then it is left alone.

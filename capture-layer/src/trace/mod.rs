@@ -1,6 +1,8 @@
 //! The process's one trace: what is written to it, and when it reaches the file.
 
 mod file;
+mod history;
+mod output;
 mod session;
 mod settings;
 mod site_records;
@@ -10,11 +12,11 @@ pub use session::Session;
 pub use sites::{Caller, SiteFinder};
 
 use file::TraceFile;
+use output::Output;
 use pcreplay_calls::facts::Fact;
 use pcreplay_calls::{Batch, ChunkWriter, Record, Submit};
 use pcreplay_formats::{
-    CodeId, Device, DeviceId, Event, Frames, Object, ObjectKind, Recording, SiteId, Submission, Writer,
-    limits,
+    CodeId, Device, DeviceId, Event, Frames, Object, ObjectKind, Recording, SiteId, Submission, limits,
 };
 use settings::Settings;
 use std::collections::HashMap;
@@ -26,7 +28,7 @@ const REMEMBERED_SHADERS: usize = 1 << 16;
 
 /// The trace's writer and counters. A [`Session`] keeps it behind a lock.
 pub struct Trace {
-    pub writer: Writer<TraceFile>,
+    pub output: Output,
     /// A full trace's records that are not in a chunk yet.
     records: ChunkWriter,
     frames: Frames,
@@ -43,7 +45,7 @@ pub struct Trace {
 impl Trace {
     fn new(settings: Settings) -> Self {
         Self {
-            writer: Writer::new(TraceFile::new(settings.file, settings.run), settings.full),
+            output: Output::new(TraceFile::new(settings.file, settings.run), settings.full, settings.last),
             records: ChunkWriter::default(),
             frames: settings.frames,
             frame: 1,
@@ -70,14 +72,14 @@ impl Trace {
 
     /// Writes an event that matters only in the frames that the user asked for.
     pub fn frame_event(&mut self, event: &Event) -> io::Result<()> {
-        if self.keeps_frame() { self.writer.event(event) } else { Ok(()) }
+        if self.keeps_frame() { self.output.event(event) } else { Ok(()) }
     }
 
     /// Writes an event through to the file, even before the first submit, because the driver may be about to crash.
     pub fn event_at_once(&mut self, site: SiteId, event: &Event) -> io::Result<()> {
         if self.keeps_frame() {
-            self.writer.event_from(site, event)?;
-            self.writer.start();
+            self.output.event_from(site, event)?;
+            self.output.writer.start();
         }
         self.flush()
     }
@@ -88,22 +90,22 @@ impl Trace {
 
     /// Adds a record to a full trace.
     pub fn record(&mut self, device: DeviceId, record: &Record<'_>) -> io::Result<()> {
-        self.records.add(&mut self.writer, device, record)
+        self.records.add(&mut self.output.writer, device, record)
     }
 
     pub fn fact(&mut self, device: DeviceId, fact: &Fact) -> io::Result<()> {
-        self.records.add_fact(&mut self.writer, device, fact)
+        self.records.add_fact(&mut self.output.writer, device, fact)
     }
 
     pub fn add_device(&mut self, device: &mut Device) -> io::Result<()> {
         device.id.0 = self.new_id(ObjectKind::Device);
         self.devices += 1;
-        self.writer.event(&Event::CreateDevice(Box::new(device.clone())))
+        self.output.event(&Event::CreateDevice(Box::new(device.clone())))
     }
 
     pub fn remove_device(&mut self, device: &Device) -> io::Result<()> {
         self.devices -= 1;
-        self.writer.event(&Event::Destroy(Object::from(device.id)))?;
+        self.output.event(&Event::Destroy(Object::from(device.id)))?;
         if self.devices == 0 { self.finish() } else { Ok(()) }
     }
 
@@ -113,7 +115,16 @@ impl Trace {
             return Ok(CodeId::NONE);
         }
         let hash = xxhash_rust::xxh3::xxh3_128(spirv);
-        if let Some(&id) = self.codes.get(&hash) {
+        let mut history = self.output.history();
+        let known = self
+            .codes
+            .get(&hash)
+            .copied()
+            .filter(|id| history.as_ref().is_none_or(|it| it.codes.contains_key(id)));
+        history
+            .as_mut()
+            .map(|history| history.recent_codes.insert(known.unwrap_or(CodeId(self.last_code + 1))));
+        if let Some(id) = known {
             return Ok(id);
         }
         if self.codes.len() >= REMEMBERED_SHADERS {
@@ -122,7 +133,7 @@ impl Trace {
         self.last_code += 1;
         let id = CodeId(self.last_code);
         self.codes.insert(hash, id);
-        self.writer.code(id, spirv).map(|()| id)
+        self.output.code(id, spirv).map(|()| id)
     }
 
     /// Writes a submit through to the file, so that it is there whatever the driver does with it.
@@ -138,32 +149,36 @@ impl Trace {
         self.submits += 1;
         let (number, frame) = (self.submits, self.frame);
         if self.keeps_frame() {
-            self.writer.submit(&Submission { number, frame, device: device.id, queue, label, recordings })?;
+            self.output.submit(&Submission { number, frame, device: device.id, queue, label, recordings })?;
         }
         if let Some(batches) = batches {
             let submit = Submit { number, frame, ends_frame: !device.swapchain, queue, batches };
             self.record(device.id, &Record::Submit(submit))?;
         }
-        self.writer.start();
+        self.output.writer.start();
         self.flush()?;
-        self.frame += u64::from(!device.swapchain);
-        Ok(())
+        if device.swapchain { Ok(()) } else { self.end_frame() }
+    }
+
+    fn end_frame(&mut self) -> io::Result<()> {
+        self.frame += 1;
+        self.output.end_frame(self.frame - 1)
     }
 
     pub fn present(&mut self, device: &Device) -> io::Result<()> {
         self.frame_event(&Event::Present { device: device.id, frame: self.frame })?;
-        self.frame += 1;
-        self.flush()
+        self.flush()?;
+        self.end_frame()
     }
 
     /// Flushes, unless that would make the file before the first submit.
     pub fn flush(&mut self) -> io::Result<()> {
-        self.records.close(&mut self.writer)?;
-        if self.writer.is_started() { self.writer.flush() } else { Ok(()) }
+        self.records.close(&mut self.output.writer)?;
+        if self.output.writer.is_started() { self.output.writer.flush() } else { Ok(()) }
     }
 
     fn finish(&mut self) -> io::Result<()> {
-        self.records.close(&mut self.writer)?;
-        if self.writer.is_started() { self.writer.finish() } else { Ok(()) }
+        self.records.close(&mut self.output.writer)?;
+        if self.output.writer.is_started() { self.output.writer.finish() } else { Ok(()) }
     }
 }

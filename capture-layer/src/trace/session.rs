@@ -2,7 +2,7 @@
 
 use super::sites::KnownSites;
 use super::{Settings, Trace};
-use crate::guard::{guarded, say};
+use crate::guard::{guarded, lock, say};
 use crate::{linux, stack};
 use pcreplay_formats::Event;
 use std::io;
@@ -17,6 +17,8 @@ static CURRENT: AtomicPtr<Session> = AtomicPtr::new(null_mut());
 pub struct Session {
     pub is_full: bool,
     pub allows_identifiers: bool,
+    /// `None` where mapped memory has to be compared.
+    pub write_tracking: Option<linux::WriteTracking>,
     /// `None` if the user has turned sites off.
     pub(super) sites: Option<KnownSites>,
     active: AtomicBool,
@@ -52,13 +54,21 @@ impl Session {
 
     fn new(settings: Settings) -> Self {
         linux::prepare_fingerprints();
-        Self {
+        let write_tracking =
+            (settings.full && settings.tracks_writes).then(linux::WriteTracking::new).flatten();
+        let tracks_writes = write_tracking.is_some();
+        let session = Self {
+            write_tracking,
             is_full: settings.full,
             allows_identifiers: settings.allows_identifiers,
             sites: (settings.sites && stack::IS_SUPPORTED).then(KnownSites::default),
             active: AtomicBool::new(true),
             trace: Mutex::new(Trace::new(settings)),
+        };
+        if tracks_writes {
+            lock(&session.trace).output.writer.output_mut().tell_run("tracks-writes", b"");
         }
+        session
     }
 
     /// Leaves the trace to the parent of a fork. In the child, the lock may be held by a thread that no longer exists.
@@ -98,7 +108,7 @@ impl Session {
     }
 
     pub fn event(&self, event: &Event) {
-        self.with(|trace| trace.writer.event(event));
+        self.with(|trace| trace.output.event(event));
     }
 
     /// From now on the trace is finished after each call, since any call may be the last.

@@ -4,13 +4,18 @@ use crate::guard::say;
 use pcreplay_formats::Frames;
 use std::env;
 use std::ffi::OsString;
+use std::num::NonZero;
 use std::path::PathBuf;
 
 pub struct Settings {
     /// Absolute, since the application may change its working folder.
     pub file: PathBuf,
     pub frames: Frames,
+    /// How many of the last frames to keep, if not all.
+    pub last: Option<NonZero<u64>>,
     pub full: bool,
+    /// Whether the kernel may be asked which pages were written.
+    pub tracks_writes: bool,
     pub sites: bool,
     /// Whether a pipeline may be made by a module identifier whose code the layer has not seen.
     pub allows_identifiers: bool,
@@ -24,7 +29,9 @@ impl Settings {
         if env::var_os("PCREPLAY").is_some_and(|value| !switch("PCREPLAY", value)) {
             return None;
         }
-        let configured = configurator_settings();
+        let run = env::var_os("PCREPLAY_RUN").map(PathBuf::from).filter(|run| run.is_absolute());
+        // `pcreplay capture` has said all that it wants.
+        let configured = if run.is_some() { String::new() } else { configurator_settings() };
         let setting = |variable: &str, key: &str| {
             let from_file = || {
                 let mut pairs = configured.lines().filter_map(|line| line.split_once('='));
@@ -34,14 +41,18 @@ impl Settings {
             env::var_os(variable).or_else(from_file).filter(|value| !value.is_empty())
         };
         let file = PathBuf::from(setting("PCREPLAY_FILE", "file").unwrap_or_else(|| "trace.bin".into()));
+        let full = setting("PCREPLAY_FULL", "full").is_some_and(|value| switch("PCREPLAY_FULL", value));
         Some(Self {
             file: std::path::absolute(&file).unwrap_or(file),
             frames: setting("PCREPLAY_FRAMES", "frames").map_or(Frames::ALL, frames),
-            full: setting("PCREPLAY_FULL", "full").is_some_and(|value| switch("PCREPLAY_FULL", value)),
+            last: setting("PCREPLAY_LAST", "last").and_then(|value| last(value, full)),
+            full,
+            tracks_writes: setting("PCREPLAY_TRACK_WRITES", "track_writes")
+                .is_none_or(|value| switch("PCREPLAY_TRACK_WRITES", value)),
             sites: setting("PCREPLAY_SITES", "sites").is_none_or(|value| switch("PCREPLAY_SITES", value)),
             allows_identifiers: setting("PCREPLAY_ALLOW_IDENTIFIERS", "allow_identifiers")
                 .is_some_and(|value| switch("PCREPLAY_ALLOW_IDENTIFIERS", value)),
-            run: env::var_os("PCREPLAY_RUN").map(PathBuf::from).filter(|run| run.is_absolute()),
+            run,
         })
     }
 }
@@ -62,6 +73,16 @@ fn frames(value: OsString) -> Frames {
         say(format_args!("PCREPLAY_FRAMES={value:?}: {cause}; capturing every frame"));
         Frames::ALL
     })
+}
+
+fn last(value: OsString, full: bool) -> Option<NonZero<u64>> {
+    let cause = match value.to_string_lossy().parse() {
+        Ok(count) if !full => return Some(count),
+        Ok(_) => "a full trace can't drop frames, since each builds on those before it",
+        Err(_) => "it is not a number of frames above 0",
+    };
+    say(format_args!("PCREPLAY_LAST={value:?}: {cause}; capturing every frame"));
+    None
 }
 
 /// The text of the settings file that Vulkan Configurator writes, if there is one.

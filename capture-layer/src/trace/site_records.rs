@@ -33,7 +33,7 @@ impl Trace {
         let next = self.sites.modules.len() as u32 + 1;
         let id = *self.sites.modules.entry((loaded.bias, identity)).or_insert(next);
         if id == next {
-            self.writer.site_record(&Record::Module(describe(id)))?;
+            self.output.site_record(&Record::Module(describe(id)))?;
         }
         Ok(id)
     }
@@ -41,7 +41,7 @@ impl Trace {
     fn add_site(&mut self, stack: u32, snapshot: Option<Snapshot>) -> io::Result<SiteId> {
         self.sites.last_site += 1;
         let id = SiteId(self.sites.last_site);
-        self.writer.site_record(&Record::Site { id, stack, snapshot }).map(|()| id)
+        self.output.site_record(&Record::Site { id, stack, snapshot }).map(|()| id)
     }
 
     pub(super) fn site(&mut self, unwound: &Unwound<'_>, snapshot: Option<Snapshot>) -> io::Result<SiteId> {
@@ -57,7 +57,7 @@ impl Trace {
             Some(&known) => known,
             None => {
                 let id = self.sites.stacks.len() as u32 + 1;
-                self.writer.site_record(&Record::Stack { id, returns: returns.clone() })?;
+                self.output.site_record(&Record::Stack { id, returns: returns.clone() })?;
                 let known = (id, self.add_site(id, None)?);
                 *self.sites.stacks.entry(returns).or_insert(known)
             }

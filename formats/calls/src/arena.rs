@@ -50,10 +50,39 @@ impl Arena {
     }
 
     /// Keeps `items` until the next call, and returns where they are.
-    pub(crate) fn keep<T: 'static>(&mut self, mut items: Vec<T>) -> *mut T {
+    #[doc(hidden)]
+    pub fn keep<T: 'static>(&mut self, mut items: Vec<T>) -> *mut T {
         let start = items.as_mut_ptr();
         self.arrays.insert(start.addr(), Box::new(items));
         start
+    }
+
+    /// Keeps a structure whose `pNext` is `next`, so that it can be the new head of that chain.
+    #[doc(hidden)]
+    pub fn keep_link<T: 'static>(&mut self, link: T, next: *const c_void) -> *const c_void {
+        let kept = self.keep(vec![link]);
+        self.links.insert(kept.addr(), next.addr());
+        kept.cast()
+    }
+
+    /// Takes the structure of type `T` out of a `pNext` chain, and returns the chain's head.
+    #[doc(hidden)]
+    pub fn without<T: vk::TaggedStructure + 'static>(&mut self, head: *const c_void) -> *const c_void {
+        let Some(gone) = self.find::<T>(head).map(|link| std::ptr::from_ref(link).addr()) else {
+            return head;
+        };
+        let (mut head, mut before) = (head.cast_mut().cast::<vk::BaseOutStructure<'_>>(), None);
+        let mut place = &raw mut head;
+        // SAFETY: `find` has followed this chain to `gone`, so each link is in the arena, and starts with `sType` and `pNext`.
+        unsafe {
+            while (*place).addr() != gone {
+                before = Some((*place).addr());
+                place = &raw mut (**place).p_next;
+            }
+            *place = (**place).p_next;
+            self.links.extend(before.map(|before| (before, (*place).addr())));
+        }
+        head.cast()
     }
 
     pub(crate) fn keep_bytes(&mut self, bytes: &[u8]) -> *const u8 {

@@ -1,6 +1,6 @@
 //! How many bytes a format's texels take in a buffer.
 
-use crate::generated::tables::TEXEL_BLOCKS;
+use crate::generated::tables::{PLANES, TEXEL_BLOCKS};
 use ash::vk;
 
 /// The smallest piece of an image that a format stores.
@@ -24,7 +24,7 @@ pub(crate) enum Content {
 }
 
 impl TexelBlock {
-    /// The block of one aspect of a format. `None` for a plane, or a format that isn't known.
+    /// The block of one aspect of a format. `None` for a plane that it lacks, or a format that isn't known.
     pub fn of(format: vk::Format, aspect: vk::ImageAspectFlags) -> Option<Self> {
         let block = *TEXEL_BLOCKS.iter().find(|block| block.format == format.as_raw())?;
         let bytes = match (aspect, format) {
@@ -32,7 +32,16 @@ impl TexelBlock {
             (vk::ImageAspectFlags::STENCIL, _) => 1,
             (vk::ImageAspectFlags::DEPTH, vk::Format::D16_UNORM | vk::Format::D16_UNORM_S8_UINT) => 2,
             (vk::ImageAspectFlags::DEPTH, _) => 4,
-            _ => return None,
+            _ => {
+                let is_meant = |plane: &&(i32, u32, i32)| {
+                    plane.0 == block.format
+                        && vk::ImageAspectFlags::PLANE_0.as_raw() << plane.1 == aspect.as_raw()
+                };
+                return Self::of(
+                    vk::Format::from_raw(PLANES.iter().find(is_meant)?.2),
+                    vk::ImageAspectFlags::COLOR,
+                );
+            }
         };
         Some(Self { bytes, ..block })
     }
@@ -61,6 +70,15 @@ impl TexelBlock {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn each_plane_has_its_own_block() {
+        let planes =
+            [vk::ImageAspectFlags::PLANE_0, vk::ImageAspectFlags::PLANE_1, vk::ImageAspectFlags::PLANE_2];
+        let bytes = planes
+            .map(|plane| TexelBlock::of(vk::Format::G8_B8R8_2PLANE_444_UNORM, plane).map(|it| it.bytes));
+        assert_eq!(bytes, [Some(1), Some(2), None]);
+    }
 
     #[test]
     fn a_span_ends_at_the_last_texel_of_the_last_row() {

@@ -1,7 +1,7 @@
 //! What goes on between keys: reading the trace, following its file, and keeping the jobs in step with the cursor.
 
 use super::{App, Flow, Overlay};
-use crate::jobs::Shot;
+use crate::jobs::PictureRequest;
 use crate::model::{Letters, Version};
 use anyhow::Result;
 use ratatui::layout::Size;
@@ -131,7 +131,8 @@ impl App {
             self.moment.as_ref().map_or((None, None), |moment| (moment.nearest_draw, moment.submit));
         match picture.zip(draw) {
             Some((size, command)) => {
-                let shot = Shot { trace: trace.clone(), command, marks_draw: self.marks_draw };
+                let (marks_draw, submit) = (self.marks_draw, submit.unwrap_or_default());
+                let shot = PictureRequest { trace: trace.clone().into(), command, marks_draw, submit };
                 self.pictures.want(&mut self.workers, shot, size);
             }
             None => self.pictures.stop(),

@@ -61,7 +61,7 @@ pub fn deliver(trace: &Path, command: u64, device: Option<&str>) -> Result<Strin
 
     // Never dropped: that would wait for a device that has hung, and the process is about to end.
     let vulkan = std::mem::ManuallyDrop::new(Vulkan::load(&[])?);
-    let gpu = vulkan.pick(device)?;
+    let gpu = vulkan.pick_for(&trace, device)?;
     let mut report =
         Report { device: printable(&gpu.name), draws: 0, wrong_draws: 0, nearby: BTreeMap::new(), commands };
     probe(&vulkan, &gpu, &trace, &options, |step, delivery| {

@@ -1,23 +1,16 @@
-//! The colour target after a draw, rendered by `pcreplay replay --until` and encoded for the terminal.
+//! The colour target after a draw, encoded for the terminal.
 
-use super::{Cancel, Task, Workers};
+use super::renderer::{PICTURES_COMMAND, PictureRequest, Rendered, Renderer};
+use super::{Task, Workers};
 use crate::cache::Cache;
-use anyhow::{Context, Result};
-use image::DynamicImage;
+use anyhow::Result;
+use image::{DynamicImage, RgbImage, imageops};
+use pcreplay_analysis::printable;
 use ratatui::layout::Size;
 use ratatui_image::picker::Picker;
 use ratatui_image::protocol::Protocol;
 use ratatui_image::{FilterType, Resize};
-use std::path::PathBuf;
-use std::process::Command;
-use std::sync::{Arc, Mutex, PoisonError};
-
-#[derive(Clone, PartialEq)]
-pub struct Shot {
-    pub trace: PathBuf,
-    pub command: u64,
-    pub marks_draw: bool,
-}
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub enum Picture {
     Graphics(Protocol),
@@ -26,34 +19,47 @@ pub enum Picture {
 }
 
 pub struct Pictures {
-    /// The last one stays on screen until the next is ready.
-    pub result: Option<Result<Picture, String>>,
+    /// The last one stays on screen until the next is ready. It comes with the reasons why it may be wrong.
+    pub result: Option<Result<(Picture, Vec<String>), String>>,
     /// `None` without colour.
     picker: Option<Picker>,
-    asked: Option<(Shot, Size)>,
+    asked: Option<(PictureRequest, Size)>,
     /// Flipping between before and after needs no second replay.
-    rendered: Arc<Mutex<Cache<Shot, Arc<DynamicImage>, 4>>>,
-    task: Task<Picture>,
+    rendered: Arc<Mutex<Cache<PictureRequest, Arc<Rendered>, 4>>>,
+    renderer: Arc<Mutex<Option<Renderer>>>,
+    task: Task<(Picture, Vec<String>)>,
 }
 
 impl Pictures {
     pub fn new(picker: Option<Picker>) -> Self {
-        Self { result: None, picker, asked: None, rendered: Arc::default(), task: Task::default() }
+        Self {
+            result: None,
+            picker,
+            asked: None,
+            rendered: Arc::default(),
+            renderer: Arc::default(),
+            task: Task::default(),
+        }
     }
 
-    pub fn want(&mut self, workers: &mut Workers, shot: Shot, size: Size) {
+    pub fn want(&mut self, workers: &mut Workers, shot: PictureRequest, size: Size) {
         if self.asked.replace((shot.clone(), size)) == Some((shot.clone(), size)) {
             return;
         }
-        let (child, picker, rendered) =
-            (workers.pcreplay("replay"), self.picker.clone(), Arc::clone(&self.rendered));
+        let (child, picker) = (workers.pcreplay(PICTURES_COMMAND), self.picker.clone());
+        let (rendered, renderer) = (Arc::clone(&self.rendered), Arc::clone(&self.renderer));
         self.task = Task::start(workers, move |cancel| {
-            let lock = || rendered.lock().unwrap_or_else(PoisonError::into_inner);
-            let known = lock().get(&shot);
-            let image = known.map_or_else(|| render(child, &shot, cancel).map(Arc::new), Ok)?;
-            lock().insert(shot, Arc::clone(&image));
-            let Some(picker) = picker else { return Ok(Picture::Shades(shades(&image, size))) };
-            encode(&picker, &image, size).map(Picture::Graphics)
+            let known = lock(&rendered).get(&shot);
+            let found = known.map_or_else(
+                || Renderer::render(&mut lock(&renderer), child, &shot, cancel).map(Arc::new),
+                Ok,
+            )?;
+            lock(&rendered).insert(shot, Arc::clone(&found));
+            let picture = match picker {
+                Some(picker) => Picture::Graphics(encode(&picker, &found.image, size)?),
+                None => Picture::Shades(shades(&found.image.clone().into(), size)),
+            };
+            Ok((picture, found.cautions.iter().map(|text| printable(text)).collect()))
         });
     }
 
@@ -75,27 +81,24 @@ impl Pictures {
     }
 }
 
-fn render(mut replay: Command, shot: &Shot, cancel: &Cancel) -> Result<DynamicImage> {
-    let folder = tempfile::tempdir().context("can't make a temporary folder")?;
-    replay.arg(format!("--until={}", shot.command)).args(shot.marks_draw.then_some("--mark"));
-    replay.arg("--screenshots").arg(folder.path()).arg("--").arg(&shot.trace);
-    cancel.run(replay)?;
-    let file = folder.path().read_dir()?.next().context("this command draws into no colour target")??;
-    // What a game leaves in the alpha channel is rarely coverage.
-    Ok(image::open(file.path())?.into_rgb8().into())
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Stretches it to whole cells, which would otherwise be filled up with black.
-fn encode(picker: &Picker, image: &DynamicImage, room: Size) -> Result<Protocol> {
+fn encode(picker: &Picker, image: &RgbImage, room: Size) -> Result<Protocol> {
     let cell = picker.font_size();
-    let size = Resize::Scale(None).size_for(image, cell, room);
+    let size = Resize::Scale(None).size_for(&image.clone().into(), cell, room);
     let [width, height] = [(size.width, cell.width), (size.height, cell.height)]
         .map(|(cells, pixels)| (u32::from(cells) * u32::from(pixels)).max(1));
-    Ok(picker.new_protocol(
-        image.resize_exact(width, height, FilterType::Triangle),
-        size,
-        Resize::Fit(None),
-    )?)
+    // Averaging blocks of pixels is many times faster than a filter, but only shrinks well.
+    let shrinks = width * 2 <= image.width() && height * 2 <= image.height();
+    let fitted = if shrinks {
+        imageops::thumbnail(image, width, height)
+    } else {
+        imageops::resize(image, width, height, FilterType::Triangle)
+    };
+    Ok(picker.new_protocol(fitted.into(), size, Resize::Fit(None))?)
 }
 
 fn shades(image: &DynamicImage, size: Size) -> Vec<String> {

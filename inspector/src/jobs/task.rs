@@ -1,11 +1,11 @@
 //! Threads and child processes, which end when their result is no longer wanted.
 
 use crate::Options;
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use pcreplay_analysis::printable;
 use std::io::{Read, Seek};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
@@ -94,12 +94,16 @@ impl Cancel {
         self.0.load(Ordering::Relaxed)
     }
 
+    /// Waits a little before a process starts. While a key is held, each step would start one only to end it.
+    pub fn settle(&self) -> Result<()> {
+        thread::sleep(Duration::from_millis(40));
+        ensure!(!self.is_set(), "cancelled");
+        Ok(())
+    }
+
     /// Runs `pcreplay`, and returns its standard output. Findings are no failure.
     pub fn run(&self, mut command: Command) -> Result<String> {
-        // While a key is held, each step would start a process only to end it.
-        const SETTLING: Duration = Duration::from_millis(40);
-        thread::sleep(SETTLING);
-        ensure!(!self.is_set(), "cancelled");
+        self.settle()?;
         // Files and not pipes, which would fill up while this thread waits.
         let [mut output, mut errors] = [tempfile::tempfile()?, tempfile::tempfile()?];
         command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
@@ -115,14 +119,19 @@ impl Cancel {
         };
         match status.code() {
             Some(0 | 1) => text_of(&mut output),
-            Some(_) => {
-                let errors = text_of(&mut errors)?;
-                let cause = errors.rsplit_once("error: ").map_or(&errors[..], |parts| parts.1);
-                bail!("{}", cause.split_whitespace().collect::<Vec<_>>().join(" "))
-            }
-            None => bail!("the replay crashed ({status}), most likely inside the driver"),
+            _ => Err(failure_of(status, &mut errors)),
         }
     }
+}
+
+/// Why a child process failed, given the file that has its standard error.
+pub fn failure_of(status: ExitStatus, errors: &mut std::fs::File) -> anyhow::Error {
+    if status.code().is_none() {
+        return anyhow!("the replay crashed ({status}), most likely inside the driver");
+    }
+    let errors = text_of(errors).unwrap_or_default();
+    let cause = errors.rsplit_once("error: ").map_or(&errors[..], |parts| parts.1);
+    anyhow!("{}", cause.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
 fn text_of(file: &mut std::fs::File) -> Result<String> {

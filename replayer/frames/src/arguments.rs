@@ -32,15 +32,7 @@ pub fn attachments<'a>(
 pub fn mapping_arrays(call: &Call, arena: &Arena) -> Vec<*const vk::DescriptorSetAndBindingMappingEXT> {
     let chains: Vec<_> = match call {
         Call::CreateShadersEXT(it) => arena.all(it.p_create_infos).iter().map(|info| info.p_next).collect(),
-        Call::CreateComputePipelines(it) => {
-            arena.all(it.p_create_infos).iter().map(|info| info.stage.p_next).collect()
-        }
-        Call::CreateGraphicsPipelines(it) => arena
-            .all(it.p_create_infos)
-            .iter()
-            .flat_map(|info| arena.all(info.p_stages))
-            .map(|it| it.p_next)
-            .collect(),
+        _ if creates_pipelines(call) => stages(call, arena).iter().map(|stage| stage.p_next).collect(),
         _ => return Vec::new(),
     };
     let infos = chains
@@ -104,4 +96,30 @@ pub fn pipeline_flags(
 ) -> vk::PipelineCreateFlags2KHR {
     let wider = arena.find::<vk::PipelineCreateFlags2CreateInfoKHR<'static>>(chain);
     wider.map_or(vk::PipelineCreateFlags2KHR::from_raw(own.as_raw().into()), |wider| wider.flags)
+}
+
+/// The shader stages of a call that creates pipelines.
+pub fn stages<'a>(call: &Call, arena: &'a Arena) -> Vec<&'a vk::PipelineShaderStageCreateInfo<'static>> {
+    match call {
+        Call::CreateComputePipelines(it) => {
+            arena.all(it.p_create_infos).iter().map(|info| &info.stage).collect()
+        }
+        Call::CreateGraphicsPipelines(it) => {
+            arena.all(it.p_create_infos).iter().flat_map(|info| arena.all(info.p_stages)).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// Where the libraries of a call's graphics pipeline are. A trace has a call for each such pipeline.
+pub fn libraries(call: &Call, arena: &Arena) -> *const vk::Pipeline {
+    let Call::CreateGraphicsPipelines(call) = call else { return std::ptr::null() };
+    let linked = arena
+        .maybe(call.p_create_infos)
+        .and_then(|info| arena.find::<vk::PipelineLibraryCreateInfoKHR<'static>>(info.p_next));
+    linked.map_or(std::ptr::null(), |linked| linked.p_libraries)
+}
+
+pub fn creates_pipelines(call: &Call) -> bool {
+    matches!(call, Call::CreateGraphicsPipelines(_) | Call::CreateComputePipelines(_))
 }

@@ -20,12 +20,14 @@ mod error;
 mod picture;
 mod plan;
 mod play;
+mod shots;
 mod stream;
 mod survey;
 mod window;
 
 pub use error::{Error, Result};
 pub use picture::Picture;
+pub use shots::Shot;
 pub use window::Window;
 
 use foldhash::HashMap;
@@ -33,8 +35,7 @@ use pcreplay_calls::Record;
 use pcreplay_formats::{DeviceId, Frames, Reader};
 use pcreplay_replayer::{Gpu, Vulkan};
 use plan::Plan;
-use play::command_buffers::Stop;
-use play::{Player, Stopped};
+use play::Player;
 use std::ops::ControlFlow;
 use std::time::Duration;
 use stream::{FinishedFrame, Goal, Step};
@@ -72,7 +73,8 @@ impl Replay<'_> {
     /// is read back. A damaged trace runs as far as it is sound, and then fails.
     pub fn frames(&self, frames: Frames, mut viewer: Option<Viewer<'_>>) -> Result<u64> {
         let mut drawn = 0;
-        self.prepare(Goal::Frames(frames))?.play(None, |player, step| {
+        self.prepare(Goal::Frames(frames))?.play(|player, step| {
+            player.play(step)?;
             let Some(FinishedFrame { frame, image }) =
                 step.finished_frame().filter(|end| frames.contains(end.frame))
             else {
@@ -87,28 +89,20 @@ impl Replay<'_> {
 
     /// The colour target as it stands after one draw. With `mark`, the pixels that the draw wrote are tinted.
     pub fn until(&self, draw: DrawPlace, mark: bool) -> Result<Picture> {
-        let prepared = self.prepare(Goal::Submit(draw.submit))?;
-        let run = |isolate| {
-            let mut found = None;
-            prepared.play(Some(Stop::new(draw, isolate)), |player, _| {
-                found = player.stopped_picture()?;
-                Ok(if found.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
-            })?;
-            found.ok_or(Error::NoPicture("the trace ends before that draw runs"))
-        };
-        let mut picture = run(false)?.picture;
-        // The second run wipes the target just before the draw, so that whatever it then holds is the draw's.
-        if mark && let Stopped { picture: alone, wiped: Some(wiped) } = run(true)? {
-            picture.mark(&alone, wiped);
-        }
-        Ok(picture)
+        let mut found = Err(Error::NoPicture("the trace ends before that draw runs"));
+        let shot = Shot { draw, mark, is_followed: false, last_submit: draw.submit, edited: None };
+        self.shots(shot, |picture| {
+            found = picture;
+            None
+        })?;
+        found
     }
 
     fn prepare(&self, goal: Goal) -> Result<Prepared<'_>> {
         let survey = Survey::of(self.reader, goal)?;
         let mut plans = HashMap::default();
         for (id, usage) in survey.devices.into_iter().filter(|device| device.1.submits) {
-            let plan = Plan::new(self.vulkan, self.gpu, usage)?;
+            let plan = Plan::new(self, usage, goal)?;
             plan.cautions.iter().for_each(|text| (self.caution)(text));
             plans.insert(id, plan);
         }
@@ -132,11 +126,10 @@ struct Prepared<'a> {
 }
 
 impl Prepared<'_> {
-    /// Plays each step that the survey found sound, and then shows it to `after`.
+    /// Hands each step that the survey found sound to `play`, with its device's player.
     fn play(
         &self,
-        stop: Option<Stop>,
-        mut after: impl FnMut(&mut Player<'_>, &Step<'_>) -> Result<ControlFlow<()>>,
+        mut play: impl FnMut(&mut Player<'_>, &Step<'_>) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         let mut players: HashMap<DeviceId, Player<'_>> = HashMap::default();
         let mut steps = 0;
@@ -149,14 +142,13 @@ impl Prepared<'_> {
             steps += u64::from(!step.is_resource());
             match (&step, self.plans.get(&device)) {
                 (Step::Record(Record::CreateDevice(_)), Some(plan)) => {
-                    players.insert(device, Player::new(self.replay, plan, stop)?);
+                    players.insert(device, Player::new(self.replay, plan)?);
                 }
                 (Step::Record(Record::DestroyDevice), _) => drop(players.remove(&device)),
                 _ => {}
             }
             let Some(player) = players.get_mut(&device) else { return Ok(ControlFlow::Continue(())) };
-            player.play(&step)?;
-            after(player, &step)
+            play(player, &step)
         })
     }
 }

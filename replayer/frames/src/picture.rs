@@ -30,13 +30,17 @@ impl Picture {
     /// Writes it to `frame-N.png` in `folder`, and returns that path.
     pub fn save_in(&self, folder: &Path) -> io::Result<PathBuf> {
         let path = folder.join(format!("frame-{}.png", self.frame));
-        let mut encoder = png::Encoder::new(BufWriter::new(File::create(&path)?), self.width, self.height);
+        self.save_as(&path).map(|()| path)
+    }
+
+    /// Writes it as a PNG file.
+    pub fn save_as(&self, path: &Path) -> io::Result<()> {
+        let mut encoder = png::Encoder::new(BufWriter::new(File::create(path)?), self.width, self.height);
         encoder.set_color(png::ColorType::Rgb);
         encoder.set_compression(png::Compression::Fast);
         let mut writer = encoder.write_header()?;
         writer.write_image_data(self.pixels.as_flattened())?;
-        writer.finish()?;
-        Ok(path)
+        Ok(writer.finish()?)
     }
 
     /// Tints the pixels that one draw wrote, given that draw `alone` on a target whose `area` was wiped.

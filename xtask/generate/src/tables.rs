@@ -36,6 +36,11 @@ pub fn generate(walks: &Walks<'_>) -> String {
             "TexelBlock",
             registry.all("formats", "format").map(|it| texel_block(registry, it)),
         ),
+        table(
+            "PLANES",
+            "(i32, u32, i32)",
+            registry.all("formats", "format").flat_map(|it| planes(registry, it)),
+        ),
         table("DYNAMIC_STATE_FEATURES", "(i32, &str)", dynamic_state_features(registry)),
         table(
             "STRUCTURE_TYPES",
@@ -122,6 +127,15 @@ fn capability(node: Element<'_>) -> String {
     let by: Vec<_> = list("version").chain(list("extension")).collect();
     let (name, features, providers) = (name(node), strings(features), providers(&by));
     format!("Capability {{ name: \"{name}\", features: {features}, providers: {providers} }}")
+}
+
+/// A row for each plane: its format, its index, and the format that its texels have.
+fn planes(registry: &Registry<'_>, format: Element<'_>) -> Vec<String> {
+    let row = |plane: Element<'_>| {
+        let (index, own) = (plane.attribute("index")?, &registry.enumerants[plane.attribute("compatible")?]);
+        Some(format!("({}, {index}, {})", registry.enumerants[name(format)].value, own.value))
+    };
+    children(format, "plane").filter_map(row).collect()
 }
 
 fn texel_block(registry: &Registry<'_>, format: Element<'_>) -> String {

@@ -11,6 +11,7 @@ const TIMEOUT_NS: u64 = 5_000_000_000;
 
 #[derive(Default)]
 struct Timeline {
+    handle: vk::Semaphore,
     /// The greatest value that has been signalled, or that a submit will signal.
     signalled: u64,
     /// The greatest value that a submit waits for.
@@ -21,6 +22,7 @@ struct Timeline {
 
 pub struct InFlight {
     device: ash::Device,
+    read_semaphore: Option<vk::PFN_vkGetSemaphoreCounterValue>,
     /// Fences of the layer's own, each submitted after some of the program's work.
     pending: Vec<vk::Fence>,
     spare: Vec<vk::Fence>,
@@ -32,10 +34,13 @@ pub struct InFlight {
 
 impl InFlight {
     /// # Safety
-    /// The device lives until [`destroy`](Self::destroy).
-    pub unsafe fn new(device: ash::Device) -> Self {
+    /// The device lives until [`destroy`](Self::destroy), and the function is its own.
+    pub unsafe fn new(
+        device: ash::Device,
+        read_semaphore: Option<vk::PFN_vkGetSemaphoreCounterValue>,
+    ) -> Self {
         let (pending, spare, timelines, has_given_up, may_have_written) = Default::default();
-        Self { device, pending, spare, timelines, has_given_up, may_have_written }
+        Self { device, read_semaphore, pending, spare, timelines, has_given_up, may_have_written }
     }
 
     /// Notes what a submit waits for and signals.
@@ -47,6 +52,33 @@ impl InFlight {
             }
             batch.signals.iter().for_each(|&(semaphore, value)| self.add_signal(semaphore, value));
         }
+    }
+
+    /// It must be removed before it is destroyed.
+    pub fn add_semaphore(&mut self, semaphore: Id, handle: vk::Semaphore) {
+        self.timelines.insert(semaphore, Timeline { handle, ..Timeline::default() });
+    }
+
+    /// Whether some work waits for a signal that is still to come.
+    pub fn is_blocked(&self) -> bool {
+        self.timelines.values().any(|timeline| timeline.awaited > timeline.signalled)
+    }
+
+    /// The values that awaited semaphores have reached, though no call that the layer saw has signalled them.
+    pub fn outside_signals(&self) -> Vec<(Id, u64)> {
+        let awaited = self
+            .timelines
+            .iter()
+            .filter(|(_, it)| it.awaited > it.signalled && it.handle != vk::Semaphore::null());
+        let reached = awaited.filter_map(|(&id, timeline)| {
+            let mut value = 0;
+            // SAFETY: the function is the device's, and the semaphore is one of its timelines and is alive.
+            unsafe { self.read_semaphore?(self.device.handle(), timeline.handle, &mut value) }
+                .result()
+                .ok()?;
+            (value > timeline.signalled).then_some((id, value))
+        });
+        reached.collect()
     }
 
     pub fn add_signal(&mut self, semaphore: Id, value: u64) {
@@ -98,8 +130,7 @@ impl InFlight {
 
     /// Waits until the device is idle, unless some of its work waits for a signal that is still to come.
     pub fn wait_until_idle(&mut self) {
-        let is_blocked = self.timelines.values().any(|timeline| timeline.awaited > timeline.signalled);
-        if !self.pending.is_empty() && !is_blocked && !self.has_given_up {
+        if !self.pending.is_empty() && !self.is_blocked() && !self.has_given_up {
             // SAFETY: the fences are the layer's own.
             self.has_given_up =
                 unsafe { self.device.wait_for_fences(&self.pending, true, TIMEOUT_NS) }.is_err();

@@ -1,18 +1,24 @@
 //! Reads mapped memory, which other threads and the device may be writing at the same time.
 
-use std::ffi::{c_int, c_void};
+use super::ranges::Ranges;
+use crate::linux::{self, TrackedPages, WriteTracking};
+use std::ffi::c_void;
 use std::hint::black_box;
 use std::ops::Range;
 
+/// For less than this, asking the kernel takes about as long as comparing.
+const LEAST_TRACKED: u64 = 64 << 10;
+
 /// A mapped part of an allocation.
 ///
-/// A Rust reference promises that its bytes don't change, so none is ever made to these. The C library reads them,
-/// through function pointers that the compiler can't see through. A read that races gives old or new bytes.
+/// A Rust reference promises that its bytes don't change, so none is ever made to these. They are read by code that the
+/// compiler can't see through. A read that races gives old or new bytes.
 pub struct Mapping {
     /// The offsets in the allocation that are mapped.
     bytes: Range<u64>,
     /// The address of the first of them.
     address: usize,
+    tracked: Option<TrackedPages>,
 }
 
 impl Mapping {
@@ -20,35 +26,110 @@ impl Mapping {
     /// `address` is where the `bytes` of an allocation are mapped, as far as the allocation reaches.
     /// They are mapped whenever they are read through the result.
     pub unsafe fn new(address: *const u8, bytes: Range<u64>) -> Self {
-        Self { bytes, address: address.expose_provenance() }
+        Self { bytes, address: address.expose_provenance(), tracked: None }
     }
 
-    /// The part of `bytes` that is mapped.
-    pub fn within(&self, bytes: Range<u64>) -> Range<u64> {
-        bytes.start.max(self.bytes.start)..bytes.end.min(self.bytes.end)
+    pub fn bytes(&self) -> Range<u64> {
+        self.bytes.clone()
     }
 
-    /// The address of the `length` bytes at `offset`, which must be mapped.
-    pub fn address(&self, offset: u64, length: usize) -> usize {
-        assert!(self.bytes.start <= offset && offset + length as u64 <= self.bytes.end);
-        self.address + (offset - self.bytes.start) as usize
+    pub fn end_at(&mut self, size: u64) {
+        self.bytes.end = self.bytes.end.min(size).max(self.bytes.start);
     }
 
-    /// Whether the bytes at `offset` are the same as `copy`.
-    pub fn equals(&self, offset: u64, copy: &[u8]) -> bool {
-        let start = std::ptr::with_exposed_provenance(self.address(offset, copy.len()));
-        let compare: unsafe extern "C" fn(*const c_void, *const c_void, usize) -> c_int =
-            black_box(libc::memcmp);
-        // SAFETY: `address` has checked that as many bytes are mapped as `copy` has.
-        unsafe { compare(start, copy.as_ptr().cast(), copy.len()) == 0 }
+    /// Has the kernel track writes from now on, if it will.
+    pub fn track(&mut self, tracking: &'static WriteTracking) {
+        if self.bytes.end - self.bytes.start >= LEAST_TRACKED {
+            self.tracked = tracking.track(self.addresses(self.bytes()));
+        }
     }
 
-    /// Fills `copy` with the bytes at `offset`.
-    pub fn read(&self, offset: u64, copy: &mut [u8]) {
-        let start = std::ptr::with_exposed_provenance(self.address(offset, copy.len()));
+    pub fn is_tracked(&self) -> bool {
+        self.tracked.is_some()
+    }
+
+    /// Those of `bytes`, which must be mapped.
+    fn addresses(&self, bytes: Range<u64>) -> Range<usize> {
+        assert!(self.bytes.start <= bytes.start && bytes.start <= bytes.end && bytes.end <= self.bytes.end);
+        self.address + (bytes.start - self.bytes.start) as usize
+            ..self.address + (bytes.end - self.bytes.start) as usize
+    }
+
+    fn offsets(&self, addresses: Range<usize>) -> Range<u64> {
+        self.bytes.start + (addresses.start - self.address) as u64
+            ..self.bytes.start + (addresses.end - self.address) as u64
+    }
+
+    /// The mapped bytes whose writes the kernel doesn't tell of. It tracks no page that other data shares.
+    pub fn untracked(&self) -> Ranges {
+        let tracked = self
+            .tracked
+            .as_ref()
+            .map_or(self.bytes.end..self.bytes.end, |pages| self.offsets(pages.addresses()));
+        [self.bytes.start..tracked.start, tracked.end..self.bytes.end].into_iter().collect()
+    }
+
+    /// What may have changed around `ranges`: the bytes that the kernel has seen written, and those that it doesn't track.
+    pub fn take_suspects(&mut self, ranges: &Ranges) -> (Ranges, Ranges) {
+        let mut written = Vec::new();
+        // One question about a gap costs less than two about its sides.
+        for range in ranges.with_gaps_up_to(1 << 20).within(self.bytes()) {
+            let Some(pages) = &self.tracked else { break };
+            match pages.take_written(self.addresses(range)) {
+                Some(found) => written.extend(found.into_iter().map(|addresses| self.offsets(addresses))),
+                // What the kernel knew is lost.
+                None => (self.tracked, written) = (None, vec![self.bytes()]),
+            }
+        }
+        (written.into_iter().collect(), ranges.intersection(&self.untracked()))
+    }
+
+    pub fn is_still_mapped(&self, bytes: Range<u64>) -> bool {
+        let addresses = self.addresses(bytes);
+        linux::is_mapped(addresses.start, addresses.len())
+    }
+
+    /// Fills `copy` with the bytes at `offset`, and returns it.
+    pub fn read<'a>(&self, offset: u64, copy: &'a mut [u8]) -> &'a [u8] {
+        let start =
+            std::ptr::with_exposed_provenance::<u8>(self.addresses(offset..offset + copy.len() as u64).start);
         let read: unsafe extern "C" fn(*mut c_void, *const c_void, usize) -> *mut c_void =
             black_box(libc::memcpy);
-        // SAFETY: `address` has checked that as many bytes are mapped as `copy` has, and `copy` is the layer's own.
-        unsafe { read(copy.as_mut_ptr().cast(), start, copy.len()) };
+        // SAFETY: `addresses` has checked that as many bytes are mapped as `copy` has, and `copy` is the layer's own.
+        unsafe {
+            let done = stream(start, copy);
+            read(copy[done..].as_mut_ptr().cast(), start.add(done).cast(), copy.len() - done);
+        }
+        copy
     }
+}
+
+/// Copies as much as it can with streaming loads, and says how much that was. Plain loads are many times slower from
+/// write-combined memory, which a graphics card's mostly is.
+///
+/// # Safety
+/// As many bytes are mapped at `start` as `copy` has.
+#[cfg(target_arch = "x86_64")]
+unsafe fn stream(start: *const u8, copy: &mut [u8]) -> usize {
+    if !start.addr().is_multiple_of(16) || !is_x86_feature_detected!("sse4.1") {
+        return 0;
+    }
+    let lines = copy.as_chunks_mut::<64>().0;
+    for (index, line) in lines.iter_mut().enumerate() {
+        // SAFETY: the processor has the instruction, the source is aligned, and both sides have these 64 bytes.
+        unsafe {
+            std::arch::asm!(
+                "movntdqa {0}, [{from}]", "movntdqa {1}, [{from} + 16]", "movntdqa {2}, [{from} + 32]", "movntdqa {3}, [{from} + 48]",
+                "movdqu [{to}], {0}", "movdqu [{to} + 16], {1}", "movdqu [{to} + 32], {2}", "movdqu [{to} + 48], {3}",
+                out(xmm_reg) _, out(xmm_reg) _, out(xmm_reg) _, out(xmm_reg) _,
+                from = in(reg) start.add(index * 64), to = in(reg) line.as_mut_ptr(), options(nostack, preserves_flags),
+            );
+        }
+    }
+    lines.len() * 64
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+unsafe fn stream(_: *const u8, _: &mut [u8]) -> usize {
+    0
 }

@@ -3,28 +3,31 @@
 mod allocation;
 mod in_flight;
 mod mapping;
+mod pages;
 mod ranges;
-mod shadow;
 
-pub use allocation::{Access, Allocation};
+pub use allocation::{Access, Allocation, Kind};
 pub use in_flight::InFlight;
 pub use mapping::Mapping;
 
 use crate::trace::Session;
-use allocation::{EVERYTHING, Part};
-use pcreplay_calls::{Id, vk};
+use allocation::{Output, Part};
+use pages::Copies;
+use pcreplay_calls::{Batch, Id, Record, vk};
 use pcreplay_formats::DeviceId;
 use std::collections::HashMap;
-use std::io;
 use std::ops::Range;
 
 /// One device's allocations that the host can reach.
 pub struct Memories {
     session: &'static Session,
     device: DeviceId,
-    pub all: HashMap<vk::DeviceMemory, Allocation>,
-    /// Where each resource in them starts.
+    all: HashMap<vk::DeviceMemory, Allocation>,
+    /// Where each resource in them lies.
     places: HashMap<Id, Place>,
+    /// The buffers among those that each command buffer names, with its secondaries.
+    named: HashMap<Id, Vec<Id>>,
+    copies: Copies,
     /// Whether the host and the device have ever both been able to write to one allocation.
     pub has_shared: bool,
     pub in_flight: InFlight,
@@ -32,81 +35,140 @@ pub struct Memories {
 
 struct Place {
     memory: vk::DeviceMemory,
-    offset: u64,
+    bytes: Range<u64>,
+    access: Access,
 }
 
 impl Memories {
     pub fn new(session: &'static Session, device: DeviceId, in_flight: InFlight) -> Self {
-        Self { session, device, all: HashMap::new(), places: HashMap::new(), has_shared: false, in_flight }
+        let (all, places, named, copies) = Default::default();
+        Self { session, device, all, places, named, copies, has_shared: false, in_flight }
     }
 
-    /// Runs `work` on an allocation, if the host can reach it.
-    fn with(
+    pub fn add(&mut self, memory: vk::DeviceMemory, allocation: Allocation) {
+        self.copies.reachable_bytes += allocation.size;
+        self.all.insert(memory, allocation);
+    }
+
+    pub fn remove(&mut self, memory: vk::DeviceMemory) {
+        self.copies.reachable_bytes -= self.all.remove(&memory).map_or(0, |allocation| allocation.size);
+    }
+
+    /// Runs `work` on one allocation if the host can reach it, or with `None` on all.
+    fn each(
         &mut self,
-        memory: vk::DeviceMemory,
-        work: impl FnOnce(&mut Allocation) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let Some(allocation) = self.all.get_mut(&memory) else { return Ok(()) };
-        work(allocation).inspect(|()| self.has_shared |= allocation.is_shared())
+        only: Option<vk::DeviceMemory>,
+        mut work: impl FnMut(vk::DeviceMemory, &mut Allocation, &mut Output<'_>),
+    ) {
+        let record =
+            &mut |write: &Record<'_>| _ = self.session.with(|trace| trace.record(self.device, write));
+        let mut output = Output { copies: &mut self.copies, record };
+        let mut visit = |memory, allocation: &mut Allocation| {
+            work(memory, allocation, &mut output);
+            self.has_shared |= allocation.is_shared();
+        };
+        match only {
+            Some(memory) => {
+                self.all.get_mut(&memory).into_iter().for_each(|allocation| visit(memory, allocation))
+            }
+            None => self.all.iter_mut().for_each(|(&memory, allocation)| visit(memory, allocation)),
+        }
     }
 
     pub fn bind(&mut self, resource: Id, memory: vk::DeviceMemory, bytes: Range<u64>, access: Access) {
-        if let Some(allocation) = self.all.get_mut(&memory) {
-            self.places.insert(resource, Place { memory, offset: bytes.start });
-            allocation.bind(resource, bytes, access);
-            self.has_shared |= allocation.is_shared();
+        self.each(Some(memory), |_, allocation, _| allocation.bind(resource, bytes.clone(), access));
+        self.places
+            .extend(self.all.contains_key(&memory).then_some((resource, Place { memory, bytes, access })));
+    }
+
+    pub fn unbind(&mut self, resource: Id) {
+        if let Some(place) = self.places.remove(&resource) {
+            self.each(Some(place.memory), |_, allocation, output| {
+                allocation.unbind(resource, place.bytes.start, output)
+            });
         }
     }
 
-    pub fn unbind(&mut self, resource: Id) -> io::Result<()> {
-        let Some(place) = self.places.remove(&resource) else { return Ok(()) };
-        self.with(place.memory, |allocation| allocation.unbind(resource, place.offset))
+    /// Notes that any later submit may read a buffer.
+    pub fn make_indirect(&mut self, buffer: Id) {
+        if let Some(place) = self.places.get_mut(&buffer).filter(|place| !place.access.is_indirect) {
+            place.access.is_indirect = true;
+            self.all
+                .entry(place.memory)
+                .and_modify(|allocation| allocation.make_indirect(buffer, place.bytes.start));
+        }
     }
 
-    pub fn map(&mut self, memory: vk::DeviceMemory, mapping: Mapping) -> io::Result<()> {
-        self.with(memory, |allocation| allocation.map(mapping))
+    /// Takes the buffers and secondaries that a command buffer's new recording names.
+    pub fn name(&mut self, command_buffer: Id, ids: &[Id]) {
+        let all =
+            ids.iter().flat_map(|id| self.named.get(id).map_or(std::slice::from_ref(id), |inner| inner));
+        let mut buffers: Vec<Id> = all.copied().filter(|id| self.places.contains_key(id)).collect();
+        buffers.sort_unstable();
+        buffers.dedup();
+        if buffers.is_empty() {
+            self.named.remove(&command_buffer)
+        } else {
+            self.named.insert(command_buffer, buffers)
+        };
     }
 
-    pub fn unmap(&mut self, memory: vk::DeviceMemory) -> io::Result<()> {
-        let found = self.with(memory, |allocation| allocation.find_changes(Part::Useful, EVERYTHING));
-        let recorded = found.and_then(|()| self.record_changes());
+    pub fn map(&mut self, memory: vk::DeviceMemory, mapping: Mapping) {
+        let (mut mapping, tracking) = (Some(mapping), self.session.write_tracking.as_ref());
+        self.each(Some(memory), |_, allocation, output| {
+            mapping.take().into_iter().for_each(|it| allocation.map(it, tracking, output))
+        });
+    }
+
+    pub fn unmap(&mut self, memory: vk::DeviceMemory) {
+        self.each(Some(memory), |_, allocation, output| allocation.find_changes(Part::Useful, &[], output));
+        self.record_waiting();
         self.all.entry(memory).and_modify(Allocation::unmap);
-        recorded
     }
 
     /// Looks for changes in bytes that the program has flushed.
-    pub fn find_flushed(&mut self, memory: vk::DeviceMemory, bytes: Range<u64>) -> io::Result<()> {
-        self.with(memory, |allocation| allocation.find_changes(Part::Read, bytes))
+    pub fn find_flushed(&mut self, memory: vk::DeviceMemory, bytes: Range<u64>) {
+        self.each(Some(memory), |_, allocation, output| allocation.find_flushed(bytes.clone(), output));
     }
 
-    fn find_changes(&mut self, part: Part) -> io::Result<()> {
-        self.all.values_mut().try_for_each(|allocation| allocation.find_changes(part, EVERYTHING))
-    }
-
-    /// Puts the changes that have been found in the trace.
-    pub fn record_changes(&mut self) -> io::Result<()> {
-        if self.all.values().any(Allocation::has_shared_changes) {
+    /// Records the changes that have been found where the device writes too.
+    pub fn record_waiting(&mut self) {
+        if self.all.values().any(Allocation::is_waiting) {
             self.in_flight.wait_until_idle();
-            self.find_device_writes()?;
+            self.find_device_writes();
+            self.each(None, |_, allocation, output| allocation.record_waiting(output));
         }
-        for allocation in self.all.values_mut().filter(|allocation| allocation.has_changes()) {
-            self.session.with(|trace| allocation.record(|write| trace.record(self.device, write)));
-        }
-        Ok(())
     }
 
     /// Records all that the program has written for the device to read.
-    pub fn record_all_writes(&mut self) -> io::Result<()> {
-        self.find_changes(Part::Read).and_then(|()| self.record_changes())
+    pub fn record_all_writes(&mut self) {
+        self.each(None, |_, allocation, output| allocation.find_changes(Part::Read, &[], output));
+        self.record_waiting();
+    }
+
+    /// The same, as far as a submit can reach it.
+    pub fn record_writes_for(&mut self, batches: &[Batch]) {
+        // The submit may be what earlier work waits for.
+        if self.in_flight.is_blocked() {
+            return self.record_all_writes();
+        }
+        let mut named: HashMap<vk::DeviceMemory, Vec<Range<u64>>> = HashMap::new();
+        let buffers =
+            batches.iter().flat_map(|batch| &batch.buffers).filter_map(|id| self.named.get(id)).flatten();
+        for place in buffers.filter_map(|buffer| self.places.get(buffer)).filter(|place| place.access.reads) {
+            named.entry(place.memory).or_default().push(place.bytes.clone());
+        }
+        self.each(None, |memory, allocation, output| {
+            allocation.find_changes(Part::Indirect, named.get(&memory).map_or(&[], |ranges| ranges), output)
+        });
+        self.record_waiting();
     }
 
     /// Call this when the program learns that some work is done. It may then put back what the device changed, as when
     /// it clears a counter. If the device's change had gone unseen, that would look like no change at all.
-    pub fn find_device_writes(&mut self) -> io::Result<()> {
+    pub fn find_device_writes(&mut self) {
         if self.in_flight.may_have_written_since_last_asked() {
-            self.find_changes(Part::Shared)
-        } else {
-            Ok(())
+            self.each(None, |_, allocation, output| allocation.find_device_writes(Part::Shared, output));
         }
     }
 }

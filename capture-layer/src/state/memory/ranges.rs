@@ -37,6 +37,16 @@ impl Ranges {
         cut.take_while(|range| !range.is_empty())
     }
 
+    pub fn overlaps(&self, range: Range<u64>) -> bool {
+        self.within(range).next().is_some()
+    }
+
+    /// The same, with the gaps between its ranges filled where they have at most that many bytes.
+    pub fn with_gaps_up_to(&self, bytes: u64) -> Self {
+        let gaps = self.0.windows(2).map(|pair| pair[0].end..pair[1].start);
+        gaps.filter(|gap| gap.end - gap.start <= bytes).chain(self.0.iter().cloned()).collect()
+    }
+
     pub fn intersection(&self, other: &Self) -> Self {
         self.0.iter().flat_map(|range| other.within(range.clone())).collect()
     }

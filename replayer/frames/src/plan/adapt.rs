@@ -43,15 +43,21 @@ pub const DESCRIPTOR_BUFFER_USAGE: Buffer = Buffer::from_raw(
 pub struct Adapter {
     /// Each format that the device lacks, and the one in its place.
     pub formats: Vec<(Format, Format)>,
+    /// Whether any buffer or image may have to be copied.
+    pub copies_all: bool,
     absent_image_usage: Image,
+    absent_image_flags: vk::ImageCreateFlags,
     absent_stages: u64,
     absent_access: u64,
     absent_usage: u64,
 }
 
 impl Adapter {
-    pub fn new(enabled: &Abilities) -> Self {
-        let mut adapter = Self::default();
+    pub fn new(enabled: &Abilities, copies_all: bool) -> Self {
+        let mut adapter = Self { copies_all, ..Self::default() };
+        if !enabled.has(super::stand_ins::SAMPLE_LOCATIONS) {
+            adapter.absent_image_flags = vk::ImageCreateFlags::SAMPLE_LOCATIONS_COMPATIBLE_DEPTH_EXT;
+        }
         if !enabled.has("attachmentFeedbackLoopLayout") {
             adapter.absent_image_usage = Image::ATTACHMENT_FEEDBACK_LOOP_EXT;
         }
@@ -78,10 +84,16 @@ impl Adapter {
         if usage.contains(Image::COLOR_ATTACHMENT) {
             usage = usage & !Image::TRANSIENT_ATTACHMENT | Image::TRANSFER_SRC;
         }
-        if usage.contains(Image::HOST_TRANSFER_EXT) {
-            usage = usage & !Image::HOST_TRANSFER_EXT | Image::TRANSFER_SRC | Image::TRANSFER_DST;
+        if usage.contains(Image::HOST_TRANSFER_EXT) || self.copies_all {
+            usage = usage & !(Image::HOST_TRANSFER_EXT | Image::TRANSIENT_ATTACHMENT)
+                | Image::TRANSFER_SRC
+                | Image::TRANSFER_DST;
         }
         usage & !self.absent_image_usage
+    }
+
+    pub fn image_flags(&self, flags: vk::ImageCreateFlags) -> vk::ImageCreateFlags {
+        flags & !self.absent_image_flags
     }
 
     pub fn adapt(&self, kind: ValueKind, value: u64) -> u64 {

@@ -2,21 +2,24 @@
 
 pub mod adapt;
 pub mod descriptor_memory;
+mod formats;
+mod pipelines;
+pub mod stand_ins;
 
 use crate::error::list;
-use crate::survey::{ImageKind, Usage};
-use crate::{Error, Result};
+use crate::stream::Goal;
+use crate::survey::Usage;
+use crate::{Error, Replay, Result};
 use adapt::Adapter;
 use ash::vk;
 use descriptor_memory::{BufferPlan, HeapPlan};
 use foldhash::HashMap;
 use pcreplay_calls::{Capability, DeviceSetup, FeatureSet, Id, core_version, is_left_off, promoted_to_1_4};
 use pcreplay_replayer::logical_device::{Abilities, LogicalDevice, Request};
-use pcreplay_replayer::{Gpu, Vulkan};
+use pipelines::PipelinePlan;
+use stand_ins::{HOST_IMAGE_COPY, has_stand_in};
 use std::collections::{BTreeMap, BTreeSet};
-
-pub const PUSH_DESCRIPTOR: &str = "VK_KHR_push_descriptor";
-const HOST_IMAGE_COPY: &str = "VK_EXT_host_image_copy";
+use std::ops::Range;
 
 /// Extensions that Vulkan 1.2 turned into features. Each stands for the other.
 const IMPLIED: [(&str, &str); 7] = [
@@ -34,9 +37,22 @@ pub struct Plan {
     pub request: Request,
     pub family: u32,
     pub adapter: Adapter,
-    /// The push-constant offsets at which shaders may read buffer addresses.
+    /// The pipelines and shader modules to make, each with the first batch that needs it. Batches count from 1.
+    pub first_batches: HashMap<Id, u64>,
+    /// For each batch, which of its submit's draws it has.
+    pub draws_of_batches: Vec<Range<u64>>,
+    pub static_states: Vec<vk::DynamicState>,
+    pub fills_null_descriptors: bool,
+    pub reads_draw_parameters: bool,
+    pub shaders_store: bool,
+    /// Whether queries make no difference and are left out.
+    pub skips_queries: bool,
+    /// Whether a batch may have to be undone.
+    pub undoes: bool,
+    /// If shaders translate addresses themselves, the most buffers that have one.
+    pub addressed_buffers: Option<u64>,
+    /// If not, the pushed offsets at which addresses are rewritten, and whether they are also rewritten in buffers.
     pub address_offsets: Vec<u32>,
-    /// Whether they may also read addresses from buffers.
     pub loads_addresses: bool,
     /// Whether misaligned descriptors get shifted copies of their buffers.
     pub shifts_buffers: bool,
@@ -53,7 +69,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(vulkan: &Vulkan, gpu: &Gpu, usage: Usage) -> Result<Self> {
+    pub fn new(&Replay { vulkan, gpu, reader, .. }: &Replay<'_>, usage: Usage, goal: Goal) -> Result<Self> {
         let (recorded, offered) = (recorded(&usage), Request::offered_extensions(vulkan, gpu)?);
         let is_usable =
             |name: &&str| offered.contains(*name) && !is_left_off(name) && *name != HOST_IMAGE_COPY;
@@ -69,8 +85,7 @@ impl Plan {
             match (providers.extensions.iter().copied().find(is_usable), providers.extensions) {
                 _ if enabled.meets(providers) => {}
                 (Some(name), _) => drop(enabled.extensions.insert(name.into())),
-                // Replay stands in for these.
-                (None, [PUSH_DESCRIPTOR | HOST_IMAGE_COPY]) => {}
+                (None, names) if names.iter().any(|name| has_stand_in(name)) => {}
                 (None, names) => drop(lacks.insert(match names.iter().find(|name| recorded.has(name)) {
                     Some(name) => name.to_string(),
                     None => format!("Vulkan 1.{}", providers.minor.unwrap_or_default()),
@@ -80,27 +95,29 @@ impl Plan {
         let request = Request::new(vulkan, gpu, enabled.extensions.clone(), |name| recorded.has(name));
         enabled.features =
             request.enabled().features.iter().cloned().chain(implied_features(&enabled.extensions)).collect();
-        let used = usage.features.names.iter().copied().chain(sole_features(&usage, &enabled));
-        let missing = used.filter(|name| recorded.has(name) && !enabled.has(name));
+        let used = &usage.features.names;
+        let has_sets_alone = !used.contains("descriptorHeap") && !used.contains("descriptorBuffer");
+        let fills_null_descriptors =
+            used.contains("nullDescriptor") && !enabled.has("nullDescriptor") && has_sets_alone;
+        let is_replaced = |name: &str| {
+            !is_extension(name) && has_stand_in(name) || name == "nullDescriptor" && has_sets_alone
+        };
+        let used = used.iter().copied().chain(sole_features(&usage, &enabled));
+        let missing = used.filter(|name| recorded.has(name) && !enabled.has(name) && !is_replaced(name));
         let features: Vec<_> = missing.filter(|name| !is_in_any_of(name, &lacks)).collect();
         lacks.extend(features.iter().map(|name| {
-            let extension = sole_extension(name).filter(|extension| !offered.contains(*extension));
+            let extension = if is_extension(name) { Some(*name) } else { sole_extension(name) };
+            let extension = extension.filter(|extension| !offered.contains(*extension));
             extension.map_or_else(|| format!("the feature {name}"), String::from)
         }));
-        for &number in &usage.shaders.capabilities {
-            let is_meant = |it: &&Capability| {
-                it.name.parse().is_ok_and(|named: spirv::Capability| named as u32 == number)
-            };
-            let entries = || Capability::all().iter().filter(is_meant);
-            let lacking =
-                entries().find(|it| recorded.allows(it)).filter(|_| !entries().any(|it| enabled.allows(it)));
-            lacks.extend(lacking.map(|it| format!("the shader capability {}", it.name)));
-        }
+        let pipelines = PipelinePlan::new(reader, &usage, &recorded, &enabled);
+        lacks.extend(pipelines.lacks);
 
         let limits = &gpu.properties.limits;
         lacks.extend(usage.limits.lacks(limits));
-        let mut adapter = Adapter::new(&enabled);
-        adapter.formats = fit_formats(vulkan, gpu, &usage, &adapter, &mut lacks);
+        let undoes = matches!(goal, Goal::Submits { .. });
+        let mut adapter = Adapter::new(&enabled, undoes);
+        adapter.formats = formats::fit(vulkan, gpu, &usage, &adapter, &mut lacks);
         let heaps = HeapPlan::new(vulkan, gpu, &usage, &enabled, &mut lacks);
         let descriptor_buffers = BufferPlan::new(vulkan, gpu, &usage, &enabled, &mut lacks);
         let family = LogicalDevice::queue_family(vulkan, gpu);
@@ -121,13 +138,48 @@ impl Plan {
                 list(dropped)
             ));
         }
-        let mapped = &usage.descriptor_memory;
+        if !pipelines.left_out.is_empty() {
+            cautions.push(format!(
+                "{device} lacks {}. Such draws come only before these frames and are left out, so the frames may look wrong",
+                pipelines.left_out.join(", ")
+            ));
+        }
+        cautions.extend(usage.forced_submit.map(|number| {
+            format!("nothing in the trace signals what submit {number} waits for, so it may run out of turn, and the frames may look wrong")
+        }));
+        // A mapping's address is read by the driver, and no shader can translate that one.
+        let (mapped, shaders) = (&usage.descriptor_memory, &usage.shaders);
+        let rewrites = !mapped.address_offsets.is_empty();
+        if rewrites && usage.placements.has_small_address {
+            cautions.push("the program's buffer addresses are small numbers, and descriptor mappings use them. Replay finds \
+                           them by their values, so it may take other data for one, and the frames may look wrong".into());
+        }
+        let declares = |capability: spirv::Capability| {
+            let mut all =
+                usage.pipelines.used.iter().map(|used| &used.capabilities).chain([&shaders.capabilities]);
+            all.any(|declared| declared.contains(&(capability as u32)))
+        };
+        let translates = !rewrites && declares(spirv::Capability::PhysicalStorageBufferAddresses);
         Ok(Self {
             request,
             family,
             adapter,
-            address_offsets: usage.shaders.address_offsets.union(&mapped.address_offsets).copied().collect(),
-            loads_addresses: usage.shaders.loads_addresses || mapped.loads_addresses,
+            first_batches: pipelines.first_batches,
+            static_states: stand_ins::static_states(&enabled),
+            fills_null_descriptors,
+            reads_draw_parameters: declares(spirv::Capability::DrawParameters),
+            shaders_store: shaders.stores,
+            skips_queries: undoes && !usage.features.copies_queries,
+            undoes,
+            addressed_buffers: Some(usage.placements.most_addressed).filter(|&count| translates && count > 0),
+            address_offsets: shaders
+                .address_offsets
+                .union(&mapped.address_offsets)
+                .copied()
+                .filter(|_| rewrites)
+                .collect(),
+            loads_addresses: rewrites && (shaders.loads_addresses || mapped.loads_addresses),
+            draws_of_batches: usage.pipelines.draws_of_batches,
             maps_push_data: mapped.maps_push_data,
             heaps,
             descriptor_buffers,
@@ -160,7 +212,11 @@ fn sole_features(usage: &Usage, enabled: &Abilities) -> impl Iterator<Item = &'s
             .iter()
             .find(|set| used.extensions == set.providers.extensions && set.names.len() == 1)
     });
-    sets.map(|set| set.names[0]).filter(|&name| name != "hostImageCopy")
+    sets.map(|set| set.names[0])
+}
+
+fn is_extension(name: &str) -> bool {
+    name.starts_with("VK_")
 }
 
 /// The extension that has a feature, if no version of Vulkan does.
@@ -178,12 +234,15 @@ fn dropped(setup: &DeviceSetup, recorded: &Abilities, enabled: &Abilities) -> Ve
         |name: &str| enabled.has(name) || core_version(name).is_some_and(|minor| minor <= enabled.minor);
     let absent: BTreeSet<String> =
         recorded.extensions.iter().filter(|name| !is_there(name)).cloned().collect();
-    let is_named = |name: &&String| {
-        setup.extensions.contains(name)
-            && !is_left_off(name)
-            && ![PUSH_DESCRIPTOR, HOST_IMAGE_COPY].contains(&name.as_str())
-    };
-    let features = recorded.features.iter().filter(|name| !enabled.has(name) && !is_in_any_of(name, &absent));
+    let is_named =
+        |name: &&String| setup.extensions.contains(name) && !is_left_off(name) && !has_stand_in(name);
+    let features = recorded
+        .features
+        .iter()
+        .filter(|name| !enabled.has(name) && !has_stand_in(name) && !is_in_any_of(name, &absent));
+    // Frames whose shaders use a feature are refused without it.
+    let features =
+        features.filter(|name| !Capability::all().iter().any(|it| it.features.contains(&name.as_str())));
     absent.iter().filter(is_named).chain(features).cloned().collect()
 }
 
@@ -203,59 +262,4 @@ fn recorded(usage: &Usage) -> Abilities {
     let used = setup.features.iter().filter(|name| !is_idle(name)).cloned();
     let features = used.chain(implied_features(&extensions)).collect();
     Abilities { minor: setup.minor, extensions, features }
-}
-
-/// Pairs each format that the device can't use as the trace does with one that it can.
-fn fit_formats(
-    vulkan: &Vulkan,
-    gpu: &Gpu,
-    usage: &Usage,
-    adapter: &Adapter,
-    lacks: &mut BTreeSet<String>,
-) -> Vec<(vk::Format, vk::Format)> {
-    let instance = vulkan.instance();
-    // SAFETY: the device belongs to the instance.
-    let properties = |format| unsafe { instance.get_physical_device_format_properties(gpu.handle, format) };
-    let fits = |kind: &ImageKind, sizes: &[u32; 5], format| {
-        let (usage, flags) = (adapter.image_usage(kind.usage), kind.flags);
-        let is_sound = adapt::is_known(format)
-            && kind.dimensions.as_raw() as u32 <= 2
-            && kind.tiling.as_raw() as u32 <= 1;
-        // SAFETY: the device belongs to the instance.
-        let query = || unsafe {
-            let (device, ImageKind { dimensions, tiling, .. }) = (gpu.handle, *kind);
-            instance
-                .get_physical_device_image_format_properties(device, format, dimensions, tiling, usage, flags)
-        };
-        is_sound
-            && query().is_ok_and(|most| {
-                let extent = most.max_extent;
-                let limits =
-                    [extent.width, extent.height, extent.depth, most.max_mip_levels, most.max_array_layers];
-                most.sample_counts.contains(kind.samples)
-                    && sizes.iter().zip(limits).all(|(&size, limit)| size <= limit)
-            })
-    };
-    let mut pairs = Vec::new();
-    for format in usage.images.keys().map(|kind| kind.format).collect::<BTreeSet<_>>() {
-        let kinds = || usage.images.iter().filter(|image| image.0.format == format);
-        let Some((misfit, _)) = kinds().find(|(kind, sizes)| !fits(kind, sizes, format)) else { continue };
-        let only_drawn = kinds().all(|image| image.0.usage.contains(vk::ImageUsageFlags::COLOR_ATTACHMENT));
-        let mut others = adapt::substitutes(format, only_drawn).iter();
-        match others.find(|&&other| kinds().all(|(kind, sizes)| fits(kind, sizes, other))) {
-            Some(&other) => pairs.push((format, other)),
-            None => drop(lacks.insert(format!(
-                "{format:?} images for {:?} with {} sample(s)",
-                misfit.usage,
-                misfit.samples.as_raw()
-            ))),
-        }
-    }
-    let is_vertex = |format| {
-        adapt::is_known(format)
-            && properties(format).buffer_features.contains(vk::FormatFeatureFlags::VERTEX_BUFFER)
-    };
-    let unusable = usage.features.vertex_formats.iter().filter(|&&format| !is_vertex(format));
-    lacks.extend(unusable.map(|format| format!("{format:?} vertices")));
-    pairs
 }

@@ -3,33 +3,34 @@
 use super::Player;
 use super::device::Device;
 use super::objects::{Buffer, Image, View};
+use super::scratch::Scratch;
 use super::targets::Pass;
 use super::{checks, descriptor_memory, host_copies};
 use crate::Result;
+use crate::arguments::creates_pipelines;
 use crate::error::require;
 use ash::vk::{self, Handle};
 use pcreplay_calls::commands::RegisterCustomBorderColorEXT;
 use pcreplay_calls::{Arena, Call, Decoder, Id};
-use std::ffi::c_void;
-
-/// These ask for a pipeline from a cache or by derivation, and replay has neither.
-const CACHE_FLAGS: vk::PipelineCreateFlags = vk::PipelineCreateFlags::from_raw(
-    vk::PipelineCreateFlags::DERIVATIVE.as_raw()
-        | vk::PipelineCreateFlags::FAIL_ON_PIPELINE_COMPILE_REQUIRED.as_raw()
-        | vk::PipelineCreateFlags::EARLY_RETURN_ON_FAILURE.as_raw()
-        | vk::PipelineCreateFlags::CAPTURE_STATISTICS_KHR.as_raw()
-        | vk::PipelineCreateFlags::CAPTURE_INTERNAL_REPRESENTATIONS_KHR.as_raw(),
-);
 
 impl Player<'_> {
-    pub fn call(&mut self, decoder: &mut Decoder, mut bytes: &[u8]) -> Result<()> {
-        let (call, arena) = decoder.next_call(&mut bytes, &mut self.objects)?;
+    pub fn call(&mut self, decoder: &mut Decoder, bytes: &[u8]) -> Result<()> {
+        let (call, arena) = decoder.next_call(&mut { bytes }, &mut self.objects)?;
         require(!call.is_recorded(), "a command is outside any command buffer")?;
         require(
             arena.created().all(|object| self.objects.is_free(object.id)),
             "an id is used twice, or there are too many",
         )?;
-        checks::creation(&call, arena, &self.objects)?;
+        match (call, arena.created().next()) {
+            _ if creates_pipelines(&call) => return self.add_pipelines(bytes),
+            _ if self.pipelines.postpones(arena.destroyed(), bytes) => return Ok(()),
+            (Call::DestroyPipeline(it), _) => return self.remove_pipeline(it.pipeline.as_raw()),
+            (Call::CreateShaderModule(_), Some(module)) if self.leaves_module_out(module.id) => return Ok(()),
+            _ => checks::creation(&call, arena, &self.objects)?,
+        }
+        self.changes.iter_mut().for_each(|changes| changes.add(&call, arena, &self.objects));
+        self.translate_addresses(&call, arena);
+        self.fill_null_descriptors(&call, arena);
         self.fit(&call, arena)?;
         self.align_descriptors(&call, arena)?;
         descriptor_memory::fit_mappings(&self.device, &call, arena);
@@ -73,9 +74,19 @@ impl Player<'_> {
         self.remember(&call, arena)
     }
 
+    /// A module that no draw needs stands as a null handle.
+    fn leaves_module_out(&mut self, id: Id) -> bool {
+        let is_idle = !self.device.plan.first_batches.contains_key(&id);
+        is_idle.then(|| self.objects.add(vk::ObjectType::SHADER_MODULE, id, 0)).is_some()
+    }
+
     pub fn create_module(&mut self, id: Id, spirv: &[u8]) -> Result<()> {
         require(id != 0 && self.objects.is_free(id), "an id is used twice, or there are too many")?;
-        let code: Vec<u32> = spirv.as_chunks().0.iter().copied().map(u32::from_ne_bytes).collect();
+        if self.leaves_module_out(id) {
+            return Ok(());
+        }
+        let unchanged = || spirv.as_chunks().0.iter().copied().map(u32::from_ne_bytes).collect();
+        let code: Vec<u32> = self.translating(spirv).unwrap_or_else(unchanged);
         // SAFETY: the survey has found the code to be SPIR-V.
         let module = unsafe {
             self.device.raw.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None)
@@ -91,18 +102,18 @@ impl Player<'_> {
                 let info = arena.one_mut(it.p_create_info)?;
                 (info.sharing_mode, info.queue_family_index_count) = (vk::SharingMode::EXCLUSIVE, 0);
                 info.flags &= !vk::BufferCreateFlags::DEVICE_ADDRESS_CAPTURE_REPLAY;
-                if self.device.plan.shifts_buffers {
-                    info.usage |= vk::BufferUsageFlags::TRANSFER_SRC;
+                if self.device.plan.shifts_buffers || adapter.copies_all {
+                    info.usage |= Scratch::COPIES;
                     let next = info.p_next;
                     if let Some(wide) = arena.find_mut::<vk::BufferUsageFlags2CreateInfoKHR<'static>>(next) {
-                        wide.usage |= vk::BufferUsageFlags2KHR::TRANSFER_SRC;
+                        wide.usage |= vk::BufferUsageFlags2KHR::from_raw(Scratch::COPIES.as_raw().into());
                     }
                 }
             }
             Call::CreateImage(it) => {
                 let info = arena.one_mut(it.p_create_info)?;
                 (info.sharing_mode, info.queue_family_index_count) = (vk::SharingMode::EXCLUSIVE, 0);
-                info.usage = adapter.image_usage(info.usage);
+                (info.usage, info.flags) = (adapter.image_usage(info.usage), adapter.image_flags(info.flags));
             }
             Call::CreateImageView(it) => self.device.fit_view(it.p_create_info, arena)?,
             Call::CreateFramebuffer(it) => {
@@ -110,27 +121,13 @@ impl Player<'_> {
                     arena.one(it.p_create_info)?.p_next,
                 );
                 if let Some(images) = imageless.map(|it| it.p_attachment_image_infos) {
-                    arena
-                        .all_mut(images)
-                        .iter_mut()
-                        .for_each(|info| info.usage = adapter.image_usage(info.usage));
+                    arena.all_mut(images).iter_mut().for_each(|info| {
+                        (info.usage, info.flags) =
+                            (adapter.image_usage(info.usage), adapter.image_flags(info.flags))
+                    });
                 }
             }
             Call::CreateSampler(it) => self.device.fit_sampler(arena.one_mut(it.p_create_info)?),
-            Call::CreateGraphicsPipelines(it) => {
-                let chains = arena
-                    .all_mut(it.p_create_infos)
-                    .iter_mut()
-                    .map(|info| drop_cache_flags(&mut info.flags, info.p_next));
-                drop_chained_cache_flags(chains.collect(), arena);
-            }
-            Call::CreateComputePipelines(it) => {
-                let chains = arena
-                    .all_mut(it.p_create_infos)
-                    .iter_mut()
-                    .map(|info| drop_cache_flags(&mut info.flags, info.p_next));
-                drop_chained_cache_flags(chains.collect(), arena);
-            }
             Call::CreateRenderPass(it) => {
                 arena
                     .all_mut(arena.one(it.p_create_info)?.p_attachments)
@@ -161,15 +158,10 @@ impl Player<'_> {
                 objects.buffers.insert(Handle::from_raw(handle), Buffer { id, size: info.size, usage });
             }
             Call::CreateImage(it) => {
-                let info = arena.one(it.p_create_info)?;
-                let vk::ImageCreateInfo { format, extent, samples, tiling, .. } = *info;
-                let (levels, layers) = (info.mip_levels, info.array_layers);
-                let is_linear = tiling == vk::ImageTiling::LINEAR;
-                let may_alias = info.flags.contains(vk::ImageCreateFlags::ALIAS);
                 let last_wipe = self.device.plan.last_wipes.get(&id).copied().unwrap_or(0);
                 objects.images.insert(
                     Handle::from_raw(handle),
-                    Image { format, extent, levels, layers, samples, is_linear, may_alias, last_wipe },
+                    Image::new(id, arena.one(it.p_create_info)?, arena, last_wipe),
                 );
             }
             Call::DestroyBuffer(it) => {
@@ -178,11 +170,20 @@ impl Player<'_> {
                     arena.destroyed().contains(&id)
                 });
             }
-            Call::DestroyImage(it) => self.targets.forget(it.image),
+            Call::DestroyImage(it) => {
+                self.targets.forget(it.image);
+                self.changes.iter_mut().for_each(|changes| changes.forget(it.image));
+            }
             Call::CreateImageView(it) => {
                 let vk::ImageViewCreateInfo { image, format, subresource_range: range, .. } =
                     *arena.one(it.p_create_info)?;
-                let view = View { image, format, level: range.base_mip_level, layer: range.base_array_layer };
+                let view = View {
+                    image,
+                    format,
+                    level: range.base_mip_level,
+                    layer: range.base_array_layer,
+                    layers: range.layer_count,
+                };
                 objects.views.insert(Handle::from_raw(handle), view);
             }
             Call::CreateFramebuffer(it) => {
@@ -222,20 +223,6 @@ impl Device<'_> {
     pub fn fit_sampler(&self, info: &mut vk::SamplerCreateInfo<'static>) {
         info.max_anisotropy =
             info.max_anisotropy.min(self.replay.gpu.properties.limits.max_sampler_anisotropy);
-    }
-}
-
-/// Returns the create info's chain, which may have the flags again.
-fn drop_cache_flags(flags: &mut vk::PipelineCreateFlags, chain: *const c_void) -> *const c_void {
-    *flags &= !CACHE_FLAGS;
-    chain
-}
-
-fn drop_chained_cache_flags(chains: Vec<*const c_void>, arena: &mut Arena) {
-    for chain in chains {
-        if let Some(wide) = arena.find_mut::<vk::PipelineCreateFlags2CreateInfoKHR<'static>>(chain) {
-            wide.flags &= !vk::PipelineCreateFlags2KHR::from_raw(CACHE_FLAGS.as_raw().into());
-        }
     }
 }
 

@@ -2,7 +2,7 @@
 //! device has no push descriptors.
 
 use super::device::Device;
-use crate::plan::PUSH_DESCRIPTOR;
+use crate::plan::stand_ins::PUSH_DESCRIPTOR;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
 use foldhash::{HashMap, HashSet};

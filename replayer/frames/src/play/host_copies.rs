@@ -3,7 +3,7 @@
 use super::Player;
 use super::checks;
 use super::device::Device;
-use super::readback::Scratch;
+use super::scratch::Scratch;
 use crate::Result;
 use crate::error::require;
 use crate::plan::adapt;
@@ -86,13 +86,16 @@ pub fn write(player: &mut Player<'_>, write: &ImageWrite, bytes: &[u8]) -> Resul
     let image = player.objects.get(write.image)?;
     let span = checks::texel_bytes(player.objects.image(image)?, &region)?;
     require((1..=bytes.len() as u64).contains(&span), "a copy to an image lacks its bytes")?;
-    let mut scratch = Scratch::new(&player.device, &mut player.memory.allocator);
-    let buffer = scratch.buffer(bytes.len() as u64)?;
-    scratch.bytes()?[..bytes.len()].copy_from_slice(bytes);
-    let part =
-        to_general(image, region.image_subresource, adapt::layout(ImageLayout::from_raw(write.layout)));
-    // SAFETY: the region has been checked, and the buffer holds it.
-    in_general(&player.device, &[part], |commands| unsafe {
-        player.device.raw.cmd_copy_buffer_to_image(commands, buffer, image, ImageLayout::GENERAL, &[region]);
+    let (device, layout) = (&player.device, adapt::layout(ImageLayout::from_raw(write.layout)));
+    let mut part = to_general(image, region.image_subresource, layout);
+    // All planes of an image have one layout, and so have its depth and stencil.
+    part.range.aspect_mask = player.objects.image(image)?.aspects();
+    Scratch::with(device, &mut player.memory.allocator, |scratch, allocator| {
+        let buffer = scratch.buffer(device, allocator, bytes.len() as u64, Scratch::COPIES, true)?;
+        scratch.bytes()?[..bytes.len()].copy_from_slice(bytes);
+        // SAFETY: the region has been checked, and the buffer holds it.
+        in_general(device, &[part], |commands| unsafe {
+            device.raw.cmd_copy_buffer_to_image(commands, buffer, image, ImageLayout::GENERAL, &[region]);
+        })
     })
 }

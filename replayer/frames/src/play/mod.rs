@@ -9,13 +9,20 @@ mod descriptor_memory;
 mod descriptors;
 mod device;
 mod host_copies;
+mod image;
 mod layouts;
 mod memory;
+mod null_descriptors;
 mod objects;
+mod own_buffer;
+mod pipelines;
 mod pushes;
 mod readback;
+mod scratch;
 mod shifted;
+mod stand_ins;
 mod targets;
+mod undo;
 
 use crate::error::require;
 use crate::plan::Plan;
@@ -30,12 +37,18 @@ use device::{Device, Running};
 use foldhash::HashMap;
 use layouts::Retired;
 use memory::Memory;
+use null_descriptors::NullDescriptors;
 use objects::{Buffer, Object, Objects, View};
+use own_buffer::OwnBuffer;
 use pcreplay_calls::facts::Fact;
 use pcreplay_calls::{Binding, Decoder, Id, Record};
+use pcreplay_formats::Reader;
+use pipelines::Pipelines;
 use shifted::Shifted;
 use std::mem::{ManuallyDrop, take};
+use std::ops::Range;
 use targets::{Target, Targets};
+use undo::{Changes, Copies};
 
 /// A command buffer's calls, and the copy of its light recording.
 #[derive(Default)]
@@ -50,13 +63,6 @@ pub struct Recording {
 
 pub type Recordings = HashMap<Id, Recording>;
 
-/// The colour target at the draw where replay stopped.
-pub struct Stopped {
-    pub picture: Picture,
-    /// The area that was wiped just before the draw.
-    pub wiped: Option<vk::Rect2D>,
-}
-
 pub struct Player<'a> {
     pub objects: Objects<'a>,
     pub memory: ManuallyDrop<Memory>,
@@ -64,7 +70,13 @@ pub struct Player<'a> {
     pub descriptor_memory: DescriptorMemory,
     pub targets: Targets,
     pub shifted: Vec<Shifted>,
+    pub pipelines: Pipelines,
+    pub address_table: Option<OwnBuffer>,
+    pub null_descriptors: Option<NullDescriptors>,
     pub stop: Option<Stop>,
+    /// Only where a batch may have to be undone.
+    pub changes: Option<Changes>,
+    pub copies: Copies,
     /// How many batches have begun.
     pub batches: u64,
     recordings: Recordings,
@@ -75,12 +87,12 @@ pub struct Player<'a> {
 }
 
 impl<'a> Player<'a> {
-    pub fn new(replay: &'a Replay<'a>, plan: &'a Plan, stop: Option<Stop>) -> Result<Self> {
+    pub fn new(replay: &'a Replay<'a>, plan: &'a Plan) -> Result<Self> {
         let device = Device::new(replay, plan)?;
         let memory = ManuallyDrop::new(Memory::new(&device)?);
         let (descriptor_memory, targets, recordings, arriving, decoder, retired) = Default::default();
         let (objects, shifted) = (Objects::new(&plan.adapter), Vec::new());
-        Ok(Self {
+        let mut player = Self {
             objects,
             memory,
             device,
@@ -88,12 +100,23 @@ impl<'a> Player<'a> {
             retired,
             targets,
             shifted,
-            stop,
+            pipelines: Pipelines::default(),
+            address_table: None,
+            null_descriptors: None,
+            stop: None,
+            changes: plan.undoes.then(Changes::default),
+            copies: Copies::default(),
             batches: 0,
             recordings,
             arriving,
             decoder,
-        })
+        };
+        player.make_address_table()?;
+        if plan.fills_null_descriptors {
+            player.null_descriptors =
+                Some(NullDescriptors::new(&player.device, &mut player.memory.allocator)?);
+        }
+        Ok(player)
     }
 
     pub fn play(&mut self, step: &Step<'_>) -> Result<()> {
@@ -169,19 +192,35 @@ impl<'a> Player<'a> {
     }
 
     fn run(&mut self, work: &Work) -> Result<()> {
+        self.drop_copies();
+        let buffers = self.record_batch(work, self.device.replay.reader, work.light.as_deref())?;
+        self.submit_batch(&buffers)
+    }
+
+    /// Which of its submit's draws the next batch has.
+    pub fn draws_of_next_batch(&self) -> Range<u64> {
+        self.device.plan.draws_of_batches.get(self.batches as usize).cloned().unwrap_or_default()
+    }
+
+    /// `light` tells where in `reader` the pushes of each command buffer are.
+    fn record_batch(
+        &mut self,
+        work: &Work,
+        reader: &Reader,
+        light: Option<&[u64]>,
+    ) -> Result<Vec<vk::CommandBuffer>> {
         self.batches += 1;
+        self.make_pipelines()?;
+        self.update_address_table();
+        self.changes.iter_mut().for_each(Changes::begin_batch);
         self.device.running.set(Running { submit: work.number, frame: work.frame });
         let (recordings, mut buffers) = (take(&mut self.recordings), Vec::new());
         self.descriptor_memory.begin_batch(&self.device);
         let known_copies = self.shifted.len();
-        let mut batch = Batch::new(self, &recordings);
+        let mut batch = Batch::new(self, &recordings, reader);
         for (index, &id) in work.batch.buffers.iter().enumerate() {
             if !batch.has_stopped() {
-                buffers.push(batch.record(
-                    id,
-                    work.light.as_ref().and_then(|light| light.get(index).copied()),
-                    0,
-                )?);
+                buffers.push(batch.record(id, light.and_then(|light| light.get(index).copied()), 0)?);
             }
         }
         self.recordings = recordings;
@@ -194,8 +233,12 @@ impl<'a> Player<'a> {
                 self.device.record(|commands| unsafe { shifted::fill(&self.device, commands, new) })?,
             );
         }
+        Ok(buffers)
+    }
+
+    fn submit_batch(&mut self, buffers: &[vk::CommandBuffer]) -> Result<()> {
         if !buffers.is_empty() {
-            self.device.submit(&buffers)?;
+            self.device.submit(buffers)?;
         }
         self.objects.descriptors.end_batch(&self.device.raw);
         Ok(())
@@ -207,22 +250,12 @@ impl<'a> Player<'a> {
             None => self.targets.last,
             Some(id) => {
                 let image = self.objects.get(id)?;
-                let view = View { image, format: self.objects.image(image)?.format, level: 0, layer: 0 };
+                let view =
+                    View { image, format: self.objects.image(image)?.format, level: 0, layer: 0, layers: 1 };
                 Some(Target { view, layout: vk::ImageLayout::GENERAL })
             }
         };
         target.map(|target| readback::picture(self, target, frame)).transpose()
-    }
-
-    /// `None` until replay has stopped at its draw.
-    pub fn stopped_picture(&mut self) -> Result<Option<Stopped>> {
-        let Some(stop) = self.stop.filter(|stop| stop.is_reached) else { return Ok(None) };
-        let target =
-            self.targets.last.ok_or(Error::NoPicture("nothing has been drawn to a colour target by then"))?;
-        Ok(Some(Stopped {
-            picture: readback::picture(self, target, self.device.running.get().frame)?,
-            wiped: stop.wiped,
-        }))
     }
 }
 
@@ -230,6 +263,11 @@ impl Drop for Player<'_> {
     fn drop(&mut self) {
         if !self.device.is_hung.get() {
             self.drop_shifted(|_| true);
+            self.drop_copies();
+            self.pipelines.destroy_all(&self.device);
+            let (device, allocator) = (&self.device, &mut self.memory.allocator);
+            self.address_table.take().into_iter().for_each(|table| table.destroy(device, allocator));
+            self.null_descriptors.take().into_iter().for_each(|all| all.destroy(device, allocator));
             self.descriptor_memory.remove_buffers(&self.device, &mut self.memory.allocator, |_| true);
             self.objects.destroy_all(self.device.replay.vulkan.instance(), &self.device.raw);
             // SAFETY: it is not used again, and the device outlives it.

@@ -1,13 +1,14 @@
 //! A device's live objects: the handle for each id, and what replay has to know of some.
 
 use super::descriptors::Descriptors;
+pub use super::image::Image;
 use super::targets::Pass;
 use crate::error::require;
 use crate::plan::adapt::Adapter;
 use crate::{Error, Result};
 use ash::vk::{self, Handle, ObjectType as Kind};
 use foldhash::HashMap;
-use pcreplay_calls::{Host, Id, ValueKind};
+use pcreplay_calls::{Arena, Host, Id, ValueKind};
 use pcreplay_formats::{LayoutId, limits};
 
 #[derive(Clone, Copy)]
@@ -27,39 +28,14 @@ pub struct Buffer {
     pub usage: vk::BufferUsageFlags,
 }
 
-#[derive(Clone, Copy)]
-pub struct Image {
-    pub format: vk::Format,
-    pub extent: vk::Extent3D,
-    pub levels: u32,
-    pub layers: u32,
-    pub samples: vk::SampleCountFlags,
-    pub is_linear: bool,
-    pub may_alias: bool,
-    /// The batch before which draws to it make no difference.
-    pub last_wipe: u64,
-}
-
-impl Image {
-    /// Whether the two lay their texels out alike.
-    pub fn is_like(&self, other: &Self) -> bool {
-        let shape = |it: &Self| (it.format, it.extent, it.levels, it.layers, it.samples, it.is_linear);
-        shape(self) == shape(other)
-    }
-
-    pub fn level_extent(&self, level: u32) -> [u32; 3] {
-        [self.extent.width, self.extent.height, self.extent.depth]
-            .map(|size| size.unbounded_shr(level).max(1))
-    }
-}
-
-/// The first level and layer that an image view shows.
+/// The first level, and the layers, that an image view shows.
 #[derive(Clone, Copy)]
 pub struct View {
     pub image: vk::Image,
     pub format: vk::Format,
     pub level: u32,
     pub layer: u32,
+    pub layers: u32,
 }
 
 pub struct Objects<'a> {
@@ -144,6 +120,23 @@ impl<'a> Objects<'a> {
         Ok(*object)
     }
 
+    pub fn has_memory(&self, id: Id) -> bool {
+        self.all.get(&id).is_some_and(|object| object.is_usable)
+    }
+
+    /// The render pass that begins, and its attachments.
+    pub fn attachments_of<'b>(
+        &'b self,
+        info: &vk::RenderPassBeginInfo<'static>,
+        arena: &'b Arena,
+    ) -> Option<(&'b Pass, &'b [vk::ImageView])> {
+        let views = match arena.find::<vk::RenderPassAttachmentBeginInfo<'static>>(info.p_next) {
+            Some(imageless) if imageless.attachment_count > 0 => arena.all(imageless.p_attachments),
+            _ => self.framebuffers.get(&info.framebuffer)?,
+        };
+        Some((self.passes.get(&info.render_pass)?, views))
+    }
+
     pub fn image(&self, image: vk::Image) -> Result<&Image> {
         self.images.get(&image).ok_or(Error::Damaged("an image is used after its end"))
     }
@@ -176,7 +169,6 @@ impl<'a> Objects<'a> {
                     Kind::IMAGE_VIEW => device.destroy_image_view(Handle::from_raw(handle), None),
                     Kind::SAMPLER => device.destroy_sampler(Handle::from_raw(handle), None),
                     Kind::SHADER_MODULE => device.destroy_shader_module(Handle::from_raw(handle), None),
-                    Kind::PIPELINE => device.destroy_pipeline(Handle::from_raw(handle), None),
                     Kind::PIPELINE_LAYOUT => device.destroy_pipeline_layout(Handle::from_raw(handle), None),
                     Kind::DESCRIPTOR_SET_LAYOUT => {
                         device.destroy_descriptor_set_layout(Handle::from_raw(handle), None)

@@ -3,11 +3,12 @@
 use super::Player;
 use super::device::Device;
 use super::memory::Allocator;
+use super::objects::Image;
+use super::scratch::Scratch;
 use super::targets::Target;
 use crate::error::require;
 use crate::{Error, Picture, Result};
 use ash::vk::{self, Format, ImageLayout};
-use gpu_allocator::vulkan::Allocation;
 use pcreplay_calls::TexelBlock;
 use pcreplay_replayer::logical_device::LayoutChange;
 
@@ -16,75 +17,6 @@ const FIRST: vk::ImageSubresourceLayers =
     vk::ImageSubresourceLayers { aspect_mask: COLOUR, mip_level: 0, base_array_layer: 0, layer_count: 1 };
 const READ: ImageLayout = ImageLayout::TRANSFER_SRC_OPTIMAL;
 const WRITTEN: ImageLayout = ImageLayout::TRANSFER_DST_OPTIMAL;
-
-/// A buffer and images of replay's own, for one copy.
-pub struct Scratch<'a> {
-    device: &'a Device<'a>,
-    memory: &'a mut Allocator,
-    buffer: vk::Buffer,
-    images: Vec<vk::Image>,
-    allocations: Vec<Allocation>,
-}
-
-impl<'a> Scratch<'a> {
-    pub fn new(device: &'a Device<'a>, memory: &'a mut Allocator) -> Self {
-        Self { device, memory, buffer: vk::Buffer::null(), images: Vec::new(), allocations: Vec::new() }
-    }
-
-    /// Makes the buffer, after any images.
-    pub fn buffer(&mut self, size: u64) -> Result<vk::Buffer> {
-        let (device, usage) =
-            (&self.device.raw, vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST);
-        // SAFETY: the buffer is new, and the memory meets its needs.
-        unsafe {
-            self.buffer =
-                device.create_buffer(&vk::BufferCreateInfo::default().size(size).usage(usage), None)?;
-            let memory = self
-                .memory
-                .allocate(device.get_buffer_memory_requirements(self.buffer), true, true)?
-                .allocation;
-            let memory = self.allocations.push_mut(memory);
-            device.bind_buffer_memory(self.buffer, memory.memory(), memory.offset())?;
-        }
-        Ok(self.buffer)
-    }
-
-    /// The buffer's bytes, and maybe some more.
-    pub fn bytes(&mut self) -> Result<&mut [u8]> {
-        let mapped = self.allocations.last_mut().and_then(Allocation::mapped_slice_mut);
-        Ok(mapped.ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?)
-    }
-
-    fn image(&mut self, format: Format, extent: vk::Extent3D) -> Result<vk::Image> {
-        let info =
-            vk::ImageCreateInfo::default().image_type(vk::ImageType::TYPE_2D).format(format).extent(extent);
-        let info = info.mip_levels(1).array_layers(1).samples(vk::SampleCountFlags::TYPE_1);
-        let info = info.usage(vk::ImageUsageFlags::TRANSFER_SRC | vk::ImageUsageFlags::TRANSFER_DST);
-        let device = &self.device.raw;
-        // SAFETY: the image is new, and the memory meets its needs.
-        unsafe {
-            let image = *self.images.push_mut(device.create_image(&info, None)?);
-            let memory =
-                self.memory.allocate(device.get_image_memory_requirements(image), false, false)?.allocation;
-            let memory = self.allocations.push_mut(memory);
-            device.bind_image_memory(image, memory.memory(), memory.offset())?;
-            Ok(image)
-        }
-    }
-}
-
-impl Drop for Scratch<'_> {
-    fn drop(&mut self) {
-        if !self.device.is_hung.get() {
-            // SAFETY: nothing is in flight.
-            unsafe {
-                self.device.raw.destroy_buffer(self.buffer, None);
-                self.images.iter().for_each(|&image| self.device.raw.destroy_image(image, None));
-            }
-            self.allocations.drain(..).for_each(|allocation| self.memory.free(allocation));
-        }
-    }
-}
 
 /// Where red, green and blue are in a format that has four bytes to a texel and can be copied as it is.
 fn channels(format: Format) -> Option<[usize; 3]> {
@@ -98,8 +30,21 @@ fn channels(format: Format) -> Option<[usize; 3]> {
 }
 
 /// Resolves the target and converts it to bytes as need be, and leaves it as it was.
-pub fn picture(player: &mut Player<'_>, Target { view, layout }: Target, frame: u64) -> Result<Picture> {
-    let (device, facts) = (&player.device, *player.objects.image(view.image)?);
+pub fn picture(player: &mut Player<'_>, target: Target, frame: u64) -> Result<Picture> {
+    let (device, facts) = (&player.device, player.objects.image(target.view.image)?);
+    Scratch::with(device, &mut player.memory.allocator, |scratch, allocator| {
+        read(device, allocator, scratch, target, facts, frame)
+    })
+}
+
+fn read(
+    device: &Device<'_>,
+    allocator: &mut Allocator,
+    scratch: &mut Scratch,
+    Target { view, layout }: Target,
+    facts: &Image,
+    frame: u64,
+) -> Result<Picture> {
     let [width, height, depth] = facts.level_extent(view.level);
     require(
         view.level < facts.levels && view.layer < facts.layers.max(depth),
@@ -117,16 +62,15 @@ pub fn picture(player: &mut Player<'_>, Target { view, layout }: Target, frame: 
         return Err(Error::NoPicture("the colour target's format can't be shown as colours"));
     }
 
-    let mut scratch = Scratch::new(device, &mut player.memory.allocator);
     let resolved = (facts.samples != vk::SampleCountFlags::TYPE_1)
-        .then(|| scratch.image(facts.format, extent))
+        .then(|| scratch.image(device, allocator, &Scratch::flat_image(facts.format, extent)))
         .transpose()?;
     let converted = channels(facts.format)
         .is_none()
-        .then(|| scratch.image(Format::R8G8B8A8_UNORM, extent))
+        .then(|| scratch.image(device, allocator, &Scratch::flat_image(Format::R8G8B8A8_UNORM, extent)))
         .transpose()?;
     let pixels = width as usize * height as usize;
-    let buffer = scratch.buffer(pixels as u64 * 4)?;
+    let buffer = scratch.buffer(device, allocator, pixels as u64 * 4, Scratch::COPIES, true)?;
     // A volume's slice is drawn to as a layer.
     let (layer, z) = if facts.extent.depth > 1 { (0, view.layer as i32) } else { (view.layer, 0) };
     let whole = vk::ImageSubresourceRange::default().aspect_mask(COLOUR).level_count(1).layer_count(1);

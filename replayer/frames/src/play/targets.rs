@@ -10,7 +10,7 @@ use pcreplay_calls::Arena;
 /// What replay has to know of a render pass object.
 #[derive(Clone)]
 pub struct Pass {
-    final_layouts: Vec<vk::ImageLayout>,
+    pub final_layouts: Vec<vk::ImageLayout>,
     /// How many clear values it reads.
     clears: usize,
     /// For each subpass, its first colour slot in use, and the attachment that ends up with that slot's picture.
@@ -118,11 +118,7 @@ impl Targets {
         objects: &Objects<'_>,
     ) -> Result<()> {
         let unfit = || Error::Damaged("a render pass begins without its attachments");
-        let pass = objects.passes.get(&info.render_pass).ok_or_else(unfit)?;
-        let views = match arena.find::<vk::RenderPassAttachmentBeginInfo<'static>>(info.p_next) {
-            Some(imageless) if imageless.attachment_count > 0 => arena.all(imageless.p_attachments),
-            _ => &objects.framebuffers.get(&info.framebuffer).ok_or_else(unfit)?[..],
-        };
+        let (pass, views) = objects.attachments_of(info, arena).ok_or_else(unfit)?;
         if views.len() != pass.final_layouts.len() || (info.clear_value_count as usize) < pass.clears {
             return Err(unfit());
         }

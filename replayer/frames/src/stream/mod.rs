@@ -9,6 +9,7 @@ use pcreplay_calls::facts::Fact;
 use pcreplay_calls::{ChunkReader, Entry, Id, Record};
 use pcreplay_formats::{ChunkHeader, ChunkKind, CodeId, DeviceId, Found, Frames, Reader, Submit};
 use schedule::{Schedule, Work};
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 /// The most queues that a trace may use on one device.
@@ -18,7 +19,7 @@ const QUEUES: u32 = 1024;
 #[derive(Clone, Copy)]
 pub enum Goal {
     Frames(Frames),
-    Submit(u64),
+    Submits { first: u64, last: u64 },
 }
 
 impl Goal {
@@ -26,7 +27,7 @@ impl Goal {
     pub fn wants(self, work: &Work) -> bool {
         match self {
             Self::Frames(frames) => work.light.is_some() && work.frame >= frames.first,
-            Self::Submit(number) => work.number >= number,
+            Self::Submits { first, .. } => work.number >= first,
         }
     }
 }
@@ -81,14 +82,21 @@ pub fn read(
         return Err(Error::NotFull);
     }
     let (mut reader, mut chunks) = (reader.clone(), ChunkReader::default());
-    let mut stream =
-        Stream { goal, visit, schedules: HashMap::default(), light: None, keeps_frames: false, frame: 0 };
+    let mut stream = Stream {
+        goal,
+        visit,
+        schedules: BTreeMap::new(),
+        light: None,
+        keeps_frames: false,
+        frame: 0,
+        has_run_last: false,
+    };
     let (mut offset, mut codes) = (Reader::FIRST_CHUNK, Codes::default());
     loop {
         let header = match reader.find(offset)? {
             Found::Chunk(header) => header,
             Found::Garbage { .. } => return Err(Error::Damaged("a chunk's header fails its CRC")),
-            Found::End => return Ok(()),
+            Found::End => return stream.finish(),
         };
         offset = header.end();
         match header.kind {
@@ -144,13 +152,15 @@ impl Codes {
 struct Stream<V> {
     goal: Goal,
     visit: V,
-    schedules: HashMap<DeviceId, Schedule>,
+    schedules: BTreeMap<DeviceId, Schedule>,
     /// The light account of a submit, which comes just before the full one.
     light: Option<Submit>,
     /// Whether the frames that the trace keeps have begun.
     keeps_frames: bool,
     /// The last frame that has ended.
     frame: u64,
+    /// Whether the last submit of the goal has run.
+    has_run_last: bool,
 }
 
 impl<V: FnMut(DeviceId, Step<'_>) -> Result<ControlFlow<()>>> Stream<V> {
@@ -173,17 +183,58 @@ impl<V: FnMut(DeviceId, Step<'_>) -> Result<ControlFlow<()>>> Stream<V> {
                     flow = (self.visit)(device, Step::Present { frame, image })?;
                 }
             }
-            other => return (self.visit)(device, Step::Record(other)),
+            other => {
+                // A command buffer is reused only once it has run.
+                let is_due = |schedule: &Schedule| match other {
+                    Record::Recorded { buffer, .. } | Record::FreeCommandBuffer(buffer) => {
+                        schedule.holds_buffer(buffer)
+                    }
+                    Record::DestroyDevice => schedule.holds(u64::MAX),
+                    _ => false,
+                };
+                let flow = self.force(device, is_due)?;
+                return if flow.is_break() { Ok(flow) } else { (self.visit)(device, Step::Record(other)) };
+            }
         }
+        if flow.is_break() { Ok(flow) } else { self.run(device) }
+    }
+
+    /// Runs batches whose semaphores nothing in the trace signals, for as long as one `is_due`.
+    fn force(&mut self, device: DeviceId, is_due: impl Fn(&Schedule) -> bool) -> Result<ControlFlow<()>> {
+        while let Some(schedule) = self.schedules.get_mut(&device).filter(|schedule| is_due(schedule)) {
+            schedule.force();
+            if self.run(device)?.is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        for device in self.schedules.keys().copied().collect::<Vec<_>>() {
+            if self.force(device, |schedule| schedule.holds(u64::MAX))?.is_break() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs the batches that can run.
+    fn run(&mut self, device: DeviceId) -> Result<ControlFlow<()>> {
+        let (schedule, mut flow) = (self.schedules.entry(device).or_default(), ControlFlow::Continue(()));
         while flow.is_continue()
             && let Some(work) = schedule.next()
         {
-            let is_goal = matches!(self.goal, Goal::Submit(number) if work.is_last && work.number == number);
-            if (self.visit)(device, Step::Run(work))?.is_break() || is_goal {
+            self.has_run_last |=
+                matches!(self.goal, Goal::Submits { last, .. } if work.is_last && work.number == last);
+            if (self.visit)(device, Step::Run(work))?.is_break() {
                 flow = ControlFlow::Break(());
             }
         }
-        let is_done = matches!(self.goal, Goal::Frames(Frames { last, .. }) if self.frame >= last && !schedule.holds(last));
+        let is_done = match self.goal {
+            Goal::Frames(Frames { last, .. }) => self.frame >= last && !schedule.holds(last),
+            Goal::Submits { first, last } => self.has_run_last && !schedule.holds_submit(first..=last),
+        };
         Ok(if is_done { ControlFlow::Break(()) } else { flow })
     }
 }

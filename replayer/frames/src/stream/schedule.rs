@@ -5,6 +5,7 @@
 use foldhash::HashMap;
 use pcreplay_calls::{Batch, Id, Submit};
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::RangeInclusive;
 
 /// One batch of a submit.
 pub struct Work {
@@ -16,6 +17,10 @@ pub struct Work {
     pub ends_frame: bool,
     /// Where the light trace stores each command buffer's recording. `None` for a frame that it doesn't keep.
     pub light: Option<Vec<u64>>,
+    /// How many of its submit's command buffers come before its own.
+    pub first_buffer: usize,
+    /// Whether it runs though nothing in the trace has signalled what it waits for.
+    pub is_forced: bool,
     pub batch: Batch,
 }
 
@@ -33,9 +38,21 @@ impl Schedule {
             submit.batches.push(Batch::default());
         }
         let (count, mut offsets) = (submit.batches.len(), light.map(Vec::into_iter));
+        let mut buffers = 0;
         let work = submit.batches.into_iter().enumerate().map(|(index, batch)| {
             let light = offsets.as_mut().map(|offsets| offsets.take(batch.buffers.len()).collect());
-            Work { number, frame, is_last: index + 1 == count, ends_frame, light, batch }
+            let first_buffer = buffers;
+            buffers += batch.buffers.len();
+            Work {
+                number,
+                frame,
+                is_last: index + 1 == count,
+                ends_frame,
+                light,
+                first_buffer,
+                is_forced: false,
+                batch,
+            }
         });
         self.queues.entry(submit.queue).or_default().extend(work);
     }
@@ -51,6 +68,29 @@ impl Schedule {
     /// Whether a batch of that frame or an earlier one is still held back.
     pub fn holds(&self, frame: u64) -> bool {
         self.queues.values().filter_map(VecDeque::front).any(|work| work.frame <= frame)
+    }
+
+    pub fn holds_submit(&self, numbers: RangeInclusive<u64>) -> bool {
+        self.queues.values().flatten().any(|work| numbers.contains(&work.number))
+    }
+
+    pub fn holds_buffer(&self, buffer: Id) -> bool {
+        self.queues.values().flatten().any(|work| work.batch.buffers.contains(&buffer))
+    }
+
+    /// Lets one batch go that is held back: the oldest that doesn't just wait for another one.
+    pub fn force(&mut self) {
+        let signals: Vec<(Id, u64)> =
+            self.queues.values().flatten().flat_map(|work| &work.batch.signals).copied().collect();
+        let is_to_come =
+            |wait: &(Id, u64)| signals.iter().any(|signal| signal.0 == wait.0 && signal.1 == wait.1);
+        let fronts = self.queues.values_mut().filter_map(VecDeque::front_mut);
+        if let Some(work) = fronts.min_by_key(|work| (work.batch.waits.iter().any(is_to_come), work.number)) {
+            work.is_forced = true;
+            for (semaphore, value) in work.batch.waits.drain(..) {
+                self.values.entry(semaphore).and_modify(|now| *now = value.max(*now));
+            }
+        }
     }
 
     /// The next batch that can run. Its signals take effect at once.

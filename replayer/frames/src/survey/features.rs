@@ -1,7 +1,8 @@
 //! Finds the optional features that a trace's calls use, and their vertex formats.
 
 use crate::Result;
-use crate::arguments::{Described, writes};
+use crate::arguments::{Described, attachments, writes};
+use crate::plan::stand_ins::{MAINTENANCE_10, SAMPLE_LOCATIONS};
 use ash::vk::{self, DescriptorBindingFlags as Binding, Handle, LineRasterizationModeKHR as Lines};
 use pcreplay_calls::{Arena, Call, Payload, dynamic_state_feature};
 use std::collections::BTreeSet;
@@ -9,6 +10,7 @@ use std::collections::BTreeSet;
 #[derive(Default)]
 pub struct Features {
     pub names: BTreeSet<&'static str>,
+    pub copies_queries: bool,
     pub vertex_formats: BTreeSet<vk::Format>,
 }
 
@@ -32,6 +34,52 @@ impl Features {
             Call::CmdSetViewportWithCount(it) => self.uses("multiViewport", it.viewport_count > 1),
             Call::CmdSetDepthBias(it) => self.uses("depthBiasClamp", it.depth_bias_clamp != 0.0),
             Call::CmdBeginQuery(it) => self.uses("occlusionQueryPrecise", !it.flags.is_empty()),
+            Call::CmdCopyQueryPoolResults(_) => self.copies_queries = true,
+            Call::CmdSetDepthBias2EXT(it) => {
+                self.uses("depthBiasClamp", arena.one(it.p_depth_bias_info)?.depth_bias_clamp != 0.0)
+            }
+            Call::CmdSetDepthBoundsTestEnable(it) => {
+                self.uses("depthBounds", it.depth_bounds_test_enable != 0)
+            }
+            Call::CmdSetDepthClampEnableEXT(it) => self.uses("depthClamp", it.depth_clamp_enable != 0),
+            Call::CmdSetPolygonModeEXT(it) => {
+                self.uses("fillModeNonSolid", it.polygon_mode != vk::PolygonMode::FILL)
+            }
+            Call::CmdSetAlphaToOneEnableEXT(it) => self.uses("alphaToOne", it.alpha_to_one_enable != 0),
+            Call::CmdSetLogicOpEnableEXT(it) => self.uses("logicOp", it.logic_op_enable != 0),
+            Call::CmdSetSampleLocationsEnableEXT(it) => {
+                self.uses(SAMPLE_LOCATIONS, it.sample_locations_enable != 0)
+            }
+            Call::CmdSetColorBlendEquationEXT(it) => {
+                for it in arena.all(it.p_color_blend_equations) {
+                    self.blends([
+                        it.src_color_blend_factor,
+                        it.dst_color_blend_factor,
+                        it.src_alpha_blend_factor,
+                        it.dst_alpha_blend_factor,
+                    ]);
+                }
+            }
+            Call::CmdBindVertexBuffers(it) => {
+                self.uses("nullDescriptor", arena.all(it.p_buffers).iter().any(|it| it.is_null()))
+            }
+            Call::CmdBindVertexBuffers2(it) => {
+                self.uses("nullDescriptor", arena.all(it.p_buffers).iter().any(|it| it.is_null()))
+            }
+            Call::CmdBeginRendering(it) => {
+                let all = attachments(arena.one(it.p_rendering_info)?, arena);
+                let mut all = all.filter_map(|it| {
+                    arena.find::<pcreplay_calls::vk::RenderingAttachmentFlagsInfoKHR>(it.p_next)
+                });
+                self.uses(MAINTENANCE_10, all.any(|it| it.flags.as_raw() != 0));
+            }
+            Call::CmdResolveImage2(it) => {
+                let chain = arena.one(it.p_resolve_image_info)?.p_next;
+                self.uses(
+                    MAINTENANCE_10,
+                    arena.find::<pcreplay_calls::vk::ResolveImageModeInfoKHR>(chain).is_some(),
+                );
+            }
             Call::CmdSetVertexInputEXT(it) => {
                 let attributes = arena.all(it.p_vertex_attribute_descriptions);
                 self.vertex_formats.extend(attributes.iter().map(|attribute| attribute.format));
@@ -172,18 +220,24 @@ impl Features {
         if let Some(samples) = arena.maybe(info.p_multisample_state) {
             self.uses("sampleRateShading", samples.sample_shading_enable != 0);
             self.uses("alphaToOne", samples.alpha_to_one_enable != 0);
+            let locations =
+                arena.find::<vk::PipelineSampleLocationsStateCreateInfoEXT<'static>>(samples.p_next);
+            self.uses(SAMPLE_LOCATIONS, locations.is_some_and(|it| it.sample_locations_enable != 0));
         }
         let Some(blend) = arena.maybe(info.p_color_blend_state) else { return };
         self.uses("logicOp", blend.logic_op_enable != 0);
-        let second_source = vk::BlendFactor::SRC1_COLOR..=vk::BlendFactor::ONE_MINUS_SRC1_ALPHA;
         for it in arena.all(blend.p_attachments).iter().filter(|it| it.blend_enable != 0) {
-            let factors = [
+            self.blends([
                 it.src_color_blend_factor,
                 it.dst_color_blend_factor,
                 it.src_alpha_blend_factor,
                 it.dst_alpha_blend_factor,
-            ];
-            self.uses("dualSrcBlend", factors.iter().any(|factor| second_source.contains(factor)));
+            ]);
         }
+    }
+
+    fn blends(&mut self, factors: [vk::BlendFactor; 4]) {
+        let second_source = vk::BlendFactor::SRC1_COLOR..=vk::BlendFactor::ONE_MINUS_SRC1_ALPHA;
+        self.uses("dualSrcBlend", factors.iter().any(|factor| second_source.contains(factor)));
     }
 }

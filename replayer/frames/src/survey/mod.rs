@@ -4,10 +4,10 @@ pub mod descriptor_memory;
 mod features;
 mod limits;
 mod overdraw;
+mod pipelines;
 pub mod placements;
 
-use crate::arguments::pipeline_flags;
-use crate::error::require;
+use crate::arguments::{creates_pipelines, pipeline_flags};
 use crate::stream::{self, Goal, Step};
 use crate::{Error, Result};
 use descriptor_memory::DescriptorMemory;
@@ -15,9 +15,10 @@ use features::Features;
 use limits::Limits;
 use overdraw::Overdraw;
 use pcreplay_analysis::ModuleContents;
-use pcreplay_calls::vk::{self, Handle};
+use pcreplay_calls::vk;
 use pcreplay_calls::{Arena, Call, Decoder, DeviceSetup, Host, Id, Need, Record, ValueKind};
 use pcreplay_formats::{DeviceId, Reader};
+use pipelines::Pipelines;
 use placements::Placements;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::c_void;
@@ -59,7 +60,13 @@ pub struct Usage {
     pub overdraw: Overdraw,
     pub placements: Placements,
     pub descriptor_memory: DescriptorMemory,
+    pub pipelines: Pipelines,
+    /// The shaders that run. The capabilities are only those of shader objects.
     pub shaders: ModuleContents,
+    /// The first submit that runs without the signal that it waits for.
+    pub forced_submit: Option<u64>,
+    /// What the call that is being read needs.
+    arriving_needs: Vec<Need>,
     /// Each with its greatest width, height, depth, levels and layers.
     pub images: BTreeMap<ImageKind, [u32; 5]>,
     /// The recording whose pieces are arriving.
@@ -105,7 +112,7 @@ impl Host for Usage {
     }
 
     fn needs(&mut self, need: Need) {
-        self.needs.insert(need);
+        self.arriving_needs.push(need);
     }
 }
 
@@ -114,7 +121,12 @@ impl Usage {
         match step {
             Step::Run(work) => {
                 self.submits = true;
+                self.forced_submit = self.forced_submit.or(work.is_forced.then_some(work.number));
                 self.overdraw.run(&work.batch.buffers, goal.wants(&work));
+                for creation in self.pipelines.run(&work, goal.wants(&work), &mut self.shaders)? {
+                    let (call, arena) = decoder.next_call(&mut &creation.encoded[..], self)?;
+                    self.call(&call, arena)?;
+                }
             }
             Step::Record(Record::Call(bytes)) => self.calls(decoder, bytes.0)?,
             Step::Record(Record::Commands(piece)) => self.commands.extend_from_slice(piece.0),
@@ -122,14 +134,19 @@ impl Usage {
                 let commands = std::mem::take(&mut self.commands);
                 self.calls(decoder, &commands)?;
                 self.overdraw.recorded(buffer);
+                self.pipelines.recorded(buffer);
             }
+            Step::Record(Record::FreeCommandBuffer(buffer)) => self.pipelines.forget_recording(buffer),
             Step::Record(Record::Bind(binding)) => {
                 let shares_memory = self.placements.bind(&binding);
                 shares_memory.into_iter().for_each(|image| self.overdraw.is_read_elsewhere(image));
             }
             Step::Fact(fact) => self.descriptor_memory.learn(&fact),
-            Step::Module { spirv, .. } => self.code(spirv)?,
-            Step::Record(Record::Address { .. }) => self.features.uses("bufferDeviceAddress", true),
+            Step::Module { module, spirv } => self.pipelines.add_module(module, spirv),
+            Step::Record(Record::Address { buffer, address }) => {
+                self.features.uses("bufferDeviceAddress", true);
+                self.placements.address(buffer, address);
+            }
             _ => {}
         }
         Ok(())
@@ -137,24 +154,39 @@ impl Usage {
 
     fn calls(&mut self, decoder: &mut Decoder, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
+            let whole = bytes;
             let (call, arena) = decoder.next_call(&mut bytes, self)?;
-            if call.draw().is_none() {
-                let created = arena.created().next().map_or(0, |object| object.id);
-                self.overdraw.add(&call, arena, created)?;
-                self.placements.add(&call, arena, created)?;
-                self.descriptor_memory.add(&call, arena)?;
+            if creates_pipelines(&call) {
+                // What it needs counts once it draws.
+                self.arriving_needs.clear();
+                self.pipelines.add_creation(&call, arena, &whole[..whole.len() - bytes.len()])?;
+            } else {
+                self.call(&call, arena)?;
             }
-            self.features.add(&call, arena)?;
-            self.limits.add(&call, arena)?;
-            self.creation(&call, arena)?;
         }
         Ok(())
+    }
+
+    #[inline]
+    fn call(&mut self, call: &Call, arena: &Arena) -> Result<()> {
+        self.needs.extend(self.arriving_needs.drain(..));
+        if let Some(draw) = call.draw() {
+            self.pipelines.draw(draw.call.bind_point());
+        } else {
+            let created = arena.created().next().map_or(0, |object| object.id);
+            self.overdraw.add(call, arena, created)?;
+            self.placements.add(call, arena, created)?;
+            self.pipelines.add(call, arena, created)?;
+            self.descriptor_memory.add(call, arena)?;
+        }
+        self.features.add(call, arena)?;
+        self.limits.add(call, arena)?;
+        self.creation(call, arena)
     }
 
     fn creation(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         match call {
             Call::CreateImage(it) => self.image(arena.one(it.p_create_info)?),
-            Call::CreateShaderModule(it) => self.module(arena, arena.one(it.p_create_info)?)?,
             Call::CreateShadersEXT(it) => {
                 for info in arena.all(it.p_create_infos) {
                     if info.code_type != vk::ShaderCodeTypeEXT::SPIRV {
@@ -166,19 +198,20 @@ impl Usage {
                         "descriptorHeap",
                         info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT),
                     );
-                    self.code(arena.bytes(info.p_code))?;
+                    pipelines::add_code(&mut self.shaders, arena.bytes(info.p_code))?;
                 }
             }
             Call::CreateComputePipelines(it) => {
-                let infos = arena.all(it.p_create_infos);
-                infos.iter().for_each(|info| self.pipeline_flags(arena, info.flags, info.p_next));
-                infos.iter().try_for_each(|info| self.stage(arena, &info.stage))?;
+                arena
+                    .all(it.p_create_infos)
+                    .iter()
+                    .for_each(|info| self.pipeline_flags(arena, info.flags, info.p_next));
             }
             Call::CreateGraphicsPipelines(it) => {
-                let infos = arena.all(it.p_create_infos).iter();
-                infos.clone().for_each(|info| self.pipeline_flags(arena, info.flags, info.p_next));
-                let mut stages = infos.flat_map(|info| arena.all(info.p_stages));
-                stages.try_for_each(|stage| self.stage(arena, stage))?;
+                arena
+                    .all(it.p_create_infos)
+                    .iter()
+                    .for_each(|info| self.pipeline_flags(arena, info.flags, info.p_next));
             }
             _ => {}
         }
@@ -200,21 +233,5 @@ impl Usage {
             self.images.entry(ImageKind { format, dimensions, tiling, usage, flags, samples }).or_default();
         let sizes = [extent.width, extent.height, extent.depth, info.mip_levels, info.array_layers];
         *greatest = std::array::from_fn(|index| greatest[index].max(sizes[index]));
-    }
-
-    fn module(&mut self, arena: &Arena, info: &vk::ShaderModuleCreateInfo<'static>) -> Result<()> {
-        require(info.code_size.is_multiple_of(4), "a shader is not SPIR-V")?;
-        self.code(arena.bytes(info.p_code))
-    }
-
-    fn code(&mut self, spirv: &[u8]) -> Result<()> {
-        self.shaders.add(spirv).map_err(|_| Error::Damaged("a shader is not SPIR-V"))
-    }
-
-    fn stage(&mut self, arena: &Arena, stage: &vk::PipelineShaderStageCreateInfo<'static>) -> Result<()> {
-        match arena.find(stage.p_next) {
-            Some(inline) => self.module(arena, inline),
-            None => require(!stage.module.is_null(), "a pipeline's stage has no shader"),
-        }
     }
 }

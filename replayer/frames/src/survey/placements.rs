@@ -2,7 +2,7 @@
 
 use crate::Result;
 use ash::vk;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use pcreplay_calls::{Arena, Binding, Call, Id};
 use std::collections::BTreeMap;
 
@@ -21,6 +21,10 @@ enum Unbound {
 pub struct Placements {
     /// For each allocation, the end of each part by its start.
     pub parts: HashMap<Id, BTreeMap<u64, u64>>,
+    /// The most buffers that had addresses at one time, and whether an address could pass for an ordinary number.
+    pub most_addressed: u64,
+    pub has_small_address: bool,
+    addressed: HashSet<Id>,
     unbound: HashMap<Id, Unbound>,
     /// The last live image at each offset of each allocation, and the other way round.
     images: HashMap<(Id, u64), Id>,
@@ -43,6 +47,7 @@ impl Placements {
             Call::DestroyImage(_) | Call::DestroyBuffer(_) => {
                 for id in arena.destroyed() {
                     self.unbound.remove(id);
+                    self.addressed.remove(id);
                     self.alive
                         .remove(id)
                         .filter(|place| self.images.get(place) == Some(id))
@@ -52,6 +57,12 @@ impl Placements {
             _ => {}
         }
         Ok(())
+    }
+
+    pub fn address(&mut self, buffer: Id, address: u64) {
+        self.addressed.insert(buffer);
+        self.most_addressed = self.most_addressed.max(self.addressed.len() as u64);
+        self.has_small_address |= address < 1 << 44;
     }
 
     /// Returns the images that may now be read through another resource.

@@ -4,7 +4,14 @@
 //! - `minimal`: it has Vulkan 1.0, and no optional feature or extension;
 //! - `deferring`: it makes a ray-tracing pipeline only when the deferred operation is joined;
 //! - `identifying`: it gives each shader a module identifier of its own;
+//! - `static`: it has Vulkan 1.2, and no extended dynamic state;
+//! - `incoherent`: its memory isn't coherent;
+//! - `signalling`: it signals what the last submit waits for when the program waits for a fence, unseen by any layer;
+//! - `counting`: it prints a line of JSON with what was taken from each device;
 //! - `anything`: it has every `vkCmd...` command, and prints a line when one that the real driver lacks is called.
+
+mod counts;
+mod memory;
 
 use ash::vk::{self, Handle};
 use std::ffi::{CStr, CString, c_char, c_void};
@@ -21,6 +28,7 @@ static REAL: Mutex<Vec<(CString, Function)>> = Mutex::new(Vec::new());
 static SUBMITS: AtomicU32 = AtomicU32::new(0);
 /// The addresses of a deferred call's info and result.
 static DEFERRED: Mutex<[usize; 2]> = Mutex::new([0; 2]);
+static AWAITED: Mutex<Option<(vk::Semaphore, u64)>> = Mutex::new(None);
 static DOOMED_FENCE: AtomicU64 = AtomicU64::new(0);
 
 /// # Safety
@@ -40,7 +48,8 @@ unsafe fn real<F>(name: &CStr) -> F {
 }
 
 fn replace(name: &CStr, found: Function) -> Function {
-    let is_minimal = *FAULT == "minimal";
+    let [is_minimal, is_incoherent, counts] =
+        ["minimal", "incoherent", "counting"].map(|fault| *FAULT == fault);
     let own = match name.to_bytes() {
         [b'v', b'k', b'C', b'm', b'd', ..] if found.is_none() && *FAULT == "anything" => {
             return Some(unheard_of);
@@ -55,6 +64,23 @@ fn replace(name: &CStr, found: Function) -> Function {
         b"vkGetPhysicalDeviceProperties" if is_minimal => get_properties as *const (),
         b"vkGetPhysicalDeviceFeatures" if is_minimal => get_features as *const (),
         b"vkEnumerateDeviceExtensionProperties" if is_minimal => enumerate_extensions as *const (),
+        b"vkSignalSemaphore" => found? as *const (),
+        b"vkGetPhysicalDeviceProperties" if *FAULT == "static" => get_properties as *const (),
+        b"vkEnumerateDeviceExtensionProperties" if *FAULT == "static" => {
+            enumerate_static_extensions as *const ()
+        }
+        b"vkGetPhysicalDeviceMemoryProperties" if is_incoherent => memory::get_properties as *const (),
+        b"vkAllocateMemory" if is_incoherent => memory::allocate as *const (),
+        b"vkMapMemory" if is_incoherent => memory::map as *const (),
+        b"vkFlushMappedMemoryRanges" if is_incoherent => memory::join::<true> as *const (),
+        b"vkInvalidateMappedMemoryRanges" if is_incoherent => memory::join::<false> as *const (),
+        b"vkCreatePipelineLayout" if counts => counts::create_layout::<0> as *const (),
+        b"vkCreateDescriptorSetLayout" if counts => counts::create_layout::<1> as *const (),
+        b"vkDestroyPipelineLayout" if counts => counts::destroy_layout::<0> as *const (),
+        b"vkDestroyDescriptorSetLayout" if counts => counts::destroy_layout::<1> as *const (),
+        b"vkCreateGraphicsPipelines" if counts => counts::create_pipelines as *const (),
+        b"vkAllocateMemory" if counts => counts::allocate as *const (),
+        b"vkDestroyDevice" if counts => counts::destroy_device as *const (),
         _ => return found,
     };
     REAL.lock().expect("no thread has panicked").push((name.into(), found));
@@ -103,6 +129,16 @@ unsafe extern "system" fn queue_submit(
     if FAULT.ends_with(&format!(":{}", SUBMITS.fetch_add(1, SeqCst) + 1)) {
         DOOMED_FENCE.store(fence.as_raw(), SeqCst);
     }
+    if *FAULT == "signalling" && count == 1 {
+        // SAFETY: the program under test waits for one timeline semaphore, and chains only its value.
+        let awaited = unsafe {
+            (
+                *(*infos).p_wait_semaphores,
+                *(*(*infos).p_next.cast::<vk::TimelineSemaphoreSubmitInfo<'_>>()).p_wait_semaphore_values,
+            )
+        };
+        *AWAITED.lock().expect("no thread has panicked") = Some(awaited);
+    }
     // SAFETY: the caller's arguments go on unchanged.
     unsafe { real::<vk::PFN_vkQueueSubmit>(c"vkQueueSubmit")(queue, count, infos, fence) }
 }
@@ -114,6 +150,11 @@ unsafe extern "system" fn wait_for_fences(
     all: vk::Bool32,
     timeout: u64,
 ) -> vk::Result {
+    if let Some((semaphore, value)) = AWAITED.lock().expect("no thread has panicked").take() {
+        let info = vk::SemaphoreSignalInfo::default().semaphore(semaphore).value(value);
+        // SAFETY: the function has the type of its name, and the semaphore is a timeline of this device.
+        let _ = unsafe { real::<vk::PFN_vkSignalSemaphore>(c"vkSignalSemaphore")(device, &info) };
+    }
     // SAFETY: the function has the type of its name, and the caller's handles and pointers go on unchanged.
     let result =
         unsafe { real::<vk::PFN_vkWaitForFences>(c"vkWaitForFences")(device, count, fences, all, u64::MAX) };
@@ -165,7 +206,31 @@ unsafe extern "system" fn get_properties(
     unsafe {
         real::<vk::PFN_vkGetPhysicalDeviceProperties>(c"vkGetPhysicalDeviceProperties")(physical, properties)
     };
-    properties.api_version = vk::API_VERSION_1_0;
+    properties.api_version = if *FAULT == "static" { vk::API_VERSION_1_2 } else { vk::API_VERSION_1_0 };
+}
+
+/// It renames the extensions, which keeps their count.
+unsafe extern "system" fn enumerate_static_extensions(
+    physical: vk::PhysicalDevice,
+    layer: *const c_char,
+    count: &mut u32,
+    all: *mut vk::ExtensionProperties,
+) -> vk::Result {
+    // SAFETY: the function has the type of its name, and fills as many entries as it counts unless there is no array.
+    unsafe {
+        let result = real::<vk::PFN_vkEnumerateDeviceExtensionProperties>(
+            c"vkEnumerateDeviceExtensionProperties",
+        )(physical, layer, count, all);
+        for extension in (0..*count as usize).filter(|_| !all.is_null()).map(|index| &mut *all.add(index)) {
+            if extension
+                .extension_name_as_c_str()
+                .is_ok_and(|name| name.to_bytes().starts_with(b"VK_EXT_extended_dynamic_state"))
+            {
+                extension.extension_name[3] = b'N' as c_char;
+            }
+        }
+        result
+    }
 }
 
 extern "system" fn get_features(_: vk::PhysicalDevice, features: &mut vk::PhysicalDeviceFeatures) {

@@ -1,12 +1,13 @@
 //! Descriptor heaps. A heap has no layout, so its descriptors are found by their recorded bytes.
 
 use super::contents::Contents;
-use super::own_buffer::{OwnBuffer, Progress};
+use super::progress::Progress;
 use super::table::Table;
 use crate::Result;
 use crate::plan::descriptor_memory::HeapPlan;
 use crate::play::device::Device;
 use crate::play::memory::Allocator;
+use crate::play::own_buffer::OwnBuffer;
 use pcreplay_calls::vk;
 use pcreplay_formats::Heap as Kind;
 use std::ops::Range;

@@ -5,7 +5,7 @@
 
 mod contents;
 mod heaps;
-mod own_buffer;
+mod progress;
 mod sets;
 mod table;
 mod transfers;
@@ -17,15 +17,16 @@ use super::objects::Buffer;
 use crate::arguments::mapping_arrays;
 use crate::error::require;
 use crate::plan::adapt::DESCRIPTOR_BUFFER_USAGE;
+use crate::play::own_buffer::OwnBuffer;
 use crate::{Error, Result};
 use contents::Contents;
 use foldhash::HashMap;
 use heaps::{Heap, Place};
-use own_buffer::{OwnBuffer, Progress};
 use pcreplay_calls::commands as cmd;
 use pcreplay_calls::vk::{self, Handle};
 use pcreplay_calls::{Arena, Binding, Call, Id};
 use pcreplay_formats::Heap as HeapKind;
+use progress::Progress;
 use sets::SetLayout;
 use std::collections::BTreeSet;
 use table::Table;

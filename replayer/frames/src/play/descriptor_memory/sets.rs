@@ -1,12 +1,12 @@
 //! Sets in descriptor buffers. Each is written anew by its layout, whose bindings may lie elsewhere on this device.
 
 use super::contents::Contents;
-use super::own_buffer::OwnBuffer;
 use super::table::Table;
 use crate::Result;
 use crate::error::require;
 use crate::plan::descriptor_memory::BufferPlan;
 use crate::play::device::Device;
+use crate::play::own_buffer::OwnBuffer;
 use ash::vk::{self, DescriptorType as Type};
 use pcreplay_calls::Arena;
 use pcreplay_calls::facts::DescriptorSizes;

@@ -1,14 +1,10 @@
-//! A mapped buffer of replay's own, which holds this device's descriptors in place of the recorded ones.
+//! A mapped buffer of replay's own, which the device finds by its address.
 
 use crate::Result;
 use crate::play::device::Device;
 use crate::play::memory::Allocator;
 use ash::vk::{self, BufferUsageFlags as Usage};
 use gpu_allocator::vulkan::Allocation;
-
-/// A descriptor that reached a buffer just before a submit may be stored only after it, by another thread. So what has
-/// changed is looked at again in this many batches.
-const LOOKS: usize = 3;
 
 pub struct OwnBuffer {
     pub buffer: vk::Buffer,
@@ -20,7 +16,7 @@ pub struct OwnBuffer {
 }
 
 impl OwnBuffer {
-    /// The usage that each has besides that for descriptors.
+    /// The usage that each has besides the one that is asked for.
     pub const USAGE: Usage =
         Usage::from_raw(Usage::SHADER_DEVICE_ADDRESS.as_raw() | Usage::TRANSFER_DST.as_raw());
 
@@ -61,22 +57,5 @@ impl OwnBuffer {
         // SAFETY: it is replay's own, and nothing is in flight.
         unsafe { device.raw.destroy_buffer(self.buffer, None) };
         allocator.free(self.memory);
-    }
-}
-
-/// How far some descriptors have been written anew.
-#[derive(Clone, Copy, Default)]
-pub struct Progress {
-    versions: [u64; LOOKS],
-    revisions: u64,
-}
-
-impl Progress {
-    /// Takes note of a look at contents of this `version`, and returns the version that it has to start from.
-    pub fn advance(&mut self, version: u64, revisions: u64) -> u64 {
-        let is_void = std::mem::replace(&mut self.revisions, revisions) != revisions;
-        self.versions.rotate_left(1);
-        let oldest = std::mem::replace(&mut self.versions[LOOKS - 1], version);
-        if is_void { 0 } else { oldest }
     }
 }

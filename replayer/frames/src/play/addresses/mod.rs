@@ -1,8 +1,11 @@
 //! Turns the buffer addresses that the program had into those that its buffers have now.
 
+mod shaders;
+mod table;
+
 use foldhash::HashMap;
 use pcreplay_calls::Id;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Default)]
 pub struct Addresses {
@@ -10,6 +13,7 @@ pub struct Addresses {
     buffers: BTreeMap<(u64, Id), (u64, u64)>,
     recorded: HashMap<Id, u64>,
     largest: u64,
+    has_changed: bool,
 }
 
 impl Addresses {
@@ -17,12 +21,13 @@ impl Addresses {
         self.remove(buffer);
         self.recorded.insert(buffer, recorded);
         self.buffers.insert((recorded, buffer), (size, now));
-        self.largest = self.largest.max(size);
+        (self.largest, self.has_changed) = (self.largest.max(size), true);
     }
 
     pub fn remove(&mut self, buffer: Id) {
         if let Some(recorded) = self.recorded.remove(&buffer) {
             self.buffers.remove(&(recorded, buffer));
+            self.has_changed = true;
         }
     }
 
@@ -44,6 +49,29 @@ impl Addresses {
         let before = self.buffers.range((recorded.saturating_sub(self.largest), 0)..=(recorded, Id::MAX));
         let holders = before.rev().filter(move |(key, buffer)| recorded - key.0 <= buffer.0);
         holders.map(move |(&(start, id), &(_, now))| (id, recorded - start, now))
+    }
+
+    /// What shaders translate with, if it has changed. The first row has the number of the others. Each of those has a
+    /// recorded address, and how far that and the following ones have moved. Where buffers overlap, the newest counts.
+    pub fn table(&mut self) -> Option<Vec<[u64; 2]>> {
+        std::mem::take(&mut self.has_changed).then_some(())?;
+        let edges = self.buffers.iter().flat_map(|(&(start, id), &(size, now))| {
+            [(start, true), (start.saturating_add(size), false)]
+                .map(|(at, begins)| (at, begins, id, now.wrapping_sub(start)))
+        });
+        let (mut rows, mut open) = (vec![[0, 0]; 2], BTreeSet::new());
+        for (at, begins, id, distance) in edges.collect::<BTreeSet<_>>() {
+            if begins {
+                open.insert((id, distance))
+            } else {
+                open.remove(&(id, distance))
+            };
+            if let Some(&(_, distance)) = open.last().filter(|newest| newest.1 != rows[rows.len() - 1][1]) {
+                rows.push([at, distance]);
+            }
+        }
+        rows[0][0] = rows.len() as u64 - 1;
+        Some(rows)
     }
 
     /// Rewrites the first eight bytes, if they are an address.
@@ -73,6 +101,7 @@ mod tests {
         addresses.add(2, 10, 1020, 7000);
         let now = [999, 1025, 1050, 1100, 1101].map(|recorded| addresses.now(recorded));
         assert_eq!(now, [None, Some(7005), Some(5050), Some(5100), None]);
+        assert_eq!(addresses.table().unwrap(), [[4, 0], [0, 0], [1000, 4000], [1020, 5980], [1030, 4000]]);
         addresses.remove(2);
         assert_eq!(addresses.now(1025), Some(5025));
     }

@@ -1,19 +1,22 @@
 //! Records a trace's command buffers for one batch, up to the draw that replay stops at, if any.
 
+mod scopes;
+
 use super::descriptor_memory::BoundBuffers;
 use super::descriptors::Pushed;
+use super::pipelines::Bound;
+use super::pipelines::states::States;
 use super::pushes::{self, Landmark, Pushes};
 use super::targets::ColourSlot;
 use super::{Player, Recordings};
-use super::{barriers, checks, shifted};
+use super::{barriers, checks, stand_ins, undo};
 use crate::error::require;
-use crate::plan::PUSH_DESCRIPTOR;
-use crate::{DrawPlace, Error, Result, picture};
+use crate::plan::stand_ins::PUSH_DESCRIPTOR;
+use crate::{Error, Result, picture};
 use ash::vk::{self, Handle};
 use pcreplay_calls::commands as cmd;
 use pcreplay_calls::{Arena, Call, Decoder, Id};
-use pcreplay_formats::{BindPoint, Heap, limits};
-use std::ptr::null;
+use pcreplay_formats::{BindPoint, Heap, Reader, limits};
 
 /// The most secondaries that one batch may execute, and the most bytes of calls that they may add.
 const SECONDARIES: u64 = 1 << 18;
@@ -22,7 +25,6 @@ const SECONDARY_BYTES: u64 = 1 << 30;
 /// The draw after which nothing more is recorded.
 #[derive(Clone, Copy)]
 pub struct Stop {
-    submit: u64,
     draws_left: u64,
     /// Whether to wipe the target just before the draw.
     isolate: bool,
@@ -32,8 +34,9 @@ pub struct Stop {
 }
 
 impl Stop {
-    pub fn new(draw: DrawPlace, isolate: bool) -> Self {
-        Self { submit: draw.submit, draws_left: draw.index, isolate, is_reached: false, wiped: None }
+    /// `index` counts from the batch's first draw.
+    pub fn new(index: u64, isolate: bool) -> Self {
+        Self { draws_left: index, isolate, is_reached: false, wiped: None }
     }
 }
 
@@ -41,6 +44,8 @@ impl Stop {
 pub struct Batch<'a, 'b> {
     player: &'a mut Player<'b>,
     recordings: &'a Recordings,
+    /// The trace that has the pushes.
+    reader: &'a Reader,
     secondaries: u64,
     secondary_bytes: u64,
 }
@@ -57,11 +62,15 @@ struct Buffer<'a> {
     has_shaders: [bool; 2],
     pushed: [Option<Pushed>; 2],
     descriptor_buffers: BoundBuffers,
+    /// The bound graphics pipeline if it has variants, the values that choose among them, and whether either has changed.
+    variants: Option<Id>,
+    states: States,
+    needs_variant: bool,
 }
 
 impl<'a, 'b> Batch<'a, 'b> {
-    pub fn new(player: &'a mut Player<'b>, recordings: &'a Recordings) -> Self {
-        Self { player, recordings, secondaries: 0, secondary_bytes: 0 }
+    pub fn new(player: &'a mut Player<'b>, recordings: &'a Recordings, reader: &'a Reader) -> Self {
+        Self { player, recordings, reader, secondaries: 0, secondary_bytes: 0 }
     }
 
     pub fn has_stopped(&self) -> bool {
@@ -85,7 +94,7 @@ impl<'a, 'b> Batch<'a, 'b> {
             family: recording.family,
             depth,
             pushes: Pushes::new(
-                self.player.device.replay.reader,
+                self.reader,
                 light,
                 &recording.blocks,
                 self.player.device.plan.heaps.is_some(),
@@ -94,6 +103,9 @@ impl<'a, 'b> Batch<'a, 'b> {
             has_shaders: [false; 2],
             pushed: [None, None],
             descriptor_buffers: Vec::new(),
+            variants: None,
+            states: States::default(),
+            needs_variant: false,
         };
         let (mut decoder, mut bytes) = (Decoder::default(), &recording.commands[..]);
         let (first, arena) = decoder.next_call(&mut bytes, &mut self.player.objects)?;
@@ -138,13 +150,40 @@ impl<'a, 'b> Batch<'a, 'b> {
         if matches!(call, Call::CmdPushDescriptorSetKHR(_)) {
             self.player.align_descriptors(&call, arena)?;
         }
+        let plan = self.player.device.plan;
+        if call.draw().is_none() {
+            self.player.fill_null_descriptors(&call, arena);
+            stand_ins::drop_idle_structures(&self.player.device, &call, arena);
+            if buffer.states.set(&call, arena, &plan.static_states) {
+                buffer.needs_variant = true;
+                return stand_ins::without_state(&call).map_or(Ok(()), |rest| self.run(buffer, &rest));
+            } else if plan.skips_queries && undo::is_query(&call) {
+                return Ok(());
+            }
+            let Player { changes, objects, .. } = &mut *self.player;
+            changes.iter_mut().for_each(|changes| changes.add(&call, arena, objects));
+        }
         let targets = &mut self.player.targets;
         match &mut call {
+            Call::CmdSetDepthBias2EXT(it) if !plan.has("depthBiasControl") => {
+                call = stand_ins::depth_bias(&self.player.device, arena.one(it.p_depth_bias_info)?, arena);
+            }
             Call::CmdDrawMultiEXT(it) => it.stride = size_of::<vk::MultiDrawInfoEXT>() as u32,
             Call::CmdDrawMultiIndexedEXT(it) => it.stride = size_of::<vk::MultiDrawIndexedInfoEXT>() as u32,
             Call::CmdBindPipeline(it) => {
-                buffer.has_shaders[point(it.pipeline_bind_point)?] = true;
                 self.reach(buffer, Landmark::BindPipeline)?;
+                let (point, bound) =
+                    (point(it.pipeline_bind_point)?, self.player.pipelines.find(it.pipeline.as_raw()));
+                buffer.has_shaders[point] = !matches!(bound, Bound::LeftOut);
+                buffer.variants.take_if(|_| point == 0);
+                match bound {
+                    Bound::Made(pipeline) => it.pipeline = pipeline,
+                    Bound::Variants(id) => {
+                        (buffer.variants, buffer.needs_variant) = (Some(id), true);
+                        return Ok(());
+                    }
+                    Bound::LeftOut => return Ok(()),
+                }
             }
             Call::CmdBindShadersEXT(it) => {
                 for &stage in arena.all(it.p_stages) {
@@ -210,104 +249,16 @@ impl<'a, 'b> Batch<'a, 'b> {
             _ => self.scope(buffer, &call, arena)?,
         }
         match call.draw() {
-            Some(draw) => self.draw(buffer, &call, draw.call.bind_point() == BindPoint::Graphics),
+            Some(draw) => self.draw(buffer, &call, arena, draw.call.bind_point() == BindPoint::Graphics),
             None => self.run(buffer, &call),
         }
     }
 
-    /// Follows what begins and ends, so that a recording can be ended at any draw.
-    fn scope(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: &mut Arena) -> Result<()> {
-        require(call.is_recorded(), "a device's call is in a command buffer")?;
-        let Player { device, objects, targets, shifted: copies, .. } = &mut *self.player;
-        let end_pass = Call::CmdEndRenderPass(cmd::CmdEndRenderPass {});
-        let (mut ending, mut ended) = (None, None);
-        match *call {
-            Call::CmdBeginRenderPass(cmd::CmdBeginRenderPass { p_render_pass_begin, .. })
-            | Call::CmdBeginRenderPass2(cmd::CmdBeginRenderPass2 { p_render_pass_begin, .. }) => {
-                targets.begin_pass(arena.one(p_render_pass_begin)?, arena, objects)?;
-                ending = Some(end_pass);
-            }
-            Call::CmdBeginRendering(it) => {
-                targets.begin_rendering(arena.one(it.p_rendering_info)?, arena, objects)?;
-                if barriers::make_whole(&it, arena)? {
-                    // SAFETY: the earlier part has ended.
-                    unsafe { device.barrier(buffer.handle, &[]) };
-                }
-                ending = Some(Call::CmdEndRendering(cmd::CmdEndRendering {}));
-            }
-            Call::CmdNextSubpass(_) | Call::CmdNextSubpass2(_) => {
-                targets.next_subpass()?;
-                return self.reach(buffer, Landmark::Pass);
-            }
-            Call::CmdEndRenderPass(_) | Call::CmdEndRenderPass2(_) => {
-                ended = targets.end().map(|()| Some(end_pass))?
-            }
-            Call::CmdEndRendering(_) => ended = targets.end().map(|()| Some(*call))?,
-            Call::CmdBeginQuery(cmd::CmdBeginQuery { query_pool, query, .. }) => {
-                ending = Some(Call::CmdEndQuery(cmd::CmdEndQuery { query_pool, query }));
-            }
-            Call::CmdBeginQueryIndexedEXT(cmd::CmdBeginQueryIndexedEXT {
-                query_pool, query, index, ..
-            }) => {
-                ending = Some(Call::CmdEndQueryIndexedEXT(cmd::CmdEndQueryIndexedEXT {
-                    query_pool,
-                    query,
-                    index,
-                }));
-            }
-            Call::CmdBeginConditionalRenderingEXT(_) => {
-                ending = Some(Call::CmdEndConditionalRenderingEXT(cmd::CmdEndConditionalRenderingEXT {}));
-            }
-            Call::CmdBeginTransformFeedbackEXT(_) => {
-                ending = Some(Call::CmdEndTransformFeedbackEXT(cmd::CmdEndTransformFeedbackEXT {
-                    first_counter_buffer: 0,
-                    counter_buffer_count: 0,
-                    p_counter_buffers: null(),
-                    p_counter_buffer_offsets: null(),
-                }));
-            }
-            Call::CmdEndQuery(_)
-            | Call::CmdEndQueryIndexedEXT(_)
-            | Call::CmdEndConditionalRenderingEXT(_)
-            | Call::CmdEndTransformFeedbackEXT(_) => ended = Some(*call),
-            _ => return Ok(()),
-        }
-        if let Some(ended) = &ended {
-            let place = buffer.endings.iter().rposition(|ending| ends_the_same(ending, ended));
-            buffer.endings.remove(place.ok_or(Error::Damaged("something ends that never began"))?);
-        }
-        if matches!(ending, Some(Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_))) {
-            // SAFETY: the pass begins only after this.
-            unsafe { shifted::fill(device, buffer.handle, copies) };
-        }
-        buffer.endings.extend(ending);
-        match ending.or(ended) {
-            Some(Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_)) => self.reach(buffer, Landmark::Pass),
-            _ => Ok(()),
-        }
-    }
-
-    fn unwind(&mut self, buffer: &mut Buffer<'_>) -> Result<()> {
-        while let Some(ending) = buffer.endings.pop() {
-            if matches!(ending, Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_)) {
-                for _ in 0..self.player.targets.subpasses_to_come() {
-                    self.run(
-                        buffer,
-                        &Call::CmdNextSubpass(cmd::CmdNextSubpass { contents: vk::SubpassContents::INLINE }),
-                    )?;
-                }
-                self.player.targets.instance = None;
-            }
-            self.run(buffer, &ending)?;
-        }
-        Ok(())
-    }
-
     #[inline]
-    fn draw(&mut self, buffer: &mut Buffer<'_>, call: &Call, is_graphics: bool) -> Result<()> {
+    fn draw(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: &Arena, is_graphics: bool) -> Result<()> {
         self.reach(buffer, Landmark::Draw)?;
         let Player { device, targets, stop, batches, .. } = &mut *self.player;
-        if let Some(stop) = stop.as_mut().filter(|stop| stop.submit == device.running.get().submit) {
+        if let Some(stop) = stop {
             stop.is_reached = stop.draws_left == 0;
             stop.draws_left = stop.draws_left.saturating_sub(1);
             if stop.is_reached
@@ -331,7 +282,19 @@ impl<'a, 'b> Batch<'a, 'b> {
         let can_run =
             buffer.has_shaders[usize::from(!is_graphics)] && targets.instance.is_some() == is_graphics;
         let is_overdrawn = targets.instance.as_ref().is_some_and(|instance| *batches < instance.last_wipe);
-        if can_run && !is_overdrawn { self.run(buffer, call) } else { Ok(()) }
+        if !can_run || is_overdrawn {
+            return Ok(());
+        }
+        if is_graphics && let Some(id) = buffer.variants.filter(|_| std::mem::take(&mut buffer.needs_variant))
+        {
+            let (pipeline, pipeline_bind_point) =
+                (self.player.variant(id, &buffer.states)?, vk::PipelineBindPoint::GRAPHICS);
+            self.run(buffer, &Call::CmdBindPipeline(cmd::CmdBindPipeline { pipeline_bind_point, pipeline }))?;
+        }
+        match stand_ins::single_draws(&self.player.device, call, arena) {
+            Some(draws) => draws.iter().try_for_each(|draw| self.run(buffer, draw)),
+            None => self.run(buffer, call),
+        }
     }
 
     fn execute(&mut self, buffer: &mut Buffer<'_>, ids: &[vk::CommandBuffer]) -> Result<()> {
@@ -357,14 +320,4 @@ impl<'a, 'b> Batch<'a, 'b> {
 /// 0 for graphics, and 1 for compute.
 fn point(point: vk::PipelineBindPoint) -> Result<usize> {
     require(matches!(point.as_raw(), 0 | 1), "a bind point is unknown").map(|()| point.as_raw() as usize)
-}
-
-fn ends_the_same(one: &Call, other: &Call) -> bool {
-    let query = |call: &Call| match call {
-        Call::CmdEndQuery(it) => Some((it.query_pool, it.query)),
-        Call::CmdEndQueryIndexedEXT(it) => Some((it.query_pool, it.query)),
-        _ => None,
-    };
-    query(one) == query(other)
-        && (query(one).is_some() || std::mem::discriminant(one) == std::mem::discriminant(other))
 }

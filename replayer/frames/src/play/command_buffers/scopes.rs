@@ -1,0 +1,110 @@
+//! Follows what begins and ends in a command buffer, so that its recording can be ended at any draw.
+
+use super::{Batch, Buffer};
+use crate::error::require;
+use crate::play::pushes::Landmark;
+use crate::play::{Player, barriers, shifted};
+use crate::{Error, Result};
+use ash::vk;
+use pcreplay_calls::commands as cmd;
+use pcreplay_calls::{Arena, Call};
+use std::ptr::null;
+
+impl Batch<'_, '_> {
+    pub(super) fn scope(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: &mut Arena) -> Result<()> {
+        require(call.is_recorded(), "a device's call is in a command buffer")?;
+        let Player { device, objects, targets, shifted: copies, .. } = &mut *self.player;
+        let end_pass = Call::CmdEndRenderPass(cmd::CmdEndRenderPass {});
+        let (mut ending, mut ended) = (None, None);
+        match *call {
+            Call::CmdBeginRenderPass(cmd::CmdBeginRenderPass { p_render_pass_begin, .. })
+            | Call::CmdBeginRenderPass2(cmd::CmdBeginRenderPass2 { p_render_pass_begin, .. }) => {
+                targets.begin_pass(arena.one(p_render_pass_begin)?, arena, objects)?;
+                ending = Some(end_pass);
+            }
+            Call::CmdBeginRendering(it) => {
+                targets.begin_rendering(arena.one(it.p_rendering_info)?, arena, objects)?;
+                if barriers::make_whole(&it, arena)? {
+                    // SAFETY: the earlier part has ended.
+                    unsafe { device.barrier(buffer.handle, &[]) };
+                }
+                ending = Some(Call::CmdEndRendering(cmd::CmdEndRendering {}));
+            }
+            Call::CmdNextSubpass(_) | Call::CmdNextSubpass2(_) => {
+                targets.next_subpass()?;
+                return self.reach(buffer, Landmark::Pass);
+            }
+            Call::CmdEndRenderPass(_) | Call::CmdEndRenderPass2(_) => {
+                ended = targets.end().map(|()| Some(end_pass))?
+            }
+            Call::CmdEndRendering(_) => ended = targets.end().map(|()| Some(*call))?,
+            Call::CmdBeginQuery(cmd::CmdBeginQuery { query_pool, query, .. }) => {
+                ending = Some(Call::CmdEndQuery(cmd::CmdEndQuery { query_pool, query }));
+            }
+            Call::CmdBeginQueryIndexedEXT(cmd::CmdBeginQueryIndexedEXT {
+                query_pool, query, index, ..
+            }) => {
+                ending = Some(Call::CmdEndQueryIndexedEXT(cmd::CmdEndQueryIndexedEXT {
+                    query_pool,
+                    query,
+                    index,
+                }));
+            }
+            Call::CmdBeginConditionalRenderingEXT(_) => {
+                ending = Some(Call::CmdEndConditionalRenderingEXT(cmd::CmdEndConditionalRenderingEXT {}));
+            }
+            Call::CmdBeginTransformFeedbackEXT(_) => {
+                ending = Some(Call::CmdEndTransformFeedbackEXT(cmd::CmdEndTransformFeedbackEXT {
+                    first_counter_buffer: 0,
+                    counter_buffer_count: 0,
+                    p_counter_buffers: null(),
+                    p_counter_buffer_offsets: null(),
+                }));
+            }
+            Call::CmdEndQuery(_)
+            | Call::CmdEndQueryIndexedEXT(_)
+            | Call::CmdEndConditionalRenderingEXT(_)
+            | Call::CmdEndTransformFeedbackEXT(_) => ended = Some(*call),
+            _ => return Ok(()),
+        }
+        if let Some(ended) = &ended {
+            let place = buffer.endings.iter().rposition(|ending| ends_the_same(ending, ended));
+            buffer.endings.remove(place.ok_or(Error::Damaged("something ends that never began"))?);
+        }
+        if matches!(ending, Some(Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_))) {
+            // SAFETY: the pass begins only after this.
+            unsafe { shifted::fill(device, buffer.handle, copies) };
+        }
+        buffer.endings.extend(ending);
+        match ending.or(ended) {
+            Some(Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_)) => self.reach(buffer, Landmark::Pass),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn unwind(&mut self, buffer: &mut Buffer<'_>) -> Result<()> {
+        while let Some(ending) = buffer.endings.pop() {
+            if matches!(ending, Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_)) {
+                for _ in 0..self.player.targets.subpasses_to_come() {
+                    self.run(
+                        buffer,
+                        &Call::CmdNextSubpass(cmd::CmdNextSubpass { contents: vk::SubpassContents::INLINE }),
+                    )?;
+                }
+                self.player.targets.instance = None;
+            }
+            self.run(buffer, &ending)?;
+        }
+        Ok(())
+    }
+}
+
+fn ends_the_same(one: &Call, other: &Call) -> bool {
+    let query = |call: &Call| match call {
+        Call::CmdEndQuery(it) => Some((it.query_pool, it.query)),
+        Call::CmdEndQueryIndexedEXT(it) => Some((it.query_pool, it.query)),
+        _ => None,
+    };
+    query(one) == query(other)
+        && (query(one).is_some() || std::mem::discriminant(one) == std::mem::discriminant(other))
+}

@@ -1,0 +1,72 @@
+//! The hidden subcommand that draws pictures for as long as the inspector asks for them.
+
+use super::replay_frames::last_draw;
+use anyhow::Result;
+use pcreplay_analysis::Trace;
+use pcreplay_frame_replayer::{Picture, Replay, Shot};
+use pcreplay_inspector::{PictureReply, PictureRequest};
+use pcreplay_replayer::{Options, Vulkan};
+use std::cell::RefCell;
+use std::ffi::OsString;
+use std::io::{BufRead, Write, stdin};
+use std::mem::ManuallyDrop;
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(long)]
+    device: Option<String>,
+}
+
+/// The trace that was last asked for, and its path.
+type Open = Option<(OsString, Trace)>;
+
+/// `None` once the inspector has gone.
+fn next_shot(open: &mut Open) -> Result<Option<Shot>> {
+    let Some(line) = stdin().lock().lines().next().transpose()? else { return Ok(None) };
+    let PictureRequest { trace: path, command, marks_draw, .. } = serde_json::from_str(&line)?;
+    // A capture that is still running may have added the command.
+    let known = open.take().filter(|(known, trace)| *known == path && command < trace.commands());
+    let is_new = known.is_none();
+    let (_, trace) = open.insert(known.map_or_else(|| Trace::open(&path).map(|trace| (path, trace)), Ok)?);
+    let draw = last_draw(trace, command)?;
+    let frame = trace.walk_from(command)?.step()?.and_then(|step| Some(step.submit?.frame));
+    let end = frame.map_or(Ok(command + 1), |frame| trace.start_of_frame(frame + 1))?;
+    let last_submit = last_draw(trace, end.max(command + 1) - 1).map_or(draw.submit, |last| last.submit);
+    Ok(Some(Shot {
+        draw,
+        mark: marks_draw,
+        is_followed: true,
+        last_submit,
+        edited: is_new.then(|| trace.reader().clone()),
+    }))
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let (mut socket, mut open) = (UnixStream::from(stdin().as_fd().try_clone_to_owned()?), None);
+    let Some((first, (_, trace))) = next_shot(&mut open)?.zip(open.clone()) else { return Ok(()) };
+    // Never dropped: that would wait for a device that has hung, and the process is about to end.
+    let vulkan = ManuallyDrop::new(Vulkan::load(&[])?);
+    let (gpu, cautions) = (vulkan.pick_for(&trace, args.device.as_deref())?, RefCell::new(Vec::new()));
+    let caution = &|text: &str| cautions.borrow_mut().push(text.to_owned());
+    let mut exchange = |picture: pcreplay_frame_replayer::Result<Picture>| {
+        let size = picture.as_ref().map(|it| [it.width, it.height]).map_err(ToString::to_string);
+        let reply = serde_json::to_string(&PictureReply { size, cautions: cautions.borrow().clone() })?;
+        socket.write_all(format!("{reply}\n").as_bytes())?;
+        socket.write_all(picture.as_ref().map_or(&[], |it| it.pixels.as_flattened()))?;
+        next_shot(&mut open)
+    };
+    let (replay, mut failure) = (
+        Replay {
+            reader: trace.reader(),
+            vulkan: &vulkan,
+            gpu: &gpu,
+            patience: Options::default().patience,
+            caution,
+        },
+        None,
+    );
+    replay.shots(first, |picture| exchange(picture).map_err(|error| failure = Some(error)).ok()?)?;
+    failure.map_or(Ok(()), Err)
+}
