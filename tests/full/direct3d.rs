@@ -48,10 +48,12 @@ fn direct3d_9_is_judged_and_redrawn_and_its_texture_factor_can_be_edited() {
         sandbox.switch_to(Driver::Unstable);
         let run = r#"DXVK_WSI_DRIVER=SDL2 SDL_VIDEODRIVER=x11 "$PCREPLAY_BINARY" capture --full -- ./nine"#;
         let replayed = holds(&sandbox, &mut script(&sandbox, run), way);
-        let command =
-            &sandbox.draws("trace.bin").into_iter().find(|draw| draw["count"] == 4).unwrap()["command"];
-        let edited =
-            replay(&sandbox, &format!("trace.bin --frames 1-1 --set {command}:textureFactor=0xff0000"), 0);
+        let command = &sandbox.draws("trace.bin").into_iter().next().unwrap()["command"];
+        let edited = replay(
+            &sandbox,
+            &format!("trace.bin --frames 1-1 --set {command}:ffps.textureFactor=0xff0000"),
+            0,
+        );
         assert_eq!(edited[&1].changes(&replayed[&1]).len(), 12 * 20);
         if way.1 != "bind_heap" {
             sandbox.switch_to(Driver::Lavapipe14);
@@ -65,11 +67,12 @@ fn direct3d_9_is_judged_and_redrawn_and_its_texture_factor_can_be_edited() {
 #[ignore = "needs --all-drivers"]
 fn direct3d_11_is_judged_and_redrawn_through_wine() {
     let sandbox = Sandbox::new(Driver::Unstable);
-    let wine = r#"export WINEPREFIX="$PWD/prefix" WINEDEBUG=-all WINEDLLOVERRIDES='d3d11,dxgi=n;mscoree,mshtml='; trap 'wineserver -k || :' EXIT"#;
+    let wine = r#"export PATH="$PATH:/usr/lib/x86_64-linux-gnu/wine" WINEPREFIX="$PWD/prefix" WINEDEBUG=-all WINEDLLOVERRIDES='d3d11,dxgi=n;mscoree,mshtml='; trap 'wineserver -k || :' EXIT"#;
     let build = r#"x86_64-w64-mingw32-g++ -static -w "$SOURCES/eleven.cpp" -ld3d11 -ld3dcompiler -o eleven.exe
         for library in d3d11 dxgi; do cp /usr/lib/dxvk/wine64/$library.dll.so $library.dll; done; wine wineboot --init; wineserver -w"#;
     script(&sandbox, &format!("{wine}; {build}")).env_remove("DISPLAY").finish().expect(0);
-    for way in WAYS {
+    // Wine 10 hides descriptor heaps.
+    for &way in &WAYS[1..] {
         holds(
             &sandbox,
             &mut script(

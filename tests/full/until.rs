@@ -6,7 +6,7 @@ use crate::common::Sandbox;
 use crate::picture::{Picture, replay, validated};
 
 fn commands(sandbox: &Sandbox) -> Vec<(u64, u64)> {
-    let draws = sandbox.draws("trace.bin").into_iter().filter(|draw| draw["bind_point"] == "graphics");
+    let draws = sandbox.draws("trace.bin").into_iter().filter(|draw| draw["call"] == "vkCmdDraw");
     draws.map(|draw| (draw["command"].as_u64().unwrap(), draw["frame"].as_u64().unwrap())).collect()
 }
 

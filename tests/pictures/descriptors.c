@@ -24,7 +24,7 @@ CASE(descriptor_buffers, "VK_EXT_descriptor_buffer") {
     vkGetPhysicalDeviceProperties2(gpu, INFO(VkPhysicalDeviceProperties2, PHYSICAL_DEVICE_PROPERTIES_2, .pNext = &limits));
     OK(vkCreateDescriptorSetLayout(device, INFO(VkDescriptorSetLayoutCreateInfo, DESCRIPTOR_SET_LAYOUT_CREATE_INFO, .bindingCount = 2,
         .flags = VK_DESCRIPTOR_SET_LAYOUT_CREATE_DESCRIPTOR_BUFFER_BIT_EXT, .pBindings = LIST(VkDescriptorSetLayoutBinding,
-            {0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1, VK_SHADER_STAGE_ALL}, {1, VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER, 1, VK_SHADER_STAGE_ALL})), NULL, &set_layout));
+            {0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1, VK_SHADER_STAGE_FRAGMENT_BIT}, {1, VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER, 1, VK_SHADER_STAGE_FRAGMENT_BIT})), NULL, &set_layout));
     OK(vkCreatePipelineLayout(device, INFO(VkPipelineLayoutCreateInfo, PIPELINE_LAYOUT_CREATE_INFO, .setLayoutCount = 1, .pSetLayouts = &set_layout,
         .pushConstantRangeCount = 1, .pPushConstantRanges = &range), NULL, &layout));
     Recipe *it = recipe("", BOTH);
@@ -49,9 +49,10 @@ CASE(descriptor_buffers, "VK_EXT_descriptor_buffer") {
         if (frame == 3) vkCmdCopyBuffer(commands, staging.handle, unmapped.handle, 1, &(VkBufferCopy){0, 0, 7 * size});
         CALL(vkCmdBindDescriptorBuffersEXT)(commands, 1, INFO(VkDescriptorBufferBindingInfoEXT, DESCRIPTOR_BUFFER_BINDING_INFO_EXT, .address = address_of(frame == 3 ? unmapped : mapped), .usage = usage));
         begin_pass(target, VK_ATTACHMENT_LOAD_OP_CLEAR, 0);
+        vkCmdBindPipeline(commands, GRAPHICS, pipeline);
         for (uint32_t stripe = 0; stripe < 7; stripe++) {
             CALL(vkCmdSetDescriptorBufferOffsetsEXT)(commands, GRAPHICS, layout, 0, 1, LIST(uint32_t, 0), LIST(VkDeviceSize, stripe * size));
-            paint(pipeline, stripe, 0);
+            paint(NULL, stripe, 0);
         }
         vkCmdEndRendering(commands);
     }

@@ -9,6 +9,7 @@ pub mod stand_ins;
 use crate::error::list;
 use crate::stream::Goal;
 use crate::survey::Usage;
+use crate::survey::features::is_followed;
 use crate::{Error, Replay, Result};
 use adapt::Adapter;
 use ash::vk;
@@ -240,7 +241,8 @@ fn dropped(setup: &DeviceSetup, recorded: &Abilities, enabled: &Abilities) -> Ve
         .features
         .iter()
         .filter(|name| !enabled.has(name) && !has_stand_in(name) && !is_in_any_of(name, &absent));
-    // Frames whose shaders use a feature are refused without it.
+    // Frames that use one of these are refused without it.
+    let features = features.filter(|name| !is_followed(name));
     let features =
         features.filter(|name| !Capability::all().iter().any(|it| it.features.contains(&name.as_str())));
     absent.iter().filter(is_named).chain(features).cloned().collect()

@@ -14,6 +14,16 @@ pub struct Features {
     pub vertex_formats: BTreeSet<vk::Format>,
 }
 
+/// Whether frames that use a feature always show it, by a call that is looked at here or by an image's format.
+pub fn is_followed(feature: &str) -> bool {
+    const WHOLE: &str = "multiDrawIndirect drawIndirectCount wideLines multiViewport depthBiasClamp depthBounds depthClamp \
+        occlusionQueryPrecise fillModeNonSolid alphaToOne logicOp dualSrcBlend imageCubeArray nullDescriptor sampleRateShading \
+        pipelineStatisticsQuery rectangularLines bresenhamLines smoothLines customBorderColorWithoutFormat hostQueryReset";
+    let families =
+        ["sampler", "stippled", "descriptorBinding", "textureCompression", "sparse", "extendedDynamicState"];
+    WHOLE.split(' ').any(|name| name == feature) || families.iter().any(|family| feature.starts_with(family))
+}
+
 impl Features {
     pub fn uses(&mut self, feature: &'static str, does: bool) {
         if does {

@@ -1,7 +1,7 @@
 //! The first reading of a trace: what each of its devices really uses, as against what it enabled.
 
 pub mod descriptor_memory;
-mod features;
+pub mod features;
 mod limits;
 mod overdraw;
 mod pipelines;
