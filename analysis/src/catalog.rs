@@ -67,9 +67,8 @@ pub struct Catalog {
     classes: Vec<Arc<[Range]>>,
     class_of: HashMap<Arc<[Range]>, CompatibilityClass>,
     pub(crate) layouts: HashMap<LayoutId, KnownLayout>,
-    pub(crate) codes: HashMap<CodeId, ChunkHeader>,
-    /// The bytes from the first to the last that each module's blocks declare, unless only a full analysis can tell.
-    pub(crate) declared: HashMap<CodeId, Span>,
+    /// Where each module is, and what its blocks declare once that has been asked.
+    pub(crate) codes: HashMap<CodeId, (ChunkHeader, OnceLock<Option<Span>>)>,
     pub(crate) pipelines: HashMap<PipelineId, KnownPipeline>,
     pub(crate) shader_objects: HashMap<ShaderObjectId, Part>,
     pub(crate) indirect_layouts: HashMap<IndirectLayoutId, Arc<IndirectLayout>>,
@@ -114,7 +113,6 @@ impl Catalog {
             class_of: HashMap::default(),
             layouts: HashMap::default(),
             codes: HashMap::default(),
-            declared: HashMap::default(),
             pipelines: HashMap::default(),
             shader_objects: HashMap::default(),
             indirect_layouts: HashMap::default(),
@@ -278,6 +276,13 @@ impl Catalog {
         }
     }
 
+    /// The bytes from the first to the last that a module's blocks declare, unless only a full analysis can tell.
+    pub(crate) fn declared(&self, code: CodeId) -> Option<Span> {
+        let (header, declared) = self.codes.get(&code)?;
+        *declared
+            .get_or_init(|| crate::spirv::declared_bytes(&self.reader.clone().declarations(header).ok()?))
+    }
+
     pub(crate) fn usage(&self, entry: &Arc<Entry>) -> Analysis {
         let known = Arc::clone(self.memory().analyses.entry(Arc::clone(entry)).or_default());
         known.get_or_init(|| self.analyse(entry)).clone()
@@ -286,7 +291,7 @@ impl Catalog {
     fn analyse(&self, entry: &Entry) -> Analysis {
         let mut content = foldhash::quality::FixedState::default().build_hasher();
         (entry.stage, &entry.name, &entry.specialization, &entry.mappings).hash(&mut content);
-        let usage = match self.codes.get(&entry.code).map(|header| self.reader.clone().code(header)) {
+        let usage = match self.codes.get(&entry.code).map(|code| self.reader.clone().code(&code.0)) {
             None => Err("came without its SPIR-V: as a module identifier or a driver's binary, or past the size limit".into()),
             Some(Err(error)) => Err(format!("can't be read from the trace: {error}")),
             Some(Ok((_, spirv))) => {

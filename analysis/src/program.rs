@@ -86,7 +86,7 @@ impl Part {
         let fits = |declared: Span| ByteSet::from_iter([declared]).without(&ranges).is_empty();
         if class.is_push_data()
             || class == CompatibilityClass::UNKNOWN
-            || catalog.declared.get(&code).copied().is_some_and(fits)
+            || catalog.declared(code).is_some_and(fits)
         {
             return None;
         }

@@ -176,7 +176,10 @@ impl<W: Write> Copier<'_, W> {
                         .any(|edit| (step.number..step.number + totals.commands).contains(&edit.command()));
                     let Some(known) = self.written.get(&recording).filter(|_| !is_edited).cloned() else {
                         self.remembered += totals.commands + 256;
-                        open.push((Recording::new(origin), (!is_edited).then_some(recording)));
+                        open.push((
+                            Recording::of_version(origin, self.writer.version()),
+                            (!is_edited).then_some(recording),
+                        ));
                         continue;
                     };
                     let after = step.number + totals.commands;
@@ -252,7 +255,7 @@ impl<W: Write> Copier<'_, W> {
         let mut is_first = true;
         while let Some(step) = walker.step()?.filter(|step| step.number <= draw) {
             if let (What::Begin { origin, .. }, true) = (step.what, std::mem::take(&mut is_first)) {
-                recording = Recording::new(origin);
+                recording = Recording::of_version(origin, self.writer.version());
             }
             if commands.contains(&step.number) {
                 if let Some(draw) = step.draw() {

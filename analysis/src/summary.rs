@@ -4,9 +4,10 @@ use crate::rules::{Topic, topics};
 use crate::step::Judged;
 use crate::trace::note_damage;
 use crate::{Damage, Problem, Rule, Step, Trace, Verdict, What};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use pcreplay_formats::{Command, Decoder, Frames, Result};
 use rayon::prelude::*;
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
 use std::ops::Range;
@@ -74,8 +75,17 @@ fn analyse_bound_shaders(trace: &Trace) {
             }
         }
     }
-    let programs: Vec<_> = bound.iter().filter_map(|id| trace.catalog().pipelines.get(id)).collect();
-    programs.par_iter().with_max_len(1).for_each(|known| _ = known.program.uses(trace.catalog()));
+    let catalog = trace.catalog();
+    let parts =
+        bound.iter().filter_map(|id| catalog.pipelines.get(id)).flat_map(|known| &known.program.recipe.parts);
+    let mut entries = Vec::from_iter(parts.map(|part| &part.entry).collect::<HashSet<_>>());
+    // The largest go first, so that no core is left alone with one at the end. The other pipelines' declarations fill the gaps.
+    entries.sort_by_key(|entry| Reverse(catalog.codes.get(&entry.code).map(|code| code.0.length)));
+    let others = catalog.pipelines.values().flat_map(|known| &known.program.recipe.parts);
+    let jobs = entries.into_iter().map(|entry| (entry, true)).chain(others.map(|part| (&part.entry, false)));
+    jobs.par_bridge().for_each(|(entry, is_bound)| {
+        if is_bound { _ = catalog.usage(entry) } else { _ = catalog.declared(entry.code) }
+    });
 }
 
 impl Summary {

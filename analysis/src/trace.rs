@@ -3,7 +3,6 @@
 use crate::top_level::{Item, Position};
 use crate::{Catalog, Walker, printable};
 use pcreplay_formats::{Block, ChunkHeader, ChunkKind, Error, Event, Frames, Reader, Result, Submit, Totals};
-use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::fmt;
 use std::path::Path;
@@ -112,22 +111,15 @@ impl Trace {
         }
         let index = Arc::make_mut(&mut self.0);
         (index.catalog.reader, index.is_indexed) = (reader.clone(), false);
-        let mut codes = Vec::new();
         for count in 1_u64.. {
-            match index.end.start.next(&mut reader, u64::MAX)? {
-                None => break,
-                Some(Item::Other(header)) if header.kind == ChunkKind::CODE => codes.push(header),
-                Some(item) => {
-                    index.add_codes(&mut codes, &reader)?;
-                    index.add(item, &mut reader)?;
-                }
-            }
+            let Some(item) = index.end.start.next(&mut reader, u64::MAX)? else { break };
+            index.add(item, &mut reader)?;
             if count % 16 == 0 && deadline.is_some_and(|deadline| Instant::now() > deadline) {
-                return index.add_codes(&mut codes, &reader);
+                return Ok(());
             }
         }
         index.is_indexed = true;
-        index.add_codes(&mut codes, &reader)
+        Ok(())
     }
 
     /// Whether indexing has reached the end of the file.
@@ -285,34 +277,6 @@ pub(crate) fn frame_after(event: &Event, frame: u64) -> u64 {
 }
 
 impl Index {
-    /// Takes chunks of SPIR-V that follow one another. An engine makes hundreds at its start, so all cores unpack them.
-    fn add_codes(&mut self, headers: &mut Vec<ChunkHeader>, reader: &Reader) -> Result<()> {
-        let read = |header: &ChunkHeader| {
-            reader.clone().code(header).map(|(id, spirv)| (id, crate::spirv::declared_bytes(spirv.as_ref())))
-        };
-        let found: Vec<_> = if headers.len() < 8 {
-            headers.iter().map(read).collect()
-        } else {
-            headers.par_iter().map(read).collect()
-        };
-        for (header, found) in headers.drain(..).zip(found) {
-            self.ends_with_mark = false;
-            match found {
-                Ok((id, declared)) => {
-                    self.catalog.make_room(1)?;
-                    self.catalog.codes.insert(id, header);
-                    self.catalog.declared.remove(&id);
-                    self.catalog.declared.extend(declared.map(|bytes| (id, bytes)));
-                }
-                Err(Error::Damaged { offset, cause }) => {
-                    note_damage(&mut self.damage, Damage { offset, cause })
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(())
-    }
-
     fn add(&mut self, item: Item, reader: &mut Reader) -> Result<()> {
         self.ends_with_mark = false;
         match item {
@@ -380,6 +344,16 @@ impl Index {
                     note_damage(&mut self.damage, Damage { offset, cause })
                 }
                 Err(Error::Limit { .. }) => {}
+                Err(error) => return Err(error),
+            },
+            ChunkKind::CODE => match reader.code_id(&header) {
+                Ok(id) => {
+                    self.catalog.make_room(1)?;
+                    self.catalog.codes.insert(id, (header, Default::default()));
+                }
+                Err(Error::Damaged { offset, cause }) => {
+                    note_damage(&mut self.damage, Damage { offset, cause })
+                }
                 Err(error) => return Err(error),
             },
             _ => {}

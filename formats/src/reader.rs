@@ -128,13 +128,39 @@ impl Reader {
 
     /// Decodes a SPIR-V chunk.
     pub fn code(&mut self, header: &ChunkHeader) -> Result<(CodeId, impl AsRef<[u8]> + use<>)> {
+        self.unpack_code(header, true)
+    }
+
+    /// Its SPIR-V, but maybe without all that follows the first `OpFunction`.
+    #[doc(hidden)]
+    pub fn declarations(&mut self, header: &ChunkHeader) -> Result<Bytes> {
+        self.unpack_code(header, false).map(|code| code.1)
+    }
+
+    /// Its id alone.
+    #[doc(hidden)]
+    pub fn code_id(&mut self, header: &ChunkHeader) -> Result<CodeId> {
+        self.payload(header)?
+            .first_chunk()
+            .map(|id| CodeId(u32::from_le_bytes(*id)))
+            .ok_or_else(|| malformed(header))
+    }
+
+    fn unpack_code(&mut self, header: &ChunkHeader, with_functions: bool) -> Result<(CodeId, Bytes)> {
         let payload = self.payload(header)?;
         let (id, rest) = payload.split_first_chunk().ok_or_else(|| malformed(header))?;
+        let unpack_parts = |packed: &[u8]| {
+            let (length, parts) = packed.split_first_chunk()?;
+            let (declarations, functions) = parts.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+            let mut spirv = unpack(declarations)?;
+            spirv.extend(if with_functions { unpack(functions)? } else { Vec::new() });
+            Some(spirv)
+        };
         let spirv = match rest.strip_prefix(chunk::PACKED).filter(|_| self.version > 1) {
-            Some(packed) => unpack(packed).ok_or_else(|| malformed(header))?.into(),
+            Some(packed) => unpack_parts(packed).ok_or_else(|| malformed(header))?.into(),
             None => payload.slice(4..),
         };
-        Ok::<(CodeId, Bytes), _>((CodeId(u32::from_le_bytes(*id)), spirv))
+        Ok((CodeId(u32::from_le_bytes(*id)), spirv))
     }
 
     /// Decodes the recording chunk at `offset`.

@@ -83,6 +83,14 @@ impl Recording {
         Self { origin, ..Self::default() }
     }
 
+    /// An empty recording for a copy of a trace, which keeps that trace's version.
+    #[doc(hidden)]
+    pub fn of_version(origin: Origin, version: u32) -> Self {
+        let mut recording = Self::new(origin);
+        recording.encoder.always_packs = version == 1;
+        recording
+    }
+
     /// Makes it empty again, and keeps its memory.
     pub fn restart(&mut self) {
         self.encoder.clear();

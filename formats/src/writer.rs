@@ -136,7 +136,12 @@ impl<W: Write> Writer<W> {
     pub fn pack_code(&self, id: CodeId, spirv: &[u8]) -> Vec<u8> {
         match self.version {
             1 => [&id.0.to_le_bytes(), spirv].concat(),
-            _ => [&id.0.to_le_bytes(), chunk::PACKED, &lz4_flex::compress_prepend_size(spirv)[..]].concat(),
+            _ => {
+                let (declarations, functions) = spirv.split_at(declaration_bytes(spirv));
+                let [first, second] = [declarations, functions].map(lz4_flex::compress_prepend_size);
+                [&id.0.to_le_bytes(), chunk::PACKED, &(first.len() as u32).to_le_bytes(), &first[..], &second]
+                    .concat()
+            }
         }
     }
 
@@ -150,6 +155,12 @@ impl<W: Write> Writer<W> {
     #[doc(hidden)]
     pub fn follow(&mut self, earlier: &Self) {
         (self.generation, self.started) = (earlier.generation + 1, true);
+    }
+
+    /// The format version that it writes.
+    #[doc(hidden)]
+    pub fn version(&self) -> u32 {
+        self.version
     }
 
     /// The output.
@@ -288,4 +299,19 @@ impl<W: Write> Writer<W> {
         self.pending.shrink_to(4 * FLUSH_BYTES);
         written
     }
+}
+
+/// How long a SPIR-V module is up to and with its first `OpFunction`. Many readers need no more.
+fn declaration_bytes(spirv: &[u8]) -> usize {
+    const HEADER_BYTES: usize = 20;
+    const OP_FUNCTION: u16 = 54;
+    let mut at = HEADER_BYTES;
+    while let Some(&[op_low, op_high, count_low, count_high]) = spirv.get(at..).and_then(<[u8]>::first_chunk)
+    {
+        at += 4 * usize::from(u16::from_le_bytes([count_low, count_high]).max(1));
+        if u16::from_le_bytes([op_low, op_high]) == OP_FUNCTION {
+            break;
+        }
+    }
+    at.min(spirv.len())
 }

@@ -86,8 +86,9 @@ pub fn run(args: &Args) -> Result<Status> {
     }
     let mut status =
         if outcome.traces.is_empty() || outcome.write_failed { Status::FAILED } else { Status::FINE };
-    for trace in &outcome.traces {
-        let checked = check::check(nearby(trace), check::Format::Text, &args.policy);
+    for path in outcome.traces.iter().map(|path| nearby(path)) {
+        let checked = crate::traces::open(path)
+            .and_then(|trace| check::check(&trace, path, check::Format::Text, &args.policy));
         status = status.max(checked.inspect_err(crate::output::error).unwrap_or(Status::FAILED));
     }
     Ok(if code == 0 { status } else { Status(code) })

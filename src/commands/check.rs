@@ -5,8 +5,9 @@ use crate::reports::findings::Policy;
 use crate::reports::{ci, json, junit, sarif, text};
 use crate::traces;
 use anyhow::{Context, Result};
-use pcreplay_analysis::{Bug, Summary};
+use pcreplay_analysis::{Bug, Summary, Trace};
 use std::io::Write;
+use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
@@ -36,11 +37,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    check(&args.trace, args.format, &args.policy)
+    // The process is about to end, and freeing an engine's shaders takes a while.
+    check(&ManuallyDrop::new(traces::open(&args.trace)?), &args.trace, args.format, &args.policy)
 }
 
-pub fn check(path: &Path, format: Format, policy: &Policy) -> Result<Status> {
-    let summary = Summary::of(&traces::open(path)?).with_context(|| format!("can't read {}", shown(path)))?;
+pub fn check(trace: &Trace, path: &Path, format: Format, policy: &Policy) -> Result<Status> {
+    let summary = Summary::of(trace).with_context(|| format!("can't read {}", shown(path)))?;
     traces::report_damage(path, summary.damage());
     let (found, mut out) = (policy.findings(&summary), output::text());
     let bugs = Bug::group(found.clone());

@@ -33,6 +33,18 @@ fn a_trace_of_format_2_says_what_it_always_has() {
     assert_eq!(essence(&sandbox.findings("old.bin", 0)), essence(crate::common::items(&wanted["findings"])));
 }
 
+/// It is of `tests/scenes/heaps/two-kinds.scene` and then `null/mappings.scene`, with compressed SPIR-V.
+#[test]
+fn a_trace_of_format_2_with_push_data_says_what_it_always_has() {
+    let golden = |name: &str| repository("tests/golden").join(name);
+    let ran = Sandbox::new(Lavapipe)
+        .pcreplay("dump --draws --members")
+        .arg(golden("push-data.bin"))
+        .finish()
+        .expect(0);
+    assert_eq!(ran.stdout, std::fs::read_to_string(golden("push-data.jsonl")).unwrap());
+}
+
 #[test]
 fn what_is_no_trace_gets_a_message_of_its_own() {
     let sandbox = Sandbox::captured(&scene_of([1]));

@@ -81,3 +81,19 @@ fn a_crash_in_the_driver_is_only_a_message() {
         .press("k")
         .is_at(BAD_DRAW - 1);
 }
+
+#[test]
+fn one_device_draws_every_picture_of_a_frame_and_its_edits() {
+    let sandbox = demo("");
+    let mut command = sandbox.pcreplay("inspect trace.bin");
+    command
+        .envs(sandbox.faulty(crate::common::Driver::Lavapipe, "counting"))
+        .env("DEVICE_LOG", sandbox.path("devices"));
+    let mut inspector = Inspector::start(&mut command, LARGE);
+    let at_bad_draw = picture(inspector.press("n"));
+    let before = sandbox.read("devices").len();
+    assert_ne!(picture(inspector.press("[")), at_bad_draw);
+    assert_ne!(picture(inspector.press("]").press("a").shows("after 1 edit")), at_bad_draw);
+    assert_eq!(picture(inspector.press("M").press("u").press("M").press("[").press("]")), at_bad_draw);
+    assert_eq!(sandbox.read("devices").len(), before);
+}

@@ -2,8 +2,8 @@
 
 use super::{
     GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_END, OP_INSTANCES, OP_LAST_SITE, OP_PUSH,
-    OP_PUSH_MASK, OP_SAME_DRAW, OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS,
-    SLOTS, dictionary_place, fits_a_slot,
+    OP_PUSH_MASK, OP_PUSH_WHOLE, OP_SAME_DRAW, OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS,
+    SITE_OF_OTHERS, SITE_OF_SETS, SLOTS, dictionary_place, fits_a_slot,
 };
 use crate::{
     BindPoint, Command, Details, Draw, DrawCall, LayoutId, PipelineId, Push, PushHeader, SiteId, serial,
@@ -167,7 +167,15 @@ fn read<'a>(op: u8, input: &mut Cursor<'a, '_>, history: &'a History) -> Option<
 #[inline(always)]
 fn unpack_push(op: u8, input: &mut Cursor<'_, '_>, history: &mut History) -> Option<()> {
     let slot = history.slots.get_mut(usize::from(op) % SLOTS)?;
-    if op >= OP_PUSH_MASK {
+    if op >= OP_PUSH_WHOLE {
+        let bytes = input
+            .bytes
+            .get(*input.at..)?
+            .get(..history.headers.get(usize::from(op) % SLOTS)?.size as usize)?;
+        slot.words.as_flattened_mut().get_mut(..bytes.len())?.copy_from_slice(bytes);
+        *input.at += bytes.len();
+        return Some(());
+    } else if op >= OP_PUSH_MASK {
         slot.changed = input.varint()?;
     }
     let mut changed = slot.changed;

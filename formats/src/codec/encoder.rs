@@ -1,9 +1,9 @@
 //! Packs commands. This is the layer's hot path.
 
 use super::{
-    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_INSTANCES, OP_PUSH, OP_PUSH_MASK, OP_SAME_DRAW,
-    OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS, SLOTS, dictionary_place,
-    fits_a_slot,
+    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_INSTANCES, OP_PUSH, OP_PUSH_MASK, OP_PUSH_WHOLE,
+    OP_SAME_DRAW, OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS, SLOTS,
+    dictionary_place, fits_a_slot,
 };
 use crate::{Command, Details, Draw, LayoutId, Push, PushFlags, PushHeader, SiteId, Stages, serial};
 
@@ -11,6 +11,11 @@ use crate::{Command, Details, Draw, LayoutId, Push, PushFlags, PushHeader, SiteI
 const BLOCK_BYTES: usize = 64 << 10;
 /// Room for any command that is packed by hand. A power of two, so that indexing needs no check.
 const ROOM: usize = 512;
+
+/// Once packing has saved next to nothing on a long push, as with a matrix that is new in every word, this many of that
+/// size are stored as they are. That is several times quicker.
+const WHOLE_PUSHES: u32 = 31;
+const LONG_PUSH_BYTES: usize = 32;
 
 #[derive(Default)]
 pub(crate) struct Encoder {
@@ -22,6 +27,12 @@ pub(crate) struct Encoder {
     block_ends: Vec<usize>,
     history: History,
     next_slot: usize,
+    /// For each slot, a word that its header gives. They are quicker to search than the headers.
+    keys: [u32; SLOTS],
+    /// The size of the pushes that are stored as they are, and how many more of those to store so.
+    whole: (u32, u32),
+    /// Format version 1 has no way to store one so.
+    pub always_packs: bool,
     scratch: Vec<u8>,
 }
 
@@ -57,12 +68,34 @@ impl<'a> Cursor<'a> {
         }
         self.byte(value as u8);
     }
+
+    /// As bincode has it.
+    #[inline(always)]
+    fn serialized_number(&mut self, value: u32) {
+        match value {
+            ..251 => self.byte(value as u8),
+            251..=0xffff => self.word(value << 8 | 251, 3),
+            _ => {
+                self.byte(252);
+                self.word(value, 4);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn key(header: &PushHeader) -> u32 {
+    header.layout.0
+        ^ header.offset << 14
+        ^ header.size << 22
+        ^ header.stages.0.rotate_left(10)
+        ^ header.flags.0.rotate_right(5)
 }
 
 impl Encoder {
     /// Forgets the commands and keeps the memory.
     pub fn clear(&mut self) {
-        (self.used, self.limit, self.next_slot) = (0, 0, 0);
+        (self.used, self.limit, self.next_slot, self.whole) = (0, 0, 0, (0, 0));
         self.block_ends.clear();
         self.history.clear();
     }
@@ -169,7 +202,7 @@ impl Encoder {
 
     /// The rare paths take a header's fields one by one. Given the whole, the common path would build it in memory
     /// and stall on reading it back.
-    #[cold]
+    #[inline(never)]
     fn define(
         &mut self,
         layout: LayoutId,
@@ -181,7 +214,14 @@ impl Encoder {
         let slot = self.next_slot;
         self.next_slot = (slot + 1) % SLOTS;
         self.history.define(slot, header);
-        self.serialized(&[OP_DEFINE, slot as u8], &header);
+        self.keys[slot] = key(&header);
+        let mut out = Cursor::new(&mut self.bytes, self.used);
+        out.byte(OP_DEFINE);
+        out.byte(slot as u8);
+        [layout.0, stages.0, offset, size, flags.0]
+            .into_iter()
+            .for_each(|number| out.serialized_number(number));
+        self.used += out.at;
         slot
     }
 
@@ -205,14 +245,26 @@ impl Encoder {
             self.site(SITE_OF_OTHERS, site);
             return self.odd_push(layout, stages, [offset, size], flags, data);
         }
-        let known = self.history.headers.iter().position(|known| *known == header);
+        let (key, headers) = (key(&header), &self.history.headers);
+        let known = self
+            .keys
+            .iter()
+            .zip(headers)
+            .position(|(&known_key, known)| known_key == key && *known == header);
         let index = known.unwrap_or_else(|| self.define(layout, stages, [offset, size], flags));
         self.site(index % SLOTS, site);
         let slot = &mut self.history.slots[index];
+        let mut out = Cursor::new(&mut self.bytes, self.used);
+        if self.whole.0 == size && self.whole.1 > 0 {
+            out.room[0] = OP_PUSH_WHOLE + index as u8;
+            out.room[1..][..data.len()].copy_from_slice(data);
+            slot.words.as_flattened_mut()[..data.len()].copy_from_slice(data);
+            self.whole.1 -= 1;
+            self.used += 1 + data.len();
+            return;
+        }
         let words = data.as_chunks().0;
         let mut changed = replace_words(&mut slot.words, words);
-
-        let mut out = Cursor::new(&mut self.bytes, self.used);
         if changed == slot.changed {
             out.byte(OP_PUSH + index as u8);
         } else {
@@ -237,6 +289,13 @@ impl Encoder {
                 }
             }
             out.room[hits_at % ROOM] = hits;
+        }
+        // A slot's first push has nothing to be packed against.
+        if out.at >= data.len().max(LONG_PUSH_BYTES) - data.len() / 16
+            && known.is_some()
+            && !self.always_packs
+        {
+            self.whole = (size, WHOLE_PUSHES);
         }
         self.used += out.at;
     }

@@ -31,8 +31,10 @@ const OP_LAST_SITE: u8 = OP_SITE + SITE_OF_OTHERS as u8;
 const OP_PUSH: u8 = 0x80;
 /// Plus the slot. A mask of changed words follows, and then those words.
 const OP_PUSH_MASK: u8 = 0x90;
+/// Plus the slot. All of the push's words follow, as they are.
+const OP_PUSH_WHOLE: u8 = 0xa0;
 /// The first number past all ops.
-const OP_END: u8 = 0xa0;
+const OP_END: u8 = 0xb0;
 
 const SLOTS: usize = 16;
 /// The places in [`History::sites`] that follow those of the slots.

@@ -3,6 +3,7 @@
 //! `tests/scenes/README.md` describes scene files. Some make calls that break Vulkan's rules, on purpose: where a
 //! `SAFETY` comment here relies on the scene, the test that runs it picks a driver that tolerates the call.
 
+mod engine;
 mod flood;
 mod glsl;
 mod gpu;
@@ -16,6 +17,7 @@ use anyhow::{Result, bail};
 use std::process::ExitCode;
 
 const USAGE: &str = "usage: pcreplay-test-client FILE.scene
+       pcreplay-test-client engine FRAMES MAPPED_MIB [reachable]
        pcreplay-test-client flood FRAMES DRAWS_PER_FRAME [THREADS] [--pipelines N]
        pcreplay-test-client influence FILE.spv...
        pcreplay-test-client paint WAY
@@ -27,6 +29,9 @@ fn run(arguments: &[&str]) -> Result<()> {
         _ => (arguments, None),
     };
     match arguments {
+        ["engine", frames, mib, rest @ ..] => {
+            engine::run(frames.parse()?, mib.parse()?, rest == ["reachable"])
+        }
         ["flood", frames, draws] => flood::run(frames.parse()?, draws.parse()?, 1, pipelines),
         ["flood", frames, draws, threads] => {
             flood::run(frames.parse()?, draws.parse()?, threads.parse()?, pipelines)

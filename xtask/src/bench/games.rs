@@ -48,6 +48,6 @@ pub fn run(rig: &Rig, launcher: &Path) -> Result<()> {
     rig.row("The same with `--full`", cells(&full, &peer, "gfxreconstruct"), None);
     let theirs = ("gfxreconstruct", rig.size(Peer.file())? / 1024.);
     rig.contest(&format!("{name}: trace size"), "KiB", rig.size(Light.file())? / 1024., theirs, None);
-    rig.contest("The same with `--full`", "KiB", rig.size(Full.file())? / 1024., theirs, None);
-    Ok(())
+    rig.contest("The same with `--full`", "KiB", rig.size(Full.file())? / 1024., theirs, Some(1.));
+    super::pictures::run(rig, &name.to_string())
 }

@@ -8,12 +8,12 @@ use std::time::Instant;
 pub struct Run {
     pub milliseconds: f64,
     pub peak_mib: f64,
-    output: String,
+    pub output: String,
 }
 
 impl Run {
-    /// The nanoseconds per draw that the flood client prints.
-    pub fn per_draw(&self) -> Result<f64> {
+    /// What the test client prints.
+    pub fn printed_time(&self) -> Result<f64> {
         self.output.lines().rev().find_map(|line| line.parse().ok()).context("the client printed no time")
     }
 }
@@ -48,7 +48,7 @@ pub fn silently(command: Command) -> Result<Run> {
 }
 
 pub fn per_draw(command: Command) -> Result<f64> {
-    run(command, true, |_| false)?.per_draw()
+    run(command, true, |_| false)?.printed_time()
 }
 
 pub fn milliseconds(command: Command) -> Result<f64> {

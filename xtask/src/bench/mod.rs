@@ -1,8 +1,10 @@
 //! Measures pcreplay beside gfxreconstruct. The two take turns, and each figure is a median.
 
+mod engine;
 mod games;
 mod inspector;
 mod measure;
+mod pictures;
 mod reading;
 mod recording;
 mod rig;
@@ -15,6 +17,7 @@ use std::path::PathBuf;
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Part {
     Recording,
+    Engine,
     Reading,
     Replay,
     Inspector,
@@ -41,8 +44,9 @@ pub fn run(args: &Args) -> Result<()> {
         "{}\n\n| measure | pcreplay | against | ratio | must reach |\n| --- | --- | --- | --- | --- |",
         rig::hardware()?
     );
-    let parts: [(Part, &dyn Fn() -> Result<()>); 7] = [
+    let parts: [(Part, &dyn Fn() -> Result<()>); 8] = [
         (Part::Recording, &|| recording::run(&rig)),
+        (Part::Engine, &|| engine::run(&rig)),
         (Part::Reading, &|| reading::check_and_dump(&rig)),
         (Part::Replay, &|| reading::replay(&rig)),
         (Part::Inspector, &|| inspector::run(&rig)),

@@ -92,10 +92,14 @@ impl Rig {
         command
     }
 
-    pub fn flood(&self, recorder: Capture, arguments: &str) -> Command {
+    pub fn client(&self, recorder: Capture, arguments: &str) -> Command {
         let mut command = self.recorded(recorder, &self.client);
-        command.arg("flood").args(arguments.split_whitespace());
+        command.args(arguments.split_whitespace());
         command
+    }
+
+    pub fn flood(&self, recorder: Capture, arguments: &str) -> Command {
+        self.client(recorder, &format!("flood {arguments}"))
     }
 
     pub fn record(&self, recorder: Capture, arguments: &str) -> Result<measure::Run> {

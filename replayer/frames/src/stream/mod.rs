@@ -143,7 +143,7 @@ struct Codes {
 impl Codes {
     fn find(&mut self, id: CodeId, reader: &mut Reader) -> Result<ChunkHeader> {
         for header in self.unread.drain(..) {
-            self.read.insert(reader.code(&header)?.0, header);
+            self.read.insert(reader.code_id(&header)?, header);
         }
         self.read.get(&id).copied().ok_or(Error::Damaged("a module's SPIR-V is missing"))
     }

@@ -72,3 +72,21 @@ pub unsafe extern "system" fn destroy_device(device: vk::Device, _: usize) {
     // SAFETY: the function has the type of its name, and the device is the caller's.
     unsafe { real::<vk::PFN_vkDestroyDevice>(c"vkDestroyDevice")(device, std::ptr::null()) }
 }
+
+pub unsafe extern "system" fn create_device(
+    physical: usize,
+    info: usize,
+    callbacks: usize,
+    made: usize,
+) -> vk::Result {
+    if let Some(path) = std::env::var_os("DEVICE_LOG") {
+        std::fs::write(&path, [std::fs::read(&path).unwrap_or_default(), vec![0]].concat())
+            .expect("the log can be written");
+    }
+    // SAFETY: the function takes a handle and three pointers, which go on unchanged.
+    unsafe {
+        real::<unsafe extern "system" fn(usize, usize, usize, usize) -> vk::Result>(c"vkCreateDevice")(
+            physical, info, callbacks, made,
+        )
+    }
+}

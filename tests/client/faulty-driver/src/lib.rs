@@ -7,7 +7,7 @@
 //! - `static`: it has Vulkan 1.2, and no extended dynamic state;
 //! - `incoherent`: its memory isn't coherent;
 //! - `signalling`: it signals what the last submit waits for when the program waits for a fence, unseen by any layer;
-//! - `counting`: it prints a line of JSON with what was taken from each device;
+//! - `counting`: it prints a line of JSON with what was taken from each device, and adds a byte for each to the file `DEVICE_LOG`;
 //! - `anything`: it has every `vkCmd...` command, and prints a line when one that the real driver lacks is called.
 
 mod counts;
@@ -80,6 +80,7 @@ fn replace(name: &CStr, found: Function) -> Function {
         b"vkDestroyDescriptorSetLayout" if counts => counts::destroy_layout::<1> as *const (),
         b"vkCreateGraphicsPipelines" if counts => counts::create_pipelines as *const (),
         b"vkAllocateMemory" if counts => counts::allocate as *const (),
+        b"vkCreateDevice" if counts => counts::create_device as *const (),
         b"vkDestroyDevice" if counts => counts::destroy_device as *const (),
         _ => return found,
     };

@@ -123,9 +123,12 @@ impl Scene {
                 vk::ShaderCodeTypeEXT::SPIRV
             })
             .code(&bytes)
-            .name(c"main")
-            .set_layouts(if line.has("heap") { &[] } else { &sets })
-            .push_constant_ranges(&layout.ranges);
+            .name(c"main");
+        let info = if line.has("heap") {
+            info
+        } else {
+            info.set_layouts(&sets).push_constant_ranges(&layout.ranges)
+        };
         // SAFETY: `info` is valid, but for what the scene breaks.
         let shader = unsafe { api.create_shaders(&[info], None) }.map_err(|failure| failure.1)?[0];
         // SAFETY: it runs once, when nothing is executing.

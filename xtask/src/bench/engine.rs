@@ -1,0 +1,48 @@
+//! What recording adds to a frame of a large engine, in time and in memory.
+
+use super::measure::{self, in_turns};
+use super::rig::Capture::{self, Full, Light, Nothing, Peer};
+use super::rig::Rig;
+use anyhow::Result;
+
+const PEER: &str = "gfxreconstruct";
+
+fn engine(rig: &Rig, recorder: Capture, arguments: &str, tracks_writes: bool) -> Result<measure::Run> {
+    let mut command = rig.client(recorder, &format!("engine {arguments}"));
+    command.env("PCREPLAY_TRACK_WRITES", if tracks_writes { "1" } else { "0" });
+    measure::run(command, true, |_| false)
+}
+
+/// The microseconds that pcreplay and the peer each add to a frame.
+fn added(
+    rig: &Rig,
+    recorder: Capture,
+    arguments: &str,
+    tracks_writes: bool,
+) -> Result<(f64, (&'static str, f64))> {
+    let time = |recorder| engine(rig, recorder, arguments, tracks_writes)?.printed_time();
+    let [bare, ours, peer] = in_turns(rig.rounds, [&|| time(Nothing), &|| time(recorder), &|| time(Peer)])?;
+    Ok((ours.median() - bare.median(), (PEER, peer.median() - bare.median())))
+}
+
+pub fn run(rig: &Rig) -> Result<()> {
+    let rows = [
+        ("Time added to a frame of `engine`", Light, "300 0", true, Some(15.)),
+        ("The same with `--full`, 1 GiB mapped", Full, "60 1024", true, Some(1.5)),
+        ("The same where every submit can reach all of it", Full, "60 1024 reachable", true, Some(1.5)),
+        ("The same without the kernel's help", Full, "4 1024 reachable", false, None),
+    ];
+    for (measure, recorder, arguments, tracks_writes, least) in rows {
+        let (ours, peer) = added(rig, recorder, arguments, tracks_writes)?;
+        rig.contest(measure, "µs", ours, peer, least);
+    }
+    let [bare, full] = [Nothing, Full].map(|recorder| engine(rig, recorder, "60 1024 reachable", true));
+    rig.contest(
+        "Memory that `--full` adds there",
+        "MiB",
+        full?.peak_mib - bare?.peak_mib,
+        ("mapped", 1024.),
+        Some(4.),
+    );
+    Ok(())
+}
