@@ -35,10 +35,9 @@ impl Deref for FullDevice<'_> {
 /// As for [`Encoder::append`].
 pub unsafe fn store_call<A: Stored>(full: &Full, arguments: &A) {
     let (mut bytes, mut named) = (Vec::new(), Vec::new());
+    let ids = Naming::new(full, &mut named);
     // SAFETY: the arguments' pointers are valid, and the handles of new objects have been written.
-    if let Some(structure) =
-        unsafe { Encoder::append(&mut bytes, &Naming::new(full, &mut named), *arguments) }
-    {
+    if let Some(structure) = unsafe { Encoder::append(&mut bytes, &ids, *arguments) } {
         full.left_out(structure);
     }
     // Only descriptors and views name a buffer outside a command buffer.

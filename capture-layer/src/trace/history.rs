@@ -119,7 +119,11 @@ impl History {
             ages.get(object)
                 .is_some_and(|&age| age >= LAST_DESTROYED || object.kind == ObjectKind::CommandBuffer)
         };
-        let mut needed = if ages.keys().any(is_old) { named_by(recordings) } else { HashSet::new() };
+        let mut needed = if ages.keys().any(|it| is_old(it) && it.kind != ObjectKind::CommandBuffer) {
+            named_by(recordings)
+        } else {
+            HashSet::new()
+        };
         let mut codes = std::mem::take(&mut self.recent_codes);
         let (mut latest, mut command_buffers) = (HashSet::new(), 0);
         // All that an event needs comes before it.

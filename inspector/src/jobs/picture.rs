@@ -7,8 +7,9 @@ use anyhow::Result;
 use image::{DynamicImage, RgbImage, imageops};
 use pcreplay_analysis::printable;
 use ratatui::layout::Size;
-use ratatui_image::picker::Picker;
+use ratatui_image::picker::{Picker, ProtocolType};
 use ratatui_image::protocol::Protocol;
+use ratatui_image::protocol::halfblocks::Halfblocks;
 use ratatui_image::{FilterType, Resize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -89,15 +90,15 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 fn encode(picker: &Picker, image: &RgbImage, room: Size) -> Result<Protocol> {
     let cell = picker.font_size();
     let size = Resize::Scale(None).size_for(&image.clone().into(), cell, room);
+    if picker.protocol_type() == ProtocolType::Halfblocks {
+        // Averaging blocks of pixels is many times quicker than a filter over them all.
+        let small =
+            imageops::thumbnail(image, u32::from(size.width).max(1), 2 * u32::from(size.height).max(1));
+        return Ok(Protocol::Halfblocks(Halfblocks::new(small.into(), size)?));
+    }
     let [width, height] = [(size.width, cell.width), (size.height, cell.height)]
         .map(|(cells, pixels)| (u32::from(cells) * u32::from(pixels)).max(1));
-    // Averaging blocks of pixels is many times faster than a filter, but only shrinks well.
-    let shrinks = width * 2 <= image.width() && height * 2 <= image.height();
-    let fitted = if shrinks {
-        imageops::thumbnail(image, width, height)
-    } else {
-        imageops::resize(image, width, height, FilterType::Triangle)
-    };
+    let fitted = imageops::resize(image, width, height, FilterType::Triangle);
     Ok(picker.new_protocol(fitted.into(), size, Resize::Fit(None))?)
 }
 

@@ -43,13 +43,12 @@ pub fn run(rig: &Rig, name: &str) -> Result<()> {
         (1..=PICTURES).map(|part| draws[(part * draws.len()).div_ceil(PICTURES) - 1].to_string()).collect();
     let replay = |options: &str| milliseconds(rig.on_lavapipe(rig.pcreplay(&format!("full.bin {options}"))));
     let until = |commands: &[String]| replay(&format!("--until {} --screenshots shots", commands.join(",")));
-    let frames = |first: u64| replay(&format!("--frames {first}-{frame}"));
-    let [one, many, alone, with_ten] = in_turns(
-        rig.rounds,
-        [&|| until(&spread[PICTURES - 1..]), &|| until(&spread), &|| frames(frame), &|| {
-            frames(frame.saturating_sub(10).max(1))
-        }],
-    )?;
+    let [one, many] = in_turns(rig.rounds, [&|| until(&spread[PICTURES - 1..]), &|| until(&spread)])?;
+    let before = frame.saturating_sub(4).max(1);
+    replay(&format!("--frames {before}-{frame} --screenshots frames"))?;
+    let written = |frame: u64| rig.path(&format!("frames/frame-{frame}.png")).metadata()?.modified();
+    let drawing =
+        written(frame)?.duration_since(written(before)?)?.as_secs_f64() * 1e3 / (frame - before) as f64;
     let within_twice = |measure: &str, ours: f64, (what, other): (&str, f64)| {
         let cells =
             [format!("{ours:.0} ms"), format!("{other:.0} ms, {what}"), format!("{:.2} of it", ours / other)];
@@ -61,10 +60,6 @@ pub fn run(rig: &Rig, name: &str) -> Result<()> {
         ("one picture", one.median()),
     );
     let step = steps(rig, draws[draws.len() - 1], (draws.len() - 1).min(PICTURES))?.median();
-    within_twice(
-        "The inspector's next picture there",
-        step,
-        ("a frame's drawing", (with_ten.median() - alone.median()) / 10.),
-    );
+    within_twice("The inspector's next picture there", step, ("drawing and saving a frame", drawing));
     Ok(())
 }

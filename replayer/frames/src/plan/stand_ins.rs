@@ -70,22 +70,24 @@ pub fn has_stand_in(name: &str) -> bool {
         || WITH_OWN_FEATURES.into_iter().any(|state| dynamic_state_feature(state) == Some(name))
 }
 
-/// The states that the device can't set by a command. Replay makes a pipeline for each combination of their values.
-pub fn static_states(enabled: &Abilities) -> Vec<State> {
+/// The states that the program could set by a command, and replay can't. It makes a pipeline for each combination of their values.
+pub fn static_states(recorded: &Abilities, enabled: &Abilities) -> Vec<State> {
     if enabled.has("shaderObject") {
         return Vec::new();
     }
-    let lacks_feature = |state: &State| dynamic_state_feature(*state).is_some_and(|name| !enabled.has(name));
-    let mut states: Vec<State> = WITH_OWN_FEATURES.into_iter().filter(lacks_feature).collect();
+    let is_lost = |name: &str| recorded.has(name) && !enabled.has(name);
+    let mut states = Vec::from(WITH_OWN_FEATURES);
+    states.retain(|&state| dynamic_state_feature(state).is_some_and(is_lost));
     for (feature, own) in
         [("extendedDynamicState", &FIRST_EXTENSION[..]), ("extendedDynamicState2", &SECOND_EXTENSION)]
     {
-        states.extend(own.iter().filter(|_| enabled.minor < 3 && !enabled.has(feature)));
+        let has_them = |abilities: &Abilities| abilities.minor >= 3 || abilities.has(feature);
+        states.extend(own.iter().filter(|_| has_them(recorded) && !has_them(enabled)));
     }
     // A colour write is turned off through its mask.
-    if !enabled.has("colorWriteEnable") {
+    if is_lost("colorWriteEnable") {
         states.extend([State::COLOR_WRITE_ENABLE_EXT, State::COLOR_WRITE_MASK_EXT]);
     }
-    states.extend((!enabled.has(SAMPLE_LOCATIONS)).then_some(State::SAMPLE_LOCATIONS_EXT));
+    states.extend(is_lost(SAMPLE_LOCATIONS).then_some(State::SAMPLE_LOCATIONS_EXT));
     states
 }

@@ -221,6 +221,9 @@ impl Device<'_> {
     }
 
     pub fn fit_sampler(&self, info: &mut vk::SamplerCreateInfo<'static>) {
+        if !self.plan.has("nonSeamlessCubeMap") {
+            info.flags &= !vk::SamplerCreateFlags::NON_SEAMLESS_CUBE_MAP_EXT;
+        }
         info.max_anisotropy =
             info.max_anisotropy.min(self.replay.gpu.properties.limits.max_sampler_anisotropy);
     }

@@ -154,7 +154,7 @@ impl<'a, 'b> Batch<'a, 'b> {
         if call.draw().is_none() {
             self.player.fill_null_descriptors(&call, arena);
             stand_ins::drop_idle_structures(&self.player.device, &call, arena);
-            if buffer.states.set(&call, arena, &plan.static_states) {
+            if !plan.static_states.is_empty() && buffer.states.set(&call, arena, &plan.static_states) {
                 buffer.needs_variant = true;
                 return stand_ins::without_state(&call).map_or(Ok(()), |rest| self.run(buffer, &rest));
             } else if plan.skips_queries && undo::is_query(&call) {

@@ -17,10 +17,13 @@ const LARGEST: usize = 1024;
 const AMBIGUOUS: &str =
     "the recorded device's descriptors can't all be told apart, so the frames may look wrong";
 
+/// A descriptor's type, and its bytes on this device.
+type Written = (vk::DescriptorType, Box<[u8]>);
+
 #[derive(Default)]
 pub struct Table {
     /// Descriptors of different types may have had the same bytes. The newest is last.
-    known: HashMap<Box<[u8]>, Vec<(vk::DescriptorType, Box<[u8]>)>>,
+    known: HashMap<Box<[u8]>, Vec<Written>>,
     /// The recorded lengths, the longest first.
     lengths: Vec<usize>,
     /// How often known bytes have come to mean something else, as when a driver uses an address again.

@@ -234,6 +234,11 @@ impl Player<'_> {
         for library in arena.all_mut(libraries(&call, arena)) {
             *library = self.variant(library.as_raw(), values)?;
         }
+        let mut dropped = CACHE_FLAGS;
+        if !self.device.plan.has("attachmentFeedbackLoopLayout") {
+            dropped |= vk::PipelineCreateFlags::COLOR_ATTACHMENT_FEEDBACK_LOOP_EXT
+                | vk::PipelineCreateFlags::DEPTH_STENCIL_ATTACHMENT_FEEDBACK_LOOP_EXT;
+        }
         // The two kinds of create info differ in nothing that matters here.
         macro_rules! fit {
             ($call:expr) => {{
@@ -242,7 +247,7 @@ impl Player<'_> {
                 infos
                     .map(|info| {
                         (info.flags, info.base_pipeline_handle) =
-                            (info.flags & !CACHE_FLAGS, vk::Pipeline::null());
+                            (info.flags & !dropped, vk::Pipeline::null());
                         info.p_next
                     })
                     .collect()
@@ -255,7 +260,7 @@ impl Player<'_> {
         };
         for chain in chains {
             if let Some(wide) = arena.find_mut::<vk::PipelineCreateFlags2CreateInfoKHR<'static>>(chain) {
-                wide.flags &= !vk::PipelineCreateFlags2KHR::from_raw(CACHE_FLAGS.as_raw().into());
+                wide.flags &= !vk::PipelineCreateFlags2KHR::from_raw(dropped.as_raw().into());
             }
         }
         Ok((call, arena))
