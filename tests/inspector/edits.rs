@@ -89,7 +89,7 @@ fn one_device_draws_every_picture_of_a_frame_and_its_edits() {
     command
         .envs(sandbox.faulty(crate::common::Driver::Lavapipe, "counting"))
         .env("DEVICE_LOG", sandbox.path("devices"));
-    let mut inspector = Inspector::start(&mut command, LARGE);
+    let mut inspector = Inspector::start(&command, LARGE);
     let at_bad_draw = picture(inspector.press("n"));
     let before = sandbox.read("devices").len();
     assert_ne!(picture(inspector.press("[")), at_bad_draw);
