@@ -30,6 +30,7 @@ cases! {
     events on Lavapipe;
     queries on Lavapipe;
     update_templates on Lavapipe;
+    subpasses on Lavapipe;
     suspended_passes on Lavapipe;
     blits_and_resolves on Lavapipe;
     transform_feedback on Lavapipe;
@@ -100,6 +101,14 @@ fn a_signal_from_outside_lets_its_submit_run_with_what_was_written_by_then() {
         .expect(0)
         .prints("Drew 2 frames")
         .remarks("signals what submit 2 waits for");
+}
+
+#[test]
+fn a_push_that_could_crash_the_driver_is_left_out() {
+    let sandbox = Sandbox::new(Lavapipe);
+    let scene = "layout l comp 0 16\ncompute c l comp 0 4\nbind c\npush l comp 2 1\npush l comp 0 1 +size=0\npush l comp 0 1\ndispatch";
+    sandbox.capture_scene("--full", scene).finish().expect(0);
+    validated(&sandbox, "trace.bin --screenshots shots").expect(1).prints("Drew 1 frame");
 }
 
 #[test]

@@ -20,6 +20,7 @@ fn each_picture_is_the_one_that_a_replay_of_its_own_gives() {
         ("history", ""),
         ("history", "--mark"),
         ("secondaries", "--mark"),
+        ("subpasses", ""),
         ("queries", ""),
         ("transform_feedback", ""),
     ] {

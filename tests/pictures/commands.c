@@ -104,6 +104,36 @@ CASE(suspended_passes, "") {
     }
 }
 
+/* The first subpass draws to an image that is left in another layout, and the second to the target. */
+CASE(subpasses, "") {
+    Image first = image_in(NULL, 0, 1);
+    VkAttachmentDescription attachment = {.format = (VkFormat)FORMAT, .samples = 1, .loadOp = CLEAR, .finalLayout = GENERAL}, other = attachment;
+    other.finalLayout = VK_IMAGE_LAYOUT_SHADER_READ_ONLY_OPTIMAL;
+    VkAttachmentReference colours[] = {{0, GENERAL}, {1, GENERAL}};
+    VkRenderPass pass;
+    VkFramebuffer framebuffer;
+    OK(vkCreateRenderPass(device, INFO(VkRenderPassCreateInfo, RENDER_PASS_CREATE_INFO, .attachmentCount = 2, .pAttachments = LIST(VkAttachmentDescription, other, attachment),
+        .subpassCount = 2, .pSubpasses = LIST(VkSubpassDescription, {.colorAttachmentCount = 1, .pColorAttachments = colours}, {.colorAttachmentCount = 1, .pColorAttachments = colours + 1})), NULL, &pass));
+    OK(vkCreateFramebuffer(device, INFO(VkFramebufferCreateInfo, FRAMEBUFFER_CREATE_INFO, .renderPass = pass, .attachmentCount = 2,
+        .pAttachments = LIST(VkImageView, first.view, target.view), .width = SIDE, .height = SIDE, .layers = 1), NULL, &framebuffer));
+    VkPipeline pipelines[2];
+    for (uint32_t subpass = 0; subpass < 2; subpass++) {
+        Recipe *it = recipe("", "pc.colour");
+        it->info.pNext = NULL, it->info.renderPass = pass, it->info.subpass = subpass;
+        pipelines[subpass] = make(it);
+    }
+    EACH_FRAME {
+        barrier();
+        vkCmdBeginRenderPass(commands, INFO(VkRenderPassBeginInfo, RENDER_PASS_BEGIN_INFO, .renderPass = pass, .framebuffer = framebuffer, .renderArea = area,
+            .clearValueCount = 2, .pClearValues = (VkClearValue[2]){0}), VK_SUBPASS_CONTENTS_INLINE);
+        paint(pipelines[0], frame, 0x80);
+        vkCmdNextSubpass(commands, VK_SUBPASS_CONTENTS_INLINE);
+        paint(pipelines[1], 0, 0x4000 * frame);
+        paint(NULL, frame, 0x400000 * frame);
+        vkCmdEndRenderPass(commands);
+    }
+}
+
 CASE(blits_and_resolves, "") {
     Recipe *sampled = recipe("", "pc.colour");
     sampled->samples.rasterizationSamples = 4;

@@ -105,9 +105,14 @@ CASE(numbers_like_addresses, "") {
     }
 }
 
-/* The program allocates 64 MiB, nearly all for one image. */
+/* The program allocates 64 MiB, nearly all for one image, after it has freed twice as much. */
 CASE(large_allocation, "") {
     VkPipeline pipeline = make(recipe("", "data.words[0]"));
+    for (int turn = 0; turn < 4; turn++) {
+        Buffer gone = buffer_in(NULL, 32 << 20, STORAGE);
+        vkDestroyBuffer(device, gone.handle, NULL);
+        vkFreeMemory(device, gone.memory, NULL);
+    }
     VkDeviceMemory memory = allocate(64 << 20);
     Buffer colour = buffer_in(memory, 64, STORAGE | WRITTEN);
     VkImage image;

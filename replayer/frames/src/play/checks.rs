@@ -266,3 +266,105 @@ fn stage(arena: &Arena, stage: &vk::PipelineShaderStageCreateInfo<'static>) -> R
         "a constant lies outside its data",
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::adapt::Adapter;
+    use crate::play::objects::Buffer;
+    use pcreplay_calls::commands as cmd;
+    use std::ptr::null;
+
+    #[test]
+    fn a_command_may_reach_the_end_of_its_buffer_and_no_further() {
+        let (adapter, buffer) = (Adapter::default(), vk::Buffer::from_raw(1));
+        let mut objects = Objects::new(&adapter);
+        objects.buffers.insert(buffer, Buffer { size: 64, ..Buffer::default() });
+        for past in [0, 1] {
+            let mut arena = Arena::default();
+            let copy = |src_offset, dst_offset| vec![vk::BufferCopy { src_offset, dst_offset, size: 8 }];
+            let copies = [copy(56 + past, 0), copy(0, 56 + past)].map(|regions| {
+                Call::CmdCopyBuffer(cmd::CmdCopyBuffer {
+                    src_buffer: buffer,
+                    dst_buffer: buffer,
+                    region_count: 1,
+                    p_regions: arena.keep(regions),
+                })
+            });
+            let (p_buffers, p_offsets) = (arena.keep(vec![buffer]), arena.keep(vec![64 + past]));
+            let others = [
+                Call::CmdFillBuffer(cmd::CmdFillBuffer {
+                    dst_buffer: buffer,
+                    dst_offset: 60,
+                    size: 4 + past,
+                    data: 0,
+                }),
+                Call::CmdUpdateBuffer(cmd::CmdUpdateBuffer {
+                    dst_buffer: buffer,
+                    dst_offset: 60,
+                    data_size: 4 + past,
+                    p_data: null(),
+                }),
+                Call::CmdBindIndexBuffer(cmd::CmdBindIndexBuffer {
+                    buffer,
+                    offset: 64 + past,
+                    index_type: vk::IndexType::UINT16,
+                }),
+                Call::CmdBindVertexBuffers(cmd::CmdBindVertexBuffers {
+                    first_binding: 0,
+                    binding_count: 1,
+                    p_buffers,
+                    p_offsets,
+                }),
+                Call::CmdDrawIndirect(cmd::CmdDrawIndirect {
+                    buffer,
+                    offset: past,
+                    draw_count: 3,
+                    stride: 24,
+                }),
+                Call::CmdDrawIndexedIndirect(cmd::CmdDrawIndexedIndirect {
+                    buffer,
+                    offset: past,
+                    draw_count: 3,
+                    stride: 22,
+                }),
+                Call::CmdDispatchIndirect(cmd::CmdDispatchIndirect { buffer, offset: 52 + past }),
+                Call::CmdSetViewport(cmd::CmdSetViewport {
+                    first_viewport: 63,
+                    viewport_count: 1 + past as u32,
+                    p_viewports: null(),
+                }),
+                Call::CmdSetScissor(cmd::CmdSetScissor {
+                    first_scissor: 63,
+                    scissor_count: 1 + past as u32,
+                    p_scissors: null(),
+                }),
+            ];
+            for call in copies.iter().chain(&others) {
+                assert_eq!(command(call, &arena, &objects).is_ok(), past == 0, "{:?}", call.name());
+            }
+        }
+    }
+
+    #[test]
+    fn a_copy_may_reach_the_end_of_its_level_and_no_further() {
+        let info =
+            vk::ImageCreateInfo::default().format(vk::Format::R8G8B8A8_UNORM).mip_levels(2).array_layers(3);
+        let image =
+            Image::new(1, &info.extent(vk::Extent3D { width: 8, height: 4, depth: 1 }), &Arena::default(), 0);
+        let bytes = |[level, layer, x, width]: [u32; 4]| {
+            let layers = vk::ImageSubresourceLayers::default()
+                .aspect_mask(vk::ImageAspectFlags::COLOR)
+                .mip_level(level);
+            let region = vk::BufferImageCopy::default()
+                .image_subresource(layers.base_array_layer(layer).layer_count(2))
+                .image_offset(vk::Offset3D::default().x(x as i32))
+                .image_extent(vk::Extent3D { width, height: 1, depth: 1 });
+            texel_bytes(&image, &region).ok()
+        };
+        assert_eq!(
+            [[1, 1, 1, 3], [2, 1, 0, 1], [1, 2, 1, 3], [1, 1, 2, 3]].map(bytes),
+            [Some(24), None, None, None]
+        );
+    }
+}

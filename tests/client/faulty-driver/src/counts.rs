@@ -1,13 +1,16 @@
 //! Counts what a program takes from the device, and prints that when the device is destroyed.
 
-use crate::{SUBMITS, real};
+use crate::real;
 use ash::vk;
+use std::collections::BTreeMap;
 use std::ffi::CStr;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 static LAYOUTS: AtomicU64 = AtomicU64::new(0);
 static MOST_LAYOUTS: AtomicU64 = AtomicU64::new(0);
-static BYTES: AtomicU64 = AtomicU64::new(0);
+static SIZES: Mutex<BTreeMap<u64, u64>> = Mutex::new(BTreeMap::new());
+static MOST_BYTES: AtomicU64 = AtomicU64::new(0);
 static PIPELINES: AtomicU64 = AtomicU64::new(0);
 
 const CREATE: [&CStr; 2] = [c"vkCreatePipelineLayout", c"vkCreateDescriptorSetLayout"];
@@ -53,22 +56,33 @@ pub unsafe extern "system" fn create_pipelines(
 }
 
 pub unsafe extern "system" fn allocate(
-    device: vk::Device,
+    device: usize,
     info: &vk::MemoryAllocateInfo<'_>,
-    _: usize,
-    memory: &mut vk::DeviceMemory,
+    callbacks: usize,
+    made: &mut u64,
 ) -> vk::Result {
-    BYTES.fetch_add(info.allocation_size, SeqCst);
-    // SAFETY: the function has the type of its name, and the caller's arguments go on unchanged.
-    unsafe { real::<vk::PFN_vkAllocateMemory>(c"vkAllocateMemory")(device, info, std::ptr::null(), memory) }
+    type Allocate =
+        unsafe extern "system" fn(usize, &vk::MemoryAllocateInfo<'_>, usize, &mut u64) -> vk::Result;
+    // SAFETY: the function has that type, and the arguments go on unchanged.
+    let result = unsafe { real::<Allocate>(c"vkAllocateMemory")(device, info, callbacks, made) };
+    let mut sizes = SIZES.lock().expect("no thread has panicked");
+    sizes.insert(*made, info.allocation_size);
+    MOST_BYTES.fetch_max(sizes.values().sum(), SeqCst);
+    result
+}
+
+pub unsafe extern "system" fn free(device: usize, memory: u64, callbacks: usize) {
+    SIZES.lock().expect("no thread has panicked").remove(&memory);
+    // SAFETY: the function takes two handles and a pointer, which go on unchanged.
+    unsafe {
+        real::<unsafe extern "system" fn(usize, u64, usize)>(c"vkFreeMemory")(device, memory, callbacks)
+    }
 }
 
 pub unsafe extern "system" fn destroy_device(device: vk::Device, _: usize) {
-    let [layouts, bytes, pipelines] = [&MOST_LAYOUTS, &BYTES, &PIPELINES].map(|count| count.load(SeqCst));
-    eprintln!(
-        r#"{{"layouts":{layouts},"bytes":{bytes},"pipelines":{pipelines},"submits":{}}}"#,
-        SUBMITS.load(SeqCst)
-    );
+    let [layouts, bytes, pipelines] =
+        [&MOST_LAYOUTS, &MOST_BYTES, &PIPELINES].map(|count| count.load(SeqCst));
+    eprintln!(r#"{{"layouts":{layouts},"bytes":{bytes},"pipelines":{pipelines}}}"#);
     // SAFETY: the function has the type of its name, and the device is the caller's.
     unsafe { real::<vk::PFN_vkDestroyDevice>(c"vkDestroyDevice")(device, std::ptr::null()) }
 }

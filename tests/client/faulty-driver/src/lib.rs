@@ -80,6 +80,7 @@ fn replace(name: &CStr, found: Function) -> Function {
         b"vkDestroyDescriptorSetLayout" if counts => counts::destroy_layout::<1> as *const (),
         b"vkCreateGraphicsPipelines" if counts => counts::create_pipelines as *const (),
         b"vkAllocateMemory" if counts => counts::allocate as *const (),
+        b"vkFreeMemory" if counts => counts::free as *const (),
         b"vkCreateDevice" if counts => counts::create_device as *const (),
         b"vkDestroyDevice" if counts => counts::destroy_device as *const (),
         _ => return found,

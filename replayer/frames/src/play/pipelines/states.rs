@@ -143,3 +143,46 @@ fn value_of(call: &Call, arena: &Arena) -> Option<(State, Vec<usize>, Vec<u32>)>
         _ => return None,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::stand_ins::{SAMPLE_LOCATIONS, static_states};
+    use pcreplay_replayer::logical_device::Abilities;
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn each_state_that_can_become_static_has_its_command() {
+        macro_rules! zeroed {
+            ($($name:ident)*) => {
+                // SAFETY: the arguments are numbers and pointers, and the arena finds nothing behind a null one.
+                [$(Call::$name(unsafe { std::mem::zeroed() })),*]
+            };
+        }
+        let calls = zeroed!(
+            CmdSetCullMode CmdSetFrontFace CmdSetPrimitiveTopology
+            CmdSetViewportWithCount CmdSetScissorWithCount CmdSetDepthTestEnable
+            CmdSetDepthWriteEnable CmdSetDepthCompareOp CmdSetDepthBoundsTestEnable
+            CmdSetStencilTestEnable CmdSetRasterizerDiscardEnable CmdSetDepthBiasEnable
+            CmdSetPrimitiveRestartEnable CmdSetLogicOpEXT CmdSetPatchControlPointsEXT
+            CmdSetTessellationDomainOriginEXT CmdSetDepthClampEnableEXT CmdSetPolygonModeEXT
+            CmdSetRasterizationSamplesEXT CmdSetAlphaToCoverageEnableEXT CmdSetAlphaToOneEnableEXT
+            CmdSetLogicOpEnableEXT CmdSetDepthClipEnableEXT CmdSetProvokingVertexModeEXT
+            CmdSetLineRasterizationModeEXT CmdSetLineStippleEnableEXT CmdSetDepthClipNegativeOneToOneEXT
+            CmdSetSampleLocationsEnableEXT CmdSetSampleLocationsEXT CmdSetSampleMaskEXT
+            CmdSetColorWriteEnableEXT CmdSetColorBlendEnableEXT CmdSetColorWriteMaskEXT
+            CmdSetColorBlendEquationEXT CmdSetStencilOp CmdBindVertexBuffers2
+        );
+        let names =
+            pcreplay_calls::FeatureSet::all().iter().flat_map(|set| set.names).chain([&SAMPLE_LOCATIONS]);
+        let everything = Abilities {
+            minor: 3,
+            features: names.map(|name| name.to_string()).collect(),
+            ..Abilities::default()
+        };
+        let set: BTreeSet<State> =
+            calls.iter().map(|call| value_of(call, &Arena::default()).unwrap().0).collect();
+        assert_eq!(set, static_states(&everything, &Abilities::default()).into_iter().collect());
+        assert_eq!(set.len(), calls.len());
+    }
+}
