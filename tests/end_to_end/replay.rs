@@ -203,3 +203,18 @@ fn a_missing_loader_or_device_says_what_to_install() {
     sandbox.pcreplay("check trace.bin").env("LD_LIBRARY_PATH", sandbox.path("")).finish().expect(0);
     sandbox.run("trace.bin --device voodoo").expect(2).remarks("there are: 0 llvmpipe");
 }
+
+#[test]
+#[ignore = "needs --all-drivers"]
+fn a_faulty_layout_never_reaches_the_device() {
+    let mut sandbox = Sandbox::new(Driver::Null);
+    let scene =
+        "layout twice comp 0 4 comp 4 4\ncompute c twice comp 0 4\nbind c\npush twice comp 0 1\ndispatch";
+    sandbox.capture_scene("", scene).finish().expect(0);
+    sandbox.switch_to(Lavapipe);
+    let ran = sandbox
+        .pcreplay("trace.bin --json")
+        .env("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation")
+        .finish();
+    assert!(ran.expect(1).json()["skipped"].is_string());
+}
