@@ -102,6 +102,11 @@ pub struct Field {
 }
 
 impl Field {
+    /// A field of one component.
+    pub(crate) fn of_scalar(path: String, offset: u32, scalar: Scalar, language: Language) -> Self {
+        Self { path, offset, scalar, rows: 1, columns: 1, language, row_stride: 0, column_stride: 0 }
+    }
+
     /// Its type, as its shader's language spells it.
     pub fn type_name(&self) -> String {
         self.language.type_name(self.scalar, self.columns, self.rows)

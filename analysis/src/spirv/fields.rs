@@ -104,19 +104,7 @@ impl Lister<'_> {
             Type::Sequence { shape: Shape::Vector, element, count, stride } => {
                 Some(Field { rows: count, row_stride: stride, ..self.field(element, offset, path)? })
             }
-            Type::Scalar(scalar) => {
-                let (path, language) = (path.to_owned(), self.language);
-                Some(Field {
-                    path,
-                    offset,
-                    scalar,
-                    rows: 1,
-                    columns: 1,
-                    language,
-                    row_stride: 0,
-                    column_stride: 0,
-                })
-            }
+            Type::Scalar(scalar) => Some(Field::of_scalar(path.to_owned(), offset, scalar, self.language)),
             _ => None,
         }
     }

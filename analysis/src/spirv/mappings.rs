@@ -136,15 +136,7 @@ impl Resource {
             MappedContent::SamplerAddress if !self.is_texel_buffer => ("sampler address", address),
             _ => return None,
         };
-        Some(Field {
-            path: format!("{what} of set {}, binding {}", self.set, self.binding),
-            offset: mapping.offset.min(u32::MAX - 8),
-            scalar,
-            rows: 1,
-            columns: 1,
-            language,
-            row_stride: 0,
-            column_stride: 0,
-        })
+        let path = format!("{what} of set {}, binding {}", self.set, self.binding);
+        Some(Field::of_scalar(path, mapping.offset.min(u32::MAX - 8), scalar, language))
     }
 }
