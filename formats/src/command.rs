@@ -144,6 +144,17 @@ pub struct PushHeader {
 }
 
 impl PushHeader {
+    /// How many values [`range_hash`](Self::range_hash) has.
+    #[doc(hidden)]
+    pub const RANGE_HASHES: usize = 16;
+
+    /// A place for its offset and size in a small table. A draw mostly has a few pushes, which differ in those.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn range_hash(&self) -> usize {
+        (self.offset.wrapping_mul(9).wrapping_add(self.size).wrapping_mul(0x85eb_ca6b) >> 28) as usize
+    }
+
     /// Whether it is a push of data for descriptor heaps, and not of constants.
     #[inline]
     pub fn is_data(&self) -> bool {

@@ -87,7 +87,7 @@ impl Recording {
     #[doc(hidden)]
     pub fn of_version(origin: Origin, version: u32) -> Self {
         let mut recording = Self::new(origin);
-        recording.encoder.always_packs = version == 1;
+        recording.encoder.is_version_1 = version == 1;
         recording
     }
 
@@ -111,6 +111,13 @@ impl Recording {
     pub fn record_with(&mut self, command: &Command<'_>, details: Details) {
         self.own.count(command);
         self.encoder.command(command, details);
+    }
+
+    /// The same but quicker, for a push, draw or bind that is like the last of its kind. `None` if it is not added.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn try_record(&mut self, command: &Command<'_>, details: Details) -> Option<()> {
+        self.encoder.repeat(command, details).map(|()| self.own.count(command))
     }
 
     /// Its packed commands, block by block.

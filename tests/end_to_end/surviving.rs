@@ -163,3 +163,20 @@ fn secondaries_that_multiply_are_refused_in_little_memory() {
             .remarks("commands that repeated recordings add to one submit");
     }
 }
+
+#[test]
+fn room_that_was_set_aside_is_given_back_and_never_shows_in_the_trace() {
+    use std::os::unix::fs::MetadataExt;
+    let sandbox = Sandbox::new(Null);
+    let spare_bytes = || {
+        sandbox.path("trace.bin").metadata().map(|it| (it.blocks() * 512).saturating_sub(it.len())).unwrap()
+    };
+    for frames in [60, 70] {
+        sandbox.capture_client("", &format!("flood {frames} 10000")).finish().expect(0);
+        assert!(spare_bytes() < 128 << 10, "{}", spare_bytes());
+    }
+    sandbox.capture_client("", "flood 70 10000").env("KILL_AFTER", "60").finish().expect(137);
+    assert!(spare_bytes() <= 9 << 20);
+    let ran = sandbox.run("info --format json trace.bin").expect(0).remarks("is incomplete");
+    assert_eq!(ran.json()["draws"], 600_000);
+}

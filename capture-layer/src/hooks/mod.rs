@@ -42,19 +42,23 @@ unsafe fn command_buffer<A: Arguments>(
     arguments: A,
     steps: impl FnOnce(&mut CommandBuffer, &Call<A>),
 ) -> A::Returned {
-    // SAFETY: Vulkan makes the program keep to one thread with a command buffer, and the call ends after this function.
-    let (buffer, call) = unsafe {
-        (command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)), Call::new(handle, arguments))
+    // SAFETY: Vulkan makes the program keep to one thread with a command buffer.
+    let Some(buffer) = (unsafe { command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)) }) else {
+        std::hint::cold_path();
+        // SAFETY: the loader has just dispatched on the same handle, and the row is the command's.
+        return unsafe { pass_on(next_without_state(row, handle), handle, arguments) };
     };
-    let next = match buffer {
-        Some(buffer) => {
-            guarded(|| steps(buffer, &call));
-            buffer.device.next[row]
-        }
-        // SAFETY: the loader has just dispatched on the same handle.
-        None => unsafe { next_without_state(row, handle) },
-    };
-    // SAFETY: the function was found under the row's name, and the program's arguments go on unchanged.
+    // SAFETY: the call ends after this function.
+    guarded(|| steps(buffer, &unsafe { Call::new(handle, arguments) }));
+    // SAFETY: the row is the command's.
+    unsafe { pass_on(buffer.device.next[row], handle, arguments) }
+}
+
+/// # Safety
+/// `next` was found under the command's name, and the rest is what the program has passed.
+#[inline(always)]
+unsafe fn pass_on<A: Arguments>(next: Option<Function>, handle: usize, arguments: A) -> A::Returned {
+    // SAFETY: the function has the command's type, and the program's arguments go on unchanged.
     next.map_or(A::Returned::MISSING, |next| unsafe { arguments.call(next, handle) })
 }
 

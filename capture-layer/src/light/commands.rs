@@ -8,7 +8,7 @@ use pcreplay_formats::{BindPoint, Pass, PipelineId, ShaderObjectId};
 #[inline(always)]
 pub fn draw<A: Arguments>(buffer: &mut CommandBuffer, call: &Call<A>) {
     if let Some(draw) = call.draw() {
-        buffer.record_draw(draw, call.instances());
+        buffer.record_from(Caller::Draw, move || Command::Draw(draw), call.instances());
     }
 }
 
@@ -22,10 +22,11 @@ pub fn bind_point(point: vk::PipelineBindPoint) -> BindPoint {
     }
 }
 
+#[inline(always)]
 pub fn bind_pipeline(buffer: &mut CommandBuffer, call: &CmdBindPipeline) {
     let pipeline = PipelineId(buffer.device.id(ObjectKind::Pipeline, call.pipeline));
-    let command = Command::BindPipeline { point: bind_point(call.pipeline_bind_point), pipeline };
-    buffer.record_from(Caller::BindPipeline, command, 0);
+    let point = bind_point(call.pipeline_bind_point);
+    buffer.record_from(Caller::BindPipeline, move || Command::BindPipeline { point, pipeline }, 0);
 }
 
 pub fn bind_shader_group(buffer: &mut CommandBuffer, call: &CmdBindPipelineShaderGroupNV) {

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering;
 
 fn record(buffer: &mut CommandBuffer, point: BindPoint, layout: vk::PipelineLayout, first: u32, count: u32) {
     let layout = LayoutId(buffer.device.id(ObjectKind::Layout, layout));
-    buffer.record_from(Caller::BindSets, Command::BindSets { point, layout, first, count }, 0);
+    buffer.record_from(Caller::BindSets, move || Command::BindSets { point, layout, first, count }, 0);
 }
 
 /// The newer commands name stages, and bind at each bind point that has one of them.

@@ -11,6 +11,7 @@ pub use written_pages::{TrackedPages, WriteTracking};
 use std::ffi::{CString, OsStr, c_void};
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read};
+use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
@@ -86,6 +87,16 @@ pub fn link(file: &File, path: &Path) -> io::Result<()> {
     } {
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
+    }
+}
+
+/// Has the file system set room aside for these bytes, if it can. The file's length stays as it is.
+pub fn reserve(file: &File, bytes: Range<u64>) {
+    if let (Ok(start), Ok(length @ 1..)) =
+        (bytes.start.try_into(), bytes.end.saturating_sub(bytes.start).try_into())
+    {
+        // SAFETY: the descriptor is open, and the call takes no pointer.
+        unsafe { libc::fallocate(file.as_raw_fd(), libc::FALLOC_FL_KEEP_SIZE, start, length) };
     }
 }
 

@@ -146,6 +146,8 @@ pub fn prepare_fingerprints() {
 ///
 /// # Safety
 /// `code` is a return address of the calling thread, so its module stays loaded.
+#[cold]
+#[inline(never)]
 pub unsafe fn fingerprint(code: usize, build_id_offset: usize) -> u64 {
     // A `dl_find_object` has flags, a start, an end, a link map and the unwind tables, and then spare words.
     let mut object = [0; 16];

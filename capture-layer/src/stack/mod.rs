@@ -22,10 +22,9 @@ pub const IS_SUPPORTED: bool = cfg!(all(target_arch = "x86_64", target_pointer_w
 /// The registers at a point in the layer.
 #[derive(Clone, Copy)]
 pub struct Here<'a> {
-    /// They lie on the stack, so each caller's registers have an address there too.
-    kept: &'a [u64; 6],
+    /// The kept registers, and then the instruction. They lie on the stack, so each caller's registers have an address there too.
+    saved: &'a [u64; 7],
     stack_pointer: u64,
-    instruction: u64,
 }
 
 impl Here<'_> {
@@ -33,21 +32,26 @@ impl Here<'_> {
     #[inline(always)]
     pub fn with<T>(work: impl FnOnce(Here<'_>) -> T) -> T {
         #[cfg(not(target_arch = "x86_64"))]
-        let here = Here { kept: &[0; 6], stack_pointer: 0, instruction: 0 };
+        let here = Here { saved: &[0; 7], stack_pointer: 0 };
         #[cfg(target_arch = "x86_64")]
-        let mut kept = std::mem::MaybeUninit::<[u64; 6]>::uninit();
+        let mut saved = std::mem::MaybeUninit::<[u64; 7]>::uninit();
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: the instructions write each of the array's words and the two outputs, and nothing else.
+        // SAFETY: the instructions write each of the array's words and the outputs, and nothing else.
         let here = unsafe {
-            let (stack_pointer, instruction);
+            let stack_pointer;
             std::arch::asm!(
                 "mov [rax], rbx", "mov [rax + 8], rbp", "mov [rax + 16], r12", "mov [rax + 24], r13", "mov [rax + 32], r14",
-                "mov [rax + 40], r15", "mov r10, rsp", "lea r11, [rip]",
-                in("rax") kept.as_mut_ptr(), out("r10") stack_pointer, out("r11") instruction, options(preserves_flags),
+                "mov [rax + 40], r15", "mov r10, rsp", "lea r11, [rip]", "mov [rax + 48], r11",
+                in("rax") saved.as_mut_ptr(), out("r10") stack_pointer, out("r11") _, options(preserves_flags),
             );
-            Here { kept: kept.assume_init_ref(), stack_pointer, instruction }
+            Here { saved: saved.assume_init_ref(), stack_pointer }
         };
         work(here)
+    }
+
+    #[inline(always)]
+    fn instruction(&self) -> u64 {
+        self.saved[KEPT_REGISTERS.len()]
     }
 
     /// The word this far above the stack pointer.

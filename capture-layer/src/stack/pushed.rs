@@ -52,12 +52,12 @@ impl Pattern {
             // SAFETY: each word lies in one of that stack's frames.
             unsafe { here.word(pointer.offset) }.wrapping_add(pointer.distance.into()) == pushed.values
         };
-        self.size == pushed.size
-            && match self.place {
-                Place::Stack(offset) => pushed.values == here.stack_pointer + offset,
-                Place::Static(address) => pushed.values == address,
-                Place::Elsewhere => self.pointers.iter().all(leads_there),
-            }
+        match self.place {
+            _ if self.size != pushed.size => false,
+            Place::Stack(offset) => pushed.values == here.stack_pointer + offset,
+            Place::Static(address) => pushed.values == address,
+            Place::Elsewhere => self.pointers.iter().all(leads_there),
+        }
     }
 }
 

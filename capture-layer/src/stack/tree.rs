@@ -25,6 +25,28 @@ pub(super) struct Check {
     pub expected: u64,
 }
 
+impl Check {
+    /// What it gives, if that is not what it expects.
+    ///
+    /// # Safety
+    /// The checks before it hold, and `here` is at the instruction that they were made from.
+    #[inline(always)]
+    unsafe fn failure(&self, here: Here<'_>) -> Option<u64> {
+        // SAFETY: the earlier checks show that the frame which holds the word is live, and what the word is.
+        let word = unsafe { here.word(self.offset) };
+        // Most checks are of return addresses. No other word equals what its check expects.
+        if word == self.expected {
+            return None;
+        }
+        std::hint::cold_path();
+        if self.probe == Probe::FramePointer && word.wrapping_sub(here.stack_pointer) == self.expected {
+            return None;
+        }
+        // SAFETY: as above.
+        Some(unsafe { self.probe.value(word, here) }).filter(|&found| found != self.expected)
+    }
+}
+
 impl Probe {
     /// # Safety
     /// `word` has just been read from the calling thread's stack, and is what the probe takes it for.
@@ -41,13 +63,20 @@ impl Probe {
     }
 }
 
+/// Checks come in fours, which spares most of the work of a loop. The last check is repeated to fill its group.
+type Group = [Check; 4];
+
+fn groups(checks: &[Check]) -> Box<[Group]> {
+    checks.chunks(4).map(|group| std::array::from_fn(|index| group[index.min(group.len() - 1)])).collect()
+}
+
 const BRANCHES: usize = 4;
 
 struct Path<T> {
     /// Where the unwinder started, and the stacks that start at another instruction.
     instruction: u64,
     elsewhere: OnceLock<Box<Tree<T>>>,
-    checks: Box<[Check]>,
+    checks: Box<[Group]>,
     /// For each check, the stacks that pass all earlier ones and fail that one.
     others: Box<[Branches<T>]>,
     value: T,
@@ -74,15 +103,25 @@ fn branch(found: u64, level: u32) -> usize {
 #[derive(Clone, Copy, Default)]
 pub struct Checks<'a> {
     instruction: u64,
-    checks: &'a [Check],
+    checks: &'a [Group],
 }
 
 impl Checks<'_> {
     /// Whether it is the present stack.
     #[inline(always)]
     pub fn hold(self, here: Here<'_>) -> bool {
-        // SAFETY: the instruction is the same, and no check comes before the first.
-        self.instruction == here.instruction && unsafe { first_failure(self.checks, 0, here) }.is_none()
+        if self.instruction != here.instruction() {
+            return false;
+        }
+        for group in self.checks {
+            for check in group {
+                // SAFETY: the instruction is the same, and all checks before this one have held.
+                if unsafe { check.failure(here) }.is_some() {
+                    return false;
+                }
+            }
+        }
+        true
     }
 }
 
@@ -91,18 +130,11 @@ impl Checks<'_> {
 /// # Safety
 /// The checks before `index` hold, and `here` is at the instruction that they were made from.
 #[inline(always)]
-unsafe fn first_failure(checks: &[Check], mut index: usize, here: Here<'_>) -> Option<(usize, u64)> {
-    while let Some(check) = checks.get(index) {
-        // SAFETY: the earlier checks show that the frame which holds the word is live, and what the word is.
-        let word = unsafe { here.word(check.offset) };
-        // Most checks are of return addresses. No other word equals what its check expects.
-        if word != check.expected {
-            std::hint::cold_path();
-            // SAFETY: as above.
-            let found = unsafe { check.probe.value(word, here) };
-            if found != check.expected {
-                return Some((index, found));
-            }
+unsafe fn first_failure(groups: &[Group], mut index: usize, here: Here<'_>) -> Option<(usize, u64)> {
+    while let Some(check) = groups.as_flattened().get(index) {
+        // SAFETY: all checks before this one have held.
+        if let Some(found) = unsafe { check.failure(here) } {
+            return Some((index, found));
         }
         index += 1;
     }
@@ -113,7 +145,7 @@ impl<T> Tree<T> {
     /// The value of the present stack, and its checks.
     pub fn get(&self, here: Here<'_>) -> Option<(&T, Checks<'_>)> {
         let mut path = self.0.get()?;
-        while path.instruction != here.instruction {
+        while path.instruction != here.instruction() {
             path = path.elsewhere.get()?.0.get()?;
         }
         let (mut start, mut level) = (0, 0);
@@ -132,21 +164,21 @@ impl<T> Tree<T> {
         loop {
             let path = tree.0.get_or_init(|| {
                 Box::new(Path {
-                    instruction: here.instruction,
+                    instruction: here.instruction(),
                     elsewhere: OnceLock::new(),
-                    checks: checks[..].into(),
+                    checks: groups(checks),
                     others: checks.iter().map(|_| OnceLock::new()).collect(),
                     value: value.take().expect("the search ends at the path that it adds"),
                 })
             });
-            if path.instruction != here.instruction {
+            if path.instruction != here.instruction() {
                 tree = path.elsewhere.get_or_init(Box::default);
                 continue;
             }
             // SAFETY: the checks before `start` held in the path above, and this one has the same.
             let failure = value.as_ref().and_then(|_| unsafe { first_failure(&path.checks, start, here) });
             let Some((index, found)) = failure else { return Some(&path.value) };
-            if checks.get(..index)? != &path.checks[..index] {
+            if checks.get(..index)? != &path.checks.as_flattened()[..index] {
                 return None;
             }
             tree = &path.others[index].get_or_init(Box::default)[branch(found, level)];

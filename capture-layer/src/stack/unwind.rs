@@ -52,12 +52,12 @@ pub fn unwind(here: Here<'_>) -> Unwound<'_> {
     let (frames, modules, checks, pages) = Default::default();
     let mut unwound = Unwound { frames, modules, here, checks, pages };
     let mut registers = Registers::default();
-    for (number, value) in KEPT_REGISTERS.into_iter().zip(here.kept) {
+    for (number, value) in KEPT_REGISTERS.into_iter().zip(here.saved) {
         let home = unwound.offset_of(std::ptr::from_ref(value).addr() as u64);
         registers[number as usize] = Some(Saved { value: *value, home, is_checked: false });
     }
     registers[STACK_POINTER as usize] = Some(worked_out(here.stack_pointer));
-    registers[RETURN_ADDRESS as usize] = Some(worked_out(here.instruction));
+    registers[RETURN_ADDRESS as usize] = Some(worked_out(here.instruction()));
     let (mut context, mut next) = (UnwindContext::new(), Some(registers));
     while let Some(registers) = next.filter(|_| unwound.frames.len() < MOST_FRAMES) {
         next = unwound.add_frame(registers, &mut context);

@@ -3,10 +3,11 @@
 use super::{Device, UsedLayout};
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
+use crate::stack::Here;
 use crate::trace::{Caller, SiteFinder};
 use pcreplay_calls::Id;
 use pcreplay_calls::vk::{self, Handle};
-use pcreplay_formats::{Command, Details, Draw, LayoutId, ObjectKind, Origin, Range, Recording};
+use pcreplay_formats::{Command, Details, LayoutId, Origin, Range, Recording, SiteId};
 use std::cell::UnsafeCell;
 use std::collections::HashMap;
 use std::sync::atomic::Ordering;
@@ -50,7 +51,8 @@ pub struct Calls {
     pub named: Vec<Id>,
 }
 
-/// The last live layout that was pushed through. It is out of date once the device counts another change.
+/// The last layout that was pushed through, or `NONE` if that was no live one. It is out of date once the device counts
+/// another change.
 #[derive(Default)]
 struct LastLayout {
     handle: vk::PipelineLayout,
@@ -127,20 +129,72 @@ impl CommandBuffer {
         }
     }
 
-    /// The same as [`Device::layout`], but quicker for the layout that was last asked for.
-    #[inline(always)]
+    /// The same as [`Device::layout`], but it remembers the layout.
     pub fn layout(&mut self, handle: vk::PipelineLayout) -> UsedLayout {
         let changes = self.device.objects.layout_changes.load(Ordering::Acquire);
-        if (handle, changes) != (self.last_layout.handle, self.last_layout.changes) {
-            match LayoutId(self.device.id(ObjectKind::Layout, handle)) {
-                LayoutId::NONE => return self.device.layout(handle),
-                id => self.last_layout = LastLayout { handle, id, changes },
-            }
-        }
-        self.last_layout.id.into()
+        let layout = self.device.layout(handle);
+        self.last_layout =
+            LastLayout { handle, id: if layout.is_destroyed { LayoutId::NONE } else { layout.id }, changes };
+        layout
     }
 
-    /// Records a command with a copy of the encoder that is made for it. This is for the most frequent ones.
+    /// The id of the layout that was last asked for, if it has this handle and is alive.
+    #[inline(always)]
+    pub fn last_layout(&self, handle: vk::PipelineLayout) -> Option<LayoutId> {
+        let last = &self.last_layout;
+        if last.handle != handle
+            || last.changes != self.device.objects.layout_changes.load(Ordering::Acquire)
+            || last.id == LayoutId::NONE
+        {
+            return None;
+        }
+        Some(last.id)
+    }
+
+    /// Records one of the most frequent commands, if it is like the last of its kind.
+    #[inline(always)]
+    pub fn try_record(&mut self, command: Command<'_>, details: Details) -> Option<()> {
+        if self.is_recording { self.recording.try_record(&command, details) } else { None }
+    }
+
+    /// Records one of the most frequent commands, with its site. A closure gives it, so that it is never built in memory.
+    #[inline(always)]
+    pub fn record_from(
+        &mut self,
+        caller: Caller,
+        command: impl Fn() -> Command<'static> + Copy,
+        instances: u32,
+    ) {
+        Here::with(
+            #[inline(always)]
+            |here| {
+                let site = self.sites.last_site(caller, here);
+                if let Some(site) = site
+                    && self.try_record(command(), Details::new(site, instances)).is_some()
+                {
+                    return;
+                }
+                self.record_slowly(caller, command, instances, site, here);
+            },
+        );
+    }
+
+    /// Its `site` is `None` if that has to be searched for.
+    #[cold]
+    #[inline(never)]
+    fn record_slowly(
+        &mut self,
+        caller: Caller,
+        command: impl Fn() -> Command<'static>,
+        instances: u32,
+        site: Option<SiteId>,
+        here: Here<'_>,
+    ) {
+        let site = site.unwrap_or_else(|| self.sites.search(caller, here));
+        self.record_inline(command(), Details::new(site, instances));
+    }
+
+    /// Records a command with a copy of the encoder that is made for it.
     #[inline(always)]
     pub fn record_inline(&mut self, command: Command<'_>, details: Details) {
         if self.is_recording {
@@ -148,28 +202,15 @@ impl CommandBuffer {
         }
     }
 
-    /// The same, with the command's site.
-    #[inline(always)]
-    pub fn record_from(&mut self, caller: Caller, command: Command<'_>, instances: u32) {
-        let site = self.sites.site(caller);
-        self.record_inline(command, Details::new(site, instances));
-    }
-
-    /// All of the draw commands share this one copy of the encoder.
-    #[inline(never)]
-    pub fn record_draw(&mut self, draw: Draw, instances: u32) {
-        self.record_from(Caller::Draw, Command::Draw(draw), instances);
-    }
-
     #[inline(never)]
     pub fn record_with(&mut self, command: Command<'_>, details: Details) {
         self.record_inline(command, details);
     }
 
-    /// Records a command with its site.
+    /// Records any command with its site.
     #[inline(never)]
     pub fn record_with_site(&mut self, command: Command<'_>) {
-        let site = self.sites.site(Caller::Other);
+        let site = Here::with(|here| self.sites.site(Caller::Other, here));
         self.record_with(command, Details::new(site, 0));
     }
 

@@ -8,11 +8,18 @@ use std::io::{self, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
+/// A write takes a quarter less time where its room on the disk has been set aside. That begins once a trace has this
+/// size, and never reaches further ahead than the second figure.
+const LEAST_RESERVING_BYTES: u64 = 1 << 20;
+const MOST_RESERVED_BYTES: u64 = 8 << 20;
+
 pub struct TraceFile {
     path: PathBuf,
     run: Option<PathBuf>,
     file: Option<File>,
     written: u64,
+    /// How far the file system has been asked to set room aside.
+    reserved: u64,
     /// What stands for this launch of the program. `pcreplay capture` has its own way to tell.
     pub launch: Option<[u8; 16]>,
 }
@@ -25,6 +32,7 @@ impl TraceFile {
             run,
             file: None,
             written: 0,
+            reserved: 0,
         };
         this.tell_run("loaded", b"");
         this
@@ -88,6 +96,7 @@ impl TraceFile {
             run: self.run.clone(),
             file: Some(file),
             written: 0,
+            reserved: 0,
             launch: self.launch,
         }))
     }
@@ -116,8 +125,8 @@ impl TraceFile {
     }
 
     fn write_some(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let room =
-            usize::try_from(linux::file_size_limit().saturating_sub(self.written)).unwrap_or(usize::MAX);
+        let limit = linux::file_size_limit();
+        let room = usize::try_from(limit.saturating_sub(self.written)).unwrap_or(usize::MAX);
         if room == 0 {
             return Err(io::Error::new(
                 io::ErrorKind::FileTooLarge,
@@ -133,7 +142,19 @@ impl TraceFile {
         };
         let length = file.write(&bytes[..bytes.len().min(room)])?;
         self.written += length as u64;
+        if self.written > self.reserved.max(LEAST_RESERVING_BYTES) {
+            self.reserved = limit.min(self.written + (self.written / 2).min(MOST_RESERVED_BYTES));
+            linux::reserve(file, self.written..self.reserved);
+        }
         Ok(length)
+    }
+
+    /// Gives back the room that has been set aside.
+    pub fn release(&mut self) {
+        if let Some(file) = self.file.as_ref().filter(|_| self.reserved > self.written) {
+            let _ = file.set_len(self.written);
+            self.reserved = 0;
+        }
     }
 }
 

@@ -9,7 +9,7 @@ mod site_records;
 mod sites;
 
 pub use session::Session;
-pub use sites::{Caller, SiteFinder};
+pub use sites::{Caller, PushSite, SiteFinder};
 
 use file::TraceFile;
 use output::Output;
@@ -179,6 +179,10 @@ impl Trace {
 
     fn finish(&mut self) -> io::Result<()> {
         self.records.close(&mut self.output.writer)?;
-        if self.output.writer.is_started() { self.output.writer.finish() } else { Ok(()) }
+        if self.output.writer.is_started() {
+            self.output.writer.finish()?;
+            self.output.writer.output_mut().release();
+        }
+        Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use super::Session;
 use crate::linux;
 use crate::stack::{self, Checks, Here, Pattern, Pushed, Tree, Unwound};
-use pcreplay_formats::SiteId;
+use pcreplay_formats::{PushHeader, SiteId};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -57,8 +57,7 @@ pub struct SiteFinder {
     /// `None` if sites are off.
     session: Option<(&'static Session, &'static KnownSites)>,
     calls: [(Checks<'static>, SiteId); Caller::Other as usize + 1],
-    /// A draw mostly has a few pushes, which differ in their offsets or sizes.
-    pushes: [LastPush; 8],
+    pushes: [LastPush; PushHeader::RANGE_HASHES],
 }
 
 #[derive(Clone, Copy, Default)]
@@ -78,47 +77,46 @@ impl SiteFinder {
 
     /// Where the present call came from.
     #[inline(always)]
-    pub fn site(&mut self, caller: Caller) -> SiteId {
-        Here::with(
-            #[inline(always)]
-            |here| match self.calls[caller as usize] {
-                (checks, site) if checks.hold(here) || self.session.is_none() => site,
-                _ => self.search(caller, here).unwrap_or_default(),
-            },
-        )
+    pub fn site(&mut self, caller: Caller, here: Here<'_>) -> SiteId {
+        self.last_site(caller, here).unwrap_or_else(|| self.search(caller, here))
     }
 
-    #[inline(never)]
-    fn search(&mut self, caller: Caller, here: Here<'_>) -> Option<SiteId> {
-        let (session, known) = self.session?;
-        let tree = &known.calls[caller as usize];
-        let Some((&site, checks)) = tree.get(here) else { return session.new_site(known, tree, here) };
-        self.calls[caller as usize] = (checks, site);
-        Some(site)
-    }
-
-    /// Where the present push and its data came from.
+    /// The same, if the last call of its kind came from there too.
     #[inline(always)]
-    pub fn push_site(&mut self, pushed: Pushed, offset: u32) -> PushSite {
-        let place = ((offset.wrapping_add(pushed.size.wrapping_mul(3)) >> 4) ^ (pushed.size >> 2)) as usize
-            % self.pushes.len();
-        Here::with(
-            #[inline(always)]
-            |here| {
-                let LastPush { checks, pattern, site } = self.pushes[place];
-                // SAFETY: the pattern was made from the stack that has these checks.
-                let is_same = checks.hold(here)
-                    && pattern.is_some_and(|pattern| unsafe { pattern.holds(pushed, here) });
-                if is_same || self.session.is_none() {
-                    return PushSite { site, is_unreadable: false };
-                }
-                self.search_pushes(pushed, place, here).unwrap_or_default()
-            },
-        )
+    pub fn last_site(&self, caller: Caller, here: Here<'_>) -> Option<SiteId> {
+        let (checks, site) = &self.calls[caller as usize];
+        if checks.hold(here) || self.session.is_none() { Some(*site) } else { None }
     }
 
+    /// The same for any call.
     #[inline(never)]
-    fn search_pushes(&mut self, pushed: Pushed, place: usize, here: Here<'_>) -> Option<PushSite> {
+    pub fn search(&mut self, caller: Caller, here: Here<'_>) -> SiteId {
+        let Some((session, known)) = self.session else { return SiteId::NONE };
+        let tree = &known.calls[caller as usize];
+        let Some((&site, checks)) = tree.get(here) else {
+            return session.new_site(known, tree, here).unwrap_or_default();
+        };
+        self.calls[caller as usize] = (checks, site);
+        site
+    }
+
+    /// Where the present push and its data came from, if the last push with that [`PushHeader::range_hash`] did too.
+    #[inline(always)]
+    pub fn last_push_site(&self, pushed: Pushed, place: usize, here: Here<'_>) -> Option<SiteId> {
+        let last = &self.pushes[place];
+        if last.checks.hold(here)
+            && let Some(pattern) = last.pattern
+            // SAFETY: the pattern was made from the stack that has these checks.
+            && unsafe { pattern.holds(pushed, here) }
+        {
+            return Some(last.site);
+        }
+        std::hint::cold_path();
+        self.session.is_none().then_some(SiteId::NONE)
+    }
+
+    /// The same for any push.
+    pub fn search_pushes(&mut self, pushed: Pushed, place: usize, here: Here<'_>) -> Option<PushSite> {
         let (session, known) = self.session?;
         let Some((sites, checks)) = known.pushes.get(here) else {
             return session.new_push_site(known, pushed, here);

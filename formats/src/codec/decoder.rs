@@ -1,8 +1,8 @@
 //! Unpacks a block of commands.
 
 use super::{
-    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_END, OP_INSTANCES, OP_LAST_SITE, OP_PUSH,
-    OP_PUSH_MASK, OP_PUSH_WHOLE, OP_SAME_DRAW, OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS,
+    GROUP, History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_END, OP_INSTANCES, OP_LAST_SITE, OP_LAYOUT,
+    OP_PUSH, OP_PUSH_MASK, OP_PUSH_WHOLE, OP_SAME_DRAW, OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS,
     SITE_OF_OTHERS, SITE_OF_SETS, SLOTS, dictionary_place, fits_a_slot,
 };
 use crate::{
@@ -115,6 +115,9 @@ impl Decoder {
                     }
                     history.define(slot, header);
                 }
+                op @ OP_LAYOUT..OP_PUSH => {
+                    history.slots.get_mut(usize::from(op) % SLOTS)?.header.layout = LayoutId(input.number()?)
+                }
                 OP_INSTANCES => history.instances = input.number()?,
                 op @ OP_SITE..=OP_LAST_SITE => {
                     history.sites[usize::from(op - OP_SITE)] = SiteId(input.number()?)
@@ -142,12 +145,9 @@ fn read<'a>(op: u8, input: &mut Cursor<'a, '_>, history: &'a History) -> Option<
     let point = |first: u8| BindPoint::ALL.get(usize::from(op - first)).copied();
     Some(match op {
         OP_PUSH..OP_END => {
-            let index = usize::from(op) % SLOTS;
-            let header = *history.headers.get(index)?;
-            Command::Push(Push {
-                header,
-                data: history.slots.get(index)?.words.as_flattened().get(..header.size as usize)?,
-            })
+            let slot = history.slots.get(usize::from(op) % SLOTS)?;
+            let data = slot.words.as_flattened().get(..slot.header.size as usize)?;
+            Command::Push(Push { header: slot.header, data })
         }
         OP_SAME_DRAW | OP_DRAW => Command::Draw(history.last_draw?),
         OP_BIND..OP_SETS => {
@@ -168,10 +168,7 @@ fn read<'a>(op: u8, input: &mut Cursor<'a, '_>, history: &'a History) -> Option<
 fn unpack_push(op: u8, input: &mut Cursor<'_, '_>, history: &mut History) -> Option<()> {
     let slot = history.slots.get_mut(usize::from(op) % SLOTS)?;
     if op >= OP_PUSH_WHOLE {
-        let bytes = input
-            .bytes
-            .get(*input.at..)?
-            .get(..history.headers.get(usize::from(op) % SLOTS)?.size as usize)?;
+        let bytes = input.bytes.get(*input.at..)?.get(..slot.header.size as usize)?;
         slot.words.as_flattened_mut().get_mut(..bytes.len())?.copy_from_slice(bytes);
         *input.at += bytes.len();
         return Some(());

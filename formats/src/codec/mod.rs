@@ -2,8 +2,10 @@
 //!
 //! Both sides keep the same [`History`], which starts afresh in each block.
 
+mod blocks;
 mod decoder;
 mod encoder;
+mod words;
 
 pub use decoder::Decoder;
 pub(crate) use encoder::Encoder;
@@ -27,6 +29,8 @@ const OP_SETS: u8 = 0x18;
 /// Plus a place in [`History::sites`]. Its new site follows. It is no command of its own.
 const OP_SITE: u8 = 0x20;
 const OP_LAST_SITE: u8 = OP_SITE + SITE_OF_OTHERS as u8;
+/// Plus the slot. The new layout of its header follows. It is no command of its own.
+const OP_LAYOUT: u8 = 0x70;
 /// Plus the slot. The words that the slot's last push changed follow.
 const OP_PUSH: u8 = 0x80;
 /// Plus the slot. A mask of changed words follows, and then those words.
@@ -46,23 +50,21 @@ const SLOT_BYTES: usize = 256;
 /// Changed words come in groups, each after a byte that says which of them are in the dictionary.
 const GROUP: usize = 8;
 
+type Dictionary = [u32; 256];
+
 /// The last push with one header.
 #[derive(Clone)]
 struct Slot {
+    header: PushHeader,
     words: [[u8; 4]; SLOT_BYTES / 4],
     changed: u64,
 }
 
-impl Slot {
-    const EMPTY: Self = Self { words: [[0; 4]; SLOT_BYTES / 4], changed: 0 };
-}
-
 #[derive(Clone)]
 struct History {
-    headers: Vec<PushHeader>,
     slots: Vec<Slot>,
     /// Recent words, each at its [`dictionary_place`].
-    dictionary: [u32; 256],
+    dictionary: Dictionary,
     last_draw: Option<Draw>,
     instances: u32,
     /// The last site of each slot's pushes, and of each other kind of command.
@@ -71,14 +73,13 @@ struct History {
 
 impl Default for History {
     fn default() -> Self {
-        let (headers, slots, last_draw, instances, sites) = Default::default();
-        Self { headers, slots, dictionary: [0; 256], last_draw, instances, sites }
+        let (slots, last_draw, instances, sites) = Default::default();
+        Self { slots, dictionary: [0; 256], last_draw, instances, sites }
     }
 }
 
 impl History {
     fn clear(&mut self) {
-        self.headers.clear();
         self.slots.clear();
         self.dictionary = [0; 256];
         (self.last_draw, self.instances, self.sites) = Default::default();
@@ -86,12 +87,10 @@ impl History {
 
     /// Gives `slot` to `header`. The slot is one in use, or the next.
     fn define(&mut self, slot: usize, header: PushHeader) {
-        if slot == self.slots.len() {
-            self.headers.push(header);
-            self.slots.push(Slot::EMPTY);
-        } else {
-            self.headers[slot] = header;
-            self.slots[slot] = Slot::EMPTY;
+        let empty = Slot { header, words: [[0; 4]; SLOT_BYTES / 4], changed: 0 };
+        match self.slots.get_mut(slot) {
+            Some(used) => *used = empty,
+            None => self.slots.push(empty),
         }
     }
 }

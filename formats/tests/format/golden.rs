@@ -128,7 +128,8 @@ fn sample() -> std::io::Result<Vec<u8>> {
         size: 12,
         flags: PushFlags::INFO_STRUCT,
     };
-    let (mut writer, mut primary) = (Writer::of_version(Vec::new(), true, 1), Recording::new(origin));
+    let (mut writer, mut primary) =
+        (Writer::of_version(Vec::new(), true, 1), Recording::of_version(origin, 1));
     writer.code(CodeId(4), &[3, 2, 0x23, 7])?;
     events(origin, header).iter().try_for_each(|event| writer.event(event))?;
     record(&mut primary, header);

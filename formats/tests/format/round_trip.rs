@@ -32,14 +32,15 @@ fn number() -> impl Strategy<Value = u32> {
 
 fn push() -> impl Strategy<Value = Owned> {
     let size = prop_oneof![6 => select(vec![4, 16, 36, 64, 256]), 1 => 0..300_u32];
-    (0..6_u32, size, vec(number(), 75), prop::bool::weighted(0.05)).prop_map(
-        |(layout, size, words, is_short)| {
+    let words = prop_oneof![3 => vec(number(), 75), 1 => vec(any::<u32>(), 75)];
+    (number(), 0..5_u32, size, words, prop::bool::weighted(0.05)).prop_map(
+        |(layout, range, size, words, is_short)| {
             let header = PushHeader {
                 layout: LayoutId(layout),
-                stages: Stages(layout << 28),
-                offset: 4 * layout,
+                stages: Stages(range % 2 << 28),
+                offset: range / 3 * 4,
                 size,
-                flags: PushFlags(layout),
+                flags: PushFlags(range / 2 % 2),
             };
             let length = if is_short { size / 2 } else { size };
             Owned::Push(
@@ -71,14 +72,29 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn commands_survive_packing_across_blocks_and_restarts(commands in vec(command(), 1..120), repeats in select(vec![1, 1, 40])) {
-        let mut recording = Recording::default();
-        commands.iter().rev().for_each(|owned| recording.record(&owned.command()));
+    fn commands_survive_packing_across_blocks_and_restarts(
+        commands in vec((command(), number(), 0..2_u32), 1..120),
+        repeats in select(vec![1, 1, 40]),
+        version in 1..=FORMAT_VERSION,
+    ) {
+        let mut recording = Recording::of_version(Origin::default(), version);
+        commands.iter().rev().for_each(|(owned, ..)| recording.record(&owned.command()));
         recording.restart();
-        let all = || commands.iter().cycle().take(repeats * commands.len()).map(Owned::command);
-        all().for_each(|command| recording.record(&command));
-        let mut expected = all();
-        recording.blocks().for_each(|block| decode(block, |command| assert_eq!(Some(command), expected.next())));
+        let all = || commands.iter().cycle().take(repeats * commands.len()).map(|(owned, site, instances)| {
+            let is_draw = matches!(owned.command(), Command::Draw(_));
+            (owned.command(), Details::new(SiteId(*site), if is_draw { *instances } else { 0 }))
+        });
+        for (command, details) in all() {
+            recording.try_record(&command, details).unwrap_or_else(|| recording.record_with(&command, details));
+        }
+        let (mut expected, mut decoder) = (all(), Decoder::default());
+        for block in recording.blocks() {
+            prop_assert!(block.len() < 70 << 10);
+            decoder.start(block.to_vec().into());
+            while !decoder.is_done() {
+                prop_assert_eq!(decoder.command_with_details(), Some(expected.next().unwrap()));
+            }
+        }
         prop_assert_eq!(expected.next(), None);
     }
 
@@ -108,4 +124,33 @@ fn a_push_stores_only_the_words_that_changed() {
         recording.record(&Command::Push(Push { header, data: &data }));
     }
     assert!(recording.blocks().map(<[u8]>::len).sum::<usize>() < 1000 * 7);
+}
+
+#[test]
+fn words_are_packed_against_the_last_push_even_after_some_were_stored_whole() {
+    let (header, mut recording) = (PushHeader { size: 64, ..PushHeader::default() }, Recording::default());
+    // Stretches in which every word is new take turns with those in which only the first two pushes' words come back.
+    let word = |push: u32, place: u32| {
+        (if push % 50 < 20 + push / 50 { push } else { push % 2 } * 16 + place).wrapping_mul(0x0101_0107)
+    };
+    let pushes: Vec<Vec<u8>> =
+        (0..1000).map(|push| (0..16).flat_map(|place| word(push, place).to_le_bytes()).collect()).collect();
+    pushes.iter().for_each(|data| recording.record(&Command::Push(Push { header, data })));
+    let mut expected = pushes.iter().map(|data| Command::Push(Push { header, data }));
+    recording.blocks().for_each(|block| decode(block, |command| assert_eq!(Some(command), expected.next())));
+    assert_eq!(expected.next(), None);
+}
+
+#[test]
+fn a_push_through_another_layout_keeps_its_slot_except_in_format_1() {
+    let packed = |version| {
+        let mut recording = Recording::of_version(Origin::default(), version);
+        for layout in [7, 9].map(LayoutId) {
+            let header = PushHeader { layout, size: 4, ..PushHeader::default() };
+            recording.record(&Command::Push(Push { header, data: &[0; 4] }));
+        }
+        recording.blocks().flatten().copied().collect::<Vec<_>>()
+    };
+    assert_eq!(packed(2), [1, 0, 7, 0, 0, 4, 0, 0x80, 0x70, 9, 0x80]);
+    assert_eq!(packed(1), [1, 0, 7, 0, 0, 4, 0, 0x80, 1, 1, 9, 0, 0, 4, 0, 0x81]);
 }

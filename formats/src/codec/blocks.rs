@@ -1,0 +1,98 @@
+//! The memory that commands are packed into. One check tells both that a command has room and that its block goes on.
+
+/// A block ends with the first command that takes it past this size.
+const BLOCK_BYTES: usize = 64 << 10;
+/// More than any command takes that is packed by hand.
+const ROOM_BYTES: usize = 512;
+
+/// The bytes that follow a block's last command.
+pub(super) type Room = [u8; ROOM_BYTES];
+
+#[derive(Default)]
+pub(super) struct Blocks {
+    /// The block that is being written is the first `used` of these bytes.
+    bytes: Vec<u8>,
+    used: u32,
+    ended: Vec<(Vec<u8>, u32)>,
+    /// The memory of blocks that have been cleared.
+    spare: Vec<Vec<u8>>,
+}
+
+impl Blocks {
+    /// Forgets the commands and keeps the memory.
+    pub fn clear(&mut self) {
+        self.used = 0;
+        self.spare.extend(self.ended.drain(..).map(|(bytes, _)| bytes));
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
+        let ended = self.ended.iter().map(|(bytes, used)| &bytes[..*used as usize]);
+        ended.chain([&self.bytes[..self.used as usize]]).filter(|block| !block.is_empty())
+    }
+
+    /// What is written there counts once it is [kept](Self::keep). `None` until [`make_room`](Self::make_room) is called.
+    #[inline(always)]
+    pub fn room(&mut self) -> Option<&mut Room> {
+        let start = self.used as usize;
+        self.bytes.get_mut(start..start + ROOM_BYTES)?.try_into().ok()
+    }
+
+    #[inline(always)]
+    pub fn keep(&mut self, length: usize) {
+        self.used += length as u32;
+    }
+
+    #[inline(always)]
+    pub fn is_full(&self) -> bool {
+        self.used as usize > BLOCK_BYTES
+    }
+
+    #[cold]
+    pub fn begin_next(&mut self) {
+        let block = std::mem::replace(&mut self.bytes, self.spare.pop().unwrap_or_default());
+        self.ended.push((block, std::mem::take(&mut self.used)));
+    }
+
+    /// Past a block's size it makes room for only one command, so that the next one finds none.
+    #[inline(always)]
+    pub fn make_room(&mut self) -> &mut Room {
+        let used = self.used as usize;
+        if self.bytes.len() < used + ROOM_BYTES {
+            self.grow((2 * used + ROOM_BYTES).min(BLOCK_BYTES).max(used) + ROOM_BYTES);
+        }
+        self.room().expect("room was made")
+    }
+
+    /// Adds a command of any length.
+    pub fn append(&mut self, command: &[u8]) {
+        let (start, end) = (self.used as usize, self.used as usize + command.len());
+        if self.bytes.len() < end {
+            self.grow(end);
+        }
+        self.bytes[start..end].copy_from_slice(command);
+        self.used = end.try_into().expect("no command has gigabytes");
+    }
+
+    /// Panics where `resize` would abort: the layer can catch a panic and spare the application.
+    #[cold]
+    fn grow(&mut self, length: usize) {
+        self.bytes.try_reserve_exact(length - self.bytes.len()).expect("no memory for a recording");
+        self.bytes.resize(length, 0);
+    }
+}
+
+/// Writes an op and its operands as varints, and returns their length.
+#[inline(always)]
+pub(super) fn write_op<const N: usize>(room: &mut Room, op: u8, operands: [u64; N]) -> usize {
+    room[0] = op;
+    let mut length = 1;
+    for mut value in operands {
+        while value >= 0x80 {
+            room[length % ROOM_BYTES] = value as u8 | 0x80;
+            (value, length) = (value >> 7, length + 1);
+        }
+        room[length % ROOM_BYTES] = value as u8;
+        length += 1;
+    }
+    length
+}

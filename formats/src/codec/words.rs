@@ -1,0 +1,70 @@
+//! Packs the words of a push against those of its slot's last one.
+
+use super::blocks::{Room, write_op};
+use super::{Dictionary, GROUP, OP_PUSH, OP_PUSH_MASK, SLOT_BYTES, Slot, dictionary_place};
+use wide::u32x4;
+
+type Word = [u8; 4];
+type Words = [Word; SLOT_BYTES / 4];
+
+/// Writes a push to the slot with this `index`, and returns its length.
+/// Inlined, it would leave its caller too few registers.
+#[inline(never)]
+pub fn pack(room: &mut Room, data: &[u8], slot: &mut Slot, index: u8, dictionary: &mut Dictionary) -> usize {
+    room[0] = OP_PUSH + index;
+    let (mut changed, mut length) = (replace(&mut slot.words, data.as_chunks().0), 1);
+    if changed != slot.changed {
+        std::hint::cold_path();
+        slot.changed = changed;
+        length = write_op(room, OP_PUSH_MASK + index, [changed]);
+    }
+    while changed != 0 {
+        // The last group starts before byte 256.
+        let group = room[length % 256..].first_chunk_mut().expect("there is room for a whole push");
+        length += pack_group(group, &slot.words, &mut changed, dictionary);
+    }
+    length
+}
+
+/// Returns a bit for each word that differed.
+#[inline(always)]
+fn replace(old: &mut Words, new: &[Word]) -> u64 {
+    let vector = |four: [Word; 4]| u32x4::from(four.map(u32::from_ne_bytes));
+    let ((fours, rest), mut changed) = (new.as_chunks(), 0);
+    // A loop of a fixed length is unrolled, which makes each shift a constant.
+    for (place, old) in old.as_chunks_mut().0.iter_mut().enumerate() {
+        let Some(&new) = fours.get(place) else { break };
+        let same = vector(std::mem::replace(old, new)).simd_eq(vector(new)).to_bitmask();
+        changed |= u64::from(same ^ 0xf) << (4 * place);
+    }
+    for (place, &word) in (4 * fours.len()..).zip(rest) {
+        let place = place % old.len();
+        changed |= u64::from(std::mem::replace(&mut old[place], word) != word) << place;
+    }
+    changed
+}
+
+/// Writes the first words that have a bit in `changed`, takes those bits away, and returns the group's length.
+#[inline(always)]
+fn pack_group(
+    group: &mut [u8; 1 + 4 * GROUP],
+    words: &Words,
+    changed: &mut u64,
+    dictionary: &mut Dictionary,
+) -> usize {
+    let (mut length, mut hits) = (1, 0);
+    for bit in 0..GROUP {
+        let word = u32::from_le_bytes(words[changed.trailing_zeros() as usize % words.len()]);
+        let place = dictionary_place(word);
+        let is_hit = std::mem::replace(&mut dictionary[usize::from(place)], word) == word;
+        group[length..][..4].copy_from_slice(&if is_hit { place.into() } else { word }.to_le_bytes());
+        length += if is_hit { 1 } else { 4 };
+        hits += u32::from(is_hit) << bit;
+        *changed &= *changed - 1;
+        if *changed == 0 {
+            break;
+        }
+    }
+    group[0] = hits as u8;
+    length
+}
