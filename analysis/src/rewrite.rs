@@ -84,7 +84,8 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
                 }
             }
             Item::Other(header) if header.kind == ChunkKind::CODE => {
-                copier.code(&mut reader, &header, position.command < end)?
+                // The calls that are copied may reach a little further, and name it.
+                copier.code(&mut reader, &header, full || position.command < end)?
             }
             Item::Other(header) if full && [ChunkKind::CALLS, ChunkKind::RESOURCE].contains(&header.kind) => {
                 copier.writer.opaque(header.kind, &reader.payload(&header)?)?;

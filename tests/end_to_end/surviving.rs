@@ -172,7 +172,7 @@ fn room_that_was_set_aside_is_given_back_and_never_shows_in_the_trace() {
         sandbox.path("trace.bin").metadata().map(|it| (it.blocks() * 512).saturating_sub(it.len())).unwrap()
     };
     for frames in [60, 70] {
-        sandbox.capture_client("", &format!("flood {frames} 10000")).finish().expect(0);
+        sandbox.capture_client("--no-sites", &format!("flood {frames} 10000")).finish().expect(0);
         assert!(spare_bytes() < 128 << 10, "{}", spare_bytes());
     }
     sandbox.capture_client("", "flood 70 10000").env("KILL_AFTER", "60").finish().expect(137);

@@ -5,15 +5,21 @@ use crate::picture::{self, Pictures};
 use crate::{demo, paint};
 use pcreplay_formats::{ChunkHeader, ChunkKind, Found, Reader, Writer};
 
-fn chunks(trace: &[u8]) -> Vec<ChunkHeader> {
+pub fn chunks(trace: &[u8]) -> Vec<ChunkHeader> {
     let mut reader = Reader::from_bytes(trace.to_vec()).unwrap();
     let mut find =
         |offset| if let Found::Chunk(header) = reader.find(offset).unwrap() { Some(header) } else { None };
     std::iter::successors(find(Reader::FIRST_CHUNK), |header| find(header.end())).collect()
 }
 
-fn is_full_chunk(header: &ChunkHeader) -> bool {
+pub fn is_full_chunk(header: &ChunkHeader) -> bool {
     [ChunkKind::CALLS, ChunkKind::RESOURCE].contains(&header.kind)
+}
+
+/// What a call or resource chunk holds, unpacked.
+pub fn records(trace: &[u8], header: ChunkHeader) -> Vec<u8> {
+    let payload = Reader::from_bytes(trace.to_vec()).unwrap().payload(&header).unwrap();
+    zstd::decode_all(&payload[12..]).or_else(|_| lz4_flex::decompress_size_prepended(&payload[8..])).unwrap()
 }
 
 /// Whatever pictures a replay gives must be the program's first ones. Says how many it gave.
@@ -81,19 +87,20 @@ fn a_damaged_chunk_ends_the_replay_and_spares_the_verdicts() {
     assert!(counts.is_sorted() && counts.first() == Some(&0) && counts.last() == Some(&6), "{counts:?}");
 }
 
-/// Traces of the call and resource chunks alone, each with one byte of its records changed under a right CRC.
+/// Traces of only the SPIR-V, call and resource chunks, each with one byte of its records changed under a right CRC.
 fn forgeries(trace: &[u8], count: usize) -> impl Iterator<Item = Vec<u8>> {
-    let unpack = |header: ChunkHeader| {
-        let payload = Reader::from_bytes(trace.to_vec()).unwrap().payload(&header).unwrap();
-        (header.kind, lz4_flex::decompress_size_prepended(&payload[8..]).unwrap())
-    };
+    let unpack = |header: ChunkHeader| (header.kind, records(trace, header));
     let sound: Vec<_> = chunks(trace).into_iter().filter(is_full_chunk).map(unpack).collect();
+    let codes = chunks(trace).into_iter().filter(|header| header.kind == ChunkKind::CODE);
+    let codes: Vec<_> =
+        codes.map(|it| Reader::from_bytes(trace.to_vec()).unwrap().payload(&it).unwrap()).collect();
     let length: usize = sound.iter().map(|chunk| chunk.1.len()).sum();
     (0..count).map(move |round| {
         let mut forged = sound.clone();
         let byte = forged.iter_mut().flat_map(|chunk| &mut chunk.1).nth(round * 7919 % length).unwrap();
         *byte = [0, 1, 0x7f, 0xff, byte.wrapping_add(1), *byte ^ 0x80, byte.wrapping_sub(1)][round % 7];
         let mut writer = Writer::new(Vec::new(), true);
+        codes.iter().for_each(|code| writer.opaque(ChunkKind::CODE, code).unwrap());
         for (sequence, (kind, records)) in (0u64..).zip(forged) {
             writer
                 .opaque(

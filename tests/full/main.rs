@@ -11,5 +11,6 @@ mod features;
 mod paint;
 mod picture;
 mod screen;
+mod storing;
 mod until;
 mod windows;

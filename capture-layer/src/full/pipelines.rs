@@ -15,6 +15,17 @@ pub fn create_layout(device: &FullDevice<'_>, call: &Done<CreatePipelineLayout>)
     device.record(&Record::Layout { layout: device.ids.of(handle), light: device.light.layout(handle).id });
 }
 
+/// The light step has stored the SPIR-V, so this only refers to it.
+pub fn create_module(device: &FullDevice<'_>, call: &Done<CreateShaderModule>) {
+    let (module, light) = (*call.shader_module(), device.light);
+    let code = light.tables().codes.get(&light.id(ObjectKind::Module, module)).copied();
+    match code.filter(|&code| code != CodeId::NONE) {
+        Some(code) => device.fact(&Fact::Module { module: device.ids.create(module), code }),
+        // SAFETY: the arguments are the program's, and the driver has written the handle.
+        None => unsafe { store_call(device, &****call) },
+    }
+}
+
 /// The two versions of a render pass's structures differ in nothing that matters here.
 macro_rules! create_render_pass {
     ($($function:ident: $command:ty),*) => {$(

@@ -29,7 +29,7 @@ hooks! {
     23 c"vkDestroyImage" DestroyImage light: false, full: true, device { [full::images::destroy, full::store_call::<commands::DestroyImage>] [] call [] [] [] [] }
     24 c"vkCreateImageView" CreateImageView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImageView>] }
     25 c"vkDestroyImageView" DestroyImageView light: false, full: true, device { [full::store_call::<commands::DestroyImageView>] [] call [] [] [] [] }
-    26 c"vkCreateShaderModule" CreateShaderModule light: true, full: true, device { [] [] call [] [] [light::shaders::create_module] [full::store_call::<commands::CreateShaderModule>] }
+    26 c"vkCreateShaderModule" CreateShaderModule light: true, full: true, device { [] [] call [] [] [light::shaders::create_module] [full::pipelines::create_module] }
     27 c"vkDestroyShaderModule" DestroyShaderModule light: true, full: true, device { [full::store_call::<commands::DestroyShaderModule>] [light::shaders::destroy_module] call [] [] [] [] }
     28 c"vkCreateGraphicsPipelines" CreateGraphicsPipelines light: true, full: true, device { [] [] call [light::pipelines::create_graphics] [full::pipelines::create_graphics] [] [] }
     29 c"vkCreateComputePipelines" CreateComputePipelines light: true, full: true, device { [] [] call [light::pipelines::create_compute] [full::pipelines::create_compute] [] [] }

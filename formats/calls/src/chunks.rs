@@ -1,6 +1,7 @@
 //! Packs records into a trace's call and resource chunks, and unpacks them.
 
 use crate::Record;
+use crate::compression::Compressor;
 use crate::facts::Fact;
 use pcreplay_formats::{ChunkKind, DeviceId, Writer};
 use std::io::{self, Write};
@@ -22,6 +23,7 @@ pub struct ChunkWriter {
     holds_resources: bool,
     sequence: u64,
     payload: Vec<u8>,
+    compressor: Compressor,
 }
 
 impl ChunkWriter {
@@ -68,12 +70,9 @@ impl ChunkWriter {
         self.payload.clear();
         self.payload.extend(self.sequence.to_le_bytes());
         self.payload.extend((self.records.len() as u32).to_le_bytes());
-        let start = self.payload.len();
-        self.payload.resize(start + lz4_flex::block::get_maximum_output_size(self.records.len()), 0);
-        let packed = lz4_flex::block::compress_into(&self.records, &mut self.payload[start..])
-            .map_err(io::Error::other)?;
+        self.compressor.append(&mut self.payload, &self.records, trace.version())?;
         let kind = if self.holds_resources { ChunkKind::RESOURCE } else { ChunkKind::CALLS };
-        trace.opaque(kind, &self.payload[..start + packed])?;
+        trace.opaque(kind, &self.payload)?;
         self.sequence += 1;
         for buffer in [&mut self.records, &mut self.payload] {
             buffer.clear();
@@ -90,6 +89,7 @@ pub use reading::{ChunkReader, Entry};
 mod reading {
     use super::*;
     use crate::Malformed;
+    use crate::compression::Decompressor;
 
     const UNPACKED_BYTES: usize = RECORD_BYTES + 2 * PIECE_BYTES;
 
@@ -118,7 +118,7 @@ mod reading {
     /// Unpacks chunks, which it must be given in order.
     #[derive(Default)]
     pub struct ChunkReader {
-        records: Vec<u8>,
+        decompressor: Decompressor,
         sequence: u64,
     }
 
@@ -153,16 +153,10 @@ mod reading {
                 return Err(Malformed("a chunk is missing"));
             }
             self.sequence += 1;
-            // LZ4 never packs more than 255 bytes into one.
-            let length = u32::from_le_bytes(*length) as usize;
-            if length > UNPACKED_BYTES.min(packed.len().saturating_mul(255)) {
-                return Err(malformed);
-            }
-            self.records.resize(length, 0);
-            if lz4_flex::block::decompress_into(packed, &mut self.records).ok() != Some(length) {
-                return Err(malformed);
-            }
-            let mut rest = &self.records[..];
+            let length =
+                Some(u32::from_le_bytes(*length) as usize).filter(|&length| length <= UNPACKED_BYTES);
+            let mut rest =
+                length.and_then(|length| self.decompressor.unpack(packed, length)).ok_or(malformed)?;
             Ok(std::iter::from_fn(move || {
                 let mut input = Some(std::mem::take(&mut rest)).filter(|input| !input.is_empty())?;
                 Some(take_entry(&mut input).inspect(|_| rest = input))

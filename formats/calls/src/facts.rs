@@ -21,7 +21,7 @@ pub enum Fact {
         /// Each binding's number and offset.
         offsets: Vec<(u32, u64)>,
     },
-    /// A shader module that stands in for an identifier in the calls that follow.
+    /// A shader module: one of the program's, or one that stands in for an identifier in the calls that follow.
     Module {
         /// The module.
         module: Id,

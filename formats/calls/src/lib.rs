@@ -15,6 +15,7 @@
 mod arena;
 mod chunks;
 mod command;
+mod compression;
 #[cfg(feature = "decode")]
 mod decoder;
 mod deprecated;

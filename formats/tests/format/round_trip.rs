@@ -37,7 +37,7 @@ fn push() -> impl Strategy<Value = Owned> {
         |(layout, range, size, words, is_short)| {
             let header = PushHeader {
                 layout: LayoutId(layout),
-                stages: Stages(range % 2 << 28),
+                stages: Stages((range % 2) << 28),
                 offset: range / 3 * 4,
                 size,
                 flags: PushFlags(range / 2 % 2),
