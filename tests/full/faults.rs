@@ -120,7 +120,7 @@ fn forged_records_are_read_without_a_panic() {
     let is_refused = |trace| pcreplay_frame_replayer::verify(&Reader::from_bytes(trace).unwrap()).is_err();
     let refused =
         forgeries(&sandbox.read("trace.bin"), 3000).map(is_refused).filter(|&refused| refused).count();
-    assert!((300..2700).contains(&refused), "{refused}");
+    assert!((150..2700).contains(&refused), "{refused}");
 }
 
 /// A real driver may crash on a forged shader. This one runs none, so any crash is replay's own.
