@@ -1,7 +1,7 @@
 //! An open trace: its objects, and an index that finds any command or frame without decoding those before it.
 
 use crate::top_level::{Item, Position};
-use crate::{Catalog, Walker, printable};
+use crate::{Catalog, Walker, What, printable};
 use pcreplay_formats::{Block, ChunkHeader, ChunkKind, Error, Event, Frames, Reader, Result, Submit, Totals};
 use std::collections::BTreeSet;
 use std::fmt;
@@ -231,6 +231,10 @@ impl Trace {
         while let Some(step) = walker.step()? {
             if let Some(found) = step.draw().filter(|found| found.number >= draw) {
                 return Ok((found.number == draw).then_some(step.number));
+            }
+            if matches!(step.what, What::Submit(it) if it.first_draw.saturating_add(it.totals().draws) <= draw)
+            {
+                walker.skip_submit();
             }
         }
         Ok(None)

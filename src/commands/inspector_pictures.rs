@@ -22,6 +22,16 @@ pub struct Args {
 /// The trace that was last asked for, and its path.
 type Open = Option<(OsString, Trace)>;
 
+/// The last submit with draws in the frame of `command`, from that command on.
+fn last_drawing_submit(trace: &Trace, command: u64) -> Result<Option<u64>> {
+    let (mut walker, mut frame, mut last) = (trace.walk_from(command)?, None, None);
+    while let Some(step) = walker.step()?.filter(|step| step.frame == *frame.get_or_insert(step.frame)) {
+        last = step.submit.filter(|submit| submit.totals().draws > 0).map(|submit| submit.number).or(last);
+        walker.skip_submit();
+    }
+    Ok(last)
+}
+
 /// `None` once the inspector has gone.
 fn next_shot(open: &mut Open) -> Result<Option<Shot>> {
     let Some(line) = stdin().lock().lines().next().transpose()? else { return Ok(None) };
@@ -31,9 +41,7 @@ fn next_shot(open: &mut Open) -> Result<Option<Shot>> {
     let is_new = known.is_none();
     let (_, trace) = open.insert(known.map_or_else(|| Trace::open(&path).map(|trace| (path, trace)), Ok)?);
     let draw = last_draw(trace, command)?;
-    let frame = trace.walk_from(command)?.step()?.and_then(|step| Some(step.submit?.frame));
-    let end = frame.map_or(Ok(command + 1), |frame| trace.start_of_frame(frame + 1))?;
-    let last_submit = last_draw(trace, end.max(command + 1) - 1).map_or(draw.submit, |last| last.submit);
+    let last_submit = last_drawing_submit(trace, command)?.unwrap_or(draw.submit);
     Ok(Some(Shot {
         draw,
         mark: marks_draw,

@@ -17,6 +17,9 @@ use std::time::Duration;
 /// The last draw at or before `command`.
 pub fn last_draw(trace: &Trace, command: u64) -> Result<DrawPlace> {
     ensure!(command < trace.commands(), "the trace has no command {command}; it has {}", trace.commands());
+    if let Some(place) = draw_at(trace, command)? {
+        return Ok(place);
+    }
     let (mut first, mut past) = (0, trace.totals().draws);
     while first < past {
         let middle = first.midpoint(past);
@@ -26,11 +29,15 @@ pub fn last_draw(trace: &Trace, command: u64) -> Result<DrawPlace> {
         }
     }
     let number = first.checked_sub(1).map(|draw| trace.command_of_draw(draw)).transpose()?.flatten();
-    let mut walker =
-        trace.walk_from(number.with_context(|| format!("nothing is drawn by command {command}"))?)?;
-    let draw =
-        walker.step()?.and_then(|step| step.draw()).context("that draw is in a damaged part of the trace")?;
-    Ok(DrawPlace { submit: draw.submit.number, index: draw.number - draw.submit.first_draw })
+    let number = number.with_context(|| format!("nothing is drawn by command {command}"))?;
+    draw_at(trace, number)?.context("that draw is in a damaged part of the trace")
+}
+
+/// `None` unless that command is a draw.
+fn draw_at(trace: &Trace, command: u64) -> Result<Option<DrawPlace>> {
+    let mut walker = trace.walk_from(command)?;
+    let draw = walker.step()?.filter(|step| step.number == command).and_then(|step| step.draw());
+    Ok(draw.map(|draw| DrawPlace { submit: draw.submit.number, index: draw.number - draw.submit.first_draw }))
 }
 
 /// Runs `work` on the device that the flags ask for, and gives that device's name too.

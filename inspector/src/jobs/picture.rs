@@ -4,7 +4,7 @@ use super::renderer::{PICTURES_COMMAND, PictureRequest, Rendered, Renderer};
 use super::{Task, Workers};
 use crate::cache::Cache;
 use anyhow::Result;
-use image::{DynamicImage, RgbImage, imageops};
+use image::DynamicImage;
 use pcreplay_analysis::printable;
 use ratatui::layout::Size;
 use ratatui_image::picker::{Picker, ProtocolType};
@@ -58,7 +58,7 @@ impl Pictures {
             lock(&rendered).insert(shot, Arc::clone(&found));
             let picture = match picker {
                 Some(picker) => Picture::Graphics(encode(&picker, &found.image, size)?),
-                None => Picture::Shades(shades(&found.image.clone().into(), size)),
+                None => Picture::Shades(shades(&found.image, size)),
             };
             Ok((picture, found.cautions.iter().map(|text| printable(text)).collect()))
         });
@@ -87,19 +87,18 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// Stretches it to whole cells, which would otherwise be filled up with black.
-fn encode(picker: &Picker, image: &RgbImage, room: Size) -> Result<Protocol> {
+fn encode(picker: &Picker, image: &DynamicImage, room: Size) -> Result<Protocol> {
     let cell = picker.font_size();
-    let size = Resize::Scale(None).size_for(&image.clone().into(), cell, room);
+    let size = Resize::Scale(None).size_for(image, cell, room);
     if picker.protocol_type() == ProtocolType::Halfblocks {
         // Averaging blocks of pixels is many times quicker than a filter over them all.
-        let small =
-            imageops::thumbnail(image, u32::from(size.width).max(1), 2 * u32::from(size.height).max(1));
-        return Ok(Protocol::Halfblocks(Halfblocks::new(small.into(), size)?));
+        let small = image.thumbnail_exact(u32::from(size.width).max(1), 2 * u32::from(size.height).max(1));
+        return Ok(Protocol::Halfblocks(Halfblocks::new(small, size)?));
     }
     let [width, height] = [(size.width, cell.width), (size.height, cell.height)]
         .map(|(cells, pixels)| (u32::from(cells) * u32::from(pixels)).max(1));
-    let fitted = imageops::resize(image, width, height, FilterType::Triangle);
-    Ok(picker.new_protocol(fitted.into(), size, Resize::Fit(None))?)
+    let fitted = image.resize_exact(width, height, FilterType::Triangle);
+    Ok(picker.new_protocol(fitted, size, Resize::Fit(None))?)
 }
 
 fn shades(image: &DynamicImage, size: Size) -> Vec<String> {

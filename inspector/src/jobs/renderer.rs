@@ -5,7 +5,7 @@
 use super::Cancel;
 use super::task::failure_of;
 use anyhow::{Context, Result, anyhow, ensure};
-use image::RgbImage;
+use image::{DynamicImage, RgbImage};
 use serde::{Deserialize, Serialize};
 use std::ffi::OsString;
 use std::fs::File;
@@ -39,7 +39,7 @@ pub struct PictureReply {
 }
 
 pub struct Rendered {
-    pub image: RgbImage,
+    pub image: DynamicImage,
     pub cautions: Vec<String>,
 }
 
@@ -122,7 +122,7 @@ impl Renderer {
         let image = size.map_err(|cause| anyhow!(cause)).and_then(|[width, height]| {
             RgbImage::from_raw(width, height, pixels).context("the picture is too large")
         });
-        Ok(image.map(|image| Rendered { image, cautions }))
+        Ok(image.map(|image| Rendered { image: image.into(), cautions }))
     }
 
     fn receive(&mut self, cancel: &Cancel) -> Result<()> {
