@@ -6,8 +6,10 @@ use std::sync::{Mutex, OnceLock};
 
 /// Entries are never freed, only reused. So a reference to a value stays valid, and the map is only as large as the
 /// most handles that were alive at once. A removed handle can still be found until its entry is reused.
+///
+/// An empty map has 32 KiB, so it belongs in a static or a box.
 pub struct HandleMap<V> {
-    buckets: Box<[Link<V>; BUCKETS]>,
+    buckets: [Link<V>; BUCKETS],
     writing: Mutex<()>,
 }
 
@@ -31,14 +33,17 @@ impl<V> Entry<V> {
     }
 }
 
-impl<V> Default for HandleMap<V> {
+impl<V: Default> Default for HandleMap<V> {
     fn default() -> Self {
-        let buckets: Box<[Link<V>]> = std::iter::repeat_with(OnceLock::new).take(BUCKETS).collect();
-        Self { buckets: buckets.try_into().unwrap_or_else(|_| unreachable!()), writing: Mutex::new(()) }
+        Self::new()
     }
 }
 
 impl<V: Default> HandleMap<V> {
+    pub const fn new() -> Self {
+        Self { buckets: [const { OnceLock::new() }; BUCKETS], writing: Mutex::new(()) }
+    }
+
     #[inline]
     fn bucket(&self, handle: u64) -> &Link<V> {
         &self.buckets[(handle.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - BUCKETS.ilog2())) as usize]

@@ -39,11 +39,13 @@ impl Check {
             return None;
         }
         std::hint::cold_path();
-        if self.probe == Probe::FramePointer && word.wrapping_sub(here.stack_pointer) == self.expected {
+        // Otherwise the common path would load what it expects into a register, only to keep it for here.
+        let Self { probe, expected, .. } = *std::hint::black_box(self);
+        if probe == Probe::FramePointer && word.wrapping_sub(here.stack_pointer) == expected {
             return None;
         }
         // SAFETY: as above.
-        Some(unsafe { self.probe.value(word, here) }).filter(|&found| found != self.expected)
+        Some(unsafe { probe.value(word, here) }).filter(|&found| found != expected)
     }
 }
 

@@ -11,7 +11,7 @@ static LAST_ID: AtomicU64 = AtomicU64::new(0);
 const KINDS: usize = vk::ObjectType::COMMAND_POOL.as_raw() as usize + 3;
 
 #[derive(Default)]
-pub struct CallIds([HandleMap<AtomicU64>; KINDS]);
+pub struct CallIds([Box<HandleMap<AtomicU64>>; KINDS]);
 
 impl CallIds {
     #[inline]

@@ -11,9 +11,9 @@ use pcreplay_formats::{Command, Details, LayoutId, Origin, Range, Recording, Sit
 use std::cell::UnsafeCell;
 use std::collections::HashMap;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, Mutex};
 
-static COMMAND_BUFFERS: LazyLock<HandleMap<Slot>> = LazyLock::new(HandleMap::default);
+static COMMAND_BUFFERS: HandleMap<Slot> = HandleMap::new();
 
 #[derive(Default)]
 struct Slot {
@@ -94,8 +94,10 @@ pub unsafe fn remove(handle: vk::CommandBuffer) {
 /// No other thread is using the command buffer, and the reference ends with the Vulkan call.
 #[inline(always)]
 pub unsafe fn of<'a>(handle: vk::CommandBuffer) -> Option<&'a mut CommandBuffer> {
+    // The slot of a removed command buffer is empty.
+    let slot = &COMMAND_BUFFERS.entry(handle.as_raw())?.value;
     // SAFETY: slots are never freed, and this is the only reference into this one.
-    unsafe { (*COMMAND_BUFFERS.get(handle.as_raw())?.buffer.get()).as_mut() }
+    unsafe { (*slot.buffer.get()).as_mut() }
 }
 
 /// What the command buffer would execute now.

@@ -44,12 +44,12 @@ pub struct Device {
 #[derive(Default)]
 pub struct Objects {
     /// A map for each `ObjectKind`. Recorded commands look ids up here, with no lock.
-    ids: [HandleMap<AtomicU32>; ObjectKind::CommandBuffer as usize + 1],
+    ids: [Box<HandleMap<AtomicU32>>; ObjectKind::CommandBuffer as usize + 1],
     /// Grows whenever a layout's handle gains or loses an id.
     pub layout_changes: AtomicU64,
-    pub multiview_passes: HandleMap<()>,
+    pub multiview_passes: Box<HandleMap<()>>,
     /// The bind point of each descriptor update template that pushes.
-    pub template_points: HandleMap<AtomicI32>,
+    pub template_points: Box<HandleMap<AtomicI32>>,
     tables: Mutex<Tables>,
 }
 

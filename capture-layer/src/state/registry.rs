@@ -2,16 +2,16 @@
 
 use crate::handle_map::HandleMap;
 use crate::valid::dispatch_key;
-use std::sync::{Arc, LazyLock, PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
 
 /// Instances or devices, by their dispatch key.
 ///
 /// Each method that takes a handle is unsafe: the handle must be null, or a live dispatchable handle.
-pub struct Registry<T>(LazyLock<HandleMap<RwLock<Option<Arc<T>>>>>);
+pub struct Registry<T>(HandleMap<RwLock<Option<Arc<T>>>>);
 
 impl<T> Registry<T> {
     pub const fn new() -> Self {
-        Self(LazyLock::new(HandleMap::default))
+        Self(HandleMap::new())
     }
 
     pub unsafe fn get(&self, handle: u64) -> Option<Arc<T>> {

@@ -29,19 +29,27 @@ pub fn pack(room: &mut Room, data: &[u8], slot: &mut Slot, index: u8, dictionary
 /// Returns a bit for each word that differed.
 #[inline(always)]
 fn replace(old: &mut Words, new: &[Word]) -> u64 {
-    let vector = |four: [Word; 4]| u32x4::from(four.map(u32::from_ne_bytes));
     let ((fours, rest), mut changed) = (new.as_chunks(), 0);
-    // A loop of a fixed length is unrolled, which makes each shift a constant.
-    for (place, old) in old.as_chunks_mut().0.iter_mut().enumerate() {
-        let Some(&new) = fours.get(place) else { break };
-        let same = vector(std::mem::replace(old, new)).simd_eq(vector(new)).to_bitmask();
-        changed |= u64::from(same ^ 0xf) << (4 * place);
+    // The compiler leaves a loop as it is, and then each shift is by a variable.
+    macro_rules! unrolled {
+        ($($place:literal)*) => {'fours: {$(
+            let Some(&four) = fours.get($place) else { break 'fours };
+            changed |= u64::from(replace_four(&mut old.as_chunks_mut().0[$place], four)) << (4 * $place);
+        )*}};
     }
+    unrolled!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
     for (place, &word) in (4 * fours.len()..).zip(rest) {
         let place = place % old.len();
         changed |= u64::from(std::mem::replace(&mut old[place], word) != word) << place;
     }
     changed
+}
+
+#[inline(always)]
+fn replace_four(old: &mut [Word; 4], new: [Word; 4]) -> u32 {
+    let [before, now] = [*old, new].map(|four| u32x4::from(four.map(u32::from_ne_bytes)));
+    *old = now.to_array().map(u32::to_ne_bytes);
+    before.simd_eq(now).to_bitmask() ^ 0xf
 }
 
 /// Writes the first words that have a bit in `changed`, takes those bits away, and returns the group's length.
