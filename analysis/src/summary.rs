@@ -63,7 +63,8 @@ pub struct Summary {
 /// For each recording, the command where it was judged and what came of that.
 type Remembered = Mutex<HashMap<u64, (u64, Arc<Summary>)>>;
 
-/// Analyses the pipelines that are bound, on all cores. A walk would meet them one by one, and it reports any damage.
+/// Analyses the pipelines that are bound, and reads the declarations of the others, on all cores. A walk would meet them
+/// one by one, and it reports any damage.
 fn analyse_bound_shaders(trace: &Trace) {
     let (mut reader, mut decoder) = (trace.reader().clone(), Decoder::default());
     let (mut bound, mut commands) = (BTreeSet::new(), 0..SHORT_TRACE);

@@ -115,18 +115,17 @@ impl Trace {
             return Ok(CodeId::NONE);
         }
         let hash = xxhash_rust::xxh3::xxh3_128(spirv);
-        let mut history = self.output.history();
-        let known = self
-            .codes
-            .get(&hash)
-            .copied()
-            .filter(|id| history.as_ref().is_none_or(|it| it.codes.contains_key(id)));
-        history
-            .as_mut()
-            .map(|history| history.recent_codes.insert(known.unwrap_or(CodeId(self.last_code + 1))));
-        if let Some(id) = known {
-            return Ok(id);
+        // With `PCREPLAY_LAST`, code that nothing needed any more has been dropped.
+        let known = (self.codes.get(&hash).copied())
+            .filter(|id| self.output.history().is_none_or(|history| history.codes.contains_key(id)));
+        let id = known.map_or_else(|| self.add_code(hash, spirv), Ok)?;
+        if let Some(history) = self.output.history() {
+            history.recent_codes.insert(id);
         }
+        Ok(id)
+    }
+
+    fn add_code(&mut self, hash: u128, spirv: &[u8]) -> io::Result<CodeId> {
         if self.codes.len() >= REMEMBERED_SHADERS {
             self.codes.clear();
         }
