@@ -229,3 +229,9 @@ fn any_run_of_keys_leaves_it_running() {
         inspector.press("\x1b\x1b\x1b\x1b\x1b\x1b:1\r").is_at(1);
     }
 }
+
+#[test]
+fn a_byte_that_was_pushed_for_all_stages_does_not_list_them() {
+    let sandbox = scene("layout l all 0 4\ncompute c l comp 0 4\nbind c\npush l all 0 7\ndispatch");
+    Inspector::open(&sandbox, LARGE).press("]\t").shows("Byte 0 ").lacks("vertex|");
+}

@@ -42,10 +42,11 @@ fn line_of(app: &App, moment: &Moment, earlier: &EarlierWrite, is_current: bool)
         (None, _) => "········".into(),
     };
     let name = moment.catalog().name(write.layout).map(|name| format!(" {name}")).unwrap_or_default();
+    let stages = if write.stages == Stages::KNOWN { Stages::ALL } else { write.stages };
     Line::from_iter([
         Span::styled(format!("{value}  command {}  ", write.command), style),
         theme::tag(&app.letters, write.layout),
         Span::styled(name, theme::of_layout(&app.letters, write.layout)),
-        Span::styled(format!("  {} {}", write.stages, write.span), style),
+        Span::styled(format!("  {stages} {}", write.span), style),
     ])
 }
