@@ -67,12 +67,15 @@ fn wait(app: &mut App, woken: &Receiver<Wake>) -> Option<Wake> {
             return None;
         }
     }
+    // A task's result may have been taken before its wake came, and then there is nothing new to draw.
+    let is_busy = app.is_busy();
+    let is_news = |wake: &Wake| is_busy || !matches!(wake, Wake::TaskDone);
     while app.follower.is_some() {
         match woken.recv_timeout(BETWEEN_LOOKS_AT_THE_FILE) {
-            Ok(wake) => return Some(wake),
+            Ok(wake) if is_news(&wake) => return Some(wake),
             Err(_) if app.follow() => return None,
-            Err(_) => {}
+            _ => {}
         }
     }
-    woken.recv().ok()
+    woken.iter().find(is_news)
 }
