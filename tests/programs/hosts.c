@@ -51,6 +51,14 @@ CASE defined_in_another_unit(void) {
     run("uint slices; float nearPlane;", "pc.slices * pc.nearPlane");
 }
 
+/* The struct was never meant for this block, so only the layouts are at fault. */
+CASE left_by_another_layout(void) {
+    VkPipelineLayout other = layout_from(1, &(VkPushConstantRange){COMP, 0, 8}, 0);
+    VkExtent2D tiles = {8, 8};
+    vkCmdPushConstants(commands, other, COMP, 0, sizeof tiles, &tiles); // => incompatible-layout: layout
+    run("vec2 jitter;", "length(pc.jitter)");
+}
+
 CASE aligned_stack_and_alloca(int bytes) {
     _Alignas(64) struct Wide { float gain, bias; } wide = {1, 2};
     memset(alloca(bytes), 0, bytes);
@@ -180,6 +188,7 @@ int main(int count, char **arguments) {
     swapped_offsets();
     array_of_structs();
     defined_in_another_unit();
+    left_by_another_layout();
     aligned_stack_and_alloca(100 * count);
     size_of_a_pointer(&fog);
     run("vec4 color; float near; float far;", "length(pc.color) / (pc.far - pc.near)");
