@@ -2,6 +2,7 @@
 
 use super::blocks::{Room, write_op};
 use super::{Dictionary, GROUP, OP_PUSH, OP_PUSH_MASK, SLOT_BYTES, Slot, dictionary_place};
+use wide::bytemuck::cast;
 use wide::u32x4;
 
 type Word = [u8; 4];
@@ -47,9 +48,8 @@ fn replace(old: &mut Words, new: &[Word]) -> u64 {
 
 #[inline(always)]
 fn replace_four(old: &mut [Word; 4], new: [Word; 4]) -> u32 {
-    let [before, now] = [*old, new].map(|four| u32x4::from(four.map(u32::from_ne_bytes)));
-    *old = now.to_array().map(u32::to_ne_bytes);
-    before.simd_eq(now).to_bitmask() ^ 0xf
+    let before: u32x4 = cast(std::mem::replace(old, new));
+    before.simd_eq(cast::<_, u32x4>(new)).to_bitmask() ^ 0xf
 }
 
 /// Writes the first words that have a bit in `changed`, takes those bits away, and returns the group's length.
