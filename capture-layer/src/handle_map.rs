@@ -1,13 +1,14 @@
 //! A map from Vulkan handles that is read without a lock.
 
 use crate::guard::lock;
+use once_cell::race::OnceBox;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock};
 
 /// Entries are never freed, only reused. So a reference to a value stays valid, and the map is only as large as the
 /// most handles that were alive at once. A removed handle can still be found until its entry is reused.
 ///
-/// An empty map has 32 KiB, so it belongs in a static or a box.
+/// An empty map has 16 KiB, so it belongs in a static or a box.
 pub struct HandleMap<V> {
     buckets: [Link<V>; BUCKETS],
     writing: Mutex<()>,
@@ -15,7 +16,7 @@ pub struct HandleMap<V> {
 
 const BUCKETS: usize = 1 << 11;
 
-type Link<V> = OnceLock<Box<Entry<V>>>;
+type Link<V> = OnceBox<Entry<V>>;
 
 #[derive(Default)]
 pub struct Entry<V> {
@@ -41,7 +42,7 @@ impl<V: Default> Default for HandleMap<V> {
 
 impl<V: Default> HandleMap<V> {
     pub const fn new() -> Self {
-        Self { buckets: [const { OnceLock::new() }; BUCKETS], writing: Mutex::new(()) }
+        Self { buckets: [const { OnceBox::new() }; BUCKETS], writing: Mutex::new(()) }
     }
 
     #[inline]
@@ -52,7 +53,7 @@ impl<V: Default> HandleMap<V> {
     #[inline]
     fn entries(&self, handle: u64) -> impl Iterator<Item = &Entry<V>> {
         let mut link = self.bucket(handle);
-        std::iter::from_fn(move || link.get().map(|entry| &**entry).inspect(|entry| link = &entry.next))
+        std::iter::from_fn(move || link.get().inspect(|entry| link = &entry.next))
     }
 
     /// The handle's entry, alive or not.

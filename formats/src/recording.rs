@@ -57,12 +57,31 @@ impl Add for Totals {
     }
 }
 
+/// A recording's own commands. Unlike in [`Totals`], each is counted once.
+#[derive(Default)]
+struct Counts {
+    pushes: u64,
+    draws: u64,
+    others: u64,
+}
+
+impl Counts {
+    #[inline(always)]
+    fn add(&mut self, command: &Command<'_>) {
+        *match command {
+            Command::Push(_) => &mut self.pushes,
+            Command::Draw(_) | Command::ExecuteGenerated { .. } => &mut self.draws,
+            _ => &mut self.others,
+        } += 1;
+    }
+}
+
 /// A recording being made, or waiting for its first submit to one [`Writer`](crate::Writer).
 #[derive(Default)]
 pub struct Recording {
     pub(crate) origin: Origin,
     pub(crate) encoder: Encoder,
-    pub(crate) own: Totals,
+    counts: Counts,
     pub(crate) secondaries: Vec<Arc<Recording>>,
     /// How many levels of secondaries lie below it.
     depth: usize,
@@ -94,7 +113,7 @@ impl Recording {
     /// Makes it empty again, and keeps its memory.
     pub fn restart(&mut self) {
         self.encoder.clear();
-        self.own = Totals::default();
+        self.counts = Counts::default();
         self.secondaries.clear();
         self.depth = 0;
         self.stored = Mutex::default();
@@ -109,7 +128,7 @@ impl Recording {
     /// Adds a command and its details.
     #[inline(always)]
     pub fn record_with(&mut self, command: &Command<'_>, details: Details) {
-        self.own.count(command);
+        self.counts.add(command);
         self.encoder.command(command, details);
     }
 
@@ -117,7 +136,12 @@ impl Recording {
     #[doc(hidden)]
     #[inline(always)]
     pub fn try_record(&mut self, command: &Command<'_>, details: Details) -> Option<()> {
-        self.encoder.repeat(command, details).map(|()| self.own.count(command))
+        self.encoder.repeat(command, details).map(|()| self.counts.add(command))
+    }
+
+    pub(crate) fn own(&self) -> Totals {
+        let Counts { pushes, draws, others } = self.counts;
+        Totals { commands: pushes + draws + others, pushes, draws }
     }
 
     /// Its packed commands, block by block.

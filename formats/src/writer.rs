@@ -235,7 +235,7 @@ impl<W: Write> Writer<W> {
         let blocks = (recording.encoder.blocks())
             .map(|block| self.chunk(ChunkKind::BLOCK, |payload| payload.extend_from_slice(block)).map(Block))
             .collect::<io::Result<_>>()?;
-        let stored = StoredRecording { origin: recording.origin, own: recording.own, blocks, secondaries };
+        let stored = StoredRecording { origin: recording.origin, own: recording.own(), blocks, secondaries };
         let offset = self.chunk(ChunkKind::RECORDING, |payload| serial::append(payload, &stored))?;
         places()[generation as usize % 2] = Some(Stored { generation, offset, totals: stored.totals() });
         Ok((offset, stored.totals()))

@@ -3,12 +3,14 @@
 //! Unwinding a stack takes tens of microseconds, and a game makes the same calls millions of times. So [`unwind`] also
 //! lists the few words of the stack that its result depends on, and a [`Tree`] knows that stack again by those words alone.
 
+mod checks;
 mod pushed;
 mod tree;
 mod unwind;
 
+pub use checks::Checks;
 pub use pushed::{Pattern, Pushed};
-pub use tree::{Checks, Tree};
+pub use tree::Tree;
 pub use unwind::{Unwound, unwind};
 
 /// The registers that a function keeps for its caller, by their DWARF numbers: rbx, rbp and r12 to r15.

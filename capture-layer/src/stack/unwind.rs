@@ -2,7 +2,7 @@
 //!
 //! The kernel copies each page of the stack, so a wrong table ends the walk and can't crash the program.
 
-use super::tree::{Check, Probe};
+use super::checks::{Check, Probe, marked_distance};
 use super::{Here, KEPT_REGISTERS, RETURN_ADDRESS, STACK_POINTER};
 use crate::linux::{self, LoadedModule};
 use gimli::{
@@ -88,7 +88,7 @@ impl Unwound<'_> {
     /// A value that the walk goes on from. The next walk gives the same result only if it is the same then.
     fn depend_on(&mut self, saved: &mut Saved) -> Option<u64> {
         if !std::mem::replace(&mut saved.is_checked, true) {
-            let expected = saved.value.wrapping_sub(self.here.stack_pointer);
+            let expected = marked_distance(saved.value, self.here);
             self.checks.push(Check { offset: saved.home?, probe: Probe::FramePointer, expected });
         }
         Some(saved.value)

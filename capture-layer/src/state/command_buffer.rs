@@ -153,10 +153,11 @@ impl CommandBuffer {
         Some(last.id)
     }
 
-    /// Records one of the most frequent commands, if it is like the last of its kind.
+    /// Records one of the most frequent commands, if it is like the last of its kind. Outside a recording no push is,
+    /// and the next begin drops any other command.
     #[inline(always)]
     pub fn try_record(&mut self, command: Command<'_>, details: Details) -> Option<()> {
-        if self.is_recording { self.recording.try_record(&command, details) } else { None }
+        self.recording.try_record(&command, details)
     }
 
     /// Records one of the most frequent commands, with its site. A closure gives it, so that it is never built in memory.

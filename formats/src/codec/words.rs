@@ -13,11 +13,13 @@ type Words = [Word; SLOT_BYTES / 4];
 #[inline(never)]
 pub fn pack(room: &mut Room, data: &[u8], slot: &mut Slot, index: u8, dictionary: &mut Dictionary) -> usize {
     room[0] = OP_PUSH + index;
-    let (mut changed, mut length) = (replace(&mut slot.words, data.as_chunks().0), 1);
-    if changed != slot.changed {
+    // The same words mostly change as last time. Going by those lets the processor pack them while it still compares.
+    let (mut changed, mut length) = (std::hint::black_box(slot.changed), 1);
+    let found = replace(&mut slot.words, data.as_chunks().0);
+    if found != slot.changed {
         std::hint::cold_path();
-        slot.changed = changed;
-        length = write_op(room, OP_PUSH_MASK + index, [changed]);
+        (changed, slot.changed) = (found, found);
+        length = write_op(room, OP_PUSH_MASK + index, [found]);
     }
     while changed != 0 {
         // The last group starts before byte 256.
