@@ -29,6 +29,7 @@ fn has_same_cause(cause: &Finding, effect: &Finding) -> bool {
         (cause.problem.rule, effect.problem.rule, &cause.problem.subject, &effect.problem.subject);
     let shares_bytes = a.bytes.zip(b.bytes).is_some_and(|(a, b)| a.0 == b.0 && a.1.overlaps(b.1));
     match (rule, other) {
+        (Rule::HostLayout, Rule::HostLayout) => false,
         (Rule::HostLayout | Rule::PastVariable, _) => a.host != 0 && a.host == b.host,
         (Rule::BadPush, Rule::BadPush) | (Rule::BadLayout, Rule::BadLayout) => {
             cause.first_command == effect.first_command

@@ -22,8 +22,32 @@ CASE doubles_through_a_wrapper(void) {
 
 CASE integers_for_floats(void) {
     VkExtent2D window = {640, 480};
-    PUSH(0, window); // => host-layout: VkExtent2D width
+    PUSH(0, window); // => host-layout: VkExtent2D width Convert
     run("vec2 resolution;", "length(pc.resolution)");
+}
+
+/* Each object of a library's type or a vector's is a bug of its own, and so is each block that a struct doesn't fit. */
+CASE general_types(void) {
+    VkExtent2D window = {64, 48};
+    PUSH(0, window); // => host-layout: VkExtent2D Convert
+    run("float width; float height;", "pc.width / pc.height");
+    struct Point { int x, y; } cursor = {3, 4}, touches[2] = {{5, 6}, {7, 8}};
+    PUSH(0, cursor); // => host-layout: Point Convert
+    run("vec2 mouse;", "length(pc.mouse)");
+    PUSH(0, touches[0]); // => host-layout: Point Convert touches
+    run("vec2 mouse;", "length(pc.mouse)");
+    PUSH(0, touches[1]);
+    run("vec2 mouse;", "length(pc.mouse)");
+    struct Range { int low, high; } slices = {1, 8}, layers = {2, 6};
+    PUSH(0, slices); // => host-layout: Range Declare
+    run("vec2 depths;", "length(pc.depths)");
+    PUSH(0, layers);
+    run("vec2 depths;", "length(pc.depths)");
+    PUSH(0, layers); // => host-layout: Range Declare
+    run("vec2 heights;", "length(pc.heights)");
+    struct View { VkExtent2D size; float zoom; } view = {{64, 48}, 2};
+    PUSH(0, view); // => host-layout: Declare (hosts.c:
+    run("vec2 size; float zoom;", "length(pc.size) * pc.zoom");
 }
 
 CASE one_byte_bool(void) {
@@ -54,7 +78,7 @@ CASE defined_in_another_unit(void) {
 /* The struct was never meant for this block, so only the layouts are at fault. */
 CASE left_by_another_layout(void) {
     VkPipelineLayout other = layout_from(1, &(VkPushConstantRange){COMP, 0, 8}, 0);
-    VkExtent2D tiles = {8, 8};
+    struct Tiles { uint32_t columns, rows; } tiles = {8, 8};
     vkCmdPushConstants(commands, other, COMP, 0, sizeof tiles, &tiles); // => incompatible-layout: layout
     run("vec2 jitter;", "length(pc.jitter)");
 }
@@ -184,6 +208,7 @@ int main(int count, char **arguments) {
     packed_matrix();
     doubles_through_a_wrapper();
     integers_for_floats();
+    general_types();
     one_byte_bool();
     swapped_offsets();
     array_of_structs();

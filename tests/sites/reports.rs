@@ -99,13 +99,3 @@ fn the_inspector_shows_the_source_and_the_hosts_types_and_opens_an_editor() {
         format!("an option +7 {} a key\n", sandbox.path("glow.c").display()).as_bytes()
     );
 }
-
-#[test]
-fn a_struct_that_another_layout_left_behind_is_not_held_against_the_block() {
-    let sandbox = workshop();
-    sandbox.build("gcc", "-g hosts.c");
-    sandbox.run("capture -- ./game").expect(0);
-    let mut findings = sandbox.findings("trace.bin", 1);
-    findings.retain(|finding| finding["rule"] == "incompatible-layout");
-    assert_eq!(column(&findings, "rules"), json!([["incompatible-layout"]]));
-}

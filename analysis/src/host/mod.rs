@@ -2,8 +2,10 @@
 //!
 //! [`compare`] finds where the two types differ. This file decides whether that is certain enough to say.
 
+mod advice;
 mod compare;
 mod names;
+mod ownership;
 mod wording;
 
 pub(crate) use compare::Comparison;
@@ -34,10 +36,15 @@ pub(crate) struct Mismatch<'a> {
     uses: &'a StageUse,
 }
 
-/// A number that is the same wherever an object of one declaration is pushed.
+/// A number that is the same wherever an object of one declaration is pushed. Objects of a general type are told
+/// apart by their names.
 pub(crate) fn identity(variable: &Variable) -> u64 {
     let (mut hasher, object) = (DefaultHasher::new(), &variable.members[0]);
     (&object.type_name, &object.declared).hash(&mut hasher);
+    if ownership::has_general_type(variable) {
+        // Every other part is an index, and an array's elements are one bug.
+        object.name.split(['[', ']']).step_by(2).for_each(|part| part.hash(&mut hasher));
+    }
     hasher.finish() | 1
 }
 
@@ -205,6 +212,19 @@ impl Mismatch<'_> {
 
     pub fn identity(&self) -> u64 {
         identity(self.placed.variable)
+    }
+
+    /// The same, but it also tells blocks apart, unless the type was made for this one. Mending that type then mends them all.
+    pub fn identity_with_block(&self) -> u64 {
+        if self.namesakes.iter().any(Option::is_some) && !ownership::has_general_type(self.placed.variable) {
+            return self.identity();
+        }
+        let mut hasher = DefaultHasher::new();
+        self.identity().hash(&mut hasher);
+        for member in self.uses.declared_members() {
+            (member.name, member.offset(), member.type_name()).hash(&mut hasher);
+        }
+        hasher.finish() | 1
     }
 
     /// Whether some bytes are wrong or missing because of it.

@@ -1,8 +1,9 @@
-//! Puts a host variable's disagreement with a block into words: what differs, why, and what to change.
+//! Puts a host variable's disagreement with a block into words and a table.
 
 use super::compare::{Difference, Disagreement, Placed};
+use super::ownership::has_general_type;
 use super::{Host, Mismatch};
-use crate::sites::{place_of, short_place};
+use crate::sites::short_place;
 use crate::text::some_of;
 use crate::{Bank, Member, Scalar, ScalarKind, Span};
 use pcreplay_formats::sites::{self as host, Evidence, SourceLine, Variable};
@@ -31,23 +32,14 @@ pub(crate) fn describe_object(variable: &Variable) -> String {
     }
 }
 
-fn declared_at(member: &host::Member) -> String {
-    member.declared.as_ref().map(|source| format!(" ({})", place_of(source))).unwrap_or_default()
-}
-
 fn numbers(values: impl Iterator<Item = String>) -> String {
     let mut values: Vec<String> = values.take(MOST_NUMBERS + 1).collect();
     values.get_mut(MOST_NUMBERS).into_iter().for_each(|last| *last = "…".into());
     values.join(" ")
 }
 
-/// What a vector's or matrix's offset must be a multiple of, in every layout but the scalar one.
-fn alignment(member: &Member<'_>) -> u32 {
-    member.fields[0].scalar.bytes * member.fields[0].rows.next_power_of_two()
-}
-
 impl Mismatch<'_> {
-    fn host_member(&self, disagreement: &Disagreement) -> &host::Member {
+    pub(super) fn host_member(&self, disagreement: &Disagreement) -> &host::Member {
         &self.placed.variable.members[disagreement.host_member.unwrap_or(0)]
     }
 
@@ -75,118 +67,6 @@ impl Mismatch<'_> {
                 format!("`{}` ({}) is read as `{name}` ({type_name})", own.name, own.type_name)
             }
         }
-    }
-
-    /// Why the first disagreement comes about, if that is known, and what removes it.
-    fn cause(&self, members: &[Member<'_>]) -> (String, String) {
-        let (first, variable) = (&self.disagreements[0], self.placed.variable);
-        let (member, own, object) =
-            (&members[first.member], self.host_member(first), describe_object(variable));
-        let (name, declared, type_name, offset) =
-            (&own.name, declared_at(own), member.type_name(), member.offset());
-        let shift = |(member, namesake): (&Member<'_>, &Option<usize>)| {
-            Some(i64::from(member.offset()) - self.placed.landing((*namesake)?).start)
-        };
-        let shifts: Vec<i64> = members.iter().zip(&self.namesakes).filter_map(shift).collect();
-        let landing = self.placed.landing(first.host_member.unwrap_or(0)).start;
-        let (why, fix) = match first.difference {
-            _ if variable.is_reordered => (
-                "Rust orders a struct's fields as it likes.".into(),
-                format!("Give {object}{} #[repr(C)].", declared_at(&variable.members[0])),
-            ),
-            Difference::Kind { host, .. }
-                if host.kind == host::ScalarKind::Pointer && variable.members.len() == 1 =>
-            {
-                (
-                    format!("The push takes the address of `{name}`, which is a pointer already."),
-                    format!("Pass `{name}` itself, without the &."),
-                )
-            }
-            Difference::Kind { host, .. } if host.kind == host::ScalarKind::Pointer => (
-                "A shader can't follow a host pointer.".into(),
-                format!("Make `{name}`{declared} hold the data itself, or a buffer's device address."),
-            ),
-            Difference::Kind { host, shader } => {
-                let wanted = match (shader.kind, shader.bytes) {
-                    (ScalarKind::Float, 8) => "doubles".into(),
-                    (ScalarKind::Float, bytes) => format!("{}-bit floats", 8 * bytes),
-                    (_, bytes) => format!("{}-bit integers", 8 * bytes),
-                };
-                let why = if host.size == 8 && host.kind == host::ScalarKind::Float {
-                    "A double has 8 bytes, and a push converts nothing."
-                } else {
-                    "A push copies bits, and converts nothing."
-                };
-                (
-                    why.into(),
-                    format!("Declare `{name}`{declared} with {wanted}, or change the type in the shader."),
-                )
-            }
-            Difference::Stride { host, shader } if host < shader => (
-                format!("Each part of a {type_name} starts at a multiple of {shader} in this block."),
-                format!(
-                    "Pad each part of `{name}`{declared} to {shader} bytes, or give the block the scalar layout."
-                ),
-            ),
-            Difference::Stride { shader, .. } => (
-                String::new(),
-                format!("Make each part of `{name}`{declared} {shader} bytes long, as this block has it."),
-            ),
-            Difference::Padding if landing == offset.into() && own.size < member.fields[0].scalar.bytes => (
-                format!(
-                    "A {} has {}, and the shader reads {}.",
-                    own.type_name,
-                    crate::count_of(own.size.into(), "byte"),
-                    member.fields[0].scalar.bytes
-                ),
-                format!(
-                    "Declare `{name}`{declared}, and each member like it, as a {}-bit integer.",
-                    8 * member.fields[0].scalar.bytes
-                ),
-            ),
-            Difference::Padding => (
-                String::new(),
-                format!(
-                    "Give {object}{} a member for all of `{}`.",
-                    declared_at(&variable.members[0]),
-                    member.name
-                ),
-            ),
-            // All of it is out by one distance, so the push is at fault and not the type.
-            Difference::Moved
-                if own.offset == 0
-                    && shifts.iter().all(|&shift| shift == shifts[0])
-                    && self.namesakes.iter().flatten().count()
-                        > usize::from(first.host_member != Some(0)) =>
-            {
-                (
-                    String::new(),
-                    format!(
-                        "Push {object} at offset {offset}, or give `{}` the offset {landing} in the shader.",
-                        member.name
-                    ),
-                )
-            }
-            Difference::Moved
-                if (1..alignment(member).into()).contains(&(i64::from(offset) - landing))
-                    && offset.is_multiple_of(alignment(member)) =>
-            {
-                (
-                    format!("A {type_name} starts at a multiple of {}.", alignment(member)),
-                    format!(
-                        "Align `{name}` to {}{declared}, or give the block the scalar layout.",
-                        alignment(member)
-                    ),
-                )
-            }
-            Difference::Moved => (
-                String::new(),
-                format!(
-                    "Change the members up to `{name}`{declared} so that it lands at byte {offset}. If the shader's source agrees with the host, its SPIR-V is stale: rebuild it."
-                ),
-            ),
-        };
-        (why, fix)
     }
 
     /// A member's values, as the host's types have them.
@@ -291,11 +171,12 @@ pub(crate) fn short_push(host: &Host<'_>, unset: Span) -> Option<HostWords> {
         let place =
             own.declared.as_ref().map(|source| format!(" ({})", short_place(source))).unwrap_or_default();
         let title = format!("{object} ends before the block's {missing}");
-        (
-            title,
-            format!("{object} ends at byte {end}, before the block's {missing}."),
-            format!("Add what is missing to {object}{place}, or push it by itself."),
-        )
+        let fix = if has_general_type(variable) {
+            "Push what is missing by itself.".into()
+        } else {
+            format!("Add what is missing to {object}{place}, or push it by itself.")
+        };
+        (title, format!("{object} ends at byte {end}, before the block's {missing}."), fix)
     };
     Some(HostWords {
         title,

@@ -1,0 +1,144 @@
+//! Why a host variable disagrees with a block, and what removes that.
+
+use super::compare::Difference;
+use super::ownership::{has_general_type, own_member};
+use super::{Mismatch, describe_object};
+use crate::sites::place_of;
+use crate::{Member, ScalarKind};
+use pcreplay_formats::sites as host;
+
+fn declared_at(member: &host::Member) -> String {
+    member.declared.as_ref().map(|source| format!(" ({})", place_of(source))).unwrap_or_default()
+}
+
+/// What a vector's or matrix's offset must be a multiple of, in every layout but the scalar one.
+fn alignment(member: &Member<'_>) -> u32 {
+    member.fields[0].scalar.bytes * member.fields[0].rows.next_power_of_two()
+}
+
+impl Mismatch<'_> {
+    /// Why the first disagreement comes about, if that is known, and what removes it.
+    pub(super) fn cause(&self, members: &[Member<'_>]) -> (String, String) {
+        let (first, variable) = (&self.disagreements[0], self.placed.variable);
+        let (member, own, object) =
+            (&members[first.member], self.host_member(first), describe_object(variable));
+        let (name, declared, type_name, offset) =
+            (&own.name, declared_at(own), member.type_name(), member.offset());
+        let shift = |(member, namesake): (&Member<'_>, &Option<usize>)| {
+            Some(i64::from(member.offset()) - self.placed.landing((*namesake)?).start)
+        };
+        let shifts: Vec<i64> = members.iter().zip(&self.namesakes).filter_map(shift).collect();
+        let landing = self.placed.landing(first.host_member.unwrap_or(0)).start;
+        let typed = own_member(variable, own);
+        let typed = format!("`{}`{}", typed.name, declared_at(typed));
+        // Advice to change the object's type gives way to this where that type is a general one.
+        let if_own = |fix: String| {
+            if has_general_type(variable) {
+                let name = &variable.members[0].name;
+                format!(
+                    "Convert `{name}` to a type that matches the block and push that, or change the block."
+                )
+            } else {
+                fix
+            }
+        };
+        let (why, fix) = match first.difference {
+            _ if variable.is_reordered => (
+                "Rust orders a struct's fields as it likes.".into(),
+                if_own(format!("Give {object}{} #[repr(C)].", declared_at(&variable.members[0]))),
+            ),
+            Difference::Kind { host, .. }
+                if host.kind == host::ScalarKind::Pointer && variable.members.len() == 1 =>
+            {
+                (
+                    format!("The push takes the address of `{name}`, which is a pointer already."),
+                    format!("Pass `{name}` itself, without the &."),
+                )
+            }
+            Difference::Kind { host, .. } if host.kind == host::ScalarKind::Pointer => (
+                "A shader can't follow a host pointer.".into(),
+                if_own(format!("Make {typed} hold the data itself, or a buffer's device address.")),
+            ),
+            Difference::Kind { host, shader } => {
+                let wanted = match (shader.kind, shader.bytes) {
+                    (ScalarKind::Float, 8) => "doubles".into(),
+                    (ScalarKind::Float, bytes) => format!("{}-bit floats", 8 * bytes),
+                    (_, bytes) => format!("{}-bit integers", 8 * bytes),
+                };
+                let why = if host.size == 8 && host.kind == host::ScalarKind::Float {
+                    "A double has 8 bytes, and a push converts nothing."
+                } else {
+                    "A push copies bits, and converts nothing."
+                };
+                (
+                    why.into(),
+                    if_own(format!("Declare {typed} with {wanted}, or change the type in the shader.")),
+                )
+            }
+            Difference::Stride { host, shader } if host < shader => (
+                format!("Each part of a {type_name} starts at a multiple of {shader} in this block."),
+                if_own(format!(
+                    "Pad each part of {typed} to {shader} bytes, or give the block the scalar layout."
+                )),
+            ),
+            Difference::Stride { shader, .. } => (
+                String::new(),
+                if_own(format!("Make each part of {typed} {shader} bytes long, as this block has it.")),
+            ),
+            Difference::Padding if landing == offset.into() && own.size < member.fields[0].scalar.bytes => (
+                format!(
+                    "A {} has {}, and the shader reads {}.",
+                    own.type_name,
+                    crate::count_of(own.size.into(), "byte"),
+                    member.fields[0].scalar.bytes
+                ),
+                if_own(format!(
+                    "Declare {typed}, and each member like it, as a {}-bit integer.",
+                    8 * member.fields[0].scalar.bytes
+                )),
+            ),
+            Difference::Padding => (
+                String::new(),
+                if_own(format!(
+                    "Give {object}{} a member for all of `{}`.",
+                    declared_at(&variable.members[0]),
+                    member.name
+                )),
+            ),
+            // All of it is out by one distance, so the push is at fault and not the type.
+            Difference::Moved
+                if own.offset == 0
+                    && shifts.iter().all(|&shift| shift == shifts[0])
+                    && self.namesakes.iter().flatten().count()
+                        > usize::from(first.host_member != Some(0)) =>
+            {
+                (
+                    String::new(),
+                    format!(
+                        "Push {object} at offset {offset}, or give `{}` the offset {landing} in the shader.",
+                        member.name
+                    ),
+                )
+            }
+            Difference::Moved
+                if (1..alignment(member).into()).contains(&(i64::from(offset) - landing))
+                    && offset.is_multiple_of(alignment(member)) =>
+            {
+                (
+                    format!("A {type_name} starts at a multiple of {}.", alignment(member)),
+                    if_own(format!(
+                        "Align `{name}` to {}{declared}, or give the block the scalar layout.",
+                        alignment(member)
+                    )),
+                )
+            }
+            Difference::Moved => (
+                String::new(),
+                if_own(format!(
+                    "Change the members up to `{name}`{declared} so that it lands at byte {offset}. If the shader's source agrees with the host, its SPIR-V is stale: rebuild it."
+                )),
+            ),
+        };
+        (why, fix)
+    }
+}

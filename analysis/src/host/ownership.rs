@@ -1,0 +1,32 @@
+//! Tells the types that a program has made for a block from those that serve anything, such as `VkExtent2D`.
+//!
+//! It goes by paths and names, so it bears only on advice and on which findings are one bug, and never on a verdict.
+
+use pcreplay_formats::sites::{Member, Variable};
+
+const LIBRARY_FOLDERS: [&str; 6] =
+    ["/usr/include/", "/usr/local/include/", "/usr/lib/", "/include/vulkan/", "/.cargo/registry/", "/rustc/"];
+
+fn is_in_library(member: &Member) -> bool {
+    let file = member.declared.as_ref().map_or("", |source| &source.file);
+    LIBRARY_FOLDERS.iter().any(|folder| file.contains(folder))
+}
+
+/// Whether the object is a library's struct, or a vector or a colour. Changing such a type is no fix.
+pub(super) fn has_general_type(variable: &Variable) -> bool {
+    let names: String = variable.members[1..].iter().map(|member| member.name.as_str()).collect();
+    !variable.members[0].is_leaf
+        && (is_in_library(&variable.members[0])
+            || ["xy", "xyz", "xyzw", "rgb", "rgba"].contains(&names.as_str()))
+}
+
+/// The member whose type the program can change: this one, or the innermost one around it that is not in a library.
+pub(super) fn own_member<'a>(variable: &'a Variable, member: &'a Member) -> &'a Member {
+    let holds = |outer: &&Member| {
+        member
+            .name
+            .strip_prefix(&outer.name)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+    };
+    variable.members[1..].iter().filter(holds).rfind(|outer| !is_in_library(outer)).unwrap_or(member)
+}
