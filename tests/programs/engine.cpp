@@ -101,6 +101,26 @@ CASE void in_a_lambda(Encoder &encoder) {
     run("float frame; float amount;", "pc.frame * pc.amount");
 }
 
+struct Tonemap { virtual ~Tonemap() = default; float exposure = 1, gamma = 2; };
+struct Batch { size_t first; uint32_t count; };
+// Eigen's matrices are made like this.
+struct Matrix4d { struct { struct { double array[16]; } m_data; } m_storage; };
+
+CASE void what_a_type_hides() {
+    Tonemap tonemap;
+    vkCmdPushConstants(commands, layout, COMP, 0, sizeof tonemap, &tonemap); // => host-layout: Tonemap virtual
+    run("float exposure; float gamma;", "pc.exposure * pc.gamma");
+    std::vector<float> weights{1, 2, 3, 4, 5, 6};
+    vkCmdPushConstants(commands, layout, COMP, 0, sizeof weights, &weights); // => host-layout: container `weights` points
+    run("float weights[6];", "pc.weights[0] + pc.weights[3]");
+    Batch batch{3, 4};
+    vkCmdPushConstants(commands, layout, COMP, 0, sizeof batch, &batch); // => host-layout: `first` size_t widen
+    run("uint first; uint count;", "float(pc.first + pc.count)");
+    Matrix4d view{{{{1, 0.5}}}};
+    vkCmdPushConstants(commands, layout, COMP, 0, 64, &view); // => host-layout: Matrix4d double
+    run("mat4 view;", "determinant(pc.view)");
+}
+
 int main() {
     start();
     std::unique_ptr<Encoder> encoder = std::make_unique<VulkanEncoder>();
@@ -110,4 +130,5 @@ int main() {
     objects_in_a_vector(*encoder);
     one_size_and_two_types(*encoder);
     in_a_lambda(*encoder);
+    what_a_type_hides();
 }

@@ -31,9 +31,23 @@ pub struct Object {
 
 /// Whether a member's name is one that a vector, a matrix or a plain wrapper gives to its parts.
 fn is_component(name: &str) -> bool {
-    const WRAPPED: [&str; 14] = [
-        "value", "values", "data", "m_data", "elements", "elems", "m_elems", "raw", "col", "cols", "columns",
-        "row", "rows", "coord",
+    const WRAPPED: [&str; 16] = [
+        "value",
+        "values",
+        "data",
+        "m_data",
+        "elements",
+        "elems",
+        "m_elems",
+        "raw",
+        "col",
+        "cols",
+        "columns",
+        "row",
+        "rows",
+        "coord",
+        "array",
+        "m_storage",
     ];
     let stem =
         name.trim_matches(|letter: char| letter == '_' || letter.is_ascii_digit()).to_ascii_lowercase();

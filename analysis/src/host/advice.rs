@@ -4,7 +4,7 @@ use super::compare::Difference;
 use super::ownership::{has_general_type, own_member};
 use super::{Mismatch, describe_object};
 use crate::sites::place_of;
-use crate::{Member, ScalarKind};
+use crate::{Member, ScalarKind, Span};
 use pcreplay_formats::sites as host;
 
 fn declared_at(member: &host::Member) -> String {
@@ -17,6 +17,17 @@ fn alignment(member: &Member<'_>) -> u32 {
 }
 
 impl Mismatch<'_> {
+    /// The host's member just before one of the block's, if it starts in its place and runs into that one. With it comes
+    /// the size that it has in the block.
+    fn too_long_before(&self, index: usize, members: &[Member<'_>]) -> Option<(&host::Member, u32)> {
+        let (before, namesake) = members.iter().zip(&self.namesakes).nth(index.checked_sub(1)?)?;
+        let (landing, end) = (self.placed.landing((*namesake)?), members[index].offset());
+        let size: u32 = before.components().map(Span::len).sum();
+        let is_tight = before.offset().checked_add(size) == Some(end);
+        (is_tight && landing.start == before.offset().into() && landing.end > end.into())
+            .then_some((&self.placed.variable.members[(*namesake)?], size))
+    }
+
     /// Why the first disagreement comes about, if that is known, and what removes it.
     pub(super) fn cause(&self, members: &[Member<'_>]) -> (String, String) {
         let (first, variable) = (&self.disagreements[0], self.placed.variable);
@@ -29,6 +40,8 @@ impl Mismatch<'_> {
         };
         let shifts: Vec<i64> = members.iter().zip(&self.namesakes).filter_map(shift).collect();
         let landing = self.placed.landing(first.host_member.unwrap_or(0)).start;
+        let starts_with_vtable =
+            variable.members[1..].iter().any(|it| it.offset == 0 && it.name.starts_with("_vptr"));
         let typed = own_member(variable, own);
         let typed = format!("`{}`{}", typed.name, declared_at(typed));
         // Advice to change the object's type gives way to this where that type is a general one.
@@ -47,6 +60,23 @@ impl Mismatch<'_> {
                 "Rust orders a struct's fields as it likes.".into(),
                 if_own(format!("Give {object}{} #[repr(C)].", declared_at(&variable.members[0]))),
             ),
+            _ if first.member == 0 && starts_with_vtable => (
+                "A class with virtual functions starts with a hidden pointer.".into(),
+                format!(
+                    "Put the members of {object} into a struct with no virtual functions, and push that."
+                ),
+            ),
+            Difference::Kind { host, .. }
+                if host.kind == host::ScalarKind::Pointer && has_general_type(variable) =>
+            {
+                (
+                    "A container or a smart pointer keeps its data elsewhere.".into(),
+                    format!(
+                        "Push the data that `{}` points to, with that data's size.",
+                        variable.members[0].name
+                    ),
+                )
+            }
             Difference::Kind { host, .. }
                 if host.kind == host::ScalarKind::Pointer && variable.members.len() == 1 =>
             {
@@ -57,7 +87,7 @@ impl Mismatch<'_> {
             }
             Difference::Kind { host, .. } if host.kind == host::ScalarKind::Pointer => (
                 "A shader can't follow a host pointer.".into(),
-                if_own(format!("Make {typed} hold the data itself, or a buffer's device address.")),
+                format!("Make {typed} hold the data itself, or a buffer's device address."),
             ),
             Difference::Kind { host, shader } => {
                 let wanted = match (shader.kind, shader.bytes) {
@@ -132,6 +162,17 @@ impl Mismatch<'_> {
                     )),
                 )
             }
+            Difference::Moved if let Some((long, size)) = self.too_long_before(first.member, members) => (
+                format!(
+                    "`{}` ({}) has {} bytes, and the block gives it {size}.",
+                    long.name, long.type_name, long.size
+                ),
+                if_own(format!(
+                    "Declare `{}`{} with {size} bytes, or widen it in the shader.",
+                    long.name,
+                    declared_at(long)
+                )),
+            ),
             Difference::Moved => (
                 String::new(),
                 if_own(format!(
