@@ -14,6 +14,12 @@ CASE packed_matrix(void) {
     run("mat3 rotation;", "determinant(pc.rotation)");
 }
 
+CASE packed_matrix_before_a_member(void) {
+    struct Mesh { float model[4][3], tint[4], spare[4]; } mesh = {{{1}}, {1}};
+    PUSH(0, mesh); // => host-layout: Mesh model Pad
+    run("mat4x3 model; vec4 tint;", "length(pc.model * pc.tint)");
+}
+
 CASE doubles_through_a_wrapper(void) {
     struct Blur { double radius, strength; } blur = {4, 0.5};
     push_bytes(0, sizeof blur, &blur); // => host-layout: Blur radius double
@@ -129,6 +135,9 @@ CASE other_spellings(void) {
         "determinant(pc.model) + length(pc.eye) + pc.lights + pc.color + length(pc.seed) + pc.pair + pc.b");
     PUSH(0, all.count);
     run("uint lights;", "pc.lights");
+    struct { float basis[3][4], origin[4]; } affine = {{{1}}, {2}};
+    PUSH(0, affine);
+    run("mat4x3 model;", "length(pc.model * vec4(1))");
 }
 
 CASE untyped_storage(void) {
@@ -206,6 +215,7 @@ int main(int count, char **arguments) {
     material->shine = (struct Shine){8, 2};
     start();
     packed_matrix();
+    packed_matrix_before_a_member();
     doubles_through_a_wrapper();
     integers_for_floats();
     general_types();

@@ -11,6 +11,11 @@ fn declared_at(member: &host::Member) -> String {
     member.declared.as_ref().map(|source| format!(" ({})", place_of(source))).unwrap_or_default()
 }
 
+fn holds_pointer(variable: &host::Variable, member: &host::Member) -> bool {
+    let bytes = member.offset..member.offset.saturating_add_unsigned(member.size);
+    variable.scalars.iter().any(|it| it.kind == host::ScalarKind::Pointer && bytes.contains(&it.offset))
+}
+
 /// What a vector's or matrix's offset must be a multiple of, in every layout but the scalar one.
 fn alignment(member: &Member<'_>) -> u32 {
     member.fields[0].scalar.bytes * member.fields[0].rows.next_power_of_two()
@@ -43,6 +48,7 @@ impl Mismatch<'_> {
         let starts_with_vtable =
             variable.members[1..].iter().any(|it| it.offset == 0 && it.name.starts_with("_vptr"));
         let typed = own_member(variable, own);
+        let is_container = typed != own && holds_pointer(variable, typed);
         let typed = format!("`{}`{}", typed.name, declared_at(typed));
         // Advice to change the object's type gives way to this where that type is a general one.
         let if_own = |fix: String| {
@@ -56,6 +62,13 @@ impl Mismatch<'_> {
             }
         };
         let (why, fix) = match first.difference {
+            _ if has_general_type(variable) && holds_pointer(variable, &variable.members[0]) => (
+                "A container or a smart pointer keeps its data elsewhere.".into(),
+                format!(
+                    "Push the data that `{}` points to, with that data's size.",
+                    variable.members[0].name
+                ),
+            ),
             _ if variable.is_reordered => (
                 "Rust orders a struct's fields as it likes.".into(),
                 if_own(format!("Give {object}{} #[repr(C)].", declared_at(&variable.members[0]))),
@@ -67,17 +80,6 @@ impl Mismatch<'_> {
                 ),
             ),
             Difference::Kind { host, .. }
-                if host.kind == host::ScalarKind::Pointer && has_general_type(variable) =>
-            {
-                (
-                    "A container or a smart pointer keeps its data elsewhere.".into(),
-                    format!(
-                        "Push the data that `{}` points to, with that data's size.",
-                        variable.members[0].name
-                    ),
-                )
-            }
-            Difference::Kind { host, .. }
                 if host.kind == host::ScalarKind::Pointer && variable.members.len() == 1 =>
             {
                 (
@@ -85,7 +87,7 @@ impl Mismatch<'_> {
                     format!("Pass `{name}` itself, without the &."),
                 )
             }
-            Difference::Kind { host, .. } if host.kind == host::ScalarKind::Pointer => (
+            Difference::Kind { host, .. } if host.kind == host::ScalarKind::Pointer || is_container => (
                 "A shader can't follow a host pointer.".into(),
                 format!("Make {typed} hold the data itself, or a buffer's device address."),
             ),

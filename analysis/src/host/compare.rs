@@ -129,7 +129,13 @@ impl<'a> Placed<'a> {
     }
 
     /// The two strides, if a host member starts on `member` and spaces the same elements otherwise.
-    fn strides(self, index: usize, member: &Member<'_>, is_namesake: bool) -> Option<(u32, u32, u32)> {
+    fn strides(
+        self,
+        index: usize,
+        member: &Member<'_>,
+        is_namesake: bool,
+        namesakes: &[Option<usize>],
+    ) -> Option<(u32, u32, u32)> {
         let (landing, own) = (self.landing(index), &self.variable.members[index]);
         let mut wanted: Vec<Span> = member.components().collect();
         wanted.sort_unstable();
@@ -148,6 +154,9 @@ impl<'a> Placed<'a> {
         };
         (count > 1 && (field.columns > 1 || member.fields.len() > 1)).then_some(())?;
         if scalars.len() == wanted.len() && own.size == wanted.len() as u32 * field.scalar.bytes {
+            // Three padded columns are as long as four packed ones, and a member of its own may hold the fourth.
+            let last = self.member_at(wanted.last()?.start);
+            (!own.size.is_multiple_of(stride) || last.is_none() || namesakes.contains(&last)).then_some(())?;
             let differing =
                 wanted.iter().zip(&scalars).find(|(span, scalar)| scalar.0.start != span.start.into())?.0;
             return Some((own.size / count, stride, differing.start));
@@ -229,7 +238,7 @@ impl<'a> Placed<'a> {
                 });
             let here = namesake.or_else(|| self.member_at(member.offset()));
             let stride = || {
-                let (host, shader, from) = self.strides(here?, member, namesake.is_some())?;
+                let (host, shader, from) = self.strides(here?, member, namesake.is_some(), &namesakes)?;
                 let is_affected =
                     member.components().any(|span| span.start >= from && uses.inside.overlaps(span));
                 Some(found(

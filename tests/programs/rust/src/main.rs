@@ -2,7 +2,7 @@
 
 use ash::vk;
 use bytemuck::bytes_of;
-use glam::{Mat3, Mat3A, Mat4, UVec2, Vec2, Vec3, Vec4};
+use glam::{Affine3A, Mat3, Mat3A, Mat4, UVec2, Vec2, Vec3, Vec4};
 use std::ffi::{CStr, c_char};
 use std::hint::black_box;
 
@@ -95,6 +95,9 @@ fn right(encoder: &Encoder) {
     encoder.push(48, bytes_of(&camera.jitter));
     encoder.push(56, &[2_f32.to_ne_bytes(), 3_u32.to_ne_bytes()].concat());
     encoder.run(c"mat3 normals; vec2 jitter; float gain; uint count;", c"determinant(pc.normals) + pc.jitter.x + pc.gain + pc.count");
+    let transform = black_box(Affine3A::IDENTITY);
+    encoder.push_value(&transform);
+    encoder.run(c"mat4x3 model;", c"length(pc.model * vec4(1))");
     let (forward, backward) = (Box::new(Forward { first: 1.0, second: 2.0 }), Box::new(Backward { second: 1.0, first: 2.0 }));
     encoder.push_value(&*forward);
     encoder.run(c"float first; float second;", c"pc.first - pc.second");
@@ -110,6 +113,12 @@ fn wrong(encoder: &Encoder) {
     let particles = Particles { count: black_box(4096), step: 0.016, seed: 7 };
     encoder.push_value(&particles); // => host-layout: Particles seed repr
     encoder.run(c"uint count; float step; uvec2 seed;", c"pc.count * pc.step + length(pc.seed)");
+    let weights = black_box(vec![1.0_f32; 6]);
+    encoder.push_value(&weights); // => host-layout: container weights
+    encoder.run(c"float weights[6];", c"pc.weights[0] + pc.weights[2] + pc.weights[4]");
+    let extent = black_box(vk::Extent2D { width: 640, height: 480 });
+    encoder.push_value(&extent); // => host-layout: Convert extent
+    encoder.run(c"vec2 size;", c"length(pc.size)");
     let light = Light { power: 2.0, direction: Vec3::Y, reserved: [0.0; 4] };
     black_box(Box::new(Pass { names: Vec::new(), light })).record(encoder);
 }
