@@ -114,7 +114,7 @@ CASE void what_a_type_hides() {
     vkCmdPushConstants(commands, layout, COMP, 0, sizeof weights, &weights); // => host-layout: container `weights` points
     run("float weights[6];", "pc.weights[0] + pc.weights[3]");
     Batch batch{3, 4};
-    vkCmdPushConstants(commands, layout, COMP, 0, sizeof batch, &batch); // => host-layout: `first` size_t widen
+    vkCmdPushConstants(commands, layout, COMP, 0, sizeof batch, &batch); // => host-layout: `first` size_t gives
     run("uint first; uint count;", "float(pc.first + pc.count)");
     Matrix4d view{{{{1, 0.5}}}};
     vkCmdPushConstants(commands, layout, COMP, 0, 64, &view); // => host-layout: Matrix4d double

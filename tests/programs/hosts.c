@@ -18,6 +18,25 @@ CASE packed_matrix_before_a_member(void) {
     struct Mesh { float model[4][3], tint[4], spare[4]; } mesh = {{{1}}, {1}};
     PUSH(0, mesh); // => host-layout: Mesh model Pad
     run("mat4x3 model; vec4 tint;", "length(pc.model * pc.tint)");
+    struct Quad { float corners[4][3], spare[4]; } quad = {{{1}}};
+    PUSH(0, quad); // => host-layout: Quad corners Pad
+    run("vec3 corners[4];", "pc.corners[2].x");
+}
+
+/* The member that is read wrongly is not the one to change. */
+CASE effects_of_another_member(void) {
+    struct Stale { float radius, spare; } stale = {2};
+    PUSH(0, stale); // => host-layout: Stale rebuild
+    run("uint mode; float radius;", "pc.mode * pc.radius");
+    struct Grown { float color[3], alpha, added, radius; } grown = {{1}, 1, 2, 3};
+    PUSH(0, grown); // => host-layout: Grown rebuild
+    run("vec4 color; float radius;", "pc.color.a * pc.radius");
+    struct Short { uint16_t width, height; uint32_t spare; } small = {64, 48};
+    PUSH(0, small); // => host-layout: Short Declare `width`
+    run("uint width; uint height;", "float(pc.width * pc.height)");
+    struct Mask { bool channels[4]; float spare[3]; } mask = {{true}, {1}};
+    PUSH(0, mask); // => host-layout: Mask gives 16
+    run("bvec4 channels;", "pc.channels.y ? 1.0 : 0.0");
 }
 
 CASE doubles_through_a_wrapper(void) {
@@ -215,6 +234,7 @@ int main(int count, char **arguments) {
     material->shine = (struct Shine){8, 2};
     start();
     packed_matrix();
+    effects_of_another_member();
     packed_matrix_before_a_member();
     doubles_through_a_wrapper();
     integers_for_floats();

@@ -22,15 +22,26 @@ fn alignment(member: &Member<'_>) -> u32 {
 }
 
 impl Mismatch<'_> {
-    /// The host's member just before one of the block's, if it starts in its place and runs into that one. With it comes
-    /// the size that it has in the block.
-    fn too_long_before(&self, index: usize, members: &[Member<'_>]) -> Option<(&host::Member, u32)> {
-        let (before, namesake) = members.iter().zip(&self.namesakes).nth(index.checked_sub(1)?)?;
-        let (landing, end) = (self.placed.landing((*namesake)?), members[index].offset());
-        let size: u32 = before.components().map(Span::len).sum();
-        let is_tight = before.offset().checked_add(size) == Some(end);
-        (is_tight && landing.start == before.offset().into() && landing.end > end.into())
-            .then_some((&self.placed.variable.members[(*namesake)?], size))
+    /// A host member that starts where its namesake does, and explains the first disagreement by having another size.
+    /// With it comes the size that it has in the block.
+    fn resized(&self, members: &[Member<'_>]) -> Option<(&host::Member, u32)> {
+        let first = &self.disagreements[0];
+        let is_moved = first.difference == Difference::Moved;
+        let index = first.member.checked_sub(is_moved.into())?;
+        let (member, namesake) = (&members[index], self.namesakes[index]?);
+        let (own, size) = (&self.placed.variable.members[namesake], member.components().map(Span::len).sum());
+        let explains = if is_moved {
+            let [start, end] =
+                [self.placed.landing(namesake).end, self.placed.landing(first.host_member?).start];
+            let between = Span { start: start.try_into().ok()?, end: end.try_into().ok()? };
+            let follows = start <= end && self.placed.scalars_in(between).next().is_none();
+            follows
+                && member.offset().checked_add(size) == Some(members[first.member].offset())
+                && own.size != size
+        } else {
+            own.is_leaf && own.size < size && first.host_member != Some(namesake)
+        };
+        (explains && self.placed.landing(namesake).start == member.offset().into()).then_some((own, size))
     }
 
     /// Why the first disagreement comes about, if that is known, and what removes it.
@@ -91,6 +102,23 @@ impl Mismatch<'_> {
                 "A shader can't follow a host pointer.".into(),
                 format!("Make {typed} hold the data itself, or a buffer's device address."),
             ),
+            Difference::Kind { .. } | Difference::Moved
+                if let Some((other, size)) = self.resized(members) =>
+            {
+                (
+                    format!(
+                        "`{}` ({}) has {}, and the block gives it {size}.",
+                        other.name,
+                        other.type_name,
+                        crate::count_of(other.size.into(), "byte")
+                    ),
+                    if_own(format!(
+                        "Declare `{}`{} with {size} bytes, or change its type in the shader.",
+                        other.name,
+                        declared_at(other)
+                    )),
+                )
+            }
             Difference::Kind { host, shader } => {
                 let wanted = match (shader.kind, shader.bytes) {
                     (ScalarKind::Float, 8) => "doubles".into(),
@@ -156,25 +184,14 @@ impl Mismatch<'_> {
                 if (1..alignment(member).into()).contains(&(i64::from(offset) - landing))
                     && offset.is_multiple_of(alignment(member)) =>
             {
+                // Even that layout aligns each number.
+                let fits_scalars = landing % i64::from(member.fields[0].scalar.bytes) == 0;
+                let other_way = if fits_scalars { ", or give the block the scalar layout" } else { "" };
                 (
                     format!("A {type_name} starts at a multiple of {}.", alignment(member)),
-                    if_own(format!(
-                        "Align `{name}` to {}{declared}, or give the block the scalar layout.",
-                        alignment(member)
-                    )),
+                    if_own(format!("Align `{name}` to {}{declared}{other_way}.", alignment(member))),
                 )
             }
-            Difference::Moved if let Some((long, size)) = self.too_long_before(first.member, members) => (
-                format!(
-                    "`{}` ({}) has {} bytes, and the block gives it {size}.",
-                    long.name, long.type_name, long.size
-                ),
-                if_own(format!(
-                    "Declare `{}`{} with {size} bytes, or widen it in the shader.",
-                    long.name,
-                    declared_at(long)
-                )),
-            ),
             Difference::Moved => (
                 String::new(),
                 if_own(format!(

@@ -39,7 +39,7 @@ pub struct Disagreement {
 pub struct Comparison {
     /// For each member of the block, the host's member of that name.
     pub namesakes: Vec<Option<usize>>,
-    /// In the order of the block's members.
+    /// In the order of the block's members, but those that another explains come last.
     pub disagreements: Vec<Disagreement>,
 }
 
@@ -156,7 +156,8 @@ impl<'a> Placed<'a> {
         if scalars.len() == wanted.len() && own.size == wanted.len() as u32 * field.scalar.bytes {
             // Three padded columns are as long as four packed ones, and a member of its own may hold the fourth.
             let last = self.member_at(wanted.last()?.start);
-            (!own.size.is_multiple_of(stride) || last.is_none() || namesakes.contains(&last)).then_some(())?;
+            let may_be_a_part = own.size.is_multiple_of(stride) && own.length != count;
+            (!may_be_a_part || last.is_none() || namesakes.contains(&last)).then_some(())?;
             let differing =
                 wanted.iter().zip(&scalars).find(|(span, scalar)| scalar.0.start != span.start.into())?.0;
             return Some((own.size / count, stride, differing.start));
@@ -257,6 +258,10 @@ impl<'a> Placed<'a> {
                 None => disagreements.extend(scalars),
             }
         }
+        // A member that has moved is often read as another kind, which is only an effect of that.
+        let is_moved = |it: &&Disagreement| it.difference == Difference::Moved;
+        let moved: Vec<_> = disagreements.iter().filter(is_moved).map(|it| it.host_member).collect();
+        disagreements.sort_by_key(|it| !is_moved(&it) && moved.contains(&it.host_member));
         Comparison { namesakes, disagreements }
     }
 }
