@@ -1,5 +1,6 @@
 //! Puts a host variable's disagreement with a block into words and a table.
 
+use super::advice::Advice;
 use super::compare::{Difference, Disagreement, Placed};
 use super::ownership::has_general_type;
 use super::{Host, Mismatch};
@@ -132,7 +133,7 @@ impl Mismatch<'_> {
             format!("{} doesn't match the {} shader's block", describe_object(variable), self.uses.stage);
         let clauses: Vec<_> =
             self.disagreements.iter().take(4).map(|it| self.clause(it, &members[it.member])).collect();
-        let (why, fix) = self.cause(&members);
+        let Advice { why, fix } = self.advice(&members);
         let how = if variable.evidence == Evidence::Reachable {
             " It was recognised by its size and its members' names."
         } else {
