@@ -159,6 +159,19 @@ CASE other_spellings(void) {
     run("mat4x3 model;", "length(pc.model * vec4(1))");
 }
 
+CASE names_inside_structs(void) {
+    struct { VkExtent2D screen; float thickness; } line = {{64, 48}, 2};
+    PUSH(0, line);
+    run("uvec2 screen; float width;", "pc.screen.x * pc.width");
+    struct { float position[4], lamp[4]; } places = {{1}, {2}};
+    PUSH(0, places);
+    dispatch(compute(layout, "struct Light { vec4 position; };", "vec4 eye; Light light;", "length(pc.eye - pc.light.position)"));
+    submit();
+    struct Wrapped { float time; struct { float near, far; } planes; } wrapped = {1, {2, 3}};
+    PUSH(0, wrapped); // => host-layout: Wrapped planes.far
+    run("float time; float far; float near;", "pc.time * (pc.far - pc.near)");
+}
+
 CASE untyped_storage(void) {
     struct Grade { float lift, gamma[3]; } grade = {1, {2, 3, 4}};
     unsigned char bytes[32] = {0};
@@ -252,6 +265,7 @@ int main(int count, char **arguments) {
     past_the_end();
     on_the_heap(material);
     other_spellings();
+    names_inside_structs();
     untyped_storage();
     casts_on_purpose();
     one_name_for_two_members();

@@ -118,9 +118,16 @@ impl<'a> Placed<'a> {
                 lands_on(*index, member) && (own.shared_parts(name).is_some() || own.elaborates(name))
             });
             let size: u32 = member.components().map(Span::len).sum();
-            let others = strays
-                .iter()
-                .filter(|(index, own)| !own.is_one_letter() || self.variable.members[*index].size == size);
+            // `tint.alpha` is not the block's `alpha`, if a member that the block has no other use for fills that.
+            let is_filled = own.iter().any(|(index, own)| {
+                lands_on(*index, member)
+                    && self.variable.members[*index].size == size
+                    && names.iter().flatten().all(|name| name.shared_parts(own).is_none())
+            });
+            let others = strays.iter().filter(|(index, own)| {
+                (!own.is_one_letter() || self.variable.members[*index].size == size)
+                    && (own.depth() == name.depth() || !is_filled)
+            });
             in_place.map(|it| it.0).or_else(|| {
                 Some(others.filter_map(|(index, own)| Some((own.shared_parts(name)?, *index))).max()?.1)
             })

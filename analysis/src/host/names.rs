@@ -41,6 +41,11 @@ impl Name {
             .then(|| self.0.len().min(other.0.len()))
     }
 
+    /// How many parts it has: 2 for `camera.position`.
+    pub fn depth(&self) -> usize {
+        self.0.len()
+    }
+
     /// Whether this is `other` with more said, as `frag_colour` is `colour`.
     pub fn elaborates(&self, other: &Self) -> bool {
         other.0.last().is_some_and(|last| last.len() > 2 && self.0.concat().contains(last.as_str()))

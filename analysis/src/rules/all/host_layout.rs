@@ -15,7 +15,8 @@ rule! {
     ///
     /// These are no disagreement: other names, signedness, a flat array for a matrix or a vector, a 64-bit integer for a `uvec2`,
     /// small integers packed into a word, a part of a struct pushed alone, and untyped storage, such as bytes, an array of
-    /// unsigned words or a union. Where two variables could be the source and one of them fits, nothing is said.
+    /// unsigned words or a union. `tint.alpha` and `alpha` are one name only if no other member fits there. Where two
+    /// variables could be the source and one of them fits, nothing is said.
     ///
     /// Wrong:
     ///
