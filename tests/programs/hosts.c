@@ -121,6 +121,15 @@ CASE size_of_a_pointer(const struct Fog *fog) {
     vkCmdPushConstants(commands, layout, COMP, 0, sizeof fog, fog); // => unset: Fog pointer
 }
 
+CASE short_under_other_names(void) {
+    struct Toy { float time, res[2]; } toy = {1, {64, 48}};
+    PUSH(0, toy); // => unset: Toy Align `res` multiple
+    run("float time; vec2 resolution;", "pc.time * length(pc.resolution)");
+    struct Padded { float time, pad[3]; } padded = {1};
+    PUSH(0, padded); // => unset: Padded missing
+    run("float time; vec3 sun;", "pc.time * length(pc.sun)");
+}
+
 CASE padded_matrix_pushed_short(void) {
     struct Padded { float rotation[12]; } padded = {{1}};
     vkCmdPushConstants(commands, layout, COMP, 0, 36, &padded); // => unset: Padded 48
@@ -260,6 +269,7 @@ int main(int count, char **arguments) {
     aligned_stack_and_alloca(100 * count);
     size_of_a_pointer(&fog);
     run("vec4 color; float near; float far;", "length(pc.color) / (pc.far - pc.near)");
+    short_under_other_names();
     padded_matrix_pushed_short();
     address_of_a_pointer(&fog);
     past_the_end();

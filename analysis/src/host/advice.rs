@@ -7,7 +7,7 @@ use crate::sites::place_of;
 use crate::{Member, Scalar, ScalarKind, Span, count_of};
 use pcreplay_formats::sites as host;
 
-fn declared_at(member: &host::Member) -> String {
+pub(super) fn declared_at(member: &host::Member) -> String {
     member.declared.as_ref().map(|source| format!(" ({})", place_of(source))).unwrap_or_default()
 }
 
@@ -17,7 +17,7 @@ fn holds_pointer(variable: &host::Variable, member: &host::Member) -> bool {
 }
 
 /// What a vector's or matrix's offset must be a multiple of, in every layout but the scalar one.
-fn alignment(member: &Member<'_>) -> u32 {
+pub(super) fn alignment(member: &Member<'_>) -> u32 {
     member.fields[0].scalar.bytes * member.fields[0].rows.next_power_of_two()
 }
 

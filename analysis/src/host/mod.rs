@@ -6,11 +6,13 @@ mod advice;
 mod compare;
 mod names;
 mod ownership;
+mod short_push;
 mod wording;
 
 pub(crate) use compare::Comparison;
 pub(crate) use names::Name;
-pub(crate) use wording::{HostWords, describe_object, short_push};
+pub(crate) use short_push::short_push;
+pub(crate) use wording::{HostWords, describe_object};
 
 use crate::{Bank, Catalog, ScalarKind, Span, StageUse, Write};
 use compare::{Difference, Disagreement, Placed};

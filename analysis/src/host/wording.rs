@@ -1,11 +1,8 @@
 //! Puts a host variable's disagreement with a block into words and a table.
 
+use super::Mismatch;
 use super::advice::Advice;
-use super::compare::{Difference, Disagreement, Placed};
-use super::ownership::has_general_type;
-use super::{Host, Mismatch};
-use crate::sites::short_place;
-use crate::text::some_of;
+use super::compare::{Difference, Disagreement};
 use crate::{Bank, Member, Scalar, ScalarKind, Span};
 use pcreplay_formats::sites::{self as host, Evidence, SourceLine, Variable};
 
@@ -143,48 +140,4 @@ impl Mismatch<'_> {
         let declared = self.host_member(&self.disagreements[0]).declared.clone();
         HostWords { title, what, fix, table: self.table(&members, bank), declared, identity: self.identity() }
     }
-}
-
-/// What the host's type has to do with some bytes that are unset just after a push.
-pub(crate) fn short_push(host: &Host<'_>, unset: Span) -> Option<HostWords> {
-    let (placed, comparison): (Placed<'_>, _) =
-        host.candidates().next().filter(|(placed, _)| !placed.is_untyped())?;
-    let (variable, pushed, end) = (placed.variable, placed.pushed, placed.landing(0).end);
-    let (object, own, size) = (describe_object(variable), &variable.members[0], pushed.len());
-    let (title, what, fix) = if own.offset == 0 && end > unset.start.into() {
-        let pointer = if size == 8 { " That is the size of a pointer." } else { "" };
-        let title = format!("only {size} of the {} bytes of {object} are pushed", own.size);
-        (
-            title,
-            format!("The push has only {size} of the {} bytes of {object}.{pointer}", own.size),
-            format!("Push all of {object}: pass its own size, and not that of a pointer or of a member."),
-        )
-    } else {
-        (!own.is_leaf && end == pushed.end.into() && comparison.namesakes.iter().any(Option::is_some))
-            .then_some(())?;
-        let members = host.uses.declared_members();
-        let missing = some_of(
-            members
-                .iter()
-                .filter(|it| it.components().any(|span| span.overlaps(unset)))
-                .map(|it| format!("`{}`", it.name)),
-        );
-        let place =
-            own.declared.as_ref().map(|source| format!(" ({})", short_place(source))).unwrap_or_default();
-        let title = format!("{object} ends before the block's {missing}");
-        let fix = if has_general_type(variable) {
-            "Push what is missing by itself.".into()
-        } else {
-            format!("Add what is missing to {object}{place}, or push it by itself.")
-        };
-        (title, format!("{object} ends at byte {end}, before the block's {missing}."), fix)
-    };
-    Some(HostWords {
-        title,
-        what,
-        fix,
-        table: Vec::new(),
-        declared: own.declared.clone(),
-        identity: super::identity(variable),
-    })
 }
