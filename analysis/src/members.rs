@@ -195,6 +195,11 @@ impl<'a> Member<'a> {
         self.fields[0].offset
     }
 
+    /// How many bytes its components have, without the padding between them.
+    pub(crate) fn packed_size(&self) -> u32 {
+        self.components().map(Span::len).sum()
+    }
+
     /// Its type, as its shader's language spells it.
     pub fn type_name(&self) -> String {
         self.fields[0].language.array_name(self.fields[0].type_name(), &self.lengths)

@@ -7,7 +7,7 @@ use crate::sites::place_of;
 use crate::{Member, Scalar, ScalarKind, Span, count_of};
 use pcreplay_formats::sites as host;
 
-pub(super) fn declared_at(member: &host::Member) -> String {
+fn declared_at(member: &host::Member) -> String {
     member.declared.as_ref().map(|source| format!(" ({})", place_of(source))).unwrap_or_default()
 }
 
@@ -25,6 +25,18 @@ pub(super) fn alignment(member: &Member<'_>) -> u32 {
 pub(super) struct Advice {
     pub why: String,
     pub fix: String,
+}
+
+/// For a host member that lands in the padding before `member`.
+pub(super) fn aligning(own: &host::Member, landing: i64, member: &Member<'_>) -> Advice {
+    // Even that layout aligns each number.
+    let fits_scalars = landing % i64::from(member.fields[0].scalar.bytes) == 0;
+    let other_way = if fits_scalars { ", or give the block the scalar layout" } else { "" };
+    let alignment = alignment(member);
+    Advice {
+        why: format!("A {} starts at a multiple of {alignment}.", member.type_name()),
+        fix: format!("Align `{}` to {alignment}{}{other_way}.", own.name, declared_at(own)),
+    }
 }
 
 impl Mismatch<'_> {
@@ -161,7 +173,7 @@ impl Mismatch<'_> {
         let index = first.member.checked_sub(is_moved.into())?;
         let (member, namesake) = (&members[index], self.namesakes[index]?);
         let (own, landing) = (&self.placed.variable.members[namesake], self.placed.landing(namesake));
-        let size: u32 = member.components().map(Span::len).sum();
+        let size = member.packed_size();
         let explains = if is_moved {
             // On both sides, the member that has moved comes straight after this one.
             let gap =
@@ -203,13 +215,8 @@ impl Mismatch<'_> {
         } else if (1..alignment.into()).contains(&(i64::from(offset) - landing))
             && offset.is_multiple_of(alignment)
         {
-            // Even that layout aligns each number.
-            let fits_scalars = landing % i64::from(member.fields[0].scalar.bytes) == 0;
-            let other_way = if fits_scalars { ", or give the block the scalar layout" } else { "" };
-            self.changing_type(
-                format!("A {} starts at a multiple of {alignment}.", member.type_name()),
-                format!("Align `{name}` to {alignment}{declared}{other_way}."),
-            )
+            let Advice { why, fix } = aligning(own, landing, member);
+            self.changing_type(why, fix)
         } else {
             let change =
                 format!("Change the members up to `{name}`{declared} so that it lands at byte {offset}.");

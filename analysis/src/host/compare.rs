@@ -41,6 +41,8 @@ pub struct Comparison {
     pub namesakes: Vec<Option<usize>>,
     /// In the order of the block's members, but those that another explains come last.
     pub disagreements: Vec<Disagreement>,
+    /// What tells its finding from others. It is kept here, because each faulty draw asks for it.
+    pub identity_with_block: u64,
 }
 
 /// A variable, where one push put it.
@@ -83,7 +85,7 @@ impl<'a> Placed<'a> {
         })
     }
 
-    fn name(self, member: usize) -> Option<Name> {
+    pub fn name(self, member: usize) -> Option<Name> {
         let name = &self.variable.members[member].name;
         if member == 0 {
             Name::of_variable(name).filter(|_| self.variable.members[0].is_leaf)
@@ -117,7 +119,7 @@ impl<'a> Placed<'a> {
             let in_place = own.iter().rfind(|(index, own)| {
                 lands_on(*index, member) && (own.shared_parts(name).is_some() || own.elaborates(name))
             });
-            let size: u32 = member.components().map(Span::len).sum();
+            let size = member.packed_size();
             // `tint.alpha` is not the block's `alpha`, if a member that the block has no other use for fills that.
             let is_filled = own.iter().any(|(index, own)| {
                 lands_on(*index, member)
@@ -217,7 +219,7 @@ impl<'a> Placed<'a> {
     pub fn compare(self, uses: &StageUse) -> Comparison {
         let members = uses.declared_members();
         if self.is_untyped() {
-            return Comparison { namesakes: vec![None; members.len()], disagreements: Vec::new() };
+            return Comparison { namesakes: vec![None; members.len()], ..Comparison::default() };
         }
         let namesakes = self.namesakes(&members);
         let is_from_here = |span: &Span| span.within(self.pushed) == *span && uses.inside.overlaps(*span);
@@ -269,6 +271,8 @@ impl<'a> Placed<'a> {
         let is_moved = |it: &&Disagreement| it.difference == Difference::Moved;
         let moved: Vec<_> = disagreements.iter().filter(is_moved).map(|it| it.host_member).collect();
         disagreements.sort_by_key(|it| !is_moved(&it) && moved.contains(&it.host_member));
-        Comparison { namesakes, disagreements }
+        let has_namesakes = namesakes.iter().any(Option::is_some);
+        let identity_with_block = super::identity_with_block(self.variable, &members, has_namesakes);
+        Comparison { namesakes, disagreements, identity_with_block }
     }
 }

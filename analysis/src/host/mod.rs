@@ -14,7 +14,7 @@ pub(crate) use names::Name;
 pub(crate) use short_push::short_push;
 pub(crate) use wording::{HostWords, describe_object};
 
-use crate::{Bank, Catalog, ScalarKind, Span, StageUse, Write};
+use crate::{Bank, Catalog, Member, ScalarKind, Span, StageUse, Write};
 use compare::{Difference, Disagreement, Placed};
 use pcreplay_formats::sites::{self as host, Evidence, Variable};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -32,6 +32,7 @@ pub(crate) struct Host<'a> {
 pub(crate) struct Mismatch<'a> {
     placed: Placed<'a>,
     namesakes: Vec<Option<usize>>,
+    pub identity_with_block: u64,
     /// It is never empty. The first is the likeliest cause of the others.
     disagreements: Vec<Disagreement>,
     write: &'a Write,
@@ -46,6 +47,19 @@ pub(crate) fn identity(variable: &Variable) -> u64 {
     if ownership::has_general_type(variable) {
         // Every other part is an index, and an array's elements are one bug.
         object.name.split(['[', ']']).step_by(2).for_each(|part| part.hash(&mut hasher));
+    }
+    hasher.finish() | 1
+}
+
+/// The same, but it also tells blocks apart, unless the type was made for this one. Mending that type then mends them all.
+fn identity_with_block(variable: &Variable, members: &[Member<'_>], has_namesakes: bool) -> u64 {
+    if has_namesakes && !ownership::has_general_type(variable) {
+        return identity(variable);
+    }
+    let mut hasher = DefaultHasher::new();
+    identity(variable).hash(&mut hasher);
+    for member in members {
+        (member.name, member.offset(), member.type_name()).hash(&mut hasher);
     }
     hasher.finish() | 1
 }
@@ -76,7 +90,7 @@ impl<'a> Host<'a> {
     fn candidates(&self) -> impl Iterator<Item = (Placed<'a>, &Comparison)> {
         let has_all_names = |comparison: &Comparison| {
             let members = self.uses.declared_members();
-            let is_read = |member: &crate::Member<'_>| {
+            let is_read = |member: &Member<'_>| {
                 member.components().any(|it| it.overlaps(self.write.span) && self.uses.inside.overlaps(it))
             };
             comparison.namesakes.iter().flatten().count() >= 2
@@ -177,6 +191,7 @@ impl<'a> Host<'a> {
         all.all(|it| !it.2.is_empty()).then(|| Mismatch {
             placed,
             namesakes: comparison.namesakes.clone(),
+            identity_with_block: comparison.identity_with_block,
             disagreements,
             write: self.write,
             uses: self.uses,
@@ -214,19 +229,6 @@ impl Mismatch<'_> {
 
     pub fn identity(&self) -> u64 {
         identity(self.placed.variable)
-    }
-
-    /// The same, but it also tells blocks apart, unless the type was made for this one. Mending that type then mends them all.
-    pub fn identity_with_block(&self) -> u64 {
-        if self.namesakes.iter().any(Option::is_some) && !ownership::has_general_type(self.placed.variable) {
-            return self.identity();
-        }
-        let mut hasher = DefaultHasher::new();
-        self.identity().hash(&mut hasher);
-        for member in self.uses.declared_members() {
-            (member.name, member.offset(), member.type_name()).hash(&mut hasher);
-        }
-        hasher.finish() | 1
     }
 
     /// Whether some bytes are wrong or missing because of it.

@@ -1,9 +1,9 @@
 //! Explains a push that ends too early by the host's type.
 
-use super::advice::{alignment, declared_at};
+use super::advice::{Advice, aligning, alignment};
 use super::compare::{Comparison, Placed};
 use super::ownership::has_general_type;
-use super::{Host, HostWords, Name, describe_object};
+use super::{Host, HostWords, describe_object};
 use crate::sites::short_place;
 use crate::text::some_of;
 use crate::{Member, Span};
@@ -19,26 +19,26 @@ fn misaligned(
         |byte: u32| members.iter().flat_map(Member::components).all(|it| !it.overlaps(Span::sized(byte, 1)));
     let (member, index, landing) =
         members.iter().zip(&comparison.namesakes).find_map(|(member, namesake)| {
-            let (offset, size) = (member.offset(), member.components().map(Span::len).sum::<u32>());
+            let (offset, size) = (member.offset(), member.packed_size());
             let mut before =
                 (offset.saturating_sub(alignment(member) - 1)..offset).filter(|_| namesake.is_none());
             before.find_map(|byte| {
                 let (index, start) = (placed.member_at(byte)?, i64::from(byte));
                 let has_its_size = placed.landing(index) == (start..start + i64::from(size));
-                let is_filler = Name::of(&placed.variable.members[index].name).is_none();
+                let is_filler = placed.name(index).is_none();
                 (index > 0 && has_its_size && !is_filler && is_padding(byte)).then_some((member, index, byte))
             })
         })?;
     let (own, object) = (&placed.variable.members[index], describe_object(placed.variable));
-    let (name, type_name, alignment) = (&own.name, member.type_name(), alignment(member));
+    let (Advice { why, fix }, name, offset) =
+        (aligning(own, landing.into(), member), member.name, member.offset());
     Some((
-        format!("{object} lacks the padding before the block's `{}`", member.name),
+        format!("{object} lacks the padding before the block's `{name}`"),
         format!(
-            "`{name}` of {object} lands at byte {landing}, and the block has `{}` at {}. A {type_name} starts at a multiple of {alignment}.",
-            member.name,
-            member.offset()
+            "`{}` of {object} lands at byte {landing}, and the block has `{name}` at {offset}. {why}",
+            own.name
         ),
-        format!("Align `{name}` to {alignment}{}, or give the block the scalar layout.", declared_at(own)),
+        fix,
     ))
 }
 

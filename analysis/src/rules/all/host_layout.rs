@@ -55,7 +55,7 @@ fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
     let (bank, uses) = (&at.machine.bank, at.stage_use(suspect)?);
     let write = &bank.writes()[suspect.writer?];
     let mismatch = Host::of(write, uses, at.catalog)?.mismatch(bank, at.catalog)?;
-    Some(Blame { identity: mismatch.identity_with_block(), ..Blame::new(mismatch.span(), Some(*write)) })
+    Some(Blame { identity: mismatch.identity_with_block, ..Blame::new(mismatch.span(), Some(*write)) })
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
