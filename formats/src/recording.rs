@@ -1,7 +1,7 @@
 //! A command buffer's recording: in memory as it is made, and as a trace stores it.
 
 use crate::codec::Encoder;
-use crate::{Command, CommandBufferId, Details, DeviceId, limits};
+use crate::{Command, CommandBufferId, Details, DeviceId, PushHeader, SiteId, limits};
 use serde::{Deserialize, Serialize};
 use std::ops::Add;
 use std::sync::{Arc, Mutex};
@@ -132,11 +132,20 @@ impl Recording {
         self.encoder.command(command, details);
     }
 
-    /// The same but quicker, for a push, draw or bind that is like the last of its kind. `None` if it is not added.
+    /// The same but quicker, for a draw or bind that has the site of the last of its kind. `None` if it is not added.
     #[doc(hidden)]
     #[inline(always)]
     pub fn try_record(&mut self, command: &Command<'_>, details: Details) -> Option<()> {
         self.encoder.repeat(command, details).map(|()| self.counts.add(command))
+    }
+
+    /// Quickly adds a push. It must have the site and the header, but for the layout, of the last one with its
+    /// [`range_hash`](PushHeader::range_hash).
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn repeat_push(&mut self, range_hash: usize, header: &PushHeader, data: &[u8], site: SiteId) {
+        self.counts.pushes += 1;
+        self.encoder.repeat_push(range_hash, header, data, site);
     }
 
     pub(crate) fn own(&self) -> Totals {

@@ -10,7 +10,8 @@ int main(int count, char **libraries) {
         void *library = dlopen(libraries[index], RTLD_NOW);
         void (*record)(void) = dlsym(library, "record");
         printf("%p\n", record);
-        record();
+        /* The layer comes to expect the same call again. */
+        for (int call = 0; call < 6; call++) record();
         dispatch(pipeline);
         dlclose(library);
     }

@@ -135,6 +135,20 @@ fn a_library_that_is_loaded_where_another_was_has_its_own_lines_and_types() {
 }
 
 #[test]
+fn a_call_that_differs_from_the_last_in_one_frame_or_in_its_variable_has_its_own_site() {
+    let sandbox = workshop();
+    for options in ["-O0", "-O1 -fno-inline -fomit-frame-pointer"] {
+        sandbox.build("gcc", &format!("-g {options} repeats.c"));
+        let expected = sandbox.run("capture -- ./game").expect(0).stdout;
+        let draws = sandbox.draws("trace.bin");
+        assert_eq!(draws.len(), expected.lines().count());
+        for (draw, verdict) in draws.iter().zip(expected.lines()) {
+            assert_eq!(draw["verdict"], verdict, "{options}: {draw}");
+        }
+    }
+}
+
+#[test]
 fn a_stack_starts_outside_the_layers_above() {
     let sandbox = workshop();
     sandbox.build("gcc", "-g -O2 glow.c");

@@ -9,7 +9,8 @@ pub use generated::TABLE;
 
 use crate::full::{self, FullDevice};
 use crate::guard::guarded;
-use crate::light;
+use crate::light::{self, frequent::Frequent};
+use crate::stack::Here;
 use crate::state::{CommandBuffer, DEVICES, Device, MOST_HOOKS, command_buffer};
 use crate::valid::{Call, Done};
 use pcreplay_calls::vk::{self, Handle};
@@ -52,6 +53,54 @@ unsafe fn command_buffer<A: Arguments>(
     guarded(|| steps(buffer, &unsafe { Call::new(handle, arguments) }));
     // SAFETY: the row is the command's.
     unsafe { pass_on(buffer.device.next[row], handle, arguments) }
+}
+
+/// Runs a command that has a `frequent` step. That gives the call to record.
+///
+/// # Safety
+/// The program is making this call, and `row` is the command's.
+#[inline(always)]
+unsafe fn frequent<A: Arguments, F: Frequent>(
+    row: usize,
+    handle: usize,
+    arguments: A,
+    step: impl Fn(&mut CommandBuffer, &Call<A>) -> F + Copy,
+    full_steps: impl Fn(&mut CommandBuffer, &Call<A>) + Copy,
+) -> A::Returned {
+    Here::with(
+        #[inline(always)]
+        |here| {
+            // SAFETY: the call ends after this function, and Vulkan makes the program keep to one thread with a command buffer.
+            let (call, buffer) = unsafe {
+                (Call::new(handle, arguments), command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)))
+            };
+            if let Some(buffer) = buffer
+                && let Some(Some(rest)) = guarded(
+                    #[inline(always)]
+                    || step(buffer, &call).repeat(buffer, here),
+                )
+            {
+                guarded(|| full_steps(buffer, &call));
+                // SAFETY: the row is the command's.
+                let returned = unsafe { pass_on(buffer.device.next[row], handle, arguments) };
+                guarded(|| rest(buffer));
+                return returned;
+            }
+            // SAFETY: the same holds as for this function.
+            out_of_line(move || unsafe {
+                command_buffer(row, handle, arguments, |buffer, call| {
+                    step(buffer, call).record(buffer, here);
+                    full_steps(buffer, call);
+                })
+            })
+        },
+    )
+}
+
+#[cold]
+#[inline(never)]
+fn out_of_line<T>(work: impl FnOnce() -> T) -> T {
+    work()
 }
 
 /// # Safety
@@ -123,6 +172,14 @@ macro_rules! hooks {
     (@command_buffer $row:literal $handle:ident $arguments:ident { [$($light:path),*] [$($full:path),*] }) => {
         command_buffer($row, $handle, $arguments, |buffer, call| {
             $($light(buffer, call);)*
+            if IS_FULL && buffer.device.is_recorded() {
+                $($full(buffer, call);)*
+            }
+        })
+    };
+
+    (@frequent $row:literal $handle:ident $arguments:ident { [$light:path] [$($full:path),*] }) => {
+        frequent($row, $handle, $arguments, #[inline(always)] |buffer, call| $light(buffer, call), |buffer, call| {
             if IS_FULL && buffer.device.is_recorded() {
                 $($full(buffer, call);)*
             }

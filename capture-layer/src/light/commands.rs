@@ -1,15 +1,14 @@
 //! Records draws, binds and the scopes that they are in.
 
+use super::frequent::Plain;
 use super::prelude::*;
 use crate::trace::Caller;
 use pcreplay_calls::Arguments;
 use pcreplay_formats::{BindPoint, Pass, PipelineId, ShaderObjectId};
 
 #[inline(always)]
-pub fn draw<A: Arguments>(buffer: &mut CommandBuffer, call: &Call<A>) {
-    if let Some(draw) = call.draw() {
-        buffer.record_from(Caller::Draw, move || Command::Draw(draw), call.instances());
-    }
+pub fn draw<A: Arguments>(_: &CommandBuffer, call: &Call<A>) -> Option<Plain> {
+    Some(Plain { caller: Caller::Draw, command: Command::Draw(call.draw()?), instances: call.instances() })
 }
 
 pub fn bind_point(point: vk::PipelineBindPoint) -> BindPoint {
@@ -23,17 +22,17 @@ pub fn bind_point(point: vk::PipelineBindPoint) -> BindPoint {
 }
 
 #[inline(always)]
-pub fn bind_pipeline(buffer: &mut CommandBuffer, call: &CmdBindPipeline) {
+pub fn bind_pipeline(buffer: &CommandBuffer, call: &CmdBindPipeline) -> Plain {
     let pipeline = PipelineId(buffer.device.id(ObjectKind::Pipeline, call.pipeline));
     let point = bind_point(call.pipeline_bind_point);
-    buffer.record_from(Caller::BindPipeline, move || Command::BindPipeline { point, pipeline }, 0);
+    Plain { caller: Caller::BindPipeline, command: Command::BindPipeline { point, pipeline }, instances: 0 }
 }
 
-pub fn bind_shader_group(buffer: &mut CommandBuffer, call: &CmdBindPipelineShaderGroupNV) {
+pub fn bind_shader_group(buffer: &CommandBuffer, call: &CmdBindPipelineShaderGroupNV) -> Plain {
     bind_pipeline(
         buffer,
         &CmdBindPipeline { pipeline_bind_point: call.pipeline_bind_point, pipeline: call.pipeline },
-    );
+    )
 }
 
 /// If the call has no array of shaders, it unbinds each of its stages.

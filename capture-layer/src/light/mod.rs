@@ -1,6 +1,7 @@
 //! What every capture does at each command. `commands.txt` says which function belongs to which command.
 
 pub mod commands;
+pub mod frequent;
 pub mod heaps;
 pub mod identifiers;
 pub mod indirect;

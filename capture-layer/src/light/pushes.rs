@@ -1,11 +1,11 @@
 //! Records pushes, right or wrong.
 
+use super::frequent::Frequent;
 use super::objects;
 use super::prelude::*;
 use crate::linux;
 use crate::stack::{Here, Pushed};
-use crate::state::UsedLayout;
-use crate::trace::PushSite;
+use crate::state::{LayoutHandle, PushCommand, UsedLayout};
 use pcreplay_formats::{Details, LayoutId, Mechanism, Push, PushFlags, PushHeader, SiteId, StrayPush};
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -16,161 +16,147 @@ static EARLY_WRITES_LEFT: AtomicU32 = AtomicU32::new(16);
 /// Linux maps nothing below this. Such a pointer is a small number that was passed in place of its address.
 const LOWEST_ADDRESS: usize = 4096;
 
-/// Where a push has its layout from.
-#[derive(Clone, Copy)]
-enum Through {
-    Handle,
-    Inline(LayoutId),
-    PushData,
+/// A call of any of the three commands, with the arguments of the first. Its pointer is what the program has passed.
+pub struct PushCall {
+    command: PushCommand,
+    arguments: CmdPushConstants,
+    /// The layout, where no handle stands for it.
+    layout: Option<LayoutId>,
 }
 
-impl Through {
-    /// The offset past which either the device or the trace has no room for the push.
-    #[inline(always)]
-    fn limit(self, buffer: &CommandBuffer) -> u32 {
-        if matches!(self, Self::PushData) { buffer.device.push_data_limit } else { buffer.push_limit }
+#[inline(always)]
+pub fn push_constants(_: &CommandBuffer, call: &Call<CmdPushConstants>) -> PushCall {
+    PushCall { command: PushCommand::Constants, arguments: ***call, layout: None }
+}
+
+#[inline(always)]
+pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2>) -> PushCall {
+    let info = call.push_constants_info();
+    let has_bank = info.find::<vk::PushConstantBankInfoNV>().is_some();
+    let layout = info.find().filter(|_| info.layout.is_null()).map(|inline| {
+        let entry = buffer.inline_layouts.entry(objects::layout_ranges(inline));
+        *entry.or_insert_with_key(|ranges| objects::inline_layout(&buffer.device, ranges.clone()))
+    });
+    let vk::PushConstantsInfoKHR { stage_flags, offset, size, p_values, .. } = **info;
+    let arguments = CmdPushConstants { layout: info.layout, stage_flags, offset, size, p_values };
+    PushCall {
+        command: if has_bank { PushCommand::OtherBank } else { PushCommand::Constants2 },
+        arguments,
+        layout,
     }
 }
 
 #[inline(always)]
-pub fn push_constants(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants>) {
-    push(buffer, call, PushFlags::default(), Through::Handle);
-}
-
-pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2>) {
-    let info = call.push_constants_info();
-    if info.find::<vk::PushConstantBankInfoNV>().is_some() {
-        return buffer.record(Command::Unmodelled(Mechanism::PushConstantBank));
-    }
-    let through = match info.find() {
-        Some(inline) if info.layout.is_null() => {
-            let entry = buffer.inline_layouts.entry(objects::layout_ranges(inline));
-            Through::Inline(
-                *entry.or_insert_with_key(|ranges| objects::inline_layout(&buffer.device, ranges.clone())),
-            )
-        }
-        _ => Through::Handle,
-    };
-    let vk::PushConstantsInfoKHR { stage_flags, offset, size, p_values, .. } = **info;
-    let older = CmdPushConstants { layout: info.layout, stage_flags, offset, size, p_values };
-    // SAFETY: the two forms of the command ask the same of their pointer.
-    push(buffer, unsafe { Valid::new(&older) }, PushFlags::INFO_STRUCT, through);
-}
-
-pub fn push_data(buffer: &mut CommandBuffer, call: &Call<CmdPushDataEXT>) {
+pub fn push_data(_: &CommandBuffer, call: &Call<CmdPushDataEXT>) -> PushCall {
     let info = call.push_data_info();
-    if info.find::<vk::PushConstantBankInfoNV>().is_some() {
-        return buffer.record(Command::Unmodelled(Mechanism::PushConstantBank));
-    }
-    let constants = CmdPushConstants {
+    let has_bank = info.find::<vk::PushConstantBankInfoNV>().is_some();
+    let arguments = CmdPushConstants {
         layout: vk::PipelineLayout::null(),
         stage_flags: vk::ShaderStageFlags::ALL,
         offset: info.offset,
         size: info.data.size.try_into().unwrap_or(u32::MAX),
         p_values: info.data.address,
     };
-    // SAFETY: the two commands ask the same of their pointer.
-    push(buffer, unsafe { Valid::new(&constants) }, PushFlags::default(), Through::PushData);
+    let command = if has_bank { PushCommand::OtherBank } else { PushCommand::Data };
+    PushCall { command, arguments, layout: Some(LayoutId::PUSH_DATA) }
+}
+
+impl PushCall {
+    #[inline(always)]
+    fn header(&self, layout: LayoutId) -> PushHeader {
+        let CmdPushConstants { stage_flags, offset, size, .. } = self.arguments;
+        let flags =
+            PushFlags::default().with(PushFlags::INFO_STRUCT, self.command == PushCommand::Constants2);
+        PushHeader { layout, stages: Stages(stage_flags.as_raw()), offset, size, flags }
+    }
+}
+
+impl Frequent for PushCall {
+    #[inline(always)]
+    fn repeat(
+        self,
+        buffer: &mut CommandBuffer,
+        here: Here<'_>,
+    ) -> Option<impl FnOnce(&mut CommandBuffer) + use<>> {
+        let (header, values) = (self.header(LayoutId::NONE), self.arguments.p_values);
+        let range_hash = header.range_hash();
+        let last = &mut buffer.last_pushes[range_hash];
+        if last.command != self.command || last.header.stages != header.stages {
+            return None;
+        }
+        if last.header.offset != header.offset || last.header.size != header.size {
+            return None;
+        }
+        if values.addr() < LOWEST_ADDRESS || !buffer.is_recording {
+            return None;
+        }
+        last.site.of_push(values.addr() as u64, here)?;
+        let changes = buffer.device.objects.layout_changes.load(Ordering::Acquire);
+        let (handle, is_known) = (self.arguments.layout, |layout: &LayoutId| *layout != LayoutId::NONE);
+        if let Some(layout) = self.layout {
+            (last.header.layout, last.layout) = (Some(layout).filter(is_known)?, LayoutHandle::default());
+        } else if last.layout != (LayoutHandle { handle, changes }) {
+            std::hint::cold_path();
+            let layout = Some(LayoutId(buffer.device.id(ObjectKind::Layout, handle))).filter(is_known)?;
+            (last.header.layout, last.layout) = (layout, LayoutHandle { handle, changes });
+        }
+        // SAFETY: the pointer isn't null, and the last push showed the range to be within the device's limit.
+        Some(move |buffer: &mut CommandBuffer| unsafe { record_like_last(buffer, range_hash, values.cast()) })
+    }
+
+    #[inline(always)]
+    fn record(self, buffer: &mut CommandBuffer, here: Here<'_>) {
+        if self.command == PushCommand::OtherBank {
+            return buffer.record(Command::Unmodelled(Mechanism::PushConstantBank));
+        }
+        record_any(buffer, &self, here);
+    }
+}
+
+/// # Safety
+/// The driver has read as many bytes at `values` as the last push with this `range_hash` has.
+#[inline(always)]
+unsafe fn record_like_last(buffer: &mut CommandBuffer, range_hash: usize, values: *const u8) {
+    let last = &buffer.last_pushes[range_hash];
+    // SAFETY: the bytes can be read.
+    let data = unsafe { std::slice::from_raw_parts(values, last.header.size as usize) };
+    buffer.recording.repeat_push(range_hash, &last.header, data, last.site.get());
 }
 
 #[inline(always)]
-fn push(buffer: &mut CommandBuffer, call: &Valid<CmdPushConstants>, flags: PushFlags, through: Through) {
-    Here::with(
-        #[inline(always)]
-        |here| {
-            let pushed = Pushed { values: call.p_values.addr() as u64, size: call.size };
-            let site =
-                buffer.sites.last_push_site(pushed, header(LayoutId::NONE, call, flags).range_hash(), here);
-            if let Some(site) = site
-                && let Some(layout) = match through {
-                    Through::Handle => buffer.last_layout(call.layout),
-                    Through::Inline(layout) => Some(layout).filter(|&layout| layout != LayoutId::NONE),
-                    Through::PushData => Some(LayoutId::PUSH_DATA),
-                }
-                && let Some(data) = sound_data(through.limit(buffer), call)
-                && buffer
-                    .try_record(
-                        Command::Push(Push { header: header(layout, call, flags), data }),
-                        Details::new(site, 0),
-                    )
-                    .is_some()
-            {
-                return;
-            }
-            // A copy, or the common path would keep the arguments in memory too.
-            let copy = **call;
-            // SAFETY: it is a copy of valid arguments.
-            push_slowly(buffer, unsafe { Valid::new(&copy) }, flags, through, site, here);
-        },
+fn record_any(buffer: &mut CommandBuffer, call: &PushCall, here: Here<'_>) {
+    let layout = call.layout.map_or_else(|| buffer.device.layout(call.arguments.layout), UsedLayout::from);
+    let limit =
+        if call.command == PushCommand::Data { buffer.device.push_data_limit } else { buffer.push_limit };
+    let (mut header, values) = (call.header(layout.id), call.arguments.p_values);
+    let is_too_long = u64::from(header.offset) + u64::from(header.size) > limit.into();
+    let (last, pushed) = (
+        &mut buffer.last_pushes[header.range_hash()],
+        Pushed { values: values.addr() as u64, size: header.size },
     );
-}
-
-#[inline(always)]
-fn header(layout: LayoutId, call: &CmdPushConstants, flags: PushFlags) -> PushHeader {
-    PushHeader {
-        layout,
-        stages: Stages(call.stage_flags.as_raw()),
-        offset: call.offset,
-        size: call.size,
-        flags,
-    }
-}
-
-#[inline(always)]
-fn is_too_long(call: &CmdPushConstants, limit: u32) -> bool {
-    u64::from(call.offset) + u64::from(call.size) > limit.into()
-}
-
-/// The push's data, unless its arguments show that it is mistaken.
-#[inline(always)]
-fn sound_data(limit: u32, call: &Valid<CmdPushConstants>) -> Option<&[u8]> {
-    if is_too_long(call, limit) || call.p_values.addr() < LOWEST_ADDRESS {
-        return None;
-    }
-    // SAFETY: the pointer isn't null, and the push is within the device's limit, so the driver is about to read as many bytes.
-    Some(unsafe { std::slice::from_raw_parts(call.p_values.cast(), call.size as usize) })
-}
-
-/// Records any push. Its `site` is `None` if that has to be searched for.
-#[cold]
-#[inline(never)]
-fn push_slowly(
-    buffer: &mut CommandBuffer,
-    call: &Valid<CmdPushConstants>,
-    flags: PushFlags,
-    through: Through,
-    site: Option<SiteId>,
-    here: Here<'_>,
-) {
-    let layout: UsedLayout = match through {
-        Through::Handle => buffer.layout(call.layout),
-        Through::Inline(layout) => layout.into(),
-        Through::PushData => LayoutId::PUSH_DATA.into(),
-    };
-    let limit = through.limit(buffer);
-    let (mut header, values) = (header(layout.id, call, flags), call.p_values);
-    let pushed = Pushed { values: values.addr() as u64, size: header.size };
-    let found = match site {
-        Some(site) => PushSite { site, is_unreadable: false },
-        None => buffer.sites.search_pushes(pushed, header.range_hash(), here).unwrap_or_default(),
-    };
+    let found = buffer.sites.search_pushes(pushed, &mut last.site, here).unwrap_or_default();
+    let is_unreadable = found.is_unreadable || values.addr() < LOWEST_ADDRESS;
     let details = Details::new(found.site, 0);
     if buffer.is_recording
-        && !found.is_unreadable
+        && !is_unreadable
+        && !is_too_long
         && !layout.is_destroyed
         && layout.id != LayoutId::NONE
-        && let Some(data) = sound_data(limit, call)
     {
+        (last.command, last.header, last.layout) = (call.command, header, LayoutHandle::default());
+        // SAFETY: the pointer isn't null, and the push is within the device's limit, so the driver is about to read as many bytes.
+        let data = unsafe { std::slice::from_raw_parts(values.cast(), header.size as usize) };
         return buffer.record_inline(Command::Push(Push { header, data }), details);
     }
 
+    last.site.clear();
     // Nothing about a mistaken push is trusted, least of all that its data is as long as it says.
-    let is_unreadable = found.is_unreadable || values.addr() < LOWEST_ADDRESS;
-    header.flags = flags
+    header.flags = header
+        .flags
         .with(PushFlags::NULL_DATA, values.is_null())
         .with(
             PushFlags::UNREADABLE_DATA,
-            is_unreadable && !values.is_null() && !is_too_long(call, limit) && header.size > 0,
+            is_unreadable && !values.is_null() && !is_too_long && header.size > 0,
         )
         .with(PushFlags::DEAD_LAYOUT, layout.is_destroyed);
     write_early(buffer, header, found.site);

@@ -1,14 +1,31 @@
 //! Records the commands that bind or push descriptor sets, because each does so through a layout.
 
 use super::commands::bind_point;
+use super::frequent::{self, Plain};
 use super::prelude::*;
 use crate::trace::Caller;
 use pcreplay_formats::{BindPoint, LayoutId};
 use std::sync::atomic::Ordering;
 
-fn record(buffer: &mut CommandBuffer, point: BindPoint, layout: vk::PipelineLayout, first: u32, count: u32) {
+#[inline(always)]
+fn binding(
+    buffer: &CommandBuffer,
+    point: BindPoint,
+    layout: vk::PipelineLayout,
+    first: u32,
+    count: u32,
+) -> Plain {
     let layout = LayoutId(buffer.device.id(ObjectKind::Layout, layout));
-    buffer.record_from(Caller::BindSets, move || Command::BindSets { point, layout, first, count }, 0);
+    Plain {
+        caller: Caller::BindSets,
+        command: Command::BindSets { point, layout, first, count },
+        instances: 0,
+    }
+}
+
+fn record(buffer: &mut CommandBuffer, point: BindPoint, layout: vk::PipelineLayout, first: u32, count: u32) {
+    let call = binding(buffer, point, layout, first, count);
+    frequent::record(buffer, || call);
 }
 
 /// The newer commands name stages, and bind at each bind point that has one of them.

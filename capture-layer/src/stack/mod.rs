@@ -4,12 +4,14 @@
 //! lists the few words of the stack that its result depends on, and a [`Tree`] knows that stack again by those words alone.
 
 mod checks;
+mod last;
 mod pushed;
 mod tree;
 mod unwind;
 
-pub use checks::Checks;
-pub use pushed::{Pattern, Pushed};
+pub use checks::Check;
+pub use last::LastStack;
+pub use pushed::{Pattern, Pushed, Whereabouts};
 pub use tree::Tree;
 pub use unwind::{Unwound, unwind};
 
@@ -17,54 +19,57 @@ pub use unwind::{Unwound, unwind};
 const KEPT_REGISTERS: [u16; 6] = [3, 6, 12, 13, 14, 15];
 const STACK_POINTER: u16 = 7;
 const RETURN_ADDRESS: u16 = 16;
+const SAVED_REGISTERS: [u16; 4] = [3, 6, STACK_POINTER, RETURN_ADDRESS];
+const PAGE: u64 = 4096;
 
 /// Whether stacks can be read on this processor.
 pub const IS_SUPPORTED: bool = cfg!(all(target_arch = "x86_64", target_pointer_width = "64"));
 
-/// The registers at a point in the layer.
+/// The registers at a point in the layer: rbx, rbp, the stack pointer and the instruction.
+///
+/// They lie on the stack, so each caller's registers have an address there too. An offset into the stack counts from them.
 #[derive(Clone, Copy)]
-pub struct Here<'a> {
-    /// The kept registers, and then the instruction. They lie on the stack, so each caller's registers have an address there too.
-    saved: &'a [u64; 7],
-    stack_pointer: u64,
-}
+pub struct Here<'a>(&'a [u64; SAVED_REGISTERS.len()]);
 
 impl Here<'_> {
+    const INSTRUCTION_OFFSET: u32 = 24;
+
     /// Runs `work` with the present registers.
     #[inline(always)]
     pub fn with<T>(work: impl FnOnce(Here<'_>) -> T) -> T {
         #[cfg(not(target_arch = "x86_64"))]
-        let here = Here { saved: &[0; 7], stack_pointer: 0 };
+        let here = Here(&[0; 4]);
         #[cfg(target_arch = "x86_64")]
-        let mut saved = std::mem::MaybeUninit::<[u64; 7]>::uninit();
+        let mut saved = std::mem::MaybeUninit::<[u64; 4]>::uninit();
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: the instructions write each of the array's words and the outputs, and nothing else.
+        // SAFETY: the instructions write each of the array's words and the output, and nothing else.
         let here = unsafe {
-            let stack_pointer;
             std::arch::asm!(
-                "mov [rax], rbx", "mov [rax + 8], rbp", "mov [rax + 16], r12", "mov [rax + 24], r13", "mov [rax + 32], r14",
-                "mov [rax + 40], r15", "mov r10, rsp", "lea r11, [rip]", "mov [rax + 48], r11",
-                in("rax") saved.as_mut_ptr(), out("r10") stack_pointer, out("r11") _, options(preserves_flags),
+                "mov [rax], rbx", "mov [rax + 8], rbp", "mov [rax + 16], rsp", "lea r11, [rip]", "mov [rax + 24], r11",
+                in("rax") saved.as_mut_ptr(), out("r11") _,
+                // These make the function save its caller's r12 to r15, as most do anyway, where the unwinder finds them.
+                out("r12") _, out("r13") _, out("r14") _, out("r15") _,
+                options(preserves_flags),
             );
-            Here { saved: saved.assume_init_ref(), stack_pointer }
+            Here(saved.assume_init_ref())
         };
         work(here)
     }
 
+    /// The address that offsets count from.
     #[inline(always)]
-    fn instruction(&self) -> u64 {
-        self.saved[KEPT_REGISTERS.len()]
+    fn base(self) -> u64 {
+        self.0.as_ptr().expose_provenance() as u64
     }
 
-    /// The word this far above the stack pointer.
+    /// The word at an offset.
     ///
     /// # Safety
-    /// It lies in a frame of the calling thread.
+    /// It lies in a page that has a frame of the calling thread.
     #[inline(always)]
-    unsafe fn word(&self, offset: u32) -> u64 {
-        let address =
-            std::ptr::with_exposed_provenance::<u64>((self.stack_pointer + u64::from(offset)) as usize);
-        // SAFETY: a live frame is mapped, and the unwinder gives only aligned offsets.
+    unsafe fn word(self, offset: u32) -> u64 {
+        let address = std::ptr::with_exposed_provenance::<u64>((self.base() + u64::from(offset)) as usize);
+        // SAFETY: that page is mapped, and the unwinder gives only aligned offsets.
         unsafe { address.read_volatile() }
     }
 }

@@ -20,7 +20,7 @@ pub struct Pushed {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
-    /// By its distance from the stack pointer.
+    /// By its offset.
     Stack(u64),
     Static(u64),
     Elsewhere,
@@ -41,23 +41,51 @@ pub struct Pattern {
     pointers: Box<[Pointer]>,
 }
 
+/// What a [`Pattern`] asks of a push's data while the stack stays at one address. The default asks nothing.
+#[derive(Clone, Copy, Default)]
+pub struct Whereabouts<'a> {
+    /// The data's address, or 0 where the pointers tell the variable.
+    address: u64,
+    pointers: &'a [Pointer],
+}
+
+impl Whereabouts<'_> {
+    /// `values` isn't null.
+    ///
+    /// # Safety
+    /// The present stack is the one that the pattern was made from.
+    #[inline(always)]
+    pub unsafe fn hold(&self, values: u64, here: Here<'_>) -> bool {
+        let leads_there = |pointer: &Pointer| {
+            // SAFETY: each word lies in one of that stack's frames.
+            unsafe { here.word(pointer.offset) }.wrapping_add(pointer.distance.into()) == values
+        };
+        values == self.address || {
+            std::hint::cold_path();
+            self.address == 0 && self.pointers.iter().all(leads_there)
+        }
+    }
+}
+
 impl Pattern {
+    #[inline(always)]
+    pub fn whereabouts(&self, here: Here<'_>) -> Whereabouts<'_> {
+        let address = match self.place {
+            Place::Stack(offset) => here.base() + offset,
+            Place::Static(address) => address,
+            Place::Elsewhere => 0,
+        };
+        Whereabouts { address, pointers: &self.pointers }
+    }
+
     /// Whether the snapshot is true of this push too.
     ///
     /// # Safety
     /// The present stack is the one that the pattern was made from.
     #[inline(always)]
     pub unsafe fn holds(&self, pushed: Pushed, here: Here<'_>) -> bool {
-        let leads_there = |pointer: &Pointer| {
-            // SAFETY: each word lies in one of that stack's frames.
-            unsafe { here.word(pointer.offset) }.wrapping_add(pointer.distance.into()) == pushed.values
-        };
-        match self.place {
-            _ if self.size != pushed.size => false,
-            Place::Stack(offset) => pushed.values == here.stack_pointer + offset,
-            Place::Static(address) => pushed.values == address,
-            Place::Elsewhere => self.pointers.iter().all(leads_there),
-        }
+        // SAFETY: the stack is the pattern's.
+        self.size == pushed.size && unsafe { self.whereabouts(here).hold(pushed.values, here) }
     }
 }
 
@@ -91,15 +119,15 @@ impl Unwound<'_> {
         });
         let words = pointers
             .iter()
-            .map(|it| (self.here.stack_pointer + u64::from(it.offset), values - u64::from(it.distance)));
+            .map(|it| (self.here.base() + u64::from(it.offset), values - u64::from(it.distance)));
         let snapshot = Snapshot { values, size, storage, frames: frames.collect(), words: words.collect() };
         (Pattern { size, place, pointers: pointers.into() }, snapshot)
     }
 
     fn place_of(&mut self, values: u64) -> Option<(Place, Storage)> {
         let top = self.frames.iter().map(|frame| frame.end).max()?;
-        if (self.here.stack_pointer..top).contains(&values) {
-            return Some((Place::Stack(values - self.here.stack_pointer), Storage::Stack));
+        if (self.here.base()..top).contains(&values) {
+            return Some((Place::Stack(values - self.here.base()), Storage::Stack));
         }
         let index =
             self.modules.iter().position(|module| module.contains(values as usize)).or_else(|| {

@@ -1,16 +1,13 @@
 //! Knows a stack again by a few of its words, with no lock and no system call.
 
-use super::checks::{Checks, Group, first_failure};
+use super::checks::{Check, first_failure};
 use super::{Here, Unwound};
 use std::sync::OnceLock;
 
 const BRANCHES: usize = 4;
 
 struct Path<T> {
-    /// Where the unwinder started, and the stacks that start at another instruction.
-    instruction: u64,
-    elsewhere: OnceLock<Box<Tree<T>>>,
-    groups: Box<[Group]>,
+    checks: Box<[Check]>,
     /// For each check, the stacks that pass all earlier ones and fail that one.
     others: Box<[Branches<T>]>,
     value: T,
@@ -35,18 +32,15 @@ fn branch(found: u64, level: u32) -> usize {
 
 impl<T> Tree<T> {
     /// The value of the present stack, and its checks.
-    pub fn get(&self, here: Here<'_>) -> Option<(&T, Checks<'_>)> {
+    pub fn get(&self, here: Here<'_>) -> Option<(&T, &[Check])> {
         let mut path = self.0.get()?;
-        while path.instruction != here.instruction() {
-            path = path.elsewhere.get()?.0.get()?;
-        }
         let (mut start, mut level) = (0, 0);
-        // SAFETY: a path is added below another only if it has the same instruction, and the same checks before `start`.
-        while let Some((index, found)) = unsafe { first_failure(&path.groups, start, here) } {
+        // SAFETY: a path is added below another only if it has the same checks before `start`.
+        while let Some((index, found)) = unsafe { first_failure(&path.checks, start, here) } {
             path = path.others.get(index)?.get()?[branch(found, level)].0.get()?;
             (start, level) = (index, level + 1);
         }
-        Some((&path.value, Checks { instruction: path.instruction, groups: &path.groups }))
+        Some((&path.value, &path.checks))
     }
 
     /// The value of the present stack, which is added if it is new.
@@ -56,21 +50,15 @@ impl<T> Tree<T> {
         loop {
             let path = tree.0.get_or_init(|| {
                 Box::new(Path {
-                    instruction: here.instruction(),
-                    elsewhere: OnceLock::new(),
-                    groups: checks.chunks(4).map(Group::new).collect(),
+                    checks: checks[..].into(),
                     others: checks.iter().map(|_| OnceLock::new()).collect(),
                     value: value.take().expect("the search ends at the path that it adds"),
                 })
             });
-            if path.instruction != here.instruction() {
-                tree = path.elsewhere.get_or_init(Box::default);
-                continue;
-            }
             // SAFETY: the checks before `start` held in the path above, and this one has the same.
-            let failure = value.as_ref().and_then(|_| unsafe { first_failure(&path.groups, start, here) });
+            let failure = value.as_ref().and_then(|_| unsafe { first_failure(&path.checks, start, here) });
             let Some((index, found)) = failure else { return Some(&path.value) };
-            if (0..index).any(|index| checks.get(index) != Some(&path.groups[index / 4].check(index % 4))) {
+            if checks.get(..index) != path.checks.get(..index) {
                 return None;
             }
             tree = &path.others[index].get_or_init(Box::default)[branch(found, level)];

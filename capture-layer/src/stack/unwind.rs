@@ -2,8 +2,8 @@
 //!
 //! The kernel copies each page of the stack, so a wrong table ends the walk and can't crash the program.
 
-use super::checks::{Check, Probe, marked_distance};
-use super::{Here, KEPT_REGISTERS, RETURN_ADDRESS, STACK_POINTER};
+use super::checks::{Check, Probe, marked_offset};
+use super::{Here, KEPT_REGISTERS, PAGE, RETURN_ADDRESS, SAVED_REGISTERS, STACK_POINTER};
 use crate::linux::{self, LoadedModule};
 use gimli::{
     BaseAddresses, CfaRule, EhFrame, EhFrameHdr, EndianSlice, EvaluationResult, Location, NativeEndian,
@@ -15,13 +15,12 @@ use std::collections::HashMap;
 const MOST_FRAMES: usize = 24;
 /// A frame that ends further than this from the stack pointer is on another stack.
 const LARGEST_STACK: u64 = 64 << 20;
-const PAGE: u64 = 4096;
 
 /// A register's value in some frame.
 #[derive(Clone, Copy)]
 pub(super) struct Saved {
     pub value: u64,
-    /// The word of the stack that holds it, by its distance from the stack pointer. `None` if it was worked out.
+    /// The word of the stack that holds it, by its offset. `None` if it was worked out.
     pub home: Option<u32>,
     /// Whether the checks make sure of it.
     pub is_checked: bool,
@@ -49,15 +48,18 @@ pub struct Unwound<'a> {
 }
 
 pub fn unwind(here: Here<'_>) -> Unwound<'_> {
-    let (frames, modules, checks, pages) = Default::default();
-    let mut unwound = Unwound { frames, modules, here, checks, pages };
     let mut registers = Registers::default();
-    for (number, value) in KEPT_REGISTERS.into_iter().zip(here.saved) {
-        let home = unwound.offset_of(std::ptr::from_ref(value).addr() as u64);
-        registers[number as usize] = Some(Saved { value: *value, home, is_checked: false });
+    for ((number, &value), home) in SAVED_REGISTERS.into_iter().zip(here.0).zip((0..).step_by(8)) {
+        let is_kept = KEPT_REGISTERS.contains(&number);
+        registers[number as usize] = Some(if is_kept {
+            Saved { value, home: Some(home), is_checked: false }
+        } else {
+            worked_out(value)
+        });
     }
-    registers[STACK_POINTER as usize] = Some(worked_out(here.stack_pointer));
-    registers[RETURN_ADDRESS as usize] = Some(worked_out(here.instruction()));
+    let checks = vec![Check::first(here.0[Here::INSTRUCTION_OFFSET as usize / 8])];
+    let (frames, modules, pages) = Default::default();
+    let mut unwound = Unwound { frames, modules, here, checks, pages };
     let (mut context, mut next) = (UnwindContext::new(), Some(registers));
     while let Some(registers) = next.filter(|_| unwound.frames.len() < MOST_FRAMES) {
         next = unwound.add_frame(registers, &mut context);
@@ -73,7 +75,7 @@ type Tables<'a> = EhFrame<EndianSlice<'a, NativeEndian>>;
 
 impl Unwound<'_> {
     pub(super) fn offset_of(&self, address: u64) -> Option<u32> {
-        let offset = address.checked_sub(self.here.stack_pointer)?;
+        let offset = address.checked_sub(self.here.base())?;
         (offset < LARGEST_STACK && address.is_multiple_of(8)).then_some(offset as u32)
     }
 
@@ -88,7 +90,7 @@ impl Unwound<'_> {
     /// A value that the walk goes on from. The next walk gives the same result only if it is the same then.
     fn depend_on(&mut self, saved: &mut Saved) -> Option<u64> {
         if !std::mem::replace(&mut saved.is_checked, true) {
-            let expected = marked_distance(saved.value, self.here);
+            let expected = marked_offset(saved.value, self.here);
             self.checks.push(Check { offset: saved.home?, probe: Probe::FramePointer, expected });
         }
         Some(saved.value)
@@ -107,7 +109,7 @@ impl Unwound<'_> {
             .or_else(|| LoadedModule::at(code.value as usize))?;
         let index = known.unwrap_or(self.modules.len());
         if !self.modules.is_empty() {
-            self.checks.push(Check { offset: code.home?, probe: Probe::ReturnAddress, expected: code.value });
+            self.checks.push(Check { offset: code.home?, probe: Probe::Code, expected: code.value });
         }
         if known.is_none() {
             // The first module is the layer, which is never unloaded.
@@ -160,7 +162,8 @@ impl Unwound<'_> {
             }
             CfaRule::Expression(expression) => self.evaluate(expression, &tables, registers, None)?,
         };
-        (self.offset_of(end)? > self.offset_of(registers[STACK_POINTER as usize]?.value)?).then_some(())?;
+        self.offset_of(end)
+            .filter(|_| registers[STACK_POINTER as usize].is_some_and(|start| start.value < end))?;
         let mut caller = Registers::default();
         caller[STACK_POINTER as usize] = Some(worked_out(end));
         for number in KEPT_REGISTERS.into_iter().chain([RETURN_ADDRESS]) {

@@ -1,16 +1,14 @@
 //! The recording in each command buffer. Adding a command takes no lock and makes no system call.
 
-use super::{Device, UsedLayout};
+use super::{Device, LastPush};
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
-use crate::stack::Here;
-use crate::trace::{Caller, SiteFinder};
+use crate::trace::{Caller, LastSite, SiteFinder};
 use pcreplay_calls::Id;
 use pcreplay_calls::vk::{self, Handle};
-use pcreplay_formats::{Command, Details, LayoutId, Origin, Range, Recording, SiteId};
+use pcreplay_formats::{Command, Details, LayoutId, Origin, PushHeader, Range, Recording};
 use std::cell::UnsafeCell;
 use std::collections::HashMap;
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 
 static COMMAND_BUFFERS: HandleMap<Slot> = HandleMap::new();
@@ -36,8 +34,10 @@ pub struct CommandBuffer {
     /// The inline layouts that this command buffer has used, so that using one again takes no lock.
     pub inline_layouts: HashMap<Vec<Range>, LayoutId>,
     pub calls: Calls,
-    last_layout: LastLayout,
-    recording: Recording,
+    pub last_calls: [LastSite; Caller::Other as usize],
+    pub last_pushes: [LastPush; PushHeader::RANGE_HASHES],
+    /// Outside a recording this takes commands too, and the next begin drops them.
+    pub recording: Recording,
 }
 
 /// What only a full capture keeps of a command buffer.
@@ -49,15 +49,6 @@ pub struct Calls {
     pub bytes: Vec<u8>,
     /// The buffers and secondaries that those name.
     pub named: Vec<Id>,
-}
-
-/// The last layout that was pushed through, or `NONE` if that was no live one. It is out of date once the device counts
-/// another change.
-#[derive(Default)]
-struct LastLayout {
-    handle: vk::PipelineLayout,
-    id: LayoutId,
-    changes: u64,
 }
 
 /// # Safety
@@ -72,7 +63,8 @@ pub unsafe fn add(handle: vk::CommandBuffer, device: Arc<Device>, origin: Origin
         is_recording: false,
         inline_layouts: HashMap::new(),
         calls,
-        last_layout: LastLayout::default(),
+        last_pushes: Default::default(),
+        last_calls: Default::default(),
         recording: Recording::new(origin),
     };
     // SAFETY: no other thread knows the handle, and whatever had it before is gone.
@@ -131,72 +123,6 @@ impl CommandBuffer {
         }
     }
 
-    /// The same as [`Device::layout`], but it remembers the layout.
-    pub fn layout(&mut self, handle: vk::PipelineLayout) -> UsedLayout {
-        let changes = self.device.objects.layout_changes.load(Ordering::Acquire);
-        let layout = self.device.layout(handle);
-        self.last_layout =
-            LastLayout { handle, id: if layout.is_destroyed { LayoutId::NONE } else { layout.id }, changes };
-        layout
-    }
-
-    /// The id of the layout that was last asked for, if it has this handle and is alive.
-    #[inline(always)]
-    pub fn last_layout(&self, handle: vk::PipelineLayout) -> Option<LayoutId> {
-        let last = &self.last_layout;
-        if last.handle != handle
-            || last.changes != self.device.objects.layout_changes.load(Ordering::Acquire)
-            || last.id == LayoutId::NONE
-        {
-            return None;
-        }
-        Some(last.id)
-    }
-
-    /// Records one of the most frequent commands, if it is like the last of its kind. Outside a recording no push is,
-    /// and the next begin drops any other command.
-    #[inline(always)]
-    pub fn try_record(&mut self, command: Command<'_>, details: Details) -> Option<()> {
-        self.recording.try_record(&command, details)
-    }
-
-    /// Records one of the most frequent commands, with its site. A closure gives it, so that it is never built in memory.
-    #[inline(always)]
-    pub fn record_from(
-        &mut self,
-        caller: Caller,
-        command: impl Fn() -> Command<'static> + Copy,
-        instances: u32,
-    ) {
-        Here::with(
-            #[inline(always)]
-            |here| {
-                let site = self.sites.last_site(caller, here);
-                if let Some(site) = site
-                    && self.try_record(command(), Details::new(site, instances)).is_some()
-                {
-                    return;
-                }
-                self.record_slowly(caller, command, instances, site, here);
-            },
-        );
-    }
-
-    /// Its `site` is `None` if that has to be searched for.
-    #[cold]
-    #[inline(never)]
-    fn record_slowly(
-        &mut self,
-        caller: Caller,
-        command: impl Fn() -> Command<'static>,
-        instances: u32,
-        site: Option<SiteId>,
-        here: Here<'_>,
-    ) {
-        let site = site.unwrap_or_else(|| self.sites.search(caller, here));
-        self.record_inline(command(), Details::new(site, instances));
-    }
-
     /// Records a command with a copy of the encoder that is made for it.
     #[inline(always)]
     pub fn record_inline(&mut self, command: Command<'_>, details: Details) {
@@ -213,7 +139,7 @@ impl CommandBuffer {
     /// Records any command with its site.
     #[inline(never)]
     pub fn record_with_site(&mut self, command: Command<'_>) {
-        let site = Here::with(|here| self.sites.site(Caller::Other, here));
+        let site = self.sites.site();
         self.record_with(command, Details::new(site, 0));
     }
 

@@ -4,8 +4,7 @@ use super::Full;
 use super::registry::Registry;
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
-use crate::stack::Here;
-use crate::trace::{Caller, Session, SiteFinder, Trace};
+use crate::trace::{Session, SiteFinder, Trace};
 use pcreplay_calls::Function;
 use pcreplay_calls::vk::{self, Handle};
 use pcreplay_formats::{
@@ -131,11 +130,7 @@ impl Device {
         describe: impl FnOnce(u32) -> E,
     ) -> u32 {
         let has_site = matches!(kind, ObjectKind::Layout | ObjectKind::Pipeline | ObjectKind::ShaderObject);
-        let site = if has_site {
-            Here::with(|here| SiteFinder::new(self.session).site(Caller::Other, here))
-        } else {
-            SiteId::NONE
-        };
+        let site = if has_site { SiteFinder::new(self.session).site() } else { SiteId::NONE };
         let id = self.trace(|trace| {
             let id = trace.new_id(kind);
             describe(id).into_iter().try_for_each(|event| trace.output.event_from(site, &event)).map(|()| id)

@@ -5,6 +5,7 @@ pub mod command_buffer;
 mod device;
 pub mod full;
 mod instance;
+mod last_push;
 pub mod memory;
 mod registry;
 
@@ -14,3 +15,4 @@ pub use device::{
 };
 pub use full::Full;
 pub use instance::{INSTANCES, Instance};
+pub use last_push::{LastPush, LayoutHandle, PushCommand};

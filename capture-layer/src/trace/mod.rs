@@ -9,7 +9,7 @@ mod site_records;
 mod sites;
 
 pub use session::Session;
-pub use sites::{Caller, PushSite, SiteFinder};
+pub use sites::{Caller, LastSite, SiteFinder};
 
 use file::TraceFile;
 use output::Output;

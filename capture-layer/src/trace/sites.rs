@@ -2,8 +2,8 @@
 
 use super::Session;
 use crate::linux;
-use crate::stack::{self, Checks, Here, Pattern, Pushed, Tree, Unwound};
-use pcreplay_formats::{PushHeader, SiteId};
+use crate::stack::{self, Check, Here, LastStack, Pattern, Pushed, Tree, Unwound, Whereabouts};
+use pcreplay_formats::SiteId;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -51,73 +51,100 @@ impl KnownSites {
     }
 }
 
-/// Finds the sites of one command buffer's calls. It tries the last site of the same kind before it searches a tree.
+/// The site of the last call of one kind in a command buffer. The next call mostly has the same.
 #[derive(Default)]
-pub struct SiteFinder {
-    /// `None` if sites are off.
-    session: Option<(&'static Session, &'static KnownSites)>,
-    calls: [(Checks<'static>, SiteId); Caller::Other as usize + 1],
-    pushes: [LastPush; PushHeader::RANGE_HASHES],
+pub struct LastSite {
+    site: SiteId,
+    stack: LastStack,
+    whereabouts: Whereabouts<'static>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct LastPush {
-    checks: Checks<'static>,
-    pattern: Option<&'static Pattern>,
-    site: SiteId,
+impl LastSite {
+    /// The site, if the present call has it.
+    #[inline(always)]
+    pub fn of_call(&self, here: Here<'_>) -> Option<SiteId> {
+        self.stack.is_present(here).then_some(self.site)
+    }
+
+    /// The same for a push of the same size.
+    #[inline(always)]
+    pub fn of_push(&self, values: u64, here: Here<'_>) -> Option<SiteId> {
+        // SAFETY: the whereabouts were found on that stack.
+        self.of_call(here).filter(|_| unsafe { self.whereabouts.hold(values, here) })
+    }
+
+    #[inline(always)]
+    pub fn get(&self) -> SiteId {
+        self.site
+    }
+
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.stack.clear();
+    }
+
+    /// Where sites take turns, copying each stack would be wasted. So a site is kept once it has come twice in a row.
+    ///
+    /// # Safety
+    /// The checks hold, and the whereabouts are of their stack.
+    #[inline(always)]
+    unsafe fn note(
+        &mut self,
+        site: SiteId,
+        checks: &'static [Check],
+        whereabouts: Whereabouts<'static>,
+        here: Here<'_>,
+    ) {
+        if std::mem::replace(&mut self.site, site) == site {
+            self.whereabouts = whereabouts;
+            // SAFETY: the checks hold.
+            unsafe { self.stack.set(checks, here) };
+        }
+    }
 }
+
+/// Finds the sites of calls, if sites are on.
+#[derive(Clone, Copy)]
+pub struct SiteFinder(Option<(&'static Session, &'static KnownSites)>);
 
 impl SiteFinder {
     pub fn new(session: Option<&'static Session>) -> Self {
-        Self {
-            session: session.and_then(|session| Some((session, session.sites.as_ref()?))),
-            ..Self::default()
-        }
+        Self(session.and_then(|session| Some((session, session.sites.as_ref()?))))
+    }
+
+    /// Where the present call came from, for a kind of call that is rare.
+    #[inline(never)]
+    pub fn site(self) -> SiteId {
+        Here::with(|here| self.search(Caller::Other, &mut LastSite::default(), here))
     }
 
     /// Where the present call came from.
     #[inline(always)]
-    pub fn site(&mut self, caller: Caller, here: Here<'_>) -> SiteId {
-        self.last_site(caller, here).unwrap_or_else(|| self.search(caller, here))
-    }
-
-    /// The same, if the last call of its kind came from there too.
-    #[inline(always)]
-    pub fn last_site(&self, caller: Caller, here: Here<'_>) -> Option<SiteId> {
-        let (checks, site) = &self.calls[caller as usize];
-        if checks.hold(here) || self.session.is_none() { Some(*site) } else { None }
-    }
-
-    /// The same for any call.
-    #[inline(never)]
-    pub fn search(&mut self, caller: Caller, here: Here<'_>) -> SiteId {
-        let Some((session, known)) = self.session else { return SiteId::NONE };
-        let tree = &known.calls[caller as usize];
-        let Some((&site, checks)) = tree.get(here) else {
-            return session.new_site(known, tree, here).unwrap_or_default();
+    pub fn search(self, caller: Caller, last: &mut LastSite, here: Here<'_>) -> SiteId {
+        last.clear();
+        let (site, checks) = match self.0 {
+            None => (SiteId::NONE, &[][..]),
+            Some((session, known)) => match known.calls[caller as usize].get(here) {
+                Some((&site, checks)) => (site, checks),
+                None => {
+                    return session.new_site(known, &known.calls[caller as usize], here).unwrap_or_default();
+                }
+            },
         };
-        self.calls[caller as usize] = (checks, site);
+        // SAFETY: the tree has just found the checks to hold.
+        unsafe { last.note(site, checks, Whereabouts::default(), here) };
         site
     }
 
-    /// Where the present push and its data came from, if the last push with that [`PushHeader::range_hash`] did too.
+    /// Where the present push and its data came from.
     #[inline(always)]
-    pub fn last_push_site(&self, pushed: Pushed, place: usize, here: Here<'_>) -> Option<SiteId> {
-        let last = &self.pushes[place];
-        if last.checks.hold(here)
-            && let Some(pattern) = last.pattern
-            // SAFETY: the pattern was made from the stack that has these checks.
-            && unsafe { pattern.holds(pushed, here) }
-        {
-            return Some(last.site);
-        }
-        std::hint::cold_path();
-        self.session.is_none().then_some(SiteId::NONE)
-    }
-
-    /// The same for any push.
-    pub fn search_pushes(&mut self, pushed: Pushed, place: usize, here: Here<'_>) -> Option<PushSite> {
-        let (session, known) = self.session?;
+    pub fn search_pushes(self, pushed: Pushed, last: &mut LastSite, here: Here<'_>) -> Option<PushSite> {
+        last.clear();
+        let Some((session, known)) = self.0 else {
+            // SAFETY: there is nothing to check.
+            unsafe { last.note(SiteId::NONE, &[], Whereabouts::default(), here) };
+            return None;
+        };
         let Some((sites, checks)) = known.pushes.get(here) else {
             return session.new_push_site(known, pushed, here);
         };
@@ -125,10 +152,12 @@ impl SiteFinder {
             let Some(&(ref pattern, site)) = pattern.get() else {
                 return session.new_push_site(known, pushed, here);
             };
-            // SAFETY: the tree has just found this to be the pattern's stack.
-            if unsafe { pattern.holds(pushed, here) } {
-                self.pushes[place] = LastPush { checks, pattern: Some(pattern), site };
-                return Some(PushSite { site, is_unreadable: false });
+            // SAFETY: the tree has just found the checks to hold, and this to be the pattern's stack.
+            unsafe {
+                if pattern.holds(pushed, here) {
+                    last.note(site, checks, pattern.whereabouts(here), here);
+                    return Some(PushSite { site, is_unreadable: false });
+                }
             }
         }
         Some(PushSite { site: sites.plain, is_unreadable: false })

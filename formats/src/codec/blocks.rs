@@ -3,10 +3,53 @@
 /// A block ends with the first command that takes it past this size.
 const BLOCK_BYTES: usize = 64 << 10;
 /// More than any command takes that is packed by hand.
-const ROOM_BYTES: usize = 512;
+const ROOM_BYTES: usize = 576;
+/// More than an op takes that has one number.
+const NUMBER_OP_BYTES: usize = 8;
 
-/// The bytes that follow a block's last command.
-pub(super) type Room = [u8; ROOM_BYTES];
+/// What follows a block's last command.
+pub(super) struct Room<'a> {
+    pub bytes: &'a mut [u8; ROOM_BYTES],
+    used: &'a mut u32,
+}
+
+impl Room<'_> {
+    /// Makes the first bytes a part of the block.
+    #[inline(always)]
+    pub fn keep(self, length: usize) {
+        *self.used += length as u32;
+    }
+
+    /// Adds the op that has been written, and `data` after it.
+    #[inline(always)]
+    pub fn append(self, data: &[u8]) {
+        *self.used += 1 + data.len() as u32;
+        self.bytes[1..][..data.len()].copy_from_slice(data);
+    }
+
+    /// Adds an op and its operands.
+    #[inline(always)]
+    pub fn op<const N: usize>(mut self, op: u8, operands: [u64; N]) {
+        let length = self.write_op(op, operands);
+        self.keep(length);
+    }
+
+    /// Writes an op and its operands as varints, and returns their length.
+    #[inline(always)]
+    pub fn write_op<const N: usize>(&mut self, op: u8, operands: [u64; N]) -> usize {
+        self.bytes[0] = op;
+        let mut length = 1;
+        for mut value in operands {
+            while value >= 0x80 {
+                self.bytes[length % 256] = value as u8 | 0x80;
+                (value, length) = (value >> 7, length + 1);
+            }
+            self.bytes[length % 256] = value as u8;
+            length += 1;
+        }
+        length
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Blocks {
@@ -30,16 +73,20 @@ impl Blocks {
         ended.chain([&self.bytes[..self.used as usize]]).filter(|block| !block.is_empty())
     }
 
-    /// What is written there counts once it is [kept](Self::keep). `None` until [`make_room`](Self::make_room) is called.
+    /// `None` until [`make_room`](Self::make_room) is called.
     #[inline(always)]
-    pub fn room(&mut self) -> Option<&mut Room> {
+    pub fn room(&mut self) -> Option<Room<'_>> {
         let start = self.used as usize;
-        self.bytes.get_mut(start..start + ROOM_BYTES)?.try_into().ok()
+        Some(Room {
+            bytes: self.bytes.get_mut(start..start + ROOM_BYTES)?.try_into().ok()?,
+            used: &mut self.used,
+        })
     }
 
+    /// Whether a command will have room after an op with one number. No block may end with such an op.
     #[inline(always)]
-    pub fn keep(&mut self, length: usize) {
-        self.used += length as u32;
+    pub fn has_room_for_two(&self) -> bool {
+        self.used as usize + NUMBER_OP_BYTES + ROOM_BYTES <= self.bytes.len()
     }
 
     #[inline(always)]
@@ -55,7 +102,7 @@ impl Blocks {
 
     /// Past a block's size it makes room for only one command, so that the next one finds none.
     #[inline(always)]
-    pub fn make_room(&mut self) -> &mut Room {
+    pub fn make_room(&mut self) -> Room<'_> {
         let used = self.used as usize;
         if self.bytes.len() < used + ROOM_BYTES {
             self.grow((2 * used + ROOM_BYTES).min(BLOCK_BYTES).max(used) + ROOM_BYTES);
@@ -79,20 +126,4 @@ impl Blocks {
         self.bytes.try_reserve_exact(length - self.bytes.len()).expect("no memory for a recording");
         self.bytes.resize(length, 0);
     }
-}
-
-/// Writes an op and its operands as varints, and returns their length.
-#[inline(always)]
-pub(super) fn write_op<const N: usize>(room: &mut Room, op: u8, operands: [u64; N]) -> usize {
-    room[0] = op;
-    let mut length = 1;
-    for mut value in operands {
-        while value >= 0x80 {
-            room[length % ROOM_BYTES] = value as u8 | 0x80;
-            (value, length) = (value >> 7, length + 1);
-        }
-        room[length % ROOM_BYTES] = value as u8;
-        length += 1;
-    }
-    length
 }

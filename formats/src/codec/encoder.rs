@@ -1,18 +1,14 @@
 //! Packs commands. This is the layer's hot path.
 
-use super::blocks::{Blocks, write_op};
+use super::blocks::Blocks;
 use super::{
-    History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_INSTANCES, OP_LAYOUT, OP_PUSH_WHOLE, OP_SAME_DRAW,
-    OP_SETS, OP_SITE, SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS, SLOTS, Slot, fits_a_slot,
-    words,
+    History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_INSTANCES, OP_LAYOUT, OP_SAME_DRAW, OP_SETS, OP_SITE,
+    SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS, SLOTS, Slot, fits_a_slot, words,
 };
 use crate::{Command, Details, Push, PushHeader, SiteId, serial};
 use std::hint::cold_path;
 
-/// Once packing has saved next to nothing on a long push, as with a matrix that is new in every word, this many of its
-/// slot's pushes are stored as they are. That is several times quicker.
-const WHOLE_PUSHES: u8 = 31;
-const LONG_PUSH_BYTES: usize = 32;
+const NO_SLOT: u8 = u8::MAX;
 
 #[derive(Default)]
 pub(crate) struct Encoder {
@@ -21,8 +17,6 @@ pub(crate) struct Encoder {
     next_slot: usize,
     /// The slot of the last push with each [`PushHeader::range_hash`].
     recent_slots: [u8; PushHeader::RANGE_HASHES],
-    /// For each slot, how many more of its pushes to store as they are.
-    whole_pushes: [u8; SLOTS],
     /// That version can neither store a push as it is nor change a slot's layout.
     pub is_version_1: bool,
     scratch: Vec<u8>,
@@ -38,7 +32,7 @@ impl Encoder {
     #[cold]
     fn begin_block(&mut self) {
         self.history.clear();
-        self.next_slot = 0;
+        (self.next_slot, self.recent_slots) = (0, [NO_SLOT; _]);
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = &[u8]> {
@@ -52,25 +46,35 @@ impl Encoder {
             self.begin_block();
         }
         match *command {
-            Command::Push(push)
-                if fits_a_slot(push.header.size) && push.data.len() == push.header.size as usize =>
+            Command::Push(Push { header, data })
+                if fits_a_slot(header.size) && data.len() == header.size as usize =>
             {
-                let index = self.choose_slot(push.header);
-                let layout = push.header.layout;
-                if std::mem::replace(&mut self.history.slots[index].header.layout, layout) != layout {
-                    self.op(OP_LAYOUT + index as u8, [layout.0.into()]);
+                let index = self.choose_slot(header);
+                if change(&mut self.history.slots[index].header.layout, header.layout) {
+                    self.blocks.make_room().op(OP_LAYOUT + index as u8, [header.layout.0.into()]);
                 }
                 self.set_site(index, site);
+                let History { slots, dictionary, .. } = &mut self.history;
+                return words::write(
+                    self.blocks.make_room(),
+                    data,
+                    &mut slots[index],
+                    index as u8,
+                    dictionary,
+                );
             }
             Command::Draw(_) => {
                 self.set_site(SITE_OF_DRAWS, site);
-                if std::mem::replace(&mut self.history.instances, instances) != instances {
-                    self.op(OP_INSTANCES, [instances.into()]);
+                if change(&mut self.history.instances, instances) {
+                    self.blocks.make_room().op(OP_INSTANCES, [instances.into()]);
                 }
             }
             Command::BindPipeline { .. } => self.set_site(SITE_OF_BINDS, site),
             Command::BindSets { .. } => self.set_site(SITE_OF_SETS, site),
             _ => {
+                if let Command::Push(push) = command {
+                    self.recent_slots[push.header.range_hash()] = NO_SLOT;
+                }
                 self.set_site(SITE_OF_OTHERS, site);
                 return self.serialized(&[OP_ANY], command);
             }
@@ -79,84 +83,77 @@ impl Encoder {
         self.repeat(command, Details { site, instances }).expect("the command has been prepared for");
     }
 
-    /// Packs one of the hottest commands, if there is room and it is like the last of its kind: it has the same details,
-    /// and a push has the same header too. Otherwise it changes nothing.
+    /// Packs a push that has the site and the header of the last one with its `range_hash`, but for the layout.
+    #[inline(never)]
+    pub fn repeat_push(&mut self, range_hash: usize, header: &PushHeader, data: &[u8], site: SiteId) {
+        let index = self.recent_slots[range_hash % PushHeader::RANGE_HASHES];
+        if let Some(slot) = self.history.slots.get_mut(usize::from(index))
+            && slot.header.layout == header.layout
+            && let Some(room) = self.blocks.room()
+        {
+            debug_assert!(slot.header == *header && self.history.sites[usize::from(index)] == site);
+            return words::write(room, data, slot, index, &mut self.history.dictionary);
+        }
+        self.repeat_push_slowly(index, header, data, site);
+    }
+
+    /// The layout is another, or the push starts a block.
+    #[cold]
+    #[inline(never)]
+    fn repeat_push_slowly(&mut self, index: u8, header: &PushHeader, data: &[u8], site: SiteId) {
+        if let Some(slot) = self.history.slots.get_mut(usize::from(index))
+            && self.blocks.has_room_for_two()
+            && !self.is_version_1
+        {
+            slot.header.layout = header.layout;
+            self.blocks.make_room().op(OP_LAYOUT + index, [header.layout.0.into()]);
+            return words::write(self.blocks.make_room(), data, slot, index, &mut self.history.dictionary);
+        }
+        self.command(&Command::Push(Push { header: *header, data }), Details::new(site, 0));
+    }
+
+    /// Packs a draw or a bind, if there is room and it has the site of the last of its kind. Otherwise it changes nothing.
     #[inline(always)]
     pub fn repeat(&mut self, command: &Command<'_>, Details { site, instances }: Details) -> Option<()> {
-        let (room, history) = (self.blocks.room()?, &mut self.history);
-        let length = match *command {
-            Command::Push(Push { header, data }) => {
-                let index = usize::from(self.recent_slots[header.range_hash()]) % SLOTS;
-                let slot = history.slots.get_mut(index)?;
-                if !share_a_slot(&slot.header, &header)
-                    || slot.header.layout != header.layout
-                    || history.sites[index] != site
-                    || data.len() != header.size as usize
-                {
-                    return None;
+        let history = &mut self.history;
+        match *command {
+            Command::Draw(draw) if history.sites[SITE_OF_DRAWS] == site => {
+                if history.instances != instances {
+                    cold_path();
+                    self.blocks.has_room_for_two().then_some(())?;
+                    self.blocks.room()?.op(OP_INSTANCES, [instances.into()]);
+                    history.instances = instances;
                 }
-                if let Some(left) = self.whole_pushes[index].checked_sub(1) {
-                    self.whole_pushes[index] = left;
-                    // Only the slot's next packed push needs its words.
-                    if left == 0 {
-                        slot.words.as_flattened_mut().get_mut(..data.len())?.copy_from_slice(data);
-                    }
-                    room[0] = OP_PUSH_WHOLE + index as u8;
-                    room[1..].get_mut(..data.len())?.copy_from_slice(data);
-                    1 + data.len()
+                let room = self.blocks.room()?;
+                if change(&mut history.last_draw, Some(draw)) {
+                    room.op(OP_DRAW, [draw.call as u64, draw.count.into()]);
                 } else {
-                    // A slot's first push has nothing to be packed against.
-                    let is_first = slot.changed == 0;
-                    let length = words::pack(room, data, slot, index as u8, &mut history.dictionary);
-                    if length >= LONG_PUSH_BYTES {
-                        cold_path();
-                        let is_futile = length >= data.len() - data.len() / 16 && !is_first;
-                        self.whole_pushes[index] =
-                            if is_futile && !self.is_version_1 { WHOLE_PUSHES } else { 0 };
-                    }
-                    length
-                }
-            }
-            Command::Draw(draw) if history.sites[SITE_OF_DRAWS] == site && history.instances == instances => {
-                if history.last_draw == Some(draw) {
-                    write_op(room, OP_SAME_DRAW, [])
-                } else {
-                    history.last_draw = Some(draw);
-                    write_op(room, OP_DRAW, [draw.call as u64, draw.count.into()])
+                    room.op(OP_SAME_DRAW, []);
                 }
             }
             Command::BindPipeline { point, pipeline } if history.sites[SITE_OF_BINDS] == site => {
-                write_op(room, OP_BIND + point as u8, [pipeline.0.into()])
+                self.blocks.room()?.op(OP_BIND + point as u8, [pipeline.0.into()]);
             }
             Command::BindSets { point, layout, first, count } if history.sites[SITE_OF_SETS] == site => {
-                write_op(room, OP_SETS + point as u8, [layout.0.into(), first.into(), count.into()])
+                self.blocks.room()?.op(OP_SETS + point as u8, [layout.0.into(), first.into(), count.into()]);
             }
             _ => return None,
-        };
-        self.blocks.keep(length);
+        }
         Some(())
     }
 
     #[inline(always)]
-    fn op(&mut self, op: u8, operands: [u64; 1]) {
-        let length = write_op(self.blocks.make_room(), op, operands);
-        self.blocks.keep(length);
-    }
-
-    #[inline(always)]
     fn set_site(&mut self, place: usize, site: SiteId) {
-        if std::mem::replace(&mut self.history.sites[place], site) != site {
-            self.op(OP_SITE + place as u8, [site.0.into()]);
+        if change(&mut self.history.sites[place], site) {
+            self.blocks.make_room().op(OP_SITE + place as u8, [site.0.into()]);
         }
     }
 
     /// Finds or defines the slot for a header, and makes it the recent one.
     #[inline(always)]
     fn choose_slot(&mut self, header: PushHeader) -> usize {
-        let fits = |slot: &Slot| {
-            share_a_slot(&slot.header, &header) && (slot.header.layout == header.layout || !self.is_version_1)
-        };
-        let recent = usize::from(self.recent_slots[header.range_hash()]) % SLOTS;
+        let fits = |slot: &Slot| share_a_slot(&slot.header, &header, self.is_version_1);
+        let recent = usize::from(self.recent_slots[header.range_hash()]);
         if self.history.slots.get(recent).is_some_and(fits) {
             return recent;
         }
@@ -168,8 +165,10 @@ impl Encoder {
     #[cold]
     fn define(&mut self, header: PushHeader) -> usize {
         let index = self.next_slot;
-        (self.next_slot, self.whole_pushes[index]) = ((index + 1) % SLOTS, 0);
-        self.history.define(index, header);
+        self.next_slot = (index + 1) % SLOTS;
+        self.recent_slots =
+            self.recent_slots.map(|recent| if usize::from(recent) == index { NO_SLOT } else { recent });
+        self.history.define(index, header).may_be_whole = !self.is_version_1;
         self.serialized(&[OP_DEFINE, index as u8], &header);
         index
     }
@@ -185,9 +184,20 @@ impl Encoder {
 
 /// Engines push one struct through many layouts, so the layout doesn't count.
 #[inline(always)]
-fn share_a_slot(one: &PushHeader, other: &PushHeader) -> bool {
+fn share_a_slot(one: &PushHeader, other: &PushHeader, is_version_1: bool) -> bool {
     one.size == other.size
         && one.offset == other.offset
         && one.stages == other.stages
         && one.flags == other.flags
+        && (one.layout == other.layout || !is_version_1)
+}
+
+/// Puts `new` in the place of `old`, and tells whether they differ.
+#[inline(always)]
+fn change<T: Copy + PartialEq>(old: &mut T, new: T) -> bool {
+    let differs = *old != new;
+    if differs {
+        *old = new;
+    }
+    differs
 }

@@ -74,7 +74,7 @@ proptest! {
     #[test]
     fn commands_survive_packing_across_blocks_and_restarts(
         commands in vec((command(), number(), 0..2_u32), 1..120),
-        repeats in select(vec![1, 1, 40]),
+        repeats in select(vec![1, 1, 40, 200]),
         version in 1..=FORMAT_VERSION,
     ) {
         let mut recording = Recording::of_version(Origin::default(), version);
@@ -84,7 +84,16 @@ proptest! {
             let is_draw = matches!(owned.command(), Command::Draw(_));
             (owned.command(), Details::new(SiteId(*site), if is_draw { *instances } else { 0 }))
         });
+        let mut last_pushes = [None; PushHeader::RANGE_HASHES];
         for (command, details) in all() {
+            if let Command::Push(Push { header, data }) = command {
+                let is_whole = data.len() == header.size as usize;
+                let push = is_whole.then_some((PushHeader { layout: LayoutId::NONE, ..header }, details.site));
+                if std::mem::replace(&mut last_pushes[header.range_hash()], push) == push && is_whole {
+                    recording.repeat_push(header.range_hash(), &header, data, details.site);
+                    continue;
+                }
+            }
             recording.try_record(&command, details).unwrap_or_else(|| recording.record_with(&command, details));
         }
         let (mut expected, mut decoder) = (all(), Decoder::default());

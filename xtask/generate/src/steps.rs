@@ -43,7 +43,7 @@ fn parse_line(line: &str) -> Result<Line<'_>> {
             (when, arguments.split("::").next()),
             ("draw", _)
                 | ("before" | "after", Some("light" | "full"))
-                | ("finally", Some("light"))
+                | ("finally" | "frequent", Some("light"))
                 | ("instead", Some("full"))
         );
         ensure!(is_known, "the layer has no step like {when}({arguments})");
