@@ -84,7 +84,7 @@ impl Encoder {
     }
 
     /// Packs a push that has the site and the header of the last one with its `range_hash`, but for the layout.
-    #[inline(never)]
+    #[inline(always)]
     pub fn repeat_push(&mut self, range_hash: usize, header: &PushHeader, data: &[u8], site: SiteId) {
         let index = self.recent_slots[range_hash % PushHeader::RANGE_HASHES];
         if let Some(slot) = self.history.slots.get_mut(usize::from(index))

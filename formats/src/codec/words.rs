@@ -13,7 +13,7 @@ type Words = [Word; SLOT_BYTES / 4];
 const WHOLE_PUSHES: u8 = 31;
 const LONG_PUSH_BYTES: usize = 32;
 
-/// Adds a push to the slot with this `index`. Each function here ends with its call to the next, and has few values to keep.
+/// Adds a push to the slot with this `index`.
 #[inline(always)]
 pub fn write(room: Room<'_>, data: &[u8], slot: &mut Slot, index: u8, dictionary: &mut Dictionary) {
     if slot.whole_pushes > 0 {
@@ -25,7 +25,7 @@ pub fn write(room: Room<'_>, data: &[u8], slot: &mut Slot, index: u8, dictionary
     }
 }
 
-#[inline(never)]
+#[inline(always)]
 fn copy(room: Room<'_>, data: &[u8], slot: &mut Slot) {
     slot.whole_pushes -= 1;
     // Only the slot's next packed push needs its words.
@@ -42,7 +42,7 @@ fn copy_last(room: Room<'_>, data: &[u8], slot: &mut Slot) {
     room.append(data);
 }
 
-#[inline(never)]
+#[inline(always)]
 fn pack(room: Room<'_>, data: &[u8], slot: &mut Slot, dictionary: &mut Dictionary) {
     // The same words mostly change as last time. Going by those lets the processor pack them while it still compares.
     let mut changed = std::hint::black_box(slot.changed);
