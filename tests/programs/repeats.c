@@ -3,6 +3,7 @@
 #include <alloca.h>
 #include <pthread.h>
 #include <stdio.h>
+#include <sys/mman.h>
 
 struct Right { float gain, bias; };
 struct Wrong { float bias, gain; };
@@ -47,15 +48,18 @@ int main(void) {
     for (padding = 0; padding < 4000; padding += 1500)
         for (depth = 0; depth < 18; depth++) take_turns(NULL);
 
-    /* The same stack at another address, and at one that is gone by the next call. */
-    depth = padding = 0;
-    for (int size = 64 << 20; size > 8 << 20; size /= 2) {
+    /* The same stack at more addresses than the layer keeps, each of which is gone by the next call. */
+    depth = 3, padding = 0;
+    enum { THREADS = 100, STACK = 1 << 20 };
+    char *stacks = mmap(NULL, THREADS * STACK, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    for (int index = 0; index < THREADS; index++) {
         pthread_t thread;
         pthread_attr_t attributes;
         pthread_attr_init(&attributes);
-        pthread_attr_setstacksize(&attributes, size);
+        pthread_attr_setstack(&attributes, stacks + index * STACK, STACK - index * 64);
         pthread_create(&thread, &attributes, take_turns, NULL);
         pthread_join(thread, NULL);
+        mprotect(stacks + index * STACK, STACK, PROT_NONE);
     }
 
     /* The same stack with another variable. */

@@ -100,8 +100,11 @@ impl Frequent for PushCall {
             let layout = Some(LayoutId(buffer.device.id(ObjectKind::Layout, handle))).filter(is_known)?;
             (last.header.layout, last.layout) = (layout, LayoutHandle { handle, changes });
         }
-        // SAFETY: the pointer isn't null, and the last push showed the range to be within the device's limit.
-        Some(move |buffer: &mut CommandBuffer| unsafe { record_like_last(buffer, range_hash, values.cast()) })
+        Some(
+            #[inline(always)]
+            // SAFETY: the pointer isn't null, and the last push showed the range to be within the device's limit.
+            move |buffer: &mut CommandBuffer| unsafe { record_like_last(buffer, range_hash, values.cast()) },
+        )
     }
 
     #[inline(always)]

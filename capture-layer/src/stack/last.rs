@@ -2,14 +2,16 @@
 
 use super::checks::{Check, Probe, first_failure};
 use super::{Here, PAGE};
+use once_cell::race::OnceBox;
 use wide::bytemuck::cast;
 use wide::i32x4;
 
-/// Enough for the most frames that are kept, unless they have frame pointers.
-const MOST_GROUPS: usize = 8;
+/// A stack's words are kept for this many addresses. At any other it is checked word by word.
+const MOST_ADDRESSES: usize = 64;
+/// How many of those places an address may take.
+const SEARCHED_ADDRESSES: usize = 8;
 
 /// Four words of one page, which are compared at once. Where there are fewer, the last is repeated.
-#[derive(Clone, Copy, Default)]
 struct Group {
     words: [i32x4; 2],
     /// Two to a word, because loads are what a check's time goes to.
@@ -18,58 +20,91 @@ struct Group {
 
 impl Group {
     /// # Safety
-    /// The first word lies in a frame of the calling thread.
+    /// The first offset lies in a frame of the calling thread, and the others in the same page.
     #[inline(always)]
-    unsafe fn read(&self, here: Here<'_>) -> [i32x4; 2] {
-        // SAFETY: all four lie in the page of the first.
-        self.offsets.map(|pair| cast(unsafe { [here.word(pair as u32), here.word((pair >> 32) as u32)] }))
+    unsafe fn read(offsets: [u64; 2], here: Here<'_>) -> [i32x4; 2] {
+        // SAFETY: all four lie in a page that has a frame.
+        offsets.map(|pair| cast(unsafe { [here.word(pair as u32), here.word((pair >> 32) as u32)] }))
     }
 
     /// # Safety
-    /// The same as for [`read`](Self::read).
+    /// The stack is at the group's address, and the first word lies in a frame of the calling thread.
     #[inline(always)]
     unsafe fn holds(&self, here: Here<'_>) -> bool {
-        // SAFETY: the caller has made sure of the first word.
-        let [low, high] = unsafe { self.read(here) };
+        // SAFETY: at that address the other words share the page of the first.
+        let [low, high] = unsafe { Self::read(self.offsets, here) };
         (low.simd_eq(self.words[0]) & high.simd_eq(self.words[1])).all()
     }
 }
 
-/// A copy of the words that a stack's checks read, so that a frame pointer is no special case. The default is no stack.
-#[derive(Default)]
-pub struct LastStack {
+/// The words that a stack's checks read while it is at one address. There a frame pointer is no special case.
+struct Words {
     base: u64,
-    group_count: usize,
-    /// The checks that follow the groups: those that had no room, or those from the first of a library on.
-    rest: &'static [Check],
-    groups: [Group; MOST_GROUPS],
+    groups: Box<[Group]>,
+    /// How many checks they stand for: those before the first of a library.
+    check_count: usize,
 }
 
-impl LastStack {
-    /// Takes the present stack.
-    ///
+impl Words {
     /// # Safety
     /// The checks hold.
-    pub unsafe fn set(&mut self, checks: &'static [Check], here: Here<'_>) {
+    #[cold]
+    unsafe fn read(checks: &[Check], here: Here<'_>) -> Self {
+        let check_count =
+            checks.iter().take_while(|check| !matches!(check.probe, Probe::Library { .. })).count();
         let page = |check: &Check| (here.base() + u64::from(check.offset)) / PAGE;
-        (self.base, self.group_count, self.rest) = (here.base(), 0, checks);
-        for group in &mut self.groups {
-            let rest = self.rest;
-            let belongs = |check: &&Check| {
-                !matches!(check.probe, Probe::Library { .. }) && page(check) == page(&rest[0])
-            };
-            let Some(last) = rest.iter().take(4).take_while(belongs).count().checked_sub(1) else { break };
-            let offset = |index: usize| u64::from(rest[index.min(last)].offset);
-            group.offsets = [offset(0) | offset(1) << 32, offset(2) | offset(3) << 32];
+        let pages = checks[..check_count].chunk_by(|one, other| page(one) == page(other));
+        let groups = pages.flat_map(|checks| checks.chunks(4)).map(|checks| {
+            let offset = |index: usize| u64::from(checks[index.min(checks.len() - 1)].offset);
+            let offsets = [offset(0) | offset(1) << 32, offset(2) | offset(3) << 32];
             // SAFETY: the checks hold, so each of their words lies in a live frame.
-            group.words = unsafe { group.read(here) };
-            (self.group_count, self.rest) = (self.group_count + 1, &rest[last + 1..]);
-        }
+            Group { words: unsafe { Group::read(offsets, here) }, offsets }
+        });
+        Self { base: here.base(), groups: groups.collect(), check_count }
+    }
+}
+
+/// One stack's words at each address that it has had. Each thread that makes the call gives it another.
+pub(super) struct Addresses([OnceBox<Words>; MOST_ADDRESSES]);
+
+impl Addresses {
+    pub fn new() -> Self {
+        Self([const { OnceBox::new() }; _])
     }
 
+    /// The present stack.
+    ///
+    /// # Safety
+    /// The checks hold, and are the same at each call.
     #[inline(always)]
-    pub fn clear(&mut self) {
-        self.base = 0;
+    pub unsafe fn present<'a>(&'a self, checks: &'a [Check], here: Here<'_>) -> LastStack<'a> {
+        let base = here.base();
+        let first = (base.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - MOST_ADDRESSES.ilog2())) as usize;
+        for place in first..first + SEARCHED_ADDRESSES {
+            // SAFETY: the checks hold.
+            let read = || Box::new(unsafe { Words::read(checks, here) });
+            let words = self.0[place % MOST_ADDRESSES].get_or_init(read);
+            if words.base == base {
+                return LastStack { base, groups: &words.groups, rest: &checks[words.check_count..] };
+            }
+        }
+        LastStack { base, groups: &[], rest: checks }
+    }
+}
+
+/// A known stack at the address that it last had. The default is no stack.
+#[derive(Clone, Copy, Default)]
+pub struct LastStack<'a> {
+    base: u64,
+    groups: &'a [Group],
+    /// The checks that follow those of the groups.
+    rest: &'a [Check],
+}
+
+impl LastStack<'_> {
+    /// Stands for any stack at the present address.
+    pub fn any(here: Here<'_>) -> Self {
+        Self { base: here.base(), ..Self::default() }
     }
 
     #[inline(always)]
@@ -77,11 +112,7 @@ impl LastStack {
         if self.base != here.base() {
             return false;
         }
-        // The compiler unrolls a loop of a fixed length.
-        for (index, group) in self.groups.iter().enumerate() {
-            if index == self.group_count {
-                break;
-            }
+        for group in self.groups {
             // SAFETY: all checks before the group's first have held.
             if !unsafe { group.holds(here) } {
                 return false;

@@ -9,7 +9,6 @@ mod pushed;
 mod tree;
 mod unwind;
 
-pub use checks::Check;
 pub use last::LastStack;
 pub use pushed::{Pattern, Pushed, Whereabouts};
 pub use tree::Tree;

@@ -1,6 +1,7 @@
 //! Knows a stack again by a few of its words, with no lock and no system call.
 
 use super::checks::{Check, first_failure};
+use super::last::{Addresses, LastStack};
 use super::{Here, Unwound};
 use std::sync::OnceLock;
 
@@ -10,6 +11,7 @@ struct Path<T> {
     checks: Box<[Check]>,
     /// For each check, the stacks that pass all earlier ones and fail that one.
     others: Box<[Branches<T>]>,
+    addresses: Addresses,
     value: T,
 }
 
@@ -31,8 +33,8 @@ fn branch(found: u64, level: u32) -> usize {
 }
 
 impl<T> Tree<T> {
-    /// The value of the present stack, and its checks.
-    pub fn get(&self, here: Here<'_>) -> Option<(&T, &[Check])> {
+    /// The value of the present stack, and the stack itself.
+    pub fn get(&self, here: Here<'_>) -> Option<(&T, LastStack<'_>)> {
         let mut path = self.0.get()?;
         let (mut start, mut level) = (0, 0);
         // SAFETY: a path is added below another only if it has the same checks before `start`.
@@ -40,7 +42,8 @@ impl<T> Tree<T> {
             path = path.others.get(index)?.get()?[branch(found, level)].0.get()?;
             (start, level) = (index, level + 1);
         }
-        Some((&path.value, &path.checks))
+        // SAFETY: no check of the path has failed.
+        Some((&path.value, unsafe { path.addresses.present(&path.checks, here) }))
     }
 
     /// The value of the present stack, which is added if it is new.
@@ -52,6 +55,7 @@ impl<T> Tree<T> {
                 Box::new(Path {
                     checks: checks[..].into(),
                     others: checks.iter().map(|_| OnceLock::new()).collect(),
+                    addresses: Addresses::new(),
                     value: value.take().expect("the search ends at the path that it adds"),
                 })
             });

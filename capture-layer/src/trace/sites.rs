@@ -2,7 +2,7 @@
 
 use super::Session;
 use crate::linux;
-use crate::stack::{self, Check, Here, LastStack, Pattern, Pushed, Tree, Unwound, Whereabouts};
+use crate::stack::{self, Here, LastStack, Pattern, Pushed, Tree, Unwound, Whereabouts};
 use pcreplay_formats::SiteId;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -55,7 +55,7 @@ impl KnownSites {
 #[derive(Default)]
 pub struct LastSite {
     site: SiteId,
-    stack: LastStack,
+    stack: LastStack<'static>,
     whereabouts: Whereabouts<'static>,
 }
 
@@ -80,26 +80,7 @@ impl LastSite {
 
     #[inline(always)]
     pub fn clear(&mut self) {
-        self.stack.clear();
-    }
-
-    /// Where sites take turns, copying each stack would be wasted. So a site is kept once it has come twice in a row.
-    ///
-    /// # Safety
-    /// The checks hold, and the whereabouts are of their stack.
-    #[inline(always)]
-    unsafe fn note(
-        &mut self,
-        site: SiteId,
-        checks: &'static [Check],
-        whereabouts: Whereabouts<'static>,
-        here: Here<'_>,
-    ) {
-        if std::mem::replace(&mut self.site, site) == site {
-            self.whereabouts = whereabouts;
-            // SAFETY: the checks hold.
-            unsafe { self.stack.set(checks, here) };
-        }
+        self.stack = LastStack::default();
     }
 }
 
@@ -122,17 +103,16 @@ impl SiteFinder {
     #[inline(always)]
     pub fn search(self, caller: Caller, last: &mut LastSite, here: Here<'_>) -> SiteId {
         last.clear();
-        let (site, checks) = match self.0 {
-            None => (SiteId::NONE, &[][..]),
+        let (site, stack) = match self.0 {
+            None => (SiteId::NONE, LastStack::any(here)),
             Some((session, known)) => match known.calls[caller as usize].get(here) {
-                Some((&site, checks)) => (site, checks),
+                Some((&site, stack)) => (site, stack),
                 None => {
                     return session.new_site(known, &known.calls[caller as usize], here).unwrap_or_default();
                 }
             },
         };
-        // SAFETY: the tree has just found the checks to hold.
-        unsafe { last.note(site, checks, Whereabouts::default(), here) };
+        *last = LastSite { site, stack, ..LastSite::default() };
         site
     }
 
@@ -141,23 +121,20 @@ impl SiteFinder {
     pub fn search_pushes(self, pushed: Pushed, last: &mut LastSite, here: Here<'_>) -> Option<PushSite> {
         last.clear();
         let Some((session, known)) = self.0 else {
-            // SAFETY: there is nothing to check.
-            unsafe { last.note(SiteId::NONE, &[], Whereabouts::default(), here) };
+            *last = LastSite { stack: LastStack::any(here), ..LastSite::default() };
             return None;
         };
-        let Some((sites, checks)) = known.pushes.get(here) else {
+        let Some((sites, stack)) = known.pushes.get(here) else {
             return session.new_push_site(known, pushed, here);
         };
         for pattern in &sites.patterns {
             let Some(&(ref pattern, site)) = pattern.get() else {
                 return session.new_push_site(known, pushed, here);
             };
-            // SAFETY: the tree has just found the checks to hold, and this to be the pattern's stack.
-            unsafe {
-                if pattern.holds(pushed, here) {
-                    last.note(site, checks, pattern.whereabouts(here), here);
-                    return Some(PushSite { site, is_unreadable: false });
-                }
+            // SAFETY: the tree has just found this to be the pattern's stack.
+            if unsafe { pattern.holds(pushed, here) } {
+                *last = LastSite { site, stack, whereabouts: pattern.whereabouts(here) };
+                return Some(PushSite { site, is_unreadable: false });
             }
         }
         Some(PushSite { site: sites.plain, is_unreadable: false })
