@@ -55,15 +55,17 @@ pub fn run(text: &str) -> Result<()> {
 }
 
 impl Runner {
+    /// Every line runs on the same stack, so that the layer can take any call for a repeat of the one before.
     fn lines(&mut self, mut lines: &[Line<'_>]) -> Result<()> {
-        while let [line, rest @ ..] = lines {
+        while let [first, rest @ ..] = lines {
+            let (mut body, mut times) = (std::slice::from_ref(first), 1);
             lines = rest;
-            if line.verb == "repeat" {
+            if first.verb == "repeat" {
                 let end =
                     rest.iter().position(|line| line.verb == "again").context("`repeat` has no `again`")?;
-                (0..line.clone().value()?).try_for_each(|_| self.lines(&rest[..end]))?;
-                lines = &rest[end + 1..];
-            } else {
+                (body, times, lines) = (&rest[..end], first.clone().value()?, &rest[end + 1..]);
+            }
+            for line in (0..times).flat_map(|_| body) {
                 self.line(&mut line.clone())
                     .with_context(|| format!("line {}, {}", line.number, line.verb))?;
             }
