@@ -66,7 +66,7 @@ fn result(trace: &Path, bug: &Bug, name: &str) -> Value {
         "occurrenceCount": finding.count,
         "locations": [first],
         "relatedLocations": related.collect::<Value>(),
-        "partialFingerprints": { "pcreplay/v1": format!("{:016x}", xxhash_rust::xxh3::xxh3_64(name.as_bytes())) },
+        "partialFingerprints": { "pcreplay/v1": format!("{:016x}", twox_hash::XxHash3_64::oneshot(name.as_bytes())) },
         "properties": { "vuid": finding.problem.vuid, "frame": finding.first_frame, "command": finding.first_command },
     })
 }

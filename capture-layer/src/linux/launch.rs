@@ -31,5 +31,5 @@ pub fn launch_id() -> Option<[u8; 16]> {
         fs::read_link("/proc/self/ns/pid").ok(),
     );
     let identity = format!("{boot} {namespace:?} {first} {}", parent_and_start(first)?.1);
-    Some(xxhash_rust::xxh3::xxh3_128(identity.as_bytes()).to_le_bytes())
+    Some(twox_hash::XxHash3_128::oneshot(identity.as_bytes()).to_le_bytes())
 }

@@ -114,7 +114,7 @@ impl Trace {
         if spirv.is_empty() || spirv.len() > limits::SPIRV_BYTES {
             return Ok(CodeId::NONE);
         }
-        let hash = xxhash_rust::xxh3::xxh3_128(spirv);
+        let hash = twox_hash::XxHash3_128::oneshot(spirv);
         // With `PCREPLAY_LAST`, code that nothing needed any more has been dropped.
         let known = (self.codes.get(&hash).copied())
             .filter(|id| self.output.history().is_none_or(|history| history.codes.contains_key(id)));

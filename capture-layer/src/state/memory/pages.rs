@@ -3,7 +3,7 @@
 use pcreplay_calls::Id;
 use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use twox_hash::XxHash3_64;
 
 pub const PAGE: u64 = 4096;
 /// Where a page has a copy, its changes are found to this many bytes.
@@ -55,7 +55,7 @@ pub struct Pages {
 
 /// A mapping may have only a part of a page, so the place counts too.
 fn hash(offset: u64, bytes: &[u8]) -> u64 {
-    xxh3_64_with_seed(bytes, offset % PAGE).max(UNTOUCHED + 1)
+    XxHash3_64::oneshot_with_seed(offset % PAGE, bytes).max(UNTOUCHED + 1)
 }
 
 impl Pages {
