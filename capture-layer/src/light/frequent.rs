@@ -68,10 +68,10 @@ impl Frequent for Plain {
 
 /// Records a call from a step that has more to do.
 #[inline(always)]
-pub fn record(buffer: &mut CommandBuffer, call: impl Fn() -> Plain) {
+pub fn record(buffer: &mut CommandBuffer, call: Plain) {
     Here::with(|here| {
-        if call().repeat(buffer, here).is_none() {
-            call().record(buffer, here);
+        if call.repeat(buffer, here).is_none() {
+            call.record(buffer, here);
         }
     });
 }

@@ -33,7 +33,7 @@ pub fn push_constants(_: &CommandBuffer, call: &Call<CmdPushConstants>) -> PushC
 pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2>) -> PushCall {
     let info = call.push_constants_info();
     let has_bank = info.find::<vk::PushConstantBankInfoNV>().is_some();
-    let layout = info.find().filter(|_| info.layout.is_null()).map(|inline| {
+    let layout = info.find().filter(|_| info.layout.is_null() && !has_bank).map(|inline| {
         let entry = buffer.inline_layouts.entry(objects::layout_ranges(inline));
         *entry.or_insert_with_key(|ranges| objects::inline_layout(&buffer.device, ranges.clone()))
     });

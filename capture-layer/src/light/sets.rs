@@ -7,25 +7,10 @@ use crate::trace::Caller;
 use pcreplay_formats::{BindPoint, LayoutId};
 use std::sync::atomic::Ordering;
 
-#[inline(always)]
-fn binding(
-    buffer: &CommandBuffer,
-    point: BindPoint,
-    layout: vk::PipelineLayout,
-    first: u32,
-    count: u32,
-) -> Plain {
-    let layout = LayoutId(buffer.device.id(ObjectKind::Layout, layout));
-    Plain {
-        caller: Caller::BindSets,
-        command: Command::BindSets { point, layout, first, count },
-        instances: 0,
-    }
-}
-
 fn record(buffer: &mut CommandBuffer, point: BindPoint, layout: vk::PipelineLayout, first: u32, count: u32) {
-    let call = binding(buffer, point, layout, first, count);
-    frequent::record(buffer, || call);
+    let layout = LayoutId(buffer.device.id(ObjectKind::Layout, layout));
+    let command = Command::BindSets { point, layout, first, count };
+    frequent::record(buffer, Plain { caller: Caller::BindSets, command, instances: 0 });
 }
 
 /// The newer commands name stages, and bind at each bind point that has one of them.

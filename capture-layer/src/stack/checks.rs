@@ -16,10 +16,10 @@ pub(super) enum Probe {
 
 /// A word and what it gave. Once a check and all before it hold, the frame that the next one reads is known to be there.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Check {
-    pub(super) offset: u32,
-    pub(super) probe: Probe,
-    pub(super) expected: u64,
+pub(super) struct Check {
+    pub offset: u32,
+    pub probe: Probe,
+    pub expected: u64,
 }
 
 /// What a frame pointer gives. The top bit keeps it apart from any address, so a check needn't ask what kind it is.
@@ -46,7 +46,7 @@ impl Probe {
 
 impl Check {
     /// Every stack's first check. It is of a word that is always there, and it tells the layer's own frame.
-    pub(super) fn first(instruction: u64) -> Self {
+    pub fn first(instruction: u64) -> Self {
         Self { offset: Here::INSTRUCTION_OFFSET, probe: Probe::Code, expected: instruction }
     }
 

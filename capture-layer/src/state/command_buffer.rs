@@ -3,6 +3,7 @@
 use super::{Device, LastPush};
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
+use crate::stack::Here;
 use crate::trace::{Caller, LastSite, SiteFinder};
 use pcreplay_calls::Id;
 use pcreplay_calls::vk::{self, Handle};
@@ -34,7 +35,7 @@ pub struct CommandBuffer {
     /// The inline layouts that this command buffer has used, so that using one again takes no lock.
     pub inline_layouts: HashMap<Vec<Range>, LayoutId>,
     pub calls: Calls,
-    pub last_calls: [LastSite; Caller::Other as usize],
+    pub last_calls: [LastSite; Caller::Other as usize + 1],
     pub last_pushes: [LastPush; PushHeader::RANGE_HASHES],
     /// Outside a recording this takes commands too, and the next begin drops them.
     pub recording: Recording,
@@ -139,7 +140,9 @@ impl CommandBuffer {
     /// Records any command with its site.
     #[inline(never)]
     pub fn record_with_site(&mut self, command: Command<'_>) {
-        let site = self.sites.site();
+        let (sites, last) = (self.sites, &mut self.last_calls[Caller::Other as usize]);
+        let site =
+            Here::with(|here| last.of_call(here).unwrap_or_else(|| sites.search(Caller::Other, last, here)));
         self.record_with(command, Details::new(site, 0));
     }
 

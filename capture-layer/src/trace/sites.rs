@@ -93,7 +93,7 @@ impl SiteFinder {
         Self(session.and_then(|session| Some((session, session.sites.as_ref()?))))
     }
 
-    /// Where the present call came from, for a kind of call that is rare.
+    /// Where the present call came from, for one that is in no command buffer.
     #[inline(never)]
     pub fn site(self) -> SiteId {
         Here::with(|here| self.search(Caller::Other, &mut LastSite::default(), here))
