@@ -3,6 +3,7 @@
 use crate::codec::Encoder;
 use crate::{Command, CommandBufferId, Details, DeviceId, PushHeader, SiteId, limits};
 use serde::{Deserialize, Serialize};
+use std::mem::swap;
 use std::ops::Add;
 use std::sync::{Arc, Mutex};
 
@@ -119,6 +120,16 @@ impl Recording {
         self.stored = Mutex::default();
     }
 
+    /// Trades commands with `other`, which is quicker than moving either. Each must be restarted before it gets another.
+    #[doc(hidden)]
+    pub fn swap_commands(&mut self, other: &mut Self) {
+        self.encoder.swap_blocks(&mut other.encoder);
+        swap(&mut self.counts, &mut other.counts);
+        swap(&mut self.secondaries, &mut other.secondaries);
+        swap(&mut self.depth, &mut other.depth);
+        swap(&mut self.stored, &mut other.stored);
+    }
+
     /// Adds a command. For a secondary, use [`execute`](Self::execute).
     #[inline(always)]
     pub fn record(&mut self, command: &Command<'_>) {
@@ -132,7 +143,7 @@ impl Recording {
         self.encoder.command(command, details);
     }
 
-    /// The same but quicker, for a draw or bind that has the site of the last of its kind. `None` if it is not added.
+    /// The same but quicker, for a draw or a bind. `None` if it is not added.
     #[doc(hidden)]
     #[inline(always)]
     pub fn try_record(&mut self, command: &Command<'_>, details: Details) -> Option<()> {

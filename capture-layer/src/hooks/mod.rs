@@ -83,7 +83,10 @@ unsafe fn frequent<A: Arguments, F: Frequent>(
                 guarded(|| full_steps(buffer, &call));
                 // SAFETY: the row is the command's.
                 let returned = unsafe { pass_on(buffer.device.next[row], handle, arguments) };
-                guarded(|| rest(buffer));
+                guarded(
+                    #[inline(always)]
+                    || rest(buffer),
+                );
                 return returned;
             }
             // SAFETY: the same holds as for this function.

@@ -10,11 +10,12 @@ pub trait Frequent: Sized {
     /// Takes the call if it is like the last of its kind, and returns what is left to do once the driver has had it.
     ///
     /// It should call no function. The hook can then leave the program's arguments in the registers that they came in.
+    /// The result is no `FnOnce`, because the compiler calls one of those through a function that it doesn't inline.
     fn repeat(
         self,
         buffer: &mut CommandBuffer,
         here: Here<'_>,
-    ) -> Option<impl FnOnce(&mut CommandBuffer) + use<Self>>;
+    ) -> Option<impl Fn(&mut CommandBuffer) + use<Self>>;
 
     /// Records any call.
     fn record(self, buffer: &mut CommandBuffer, here: Here<'_>);
@@ -27,7 +28,7 @@ impl<T: Frequent> Frequent for Option<T> {
         self,
         buffer: &mut CommandBuffer,
         here: Here<'_>,
-    ) -> Option<impl FnOnce(&mut CommandBuffer) + use<T>> {
+    ) -> Option<impl Fn(&mut CommandBuffer) + use<T>> {
         self?.repeat(buffer, here)
     }
 
@@ -53,7 +54,7 @@ impl Frequent for Plain {
         self,
         buffer: &mut CommandBuffer,
         here: Here<'_>,
-    ) -> Option<impl FnOnce(&mut CommandBuffer) + use<>> {
+    ) -> Option<impl Fn(&mut CommandBuffer) + use<>> {
         let site = buffer.last_calls[self.caller as usize].of_call(here)?;
         buffer.recording.try_record(&self.command, Details::new(site, self.instances))?;
         Some(|_: &mut CommandBuffer| {})

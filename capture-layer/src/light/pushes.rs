@@ -77,7 +77,7 @@ impl Frequent for PushCall {
         self,
         buffer: &mut CommandBuffer,
         here: Here<'_>,
-    ) -> Option<impl FnOnce(&mut CommandBuffer) + use<>> {
+    ) -> Option<impl Fn(&mut CommandBuffer) + use<>> {
         let (header, values) = (self.header(LayoutId::NONE), self.arguments.p_values);
         let range_hash = header.range_hash();
         let last = &mut buffer.last_pushes[range_hash];

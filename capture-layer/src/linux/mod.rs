@@ -141,7 +141,9 @@ pub fn readable_bytes(start: *const c_void, length: usize) -> Vec<u8> {
         let piece = (length - done).min(PIECE - at.addr() % PIECE);
         // SAFETY: the kernel checks the address, and the pipe is empty, so the call doesn't block.
         let written = unsafe { libc::write(writer.as_raw_fd(), at, piece) };
-        if written <= 0 || reader.by_ref().take(written as u64).read_to_end(&mut bytes).is_err() {
+        bytes.resize(done + written.max(0) as usize, 0);
+        if written <= 0 || reader.read_exact(&mut bytes[done..]).is_err() {
+            bytes.truncate(done);
             break;
         }
     }

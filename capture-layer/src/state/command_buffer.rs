@@ -39,6 +39,8 @@ pub struct CommandBuffer {
     pub last_pushes: [LastPush; PushHeader::RANGE_HASHES],
     /// Outside a recording this takes commands too, and the next begin drops them.
     pub recording: Recording,
+    /// Where the commands will go at the end.
+    spare: Option<Arc<Recording>>,
 }
 
 /// What only a full capture keeps of a command buffer.
@@ -67,6 +69,7 @@ pub unsafe fn add(handle: vk::CommandBuffer, device: Arc<Device>, origin: Origin
         last_pushes: Default::default(),
         last_calls: Default::default(),
         recording: Recording::new(origin),
+        spare: None,
     };
     // SAFETY: no other thread knows the handle, and whatever had it before is gone.
     unsafe {
@@ -111,16 +114,20 @@ impl CommandBuffer {
     pub fn reset(&mut self) {
         self.is_recording = false;
         // The last recording's memory is used again, unless a primary command buffer still holds it.
-        if let Some(last) = self.replace_finished(None).and_then(Arc::into_inner) {
-            self.recording = last;
+        if let Some(mut last) = self.replace_finished(None)
+            && let Some(recording) = Arc::get_mut(&mut last)
+        {
+            self.recording.swap_commands(recording);
+            self.spare = Some(last);
         }
         self.recording.restart();
     }
 
     pub fn end(&mut self) {
         if std::mem::take(&mut self.is_recording) {
-            let recording = std::mem::replace(&mut self.recording, Recording::new(self.origin));
-            self.replace_finished(Some(Arc::new(recording)));
+            let mut finished = self.spare.take().unwrap_or_else(|| Arc::new(Recording::new(self.origin)));
+            self.recording.swap_commands(Arc::get_mut(&mut finished).expect("a spare is not shared"));
+            self.replace_finished(Some(finished));
         }
     }
 

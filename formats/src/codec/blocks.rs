@@ -4,8 +4,15 @@
 const BLOCK_BYTES: usize = 64 << 10;
 /// More than any command takes that is packed by hand.
 const ROOM_BYTES: usize = 576;
-/// More than an op takes that has one number.
-const NUMBER_OP_BYTES: usize = 8;
+/// More than a setting's op takes.
+const SETTING_BYTES: usize = 8;
+
+/// A number that holds for later commands too, such as their site, and the op that changes it.
+pub(super) struct Setting<'a> {
+    pub op: u8,
+    pub old: &'a mut u32,
+    pub new: u32,
+}
 
 /// What follows a block's last command.
 pub(super) struct Room<'a> {
@@ -83,10 +90,20 @@ impl Blocks {
         })
     }
 
-    /// Whether a command will have room after an op with one number. No block may end with such an op.
+    /// Adds the op of each setting that changes. If no room would be left after them, it adds none: no block may end with one.
     #[inline(always)]
-    pub fn has_room_for_two(&self) -> bool {
-        self.used as usize + NUMBER_OP_BYTES + ROOM_BYTES <= self.bytes.len()
+    pub fn room_after<const N: usize>(&mut self, settings: [Setting<'_>; N]) -> Option<Room<'_>> {
+        if settings.iter().any(|setting| *setting.old != setting.new) {
+            if self.used as usize + N * SETTING_BYTES + ROOM_BYTES > self.bytes.len() {
+                return None;
+            }
+            for Setting { op, old, new } in settings {
+                if std::mem::replace(old, new) != new {
+                    self.room()?.op(op, [new.into()]);
+                }
+            }
+        }
+        self.room()
     }
 
     #[inline(always)]

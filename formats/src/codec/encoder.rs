@@ -1,12 +1,11 @@
 //! Packs commands. This is the layer's hot path.
 
-use super::blocks::Blocks;
+use super::blocks::{Blocks, Setting};
 use super::{
     History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_INSTANCES, OP_LAYOUT, OP_SAME_DRAW, OP_SETS, OP_SITE,
     SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS, SLOTS, Slot, fits_a_slot, words,
 };
 use crate::{Command, Details, Push, PushHeader, SiteId, serial};
-use std::hint::cold_path;
 
 const NO_SLOT: u8 = u8::MAX;
 
@@ -33,6 +32,10 @@ impl Encoder {
     fn begin_block(&mut self) {
         self.history.clear();
         (self.next_slot, self.recent_slots) = (0, [NO_SLOT; _]);
+    }
+
+    pub fn swap_blocks(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.blocks, &mut other.blocks);
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = &[u8]> {
@@ -88,54 +91,51 @@ impl Encoder {
     pub fn repeat_push(&mut self, range_hash: usize, header: &PushHeader, data: &[u8], site: SiteId) {
         let index = self.recent_slots[range_hash % PushHeader::RANGE_HASHES];
         if let Some(slot) = self.history.slots.get_mut(usize::from(index))
-            && slot.header.layout == header.layout
-            && let Some(room) = self.blocks.room()
+            && (slot.header.layout == header.layout || !self.is_version_1)
+            && let Some(room) = self.blocks.room_after([Setting {
+                op: OP_LAYOUT + index,
+                old: &mut slot.header.layout.0,
+                new: header.layout.0,
+            }])
         {
             debug_assert!(slot.header == *header && self.history.sites[usize::from(index)] == site);
             return words::write(room, data, slot, index, &mut self.history.dictionary);
         }
-        self.repeat_push_slowly(index, header, data, site);
+        self.push_slowly(header, data, site);
     }
 
-    /// The layout is another, or the push starts a block.
+    /// The push is its slot's first in the block, or needs more room.
     #[cold]
     #[inline(never)]
-    fn repeat_push_slowly(&mut self, index: u8, header: &PushHeader, data: &[u8], site: SiteId) {
-        if let Some(slot) = self.history.slots.get_mut(usize::from(index))
-            && self.blocks.has_room_for_two()
-            && !self.is_version_1
-        {
-            slot.header.layout = header.layout;
-            self.blocks.make_room().op(OP_LAYOUT + index, [header.layout.0.into()]);
-            return words::write(self.blocks.make_room(), data, slot, index, &mut self.history.dictionary);
-        }
+    fn push_slowly(&mut self, header: &PushHeader, data: &[u8], site: SiteId) {
         self.command(&Command::Push(Push { header: *header, data }), Details::new(site, 0));
     }
 
-    /// Packs a draw or a bind, if there is room and it has the site of the last of its kind. Otherwise it changes nothing.
+    /// Packs a draw or a bind, if there is room. Otherwise it changes nothing.
     #[inline(always)]
     pub fn repeat(&mut self, command: &Command<'_>, Details { site, instances }: Details) -> Option<()> {
-        let history = &mut self.history;
+        let (blocks, History { sites, last_draw, instances: old, .. }) =
+            (&mut self.blocks, &mut self.history);
+        let site_at =
+            |place: usize| Setting { op: OP_SITE + place as u8, old: &mut { sites }[place].0, new: site.0 };
         match *command {
-            Command::Draw(draw) if history.sites[SITE_OF_DRAWS] == site => {
-                if history.instances != instances {
-                    cold_path();
-                    self.blocks.has_room_for_two().then_some(())?;
-                    self.blocks.room()?.op(OP_INSTANCES, [instances.into()]);
-                    history.instances = instances;
-                }
-                let room = self.blocks.room()?;
-                if change(&mut history.last_draw, Some(draw)) {
+            Command::Draw(draw) => {
+                let room = blocks.room_after([
+                    site_at(SITE_OF_DRAWS),
+                    Setting { op: OP_INSTANCES, old, new: instances },
+                ])?;
+                if change(last_draw, Some(draw)) {
                     room.op(OP_DRAW, [draw.call as u64, draw.count.into()]);
                 } else {
                     room.op(OP_SAME_DRAW, []);
                 }
             }
-            Command::BindPipeline { point, pipeline } if history.sites[SITE_OF_BINDS] == site => {
-                self.blocks.room()?.op(OP_BIND + point as u8, [pipeline.0.into()]);
+            Command::BindPipeline { point, pipeline } => {
+                blocks.room_after([site_at(SITE_OF_BINDS)])?.op(OP_BIND + point as u8, [pipeline.0.into()]);
             }
-            Command::BindSets { point, layout, first, count } if history.sites[SITE_OF_SETS] == site => {
-                self.blocks.room()?.op(OP_SETS + point as u8, [layout.0.into(), first.into(), count.into()]);
+            Command::BindSets { point, layout, first, count } => {
+                let room = blocks.room_after([site_at(SITE_OF_SETS)])?;
+                room.op(OP_SETS + point as u8, [layout.0.into(), first.into(), count.into()]);
             }
             _ => return None,
         }
