@@ -52,9 +52,9 @@ CASE(flushed_counter, "") {
     }
 }
 
-/* Each stripe's colour takes another way out of a large mapping. */
+/* Each stripe's colour takes another way out of a mapping that is large enough for several threads to compare. */
 CASE(large_mappings, "") {
-    enum { FAR = 100000, SIZE = 1 << 20 };
+    enum { FAR = 100000, SIZE = 16 << 20 };
     VkPipeline counting = compute("void main() { data.words[100004] += 50; }"), shown = make(recipe("", "data.words[100000 + pc.colour]"));
     Buffer shared = mapped_buffer(SIZE, STORAGE | WRITTEN), staging = mapped_buffer(SIZE, READ), inner = mapped_buffer(SIZE, READ), remapped = buffer_in(NULL, SIZE, READ);
     VkCommandBuffer secondary;

@@ -2,10 +2,12 @@
 
 mod launch;
 mod modules;
+mod threads;
 mod written_pages;
 
 pub use launch::launch_id;
 pub use modules::{LoadedModule, fingerprint, prepare_fingerprints};
+pub use threads::{cores, run_with_helpers};
 pub use written_pages::{TrackedPages, WriteTracking};
 
 use std::ffi::{CString, OsStr, c_void};

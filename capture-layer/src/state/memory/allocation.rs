@@ -1,14 +1,13 @@
 //! One allocation that the host can reach, and the changes in it that the trace still lacks.
 
 use super::Mapping;
-use super::pages::{Copies, PAGE, Pages};
+use super::comparing;
+use super::pages::{Copies, PAGE, Pages, by_page, whole_pages};
 use super::ranges::Ranges;
 use crate::linux;
 use pcreplay_calls::{Bytes, Id, PIECE_BYTES, Record};
 use std::collections::BTreeMap;
 use std::ops::Range;
-
-pub const EVERYTHING: Range<u64> = 0..u64::MAX;
 
 /// What the device can do with a resource's bytes. For an image with optimal tiling it is nothing, since its
 /// bytes mean nothing to the host.
@@ -70,19 +69,6 @@ pub struct Allocation {
 struct Bound {
     bytes: Range<u64>,
     access: Access,
-}
-
-/// `bytes`, grown to whole pages.
-fn whole_pages(bytes: Range<u64>) -> Range<u64> {
-    bytes.start / PAGE * PAGE..bytes.end.checked_next_multiple_of(PAGE).unwrap_or(u64::MAX)
-}
-
-/// The part of `bytes` in each page.
-fn by_page(bytes: Range<u64>) -> impl Iterator<Item = Range<u64>> {
-    let starts = whole_pages(bytes.clone()).step_by(PAGE as usize);
-    starts
-        .map(move |start| start.max(bytes.start)..(start + PAGE).min(bytes.end))
-        .filter(|part| !part.is_empty())
 }
 
 impl Allocation {
@@ -168,7 +154,7 @@ impl Allocation {
     /// Looks for changes in `part`, and in `others`.
     pub fn find_changes(&mut self, part: Part, others: &[Range<u64>], output: &mut Output<'_>) {
         if self.mapping.is_some() {
-            let ranges = self.part(part).within(EVERYTHING).chain(others.iter().cloned()).collect();
+            let ranges = self.part(part).iter().chain(others.iter().cloned()).collect();
             self.look_at(ranges, output);
         }
     }
@@ -188,8 +174,8 @@ impl Allocation {
         let part = if self.kind.is_coherent { Part::Read } else { Part::Useful };
         let ranges: Ranges = self.part(part).within(flushed).collect();
         if !self.kind.is_coherent {
-            let shared: Ranges = self.written.within(EVERYTHING).map(whole_pages).collect();
-            self.waiting.extend(ranges.intersection(&shared).within(EVERYTHING));
+            let shared: Ranges = self.written.iter().map(whole_pages).collect();
+            self.waiting.extend(ranges.intersection(&shared).iter());
         }
         self.look_at(ranges, output);
     }
@@ -199,13 +185,12 @@ impl Allocation {
         let (written, untracked) = mapping.take_suspects(&ranges);
         let mut snapshot = [0; PAGE as usize];
         let mut writes = Writes::new(self.id);
-        let suspects: Ranges =
-            written.within(EVERYTHING).chain(untracked.within(EVERYTHING)).map(whole_pages).collect();
-        for run in suspects.within(mapping.bytes()) {
-            // A program that frees its own memory too early would otherwise crash only under capture.
-            if self.is_imported && !mapping.is_still_mapped(run.clone()) {
-                continue;
-            }
+        let readable = |ranges: &Ranges| readable_pages(mapping, self.is_imported, ranges);
+        let compared = match comparing::helpers_for(&untracked) {
+            0 => untracked,
+            helpers => comparing::changed_pages(mapping, &self.pages, &readable(&untracked), helpers),
+        };
+        for run in readable(&written.iter().chain(compared.iter()).collect()) {
             for page in by_page(run) {
                 let is_shared = self.written.overlaps(whole_pages(page.clone()));
                 // Another thread may be writing, so a page is read once.
@@ -241,6 +226,13 @@ impl Allocation {
         }
         writes.flush(output);
     }
+}
+
+/// What is mapped of the pages that have any of `ranges`.
+fn readable_pages(mapping: &Mapping, is_imported: bool, ranges: &Ranges) -> Vec<Range<u64>> {
+    let pages: Ranges = ranges.iter().map(whole_pages).collect();
+    // A program that frees its own memory too early would otherwise crash only under capture.
+    pages.within(mapping.bytes()).filter(|run| !is_imported || mapping.is_still_mapped(run.clone())).collect()
 }
 
 /// Joins changes that follow one another into one record.

@@ -1,6 +1,7 @@
 //! Follows the memory that the host can reach, and records what the program writes there.
 
 mod allocation;
+mod comparing;
 mod in_flight;
 mod mapping;
 mod pages;

@@ -12,6 +12,24 @@ const CELL: usize = 16;
 const UNTOUCHED: u64 = 0;
 static ZEROS: [u8; PAGE as usize] = [0; PAGE as usize];
 
+/// `bytes`, grown to whole pages.
+pub fn whole_pages(bytes: Range<u64>) -> Range<u64> {
+    bytes.start / PAGE * PAGE..bytes.end.checked_next_multiple_of(PAGE).unwrap_or(u64::MAX)
+}
+
+/// The part of `bytes` in each page.
+pub fn by_page(bytes: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+    split(bytes, PAGE)
+}
+
+/// `bytes`, cut at each multiple of `size`.
+pub fn split(bytes: Range<u64>, size: u64) -> impl Iterator<Item = Range<u64>> {
+    let starts = (bytes.start / size * size..bytes.end).step_by(size as usize);
+    starts
+        .map(move |start| start.max(bytes.start)..(start + size).min(bytes.end))
+        .filter(|part| !part.is_empty())
+}
+
 /// The copies of all of a device's allocations, by allocation and page. The oldest make room for new ones.
 #[derive(Default)]
 pub struct Copies {
@@ -75,8 +93,8 @@ impl Pages {
     }
 
     /// Whether replay has these bytes, which lie in one page.
-    pub fn has(&mut self, offset: u64, bytes: &[u8]) -> bool {
-        match *self.hash_at(offset) {
+    pub fn has(&self, offset: u64, bytes: &[u8]) -> bool {
+        match self.hashes.get((offset / PAGE) as usize).copied().unwrap_or(UNTOUCHED) {
             UNTOUCHED => *bytes == ZEROS[..bytes.len()],
             known => known == hash(offset, bytes),
         }

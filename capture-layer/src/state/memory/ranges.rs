@@ -26,6 +26,10 @@ impl Ranges {
         self.0.is_empty()
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = Range<u64>> {
+        self.0.iter().cloned()
+    }
+
     pub fn add(&mut self, range: Range<u64>) {
         *self = self.0.drain(..).chain([range]).collect();
     }

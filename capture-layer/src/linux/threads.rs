@@ -1,0 +1,65 @@
+//! Threads of the layer's own, which last for one piece of work and take none of the program's signals.
+
+use std::num::NonZero;
+use std::sync::LazyLock;
+use std::{mem, panic, ptr, thread};
+
+/// These come from a thread's own instructions, and kill the process if they are blocked.
+/// gfxreconstruct's layer finds reads of mapped memory through the first.
+const FAULTS: [libc::c_int; 6] =
+    [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGTRAP, libc::SIGSYS];
+
+/// How many threads can run at once.
+pub fn cores() -> usize {
+    static CORES: LazyLock<usize> = LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
+    *CORES
+}
+
+/// Runs `work` on the calling thread and on as many of `helpers` others as can be started. It returns once all have ended.
+pub fn run_with_helpers<T: Send>(helpers: usize, work: impl Fn() -> T + Sync) -> Vec<T> {
+    thread::scope(|scope| {
+        let start = |_| thread::Builder::new().name("pcreplay".to_owned()).spawn_scoped(scope, &work).ok();
+        // A new thread has the signal mask of the one that starts it.
+        let helpers: Vec<_> = without_signals(|| (0..helpers).map_while(start).collect());
+        let own = work();
+        let results =
+            helpers.into_iter().map(|it| it.join().unwrap_or_else(|fault| panic::resume_unwind(fault)));
+        results.chain([own]).collect()
+    })
+}
+
+fn without_signals<T>(work: impl FnOnce() -> T) -> T {
+    struct EarlierMask(libc::sigset_t);
+    impl Drop for EarlierMask {
+        fn drop(&mut self) {
+            // SAFETY: the set is one that the same function has filled.
+            unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.0, ptr::null_mut()) };
+        }
+    }
+    // SAFETY: all zeros is a valid set, and each pointer is to a local one.
+    let _earlier = unsafe {
+        let (mut blocked, mut earlier) = (mem::zeroed(), mem::zeroed());
+        libc::sigfillset(&mut blocked);
+        FAULTS.into_iter().for_each(|fault| _ = libc::sigdelset(&mut blocked, fault));
+        libc::pthread_sigmask(libc::SIG_BLOCK, &blocked, &mut earlier);
+        EarlierMask(earlier)
+    };
+    work()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn is_blocked(signal: libc::c_int) -> bool {
+        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+        let mask = status.lines().find_map(|line| line.strip_prefix("SigBlk:")).unwrap();
+        u64::from_str_radix(mask.trim(), 16).unwrap() >> (signal - 1) & 1 == 1
+    }
+
+    #[test]
+    fn helpers_take_only_their_own_faults_and_the_caller_keeps_its_mask() {
+        let blocked = run_with_helpers(2, || [libc::SIGINT, libc::SIGALRM, libc::SIGSEGV].map(is_blocked));
+        assert_eq!(blocked, [[true, true, false], [true, true, false], [false; 3]]);
+    }
+}
