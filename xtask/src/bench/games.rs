@@ -11,8 +11,7 @@ const OVERLAY: &str = "VK_LAYER_MESA_overlay";
 /// The median of a run's later frames, in milliseconds. The earlier ones are of loading screens.
 fn frame_time(rig: &Rig, recorder: Capture, launcher: &Path) -> Result<f64> {
     let log = rig.path("frames.csv");
-    let mut command = rig.on_lavapipe(rig.recorded(recorder, "xvfb-run"));
-    command.args(["-a", "-s", "-noreset -screen 0 800x600x24"]).arg(launcher);
+    let mut command = rig.launched(recorder, launcher)?;
     let peer = if recorder == Peer { ":VK_LAYER_LUNARG_gfxreconstruct" } else { "" };
     command.env("VK_INSTANCE_LAYERS", format!("{OVERLAY}{peer}"));
     command.env(
@@ -28,9 +27,8 @@ fn frame_time(rig: &Rig, recorder: Capture, launcher: &Path) -> Result<f64> {
 }
 
 pub fn run(rig: &Rig, launcher: &Path) -> Result<()> {
-    let (launcher, name) =
-        (std::path::absolute(launcher)?, launcher.file_name().unwrap_or_default().display());
-    let time = |recorder| frame_time(rig, recorder, &launcher);
+    let name = launcher.file_name().unwrap_or_default().display();
+    let time = |recorder| frame_time(rig, recorder, launcher);
     let [bare, light, full, peer] =
         in_turns(rig.rounds, [&|| time(Nothing), &|| time(Light), &|| time(Full), &|| time(Peer)])?;
     let spread =

@@ -9,6 +9,7 @@ mod reading;
 mod recording;
 mod rig;
 mod scaling;
+mod sizes;
 
 use anyhow::{Result, ensure};
 use rig::Rig;
@@ -24,6 +25,7 @@ enum Part {
     Memory,
     Scaling,
     Games,
+    Sizes,
 }
 
 #[derive(clap::Args)]
@@ -36,6 +38,9 @@ pub struct Args {
     /// A program that plays a game under X11 and ends by itself; may be repeated
     #[arg(long, value_name = "LAUNCHER")]
     game: Vec<PathBuf>,
+    /// Any other that uses Vulkan and ends by itself, for the size of its full trace alone; may be repeated
+    #[arg(long, value_name = "LAUNCHER")]
+    program: Vec<PathBuf>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -44,7 +49,7 @@ pub fn run(args: &Args) -> Result<()> {
         "{}\n\n| measure | pcreplay | against | ratio | must reach |\n| --- | --- | --- | --- | --- |",
         rig::hardware()?
     );
-    let parts: [(Part, &dyn Fn() -> Result<()>); 8] = [
+    let parts: [(Part, &dyn Fn() -> Result<()>); 9] = [
         (Part::Recording, &|| recording::run(&rig)),
         (Part::Engine, &|| engine::run(&rig)),
         (Part::Reading, &|| reading::check_and_dump(&rig)),
@@ -53,6 +58,7 @@ pub fn run(args: &Args) -> Result<()> {
         (Part::Memory, &|| scaling::memory(&rig)),
         (Part::Scaling, &|| scaling::growth(&rig)),
         (Part::Games, &|| args.game.iter().try_for_each(|launcher| games::run(&rig, launcher))),
+        (Part::Sizes, &|| args.program.iter().try_for_each(|launcher| sizes::run(&rig, launcher))),
     ];
     for (_, run) in parts.iter().filter(|part| args.parts.is_empty() || args.parts.contains(&part.0)) {
         run()?;

@@ -5,7 +5,7 @@ use crate::workspace::{self, driver, read, root, target};
 use anyhow::{Context, Result};
 use std::cell::Cell;
 use std::ffi::OsStr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 /// The flood client's arguments: frames, and draws in each.
@@ -90,6 +90,13 @@ impl Rig {
                 .envs([("GFXRECON_CAPTURE_FILE_TIMESTAMP", "false"), ("GFXRECON_LOG_LEVEL", "error")]),
         };
         command
+    }
+
+    /// A real program under a recorder, on lavapipe and with an X server of its own.
+    pub fn launched(&self, recorder: Capture, launcher: &Path) -> Result<Command> {
+        let mut command = self.on_lavapipe(self.recorded(recorder, "xvfb-run"));
+        command.args(["-a", "-s", "-noreset -screen 0 800x600x24"]).arg(std::path::absolute(launcher)?);
+        Ok(command)
     }
 
     pub fn client(&self, recorder: Capture, arguments: &str) -> Command {
