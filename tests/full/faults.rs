@@ -2,7 +2,7 @@
 
 use crate::common::{Driver, Finish, Sandbox, client};
 use crate::picture::{self, Pictures};
-use crate::{demo, paint};
+use crate::{canvas, demo, paint};
 use pcreplay_formats::{ChunkHeader, ChunkKind, Found, Reader, Writer};
 
 pub fn chunks(trace: &[u8]) -> Vec<ChunkHeader> {
@@ -85,6 +85,14 @@ fn a_damaged_chunk_ends_the_replay_and_spares_the_verdicts() {
         sandbox.run("check damaged.bin").prints("6 valid");
     }
     assert!(counts.is_sorted() && counts.first() == Some(&0) && counts.last() == Some(&6), "{counts:?}");
+}
+
+#[test]
+#[ignore = "needs --all-drivers"]
+fn a_pipeline_for_a_subpass_that_its_pass_lacks_never_reaches_the_driver() {
+    let sandbox = Sandbox::new(Driver::Null);
+    canvas::command(&sandbox, Driver::Null, "", "missing_subpass").finish().expect(0);
+    sandbox.run("trace.bin --screenshots shots").expect(2).remarks("lacks its subpass");
 }
 
 /// Traces of only the SPIR-V, call and resource chunks, each with one byte of its records changed under a right CRC.

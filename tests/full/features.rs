@@ -36,6 +36,7 @@ cases! {
     transform_feedback on Lavapipe;
     conditional_rendering on Lavapipe;
     libraries on Lavapipe;
+    transfer_history on Lavapipe;
     third_dynamic_states on Lavapipe;
     multi_draws_and_null_descriptors on Lavapipe;
     failed_creations on Lavapipe;
@@ -112,7 +113,7 @@ fn a_push_that_could_crash_the_driver_is_left_out() {
 }
 
 #[test]
-fn destroyed_layouts_are_freed() {
+fn shared_moduless_are_freed() {
     let (sandbox, own) = capture(Lavapipe, "layout_churn");
     assert!(counts(&sandbox, "").0["layouts"].as_u64().unwrap() < 1000);
     assert_eq!(replay(&sandbox, "trace.bin", 0), own);
@@ -153,7 +154,7 @@ fn a_device_needs_only_what_draws_in_the_wanted_frames() {
 #[test]
 #[ignore = "needs --all-drivers"]
 fn core_vulkan_stands_in_for_what_another_device_lacks() {
-    for case in ["third_dynamic_states", "dynamic_libraries", "numbers_like_addresses"] {
+    for case in ["third_dynamic_states", "dynamic_libraries", "shared_modules", "numbers_like_addresses"] {
         replays_exactly(case, Lavapipe, SwiftShader);
     }
     let (mut sandbox, own) = capture(Lavapipe, "multi_draws_and_null_descriptors");

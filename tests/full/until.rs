@@ -19,6 +19,7 @@ fn each_picture_is_the_one_that_a_replay_of_its_own_gives() {
     for (case, options) in [
         ("history", ""),
         ("history", "--mark"),
+        ("transfer_history", ""),
         ("secondaries", "--mark"),
         ("subpasses", ""),
         ("queries", ""),

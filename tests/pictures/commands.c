@@ -105,7 +105,7 @@ CASE(suspended_passes, "") {
 }
 
 /* The first subpass draws to an image that is left in another layout, and the second to the target. */
-CASE(subpasses, "") {
+static void paint_in_subpasses(uint32_t second) {
     Image first = image_in(NULL, 0, 1);
     VkAttachmentDescription attachment = {.format = (VkFormat)FORMAT, .samples = 1, .loadOp = CLEAR, .finalLayout = GENERAL}, other = attachment;
     other.finalLayout = VK_IMAGE_LAYOUT_SHADER_READ_ONLY_OPTIMAL;
@@ -119,7 +119,7 @@ CASE(subpasses, "") {
     VkPipeline pipelines[2];
     for (uint32_t subpass = 0; subpass < 2; subpass++) {
         Recipe *it = recipe("", "pc.colour");
-        it->info.pNext = NULL, it->info.renderPass = pass, it->info.subpass = subpass;
+        it->info.pNext = NULL, it->info.renderPass = pass, it->info.subpass = subpass ? second : 0;
         pipelines[subpass] = make(it);
     }
     EACH_FRAME {
@@ -132,6 +132,15 @@ CASE(subpasses, "") {
         paint(NULL, frame, 0x400000 * frame);
         vkCmdEndRenderPass(commands);
     }
+}
+
+CASE(subpasses, "") {
+    paint_in_subpasses(1);
+}
+
+/* Only the null driver bears this. */
+CASE(missing_subpass, "") {
+    paint_in_subpasses(2);
 }
 
 CASE(blits_and_resolves, "") {
@@ -212,6 +221,48 @@ CASE(history, "") {
         transition(before.handle, GENERAL, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL);
         vkCmdCopyBuffer(commands, counters.handle, kept.handle, 1, &(VkBufferCopy){0, 0, 4});
         vkCmdCopyImage(commands, target.handle, GENERAL, before.handle, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL, 1, &(VkImageCopy){FIRST_LAYER, {0}, FIRST_LAYER, {0}, {SIDE, SIDE, 1}});
+    }
+}
+
+enum { KINDS = 8 };
+
+static void paint_images(VkPipeline pipeline, const Image images[KINDS], VkAttachmentLoadOp load) {
+    begin_pass(target, load, 0);
+    for (uint32_t stripe = 0; stripe < KINDS; stripe++) bind_set(NULL, images[stripe].view), paint(pipeline, stripe, 0);
+    vkCmdEndRendering(commands);
+}
+
+/* Each stripe adds up an image before and after one kind of transfer overwrites it. */
+CASE(transfer_history, "") {
+    VkPipeline shown = make(recipe("", TEXEL));
+    Image images[KINDS], plain = image_in(NULL, 0, 1), samples = image_in(NULL, 0, 4);
+    Buffer texels = buffer_in(NULL, 4 * SIDE * SIDE, WRITTEN | VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+    for (int kind = 0; kind < KINDS; kind++) {
+        images[kind] = image_in(NULL, 0, 1);
+        vkCmdClearColorImage(commands, images[kind].handle, GENERAL, &(VkClearColorValue){0}, 1, &WHOLE_IMAGE);
+    }
+    VkExtent3D extent = {SIDE, SIDE, 1};
+    EACH_FRAME {
+        VkClearColorValue colour = {{frame * 0.15f}};
+        vkCmdClearColorImage(commands, plain.handle, GENERAL, &colour, 1, &WHOLE_IMAGE);
+        vkCmdClearColorImage(commands, samples.handle, GENERAL, &colour, 1, &WHOLE_IMAGE);
+        vkCmdFillBuffer(commands, texels.handle, 0, VK_WHOLE_SIZE, 0x2800 * frame);
+        paint_images(shown, images, CLEAR);
+        barrier();
+        vkCmdClearColorImage(commands, images[0].handle, GENERAL, &colour, 1, &WHOLE_IMAGE);
+        vkCmdBlitImage(commands, plain.handle, GENERAL, images[1].handle, GENERAL, 1,
+            &(VkImageBlit){FIRST_LAYER, {{0}, {SIDE, SIDE, 1}}, FIRST_LAYER, {{0}, {SIDE, SIDE, 1}}}, VK_FILTER_NEAREST);
+        vkCmdResolveImage(commands, samples.handle, GENERAL, images[2].handle, GENERAL, 1, &(VkImageResolve){FIRST_LAYER, {0}, FIRST_LAYER, {0}, extent});
+        vkCmdCopyBufferToImage(commands, texels.handle, images[3].handle, GENERAL, 1, &(VkBufferImageCopy){0, 0, 0, FIRST_LAYER, {0}, extent});
+        vkCmdCopyImage2(commands, INFO(VkCopyImageInfo2, COPY_IMAGE_INFO_2, NULL, plain.handle, GENERAL, images[4].handle, GENERAL, 1,
+            INFO(VkImageCopy2, IMAGE_COPY_2, NULL, FIRST_LAYER, {0}, FIRST_LAYER, {0}, extent)));
+        vkCmdBlitImage2(commands, INFO(VkBlitImageInfo2, BLIT_IMAGE_INFO_2, NULL, plain.handle, GENERAL, images[5].handle, GENERAL, 1,
+            INFO(VkImageBlit2, IMAGE_BLIT_2, NULL, FIRST_LAYER, {{0}, {SIDE, SIDE, 1}}, FIRST_LAYER, {{0}, {SIDE, SIDE, 1}})));
+        vkCmdResolveImage2(commands, INFO(VkResolveImageInfo2, RESOLVE_IMAGE_INFO_2, NULL, samples.handle, GENERAL, images[6].handle, GENERAL, 1,
+            INFO(VkImageResolve2, IMAGE_RESOLVE_2, NULL, FIRST_LAYER, {0}, FIRST_LAYER, {0}, extent)));
+        vkCmdCopyBufferToImage2(commands, INFO(VkCopyBufferToImageInfo2, COPY_BUFFER_TO_IMAGE_INFO_2, NULL, texels.handle, images[7].handle, GENERAL, 1,
+            INFO(VkBufferImageCopy2, BUFFER_IMAGE_COPY_2, NULL, 0, 0, 0, FIRST_LAYER, {0}, extent)));
+        paint_images(shown, images, VK_ATTACHMENT_LOAD_OP_LOAD);
     }
 }
 

@@ -63,6 +63,17 @@ CASE(dynamic_libraries, "VK_EXT_extended_dynamic_state3 VK_EXT_color_write_enabl
     paint_with_third_states(link_from_libraries(it));
 }
 
+/* On a device without these states, replay makes the second pipeline after the first, and both after their modules' end. */
+CASE(shared_modules, "VK_EXT_extended_dynamic_state3 VK_EXT_color_write_enable") {
+    Recipe *it = recipe("", "pc.colour");
+    VkPipeline first;
+    OK(vkCreateGraphicsPipelines(device, NULL, 1, &it->info, NULL, &first));
+    it->info.pDynamicState = THIRD_STATES;
+    VkPipeline second = make(it);
+    paint_all(first);
+    paint_with_third_states(second);
+}
+
 CASE(first_dynamic_states, "") {
     Recipe *it = recipe("layout(location = 0) flat in uint given;", "given");
     it->stages[0] = stage(VK_SHADER_STAGE_VERTEX_BIT, "layout(location = 0) in uint colour; layout(location = 0) out uint given; void main() {"
