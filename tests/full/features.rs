@@ -58,13 +58,14 @@ fn aliased_images_share_their_texels_even_before_the_wanted_frames() {
 
 #[test]
 fn writes_to_large_mappings_are_found_with_the_kernels_help_and_without() {
-    for (tracks, way) in [("1", "kernel track"), ("0", "compares")] {
+    for (case, tracks, way) in [
+        ("large_mappings", "1", "kernel track"),
+        ("large_mappings", "0", "compares"),
+        ("unmapped_in_a_destructor", "0", "compares"),
+    ] {
         let sandbox = Sandbox::new(Lavapipe);
         sandbox.pcreplay("doctor").env("PCREPLAY_TRACK_WRITES", tracks).finish().prints(way);
-        canvas::command(&sandbox, Lavapipe, "", "large_mappings")
-            .env("PCREPLAY_TRACK_WRITES", tracks)
-            .finish()
-            .expect(0);
+        canvas::command(&sandbox, Lavapipe, "", case).env("PCREPLAY_TRACK_WRITES", tracks).finish().expect(0);
         assert_eq!(replay(&sandbox, "trace.bin", 0), own_pictures(&sandbox));
     }
 }

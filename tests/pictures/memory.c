@@ -1,5 +1,6 @@
 /* Ways in which resources lie in memory, and data gets there. */
 #include "canvas.h"
+#include <dlfcn.h>
 #include <unistd.h>
 
 #define STORAGE VK_BUFFER_USAGE_STORAGE_BUFFER_BIT
@@ -83,6 +84,26 @@ CASE(large_mappings, "") {
         vkCmdDispatch(commands, 1, 1, 1);
         paint_all(shown);
     }
+}
+
+static Buffer plugins_buffer;
+
+static void unmap_plugins_buffer(void) {
+    vkUnmapMemory(device, plugins_buffer.memory);
+}
+
+/* A plugin's destructor runs under the dynamic linker's lock, which a thread that starts meanwhile may wait for. */
+CASE(unmapped_in_a_destructor, "") {
+    VkPipeline shown = make(recipe("", "data.words[0]"));
+    plugins_buffer = mapped_buffer(16 << 20, STORAGE);
+    plugins_buffer.words[0] = 0x4080;
+    OK(-abs(system("echo 'void (*last)(void); __attribute__((destructor)) static void end(void) { last(); }' | gcc -shared -fPIC -xc - -o plugin.so")));
+    void *plugin = dlopen("./plugin.so", RTLD_NOW);
+    *(void (**)(void))dlsym(plugin, "last") = unmap_plugins_buffer;
+    alarm(20);
+    dlclose(plugin);
+    alarm(0);
+    EACH_FRAME bind_set(plugins_buffer.handle, NULL), paint_all(shown);
 }
 
 /* Some numbers equal an address and are none, and one address comes in halves that lie apart. */

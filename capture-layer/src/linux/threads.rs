@@ -1,8 +1,10 @@
 //! Threads of the layer's own, which last for one piece of work and take none of the program's signals.
 
+use crate::guard::{guarded, lock};
+use std::ffi::c_void;
 use std::num::NonZero;
-use std::sync::LazyLock;
-use std::{mem, panic, ptr, thread};
+use std::sync::{LazyLock, Mutex};
+use std::{mem, ptr, thread};
 
 /// These come from a thread's own instructions, and kill the process if they are blocked.
 /// gfxreconstruct's layer finds reads of mapped memory through the first.
@@ -16,16 +18,35 @@ pub fn cores() -> usize {
 }
 
 /// Runs `work` on the calling thread and on as many of `helpers` others as can be started. It returns once all have ended.
+/// A panic stops the recording, and leaves its thread's result out.
+///
+/// These are not Rust's threads, and `work` must use no thread-local. Both wait for the dynamic linker's lock, which the
+/// calling thread holds while it is in a library's constructor or destructor.
 pub fn run_with_helpers<T: Send>(helpers: usize, work: impl Fn() -> T + Sync) -> Vec<T> {
-    thread::scope(|scope| {
-        let start = |_| thread::Builder::new().name("pcreplay".to_owned()).spawn_scoped(scope, &work).ok();
-        // A new thread has the signal mask of the one that starts it.
-        let helpers: Vec<_> = without_signals(|| (0..helpers).map_while(start).collect());
-        let own = work();
-        let results =
-            helpers.into_iter().map(|it| it.join().unwrap_or_else(|fault| panic::resume_unwind(fault)));
-        results.chain([own]).collect()
-    })
+    type Job<'a> = &'a (dyn Fn() + Sync);
+    extern "C" fn help(job: *mut c_void) -> *mut c_void {
+        // SAFETY: it is the pointer from below, and this thread is joined before the job ends.
+        unsafe { (*job.cast::<Job<'_>>())() };
+        ptr::null_mut()
+    }
+    let results = Mutex::new(Vec::new());
+    let job: Job<'_> = &|| _ = guarded(&work).map(|result| lock(&results).push(result));
+    let start = |_| {
+        let mut thread = 0;
+        // SAFETY: `help` takes the pointer for what it is, and nothing unwinds before the thread is joined.
+        let error = unsafe {
+            libc::pthread_create(&mut thread, ptr::null(), help, (&raw const job).cast_mut().cast())
+        };
+        (error == 0).then_some(thread)
+    };
+    // A new thread has the signal mask of the one that starts it.
+    let threads: Vec<_> = without_signals(|| (0..helpers).map_while(start).collect());
+    job();
+    for thread in threads {
+        // SAFETY: it was started above, and is joined once.
+        unsafe { libc::pthread_join(thread, ptr::null_mut()) };
+    }
+    mem::take(&mut lock(&results))
 }
 
 fn without_signals<T>(work: impl FnOnce() -> T) -> T {
@@ -59,7 +80,9 @@ mod tests {
 
     #[test]
     fn helpers_take_only_their_own_faults_and_the_caller_keeps_its_mask() {
-        let blocked = run_with_helpers(2, || [libc::SIGINT, libc::SIGALRM, libc::SIGSEGV].map(is_blocked));
-        assert_eq!(blocked, [[true, true, false], [true, true, false], [false; 3]]);
+        let mut blocked =
+            run_with_helpers(2, || [libc::SIGINT, libc::SIGALRM, libc::SIGSEGV].map(is_blocked));
+        blocked.sort_unstable();
+        assert_eq!(blocked, [[false; 3], [true, true, false], [true, true, false]]);
     }
 }
