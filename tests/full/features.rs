@@ -61,6 +61,7 @@ fn writes_to_large_mappings_are_found_with_the_kernels_help_and_without() {
     for (case, tracks, way) in [
         ("large_mappings", "1", "kernel track"),
         ("large_mappings", "0", "compares"),
+        ("mappings_for_several_threads", "0", "compares"),
         ("unmapped_in_a_destructor", "0", "compares"),
     ] {
         let sandbox = Sandbox::new(Lavapipe);
@@ -114,7 +115,7 @@ fn a_push_that_could_crash_the_driver_is_left_out() {
 }
 
 #[test]
-fn shared_moduless_are_freed() {
+fn destroyed_layouts_are_freed() {
     let (sandbox, own) = capture(Lavapipe, "layout_churn");
     assert!(counts(&sandbox, "").0["layouts"].as_u64().unwrap() < 1000);
     assert_eq!(replay(&sandbox, "trace.bin", 0), own);

@@ -53,11 +53,11 @@ CASE(flushed_counter, "") {
     }
 }
 
-/* Each stripe's colour takes another way out of a mapping that is large enough for several threads to compare. */
-CASE(large_mappings, "") {
-    enum { FAR = 100000, SIZE = 16 << 20 };
+/* Each stripe's colour takes another way out of a large mapping. */
+static void paint_from_mappings(VkDeviceSize size) {
+    enum { FAR = 100000 };
     VkPipeline counting = compute("void main() { data.words[100004] += 50; }"), shown = make(recipe("", "data.words[100000 + pc.colour]"));
-    Buffer shared = mapped_buffer(SIZE, STORAGE | WRITTEN), staging = mapped_buffer(SIZE, READ), inner = mapped_buffer(SIZE, READ), remapped = buffer_in(NULL, SIZE, READ);
+    Buffer shared = mapped_buffer(size, STORAGE | WRITTEN), staging = mapped_buffer(size, READ), inner = mapped_buffer(size, READ), remapped = buffer_in(NULL, size, READ);
     VkCommandBuffer secondary;
     OK(vkAllocateCommandBuffers(device, INFO(VkCommandBufferAllocateInfo, COMMAND_BUFFER_ALLOCATE_INFO, .commandPool = pool,
         .level = VK_COMMAND_BUFFER_LEVEL_SECONDARY, .commandBufferCount = 1), &secondary));
@@ -75,8 +75,8 @@ CASE(large_mappings, "") {
         OK(vkMapMemory(device, remapped.memory, 1024 * frame, VK_WHOLE_SIZE, 0, (void **)&remapped.words));
         remapped.words[FAR - 256 * frame] = frame % 2 * 0x4040;
         vkUnmapMemory(device, remapped.memory);
-        staging.words[0] = 0x2010 * frame, staging.words[SIZE / 4 - 1] = 0x302000 * frame;
-        vkCmdCopyBuffer(commands, staging.handle, shared.handle, 3, LIST(VkBufferCopy, {4 * FAR, 4 * (FAR + 1), 4}, {0, 4 * (FAR + 5), 4}, {SIZE - 4, 4 * (FAR + 6), 4}));
+        staging.words[0] = 0x2010 * frame, staging.words[size / 4 - 1] = 0x302000 * frame;
+        vkCmdCopyBuffer(commands, staging.handle, shared.handle, 3, LIST(VkBufferCopy, {4 * FAR, 4 * (FAR + 1), 4}, {0, 4 * (FAR + 5), 4}, {size - 4, 4 * (FAR + 6), 4}));
         vkCmdCopyBuffer(commands, remapped.handle, shared.handle, 1, &(VkBufferCopy){4 * FAR, 4 * (FAR + 3), 4});
         vkCmdExecuteCommands(commands, 1, &secondary);
         bind_set(shared.handle, NULL);
@@ -84,6 +84,14 @@ CASE(large_mappings, "") {
         vkCmdDispatch(commands, 1, 1, 1);
         paint_all(shown);
     }
+}
+
+CASE(large_mappings, "") {
+    paint_from_mappings(1 << 20);
+}
+
+CASE(mappings_for_several_threads, "") {
+    paint_from_mappings(16 << 20);
 }
 
 static Buffer plugins_buffer;
