@@ -185,7 +185,9 @@ impl Allocation {
         let (written, untracked) = mapping.take_suspects(&ranges);
         let mut snapshot = [0; PAGE as usize];
         let mut writes = Writes::new(self.id);
-        let readable = |ranges: &Ranges| readable_pages(mapping, self.is_imported, ranges);
+        let readable = |ranges: &Ranges| {
+            readable_runs(mapping, self.is_imported, &ranges.iter().map(whole_pages).collect())
+        };
         let compared = match comparing::helpers_for(&untracked) {
             0 => untracked,
             helpers => comparing::changed_pages(mapping, &self.pages, &readable(&untracked), helpers),
@@ -216,10 +218,7 @@ impl Allocation {
         let Some(mapping) = &self.mapping else { return };
         let (mut snapshot, mut writes) = ([0; PAGE as usize], Writes::new(self.id));
         let runs: Ranges = self.waiting.drain(..).collect();
-        let readable = runs
-            .within(mapping.bytes())
-            .filter(|run| !self.is_imported || mapping.is_still_mapped(run.clone()));
-        for page in readable.flat_map(by_page) {
+        for page in readable_runs(mapping, self.is_imported, &runs).into_iter().flat_map(by_page) {
             let bytes = mapping.read(page.start, &mut snapshot[..(page.end - page.start) as usize]);
             self.pages.set(page.start, bytes);
             writes.add(page.start, bytes, output);
@@ -228,11 +227,13 @@ impl Allocation {
     }
 }
 
-/// What is mapped of the pages that have any of `ranges`.
-fn readable_pages(mapping: &Mapping, is_imported: bool, ranges: &Ranges) -> Vec<Range<u64>> {
-    let pages: Ranges = ranges.iter().map(whole_pages).collect();
+/// The parts of `ranges` that are mapped.
+fn readable_runs(mapping: &Mapping, is_imported: bool, ranges: &Ranges) -> Vec<Range<u64>> {
     // A program that frees its own memory too early would otherwise crash only under capture.
-    pages.within(mapping.bytes()).filter(|run| !is_imported || mapping.is_still_mapped(run.clone())).collect()
+    ranges
+        .within(mapping.bytes())
+        .filter(|run| !is_imported || mapping.is_still_mapped(run.clone()))
+        .collect()
 }
 
 /// Joins changes that follow one another into one record.

@@ -48,7 +48,7 @@ impl Ranges {
     /// The same, with the gaps between its ranges filled where they have at most that many bytes.
     pub fn with_gaps_up_to(&self, bytes: u64) -> Self {
         let gaps = self.0.windows(2).map(|pair| pair[0].end..pair[1].start);
-        gaps.filter(|gap| gap.end - gap.start <= bytes).chain(self.0.iter().cloned()).collect()
+        gaps.filter(|gap| gap.end - gap.start <= bytes).chain(self.iter()).collect()
     }
 
     pub fn intersection(&self, other: &Self) -> Self {
