@@ -65,6 +65,21 @@ fn each_process_of_one_run_gets_a_file_and_all_are_listed() {
 }
 
 #[test]
+fn processes_that_throw_their_traces_away_make_no_file() {
+    let sandbox = Sandbox::new(Lavapipe);
+    // Through a link, a file that is made by mistake lands in the sandbox.
+    std::os::unix::fs::symlink("/dev/null", sandbox.path("trace.bin")).unwrap();
+    let scene = format!("{}process wait", scene_of([1]));
+    for (program, _) in [(); 2].map(|()| start_until_waiting(&mut sandbox.installed(&scene))) {
+        assert_eq!(Ran::from(program.wait_with_output().unwrap()).expect(0).stderr, "");
+    }
+    sandbox.write("1.scene", scene_of([1]));
+    let twice = r#""$pcreplay" capture -- sh -c '"$client" 1.scene && "$client" 1.scene'"#;
+    assert_eq!(sandbox.shell(twice).finish().expect(0).stderr, "");
+    assert_eq!(sandbox.traces(), ["trace.bin"]);
+}
+
+#[test]
 fn a_forked_child_leaves_the_trace_alone() {
     let sandbox = Sandbox::new(Lavapipe);
     // The layout is waiting to be written when the child exits.

@@ -5,7 +5,7 @@ use crate::linux;
 use pcreplay_formats::Reader;
 use std::fs::{File, OpenOptions, TryLockError};
 use std::io::{self, Write};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 /// A write takes a quarter less time where its room on the disk has been set aside. That begins once a trace has this
@@ -57,27 +57,32 @@ impl TraceFile {
     }
 
     fn create(&mut self) -> io::Result<File> {
-        let is_claimed = self.is_claimed();
-        let first_choice = if is_claimed { None } else { replace(&self.path)? };
-        let file = match first_choice {
-            Some(file) => file,
-            None => {
-                let wanted = self.path.clone();
-                self.path = with_process_id(&wanted);
-                if self.run.is_none() {
-                    let other = if is_claimed {
-                        "an earlier process of this launch wrote"
-                    } else {
-                        "another process is writing"
-                    };
-                    say(format_args!("{other} {wanted:?}; writing {:?}", self.path));
-                }
-                replace(&self.path)?.ok_or_else(|| io::Error::other("another process is writing it"))?
-            }
-        };
+        let file = self.open()?;
         linux::hide_from_forks(&file);
         self.tell_run("traces", &[linux::path_bytes(&self.path), b"\0"].concat());
         Ok(file)
+    }
+
+    fn open(&mut self) -> io::Result<File> {
+        // All processes share a device such as `/dev/null`. A file of one's own beside it would fill `/dev`.
+        if self.path.metadata().is_ok_and(|it| it.file_type().is_char_device()) {
+            return linux::open_for_trace(&self.path);
+        }
+        let is_claimed = self.is_claimed();
+        if !is_claimed && let Some(file) = replace(&self.path)? {
+            return Ok(file);
+        }
+        let wanted = self.path.clone();
+        self.path = with_process_id(&wanted);
+        if self.run.is_none() {
+            let other = if is_claimed {
+                "an earlier process of this launch wrote"
+            } else {
+                "another process is writing"
+            };
+            say(format_args!("{other} {wanted:?}; writing {:?}", self.path));
+        }
+        replace(&self.path)?.ok_or_else(|| io::Error::other("another process is writing it"))
     }
 
     /// A file that can later take this one's place. `None` until there is one, and if it isn't a regular file.
