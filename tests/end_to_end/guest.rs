@@ -1,6 +1,6 @@
 //! The layer as a guest in a program: its file, its frames, and the other layers.
 
-use crate::common::Driver::{Lavapipe, Null};
+use crate::common::Driver::{Lavapipe, Lavapipe14, Null};
 use crate::common::{Finish, Ran, Sandbox, client, column, scene};
 use crate::support::{PRELUDE, frames, scene_of, start_until_waiting};
 use serde_json::{Value, json};
@@ -116,6 +116,16 @@ fn the_file_stays_where_it_was_named_whatever_its_bytes() {
         .expect(0)
         .prints("1 valid");
     sandbox.pcreplay("").arg(name).finish().expect(0).prints("every word as pushed");
+}
+
+#[test]
+fn a_handle_that_passes_to_another_driver_after_recording_has_stopped_reaches_that_driver() {
+    for drivers in [[Lavapipe, Lavapipe14], [Lavapipe14, Lavapipe]] {
+        let sandbox = Sandbox::with_drivers(&drivers);
+        for options in ["--frames 1-1", "--frames 1-1 --full", "-o /dev/full"] {
+            assert_eq!(sandbox.capture_client(options, "two-drivers").finish().expect(0).stdout, "1\n2\n");
+        }
+    }
 }
 
 #[test]

@@ -50,11 +50,11 @@ hooks! {
     44 c"vkDestroyFramebuffer" DestroyFramebuffer light: false, full: true, device { [full::store_call::<commands::DestroyFramebuffer>] [] call [] [] [] [] }
     45 c"vkCreateRenderPass" CreateRenderPass light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass] [full::store_call::<commands::CreateRenderPass>, full::pipelines::create_render_pass] }
     46 c"vkDestroyRenderPass" DestroyRenderPass light: true, full: true, device { [full::pipelines::destroy_render_pass, full::store_call::<commands::DestroyRenderPass>] [light::objects::destroy_render_pass] call [] [] [] [] }
-    47 c"vkCreateCommandPool" CreateCommandPool light: true, full: true, device { [] [] call [] [] [light::pools::create_pool] [] }
-    48 c"vkDestroyCommandPool" DestroyCommandPool light: true, full: true, device { [] [light::pools::destroy_pool] call [] [] [] [] }
+    47 c"vkCreateCommandPool" CreateCommandPool light: true, full: true, device { [] [] call [] [] [light::pools::create_pool] [] always: true }
+    48 c"vkDestroyCommandPool" DestroyCommandPool light: true, full: true, device { [] [light::pools::destroy_pool] call [] [] [] [] always: true }
     49 c"vkResetCommandPool" ResetCommandPool light: true, full: false, device { [] [light::pools::reset_pool] call [] [] [] [] }
-    50 c"vkAllocateCommandBuffers" AllocateCommandBuffers light: true, full: true, device { [] [] call [] [] [light::pools::allocate] [] }
-    51 c"vkFreeCommandBuffers" FreeCommandBuffers light: true, full: true, device { [] [light::pools::free] call [] [] [] [] }
+    50 c"vkAllocateCommandBuffers" AllocateCommandBuffers light: true, full: true, device { [] [] call [] [] [light::pools::allocate] [] always: true }
+    51 c"vkFreeCommandBuffers" FreeCommandBuffers light: true, full: true, device { [] [light::pools::free] call [] [] [] [] always: true }
     52 c"vkBeginCommandBuffer" BeginCommandBuffer light: true, full: true, command_buffer { [light::pools::begin] [full::commands::begin] }
     53 c"vkEndCommandBuffer" EndCommandBuffer light: true, full: true, command_buffer { [light::pools::end] [full::commands::end] }
     54 c"vkResetCommandBuffer" ResetCommandBuffer light: true, full: false, command_buffer { [light::pools::reset] [] }

@@ -74,20 +74,25 @@ unsafe fn frequent<A: Arguments, F: Frequent>(
             let (call, buffer) = unsafe {
                 (Call::new(handle, arguments), command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)))
             };
-            if let Some(buffer) = buffer
-                && let Some(Some(rest)) = guarded(
+            if let Some(buffer) = buffer {
+                if let Some(Some(rest)) = guarded(
                     #[inline(always)]
                     || step(buffer, &call).repeat(buffer, here),
-                )
-            {
-                guarded(|| full_steps(buffer, &call));
-                // SAFETY: the row is the command's.
-                let returned = unsafe { pass_on(buffer.device.next[row], handle, arguments) };
-                guarded(
-                    #[inline(always)]
-                    || rest(buffer),
-                );
-                return returned;
+                ) {
+                    guarded(|| full_steps(buffer, &call));
+                    // SAFETY: the row is the command's.
+                    let returned = unsafe { pass_on(buffer.device.next[row], handle, arguments) };
+                    guarded(
+                        #[inline(always)]
+                        || rest(buffer),
+                    );
+                    return returned;
+                }
+                if !buffer.device.is_recorded() {
+                    std::hint::cold_path();
+                    // SAFETY: the row is the command's.
+                    return unsafe { pass_on(buffer.device.next[row], handle, arguments) };
+                }
             }
             // SAFETY: the same holds as for this function.
             out_of_line(move || unsafe {
@@ -114,7 +119,7 @@ unsafe fn pass_on<A: Arguments>(next: Option<Function>, handle: usize, arguments
     next.map_or(A::Returned::MISSING, |next| unsafe { arguments.call(next, handle) })
 }
 
-/// The next layer's function, for a command buffer that was allocated after recording had stopped.
+/// The next layer's function, for a command buffer that a fault has left with no state.
 ///
 /// # Safety
 /// `handle` is a live command buffer.
@@ -132,6 +137,7 @@ unsafe fn device<A: Arguments>(
     row: usize,
     handle: usize,
     arguments: A,
+    is_always_run: bool,
     before: fn(&Arc<Device>, &Call<A>),
     after: fn(&Arc<Device>, &mut Done<A>),
 ) -> A::Returned {
@@ -140,12 +146,12 @@ unsafe fn device<A: Arguments>(
     let Some((device, next)) = device.as_ref().and_then(|device| Some((device, device.next[row]?))) else {
         return A::Returned::MISSING;
     };
-    if device.is_recorded() {
+    if is_always_run || device.is_recorded() {
         guarded(|| before(device, &call));
     }
     // SAFETY: the function was found under the row's name, and the program's arguments go on unchanged.
     let mut done = unsafe { Done::new(call, arguments.call(next, handle)) };
-    if device.is_recorded() {
+    if is_always_run || device.is_recorded() {
         guarded(|| after(device, &mut done));
     }
     done.result
@@ -191,9 +197,9 @@ macro_rules! hooks {
 
     (@device $row:literal $handle:ident $arguments:ident {
         [$($full_before:path),*] [$($before:path),*] call [$($finally:path),*] [$($full_finally:path),*]
-        [$($after:path),*] [$($full_after:path),*]
+        [$($after:path),*] [$($full_after:path),*] $(always: $always:literal)?
     }) => {
-        device($row, $handle, $arguments, |light, call| {
+        device($row, $handle, $arguments, false $(|| $always)?, |light, call| {
             if let Some(full) = light.full.as_deref() {
                 $($full_before(&FullDevice { light, full }, call);)*
             }

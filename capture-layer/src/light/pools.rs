@@ -35,8 +35,7 @@ pub fn allocate(device: &Arc<Device>, call: &Done<AllocateCommandBuffers>) {
 }
 
 pub fn begin(buffer: &mut CommandBuffer, _: &BeginCommandBuffer) {
-    buffer.reset();
-    buffer.is_recording = buffer.device.is_recorded();
+    buffer.begin();
 }
 
 pub fn end(buffer: &mut CommandBuffer, _: &EndCommandBuffer) {

@@ -123,6 +123,15 @@ impl CommandBuffer {
         self.recording.restart();
     }
 
+    pub fn begin(&mut self) {
+        self.reset();
+        self.is_recording = self.device.is_recorded();
+        if !self.is_recording {
+            // A game plays on long after its last wanted frame. With no stack to know again, its calls go straight through.
+            (self.sites, self.last_calls) = (SiteFinder::new(None), Default::default());
+        }
+    }
+
     pub fn end(&mut self) {
         if std::mem::take(&mut self.is_recording) {
             let mut finished = self.spare.take().unwrap_or_else(|| Arc::new(Recording::new(self.origin)));

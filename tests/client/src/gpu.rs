@@ -8,6 +8,7 @@ use std::sync::Mutex;
 /// What a scene asks of its device, beyond dynamic rendering and stores from graphics stages.
 #[derive(Clone, Default)]
 pub struct Wishes {
+    pub device_index: usize,
     pub maintenance4: bool,
     pub vulkan_1_4: bool,
     /// If given, each comes with all of its features, and so does the core.
@@ -70,7 +71,10 @@ impl Gpu {
         unsafe {
             let entry = ash::Entry::load()?;
             let instance = entry.create_instance(&info, None).context("vkCreateInstance")?;
-            let physical = *instance.enumerate_physical_devices()?.first().context("no Vulkan device")?;
+            let physical = *instance
+                .enumerate_physical_devices()?
+                .get(wishes.device_index)
+                .context("no Vulkan device")?;
             let device = create_device(&instance, physical, wishes).context("vkCreateDevice")?;
             Ok(Self { entry, instance, device, owned: Mutex::default() })
         }

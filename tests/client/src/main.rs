@@ -12,6 +12,7 @@ mod paint;
 mod pipelines;
 mod scene;
 mod stress;
+mod two_drivers;
 
 use anyhow::{Result, bail};
 use std::process::ExitCode;
@@ -21,7 +22,8 @@ const USAGE: &str = "usage: pcreplay-test-client FILE.scene
        pcreplay-test-client flood FRAMES DRAWS_PER_FRAME [THREADS] [--pipelines N]
        pcreplay-test-client influence FILE.spv...
        pcreplay-test-client paint WAY
-       pcreplay-test-client stress ROUNDS";
+       pcreplay-test-client stress ROUNDS
+       pcreplay-test-client two-drivers";
 
 fn run(arguments: &[&str]) -> Result<()> {
     let (arguments, pipelines) = match arguments {
@@ -39,6 +41,7 @@ fn run(arguments: &[&str]) -> Result<()> {
         ["influence", files @ ..] => influence::run(files),
         ["paint", way] => paint::run(way),
         ["stress", rounds] => stress::run(rounds.parse()?),
+        ["two-drivers"] => two_drivers::run(),
         [file] => scene::run(&std::fs::read_to_string(file)?),
         _ => bail!(USAGE),
     }

@@ -21,6 +21,11 @@ impl<'a> Line<'a> {
         steps.map(|step| step.arguments[0]).filter(|function| function.starts_with(module)).collect()
     }
 
+    /// Whether its steps run even after recording has stopped.
+    pub fn is_always_run(&self) -> bool {
+        self.steps.iter().any(|step| step.when == "always")
+    }
+
     /// The bind point, unit and factors of a draw.
     pub fn draw(&self) -> Option<&[&'a str]> {
         self.steps.iter().find(|step| step.when == "draw").map(|step| &step.arguments[..])
@@ -41,7 +46,7 @@ fn parse_line(line: &str) -> Result<Line<'_>> {
         let (when, arguments) = step.trim().split_once('(').context("a step lacks its brackets")?;
         let is_known = matches!(
             (when, arguments.split("::").next()),
-            ("draw", _)
+            ("draw" | "always", _)
                 | ("before" | "after", Some("light" | "full"))
                 | ("finally" | "frequent", Some("light"))
                 | ("instead", Some("full"))
