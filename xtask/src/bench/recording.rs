@@ -21,5 +21,25 @@ pub fn run(rig: &Rig) -> Result<()> {
     let peer = (PEER, peer?);
     rig.contest("Trace size per draw", "B", light?, peer, Some(5.));
     rig.contest("The same with `--full`", "B", full?, peer, None);
+    after_the_last_frame(rig)
+}
+
+/// A game plays on when the frames that the user asked for have been recorded.
+fn after_the_last_frame(rig: &Rig) -> Result<()> {
+    let time = |recorder, frames: Option<&str>| {
+        let mut command = rig.flood(recorder, MILLION);
+        command.envs(frames.map(|frames| ("PCREPLAY_FRAMES", frames)));
+        per_draw(command)
+    };
+    let times =
+        in_turns(rig.rounds, [&|| time(Nothing, None), &|| time(Light, Some("1-1")), &|| time(Light, None)])?;
+    let [_, stopped, light] = times.each_ref().map(|time| time.median() - times[0].median());
+    rig.contest(
+        "Time added per draw once `--frames` has ended",
+        "ns",
+        stopped,
+        ("while recording", light),
+        Some(2.),
+    );
     Ok(())
 }
