@@ -59,7 +59,12 @@ impl<V: Default> HandleMap<V> {
     /// The handle's entry, alive or not.
     #[inline]
     pub fn entry(&self, handle: u64) -> Option<&Entry<V>> {
-        self.entries(handle).find(|entry| entry.handle.load(Ordering::Acquire) == handle)
+        let mut entry = self.bucket(handle).get()?;
+        while entry.handle.load(Ordering::Acquire) != handle {
+            std::hint::cold_path();
+            entry = entry.next.get()?;
+        }
+        Some(entry)
     }
 
     #[inline]

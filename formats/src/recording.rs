@@ -1,7 +1,7 @@
 //! A command buffer's recording: in memory as it is made, and as a trace stores it.
 
 use crate::codec::Encoder;
-use crate::{Command, CommandBufferId, Details, DeviceId, PushHeader, SiteId, limits};
+use crate::{Command, CommandBufferId, Details, DeviceId, LayoutId, PushHeader, SiteId, limits};
 use serde::{Deserialize, Serialize};
 use std::mem::swap;
 use std::ops::Add;
@@ -150,8 +150,14 @@ impl Recording {
         self.encoder.repeat(command, details).map(|()| self.counts.add(command))
     }
 
-    /// Quickly adds a push. It must have the site and the header, but for the layout, of the last one with its
-    /// [`range_hash`](PushHeader::range_hash).
+    /// Prepares for a [`repeat_push`](Self::repeat_push) through another layout, which has to be the next command.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn change_layout(&mut self, range_hash: usize, layout: LayoutId) {
+        self.encoder.change_layout(range_hash, layout);
+    }
+
+    /// Quickly adds a push. It must have the site and the header of the last one with its [`range_hash`](PushHeader::range_hash).
     #[doc(hidden)]
     #[inline(always)]
     pub fn repeat_push(&mut self, range_hash: usize, header: &PushHeader, data: &[u8], site: SiteId) {

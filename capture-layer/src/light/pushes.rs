@@ -92,13 +92,18 @@ impl Frequent for PushCall {
         }
         last.site.of_push(values.addr() as u64, here)?;
         let changes = buffer.device.objects.layout_changes.load(Ordering::Acquire);
-        let (handle, is_known) = (self.arguments.layout, |layout: &LayoutId| *layout != LayoutId::NONE);
-        if let Some(layout) = self.layout {
-            (last.header.layout, last.layout) = (Some(layout).filter(is_known)?, LayoutHandle::default());
-        } else if last.layout != (LayoutHandle { handle, changes }) {
+        let handle = LayoutHandle { handle: self.arguments.layout, changes };
+        if self.layout.map_or(last.layout != handle, |layout| last.header.layout != layout) {
             std::hint::cold_path();
-            let layout = Some(LayoutId(buffer.device.id(ObjectKind::Layout, handle))).filter(is_known)?;
-            (last.header.layout, last.layout) = (layout, LayoutHandle { handle, changes });
+            let (layout, handle) = match self.layout {
+                Some(layout) => (layout, LayoutHandle::default()),
+                None => (LayoutId(buffer.device.id(ObjectKind::Layout, handle.handle)), handle),
+            };
+            if layout == LayoutId::NONE {
+                return None;
+            }
+            (last.header.layout, last.layout) = (layout, handle);
+            buffer.recording.change_layout(range_hash, layout);
         }
         Some(
             #[inline(always)]

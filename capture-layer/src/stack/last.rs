@@ -24,7 +24,15 @@ impl Group {
     #[inline(always)]
     unsafe fn read(offsets: [u64; 2], here: Here<'_>) -> [i32x4; 2] {
         // SAFETY: all four lie in a page that has a frame.
-        offsets.map(|pair| cast(unsafe { [here.word(pair as u32), here.word((pair >> 32) as u32)] }))
+        unsafe { [Self::read_pair(offsets[0], here), Self::read_pair(offsets[1], here)] }
+    }
+
+    /// # Safety
+    /// Both words lie in a page that has a frame of the calling thread.
+    #[inline(always)]
+    unsafe fn read_pair(offsets: u64, here: Here<'_>) -> i32x4 {
+        // SAFETY: the caller has made sure of the page.
+        cast(unsafe { [here.word(offsets as u32), here.word((offsets >> 32) as u32)] })
     }
 
     /// # Safety
@@ -85,17 +93,22 @@ impl Addresses {
             let read = || Box::new(unsafe { Words::read(checks, here) });
             let words = self.0[place % MOST_ADDRESSES].get_or_init(read);
             if words.base == base {
-                return LastStack { base, groups: &words.groups, rest: &checks[words.check_count..] };
+                return LastStack {
+                    groups: &words.groups,
+                    rest: &checks[words.check_count..],
+                    ..LastStack::any(here)
+                };
             }
         }
-        LastStack { base, groups: &[], rest: checks }
+        LastStack { rest: checks, ..LastStack::any(here) }
     }
 }
 
 /// A known stack at the address that it last had. The default is no stack.
 #[derive(Clone, Copy, Default)]
 pub struct LastStack<'a> {
-    base: u64,
+    /// Given the address itself, the compiler would read the stack through this copy, and run out of registers.
+    negated_base: u64,
     groups: &'a [Group],
     /// The checks that follow those of the groups.
     rest: &'a [Check],
@@ -104,23 +117,41 @@ pub struct LastStack<'a> {
 impl LastStack<'_> {
     /// Stands for any stack at the present address.
     pub fn any(here: Here<'_>) -> Self {
-        Self { base: here.base(), ..Self::default() }
+        Self { negated_base: here.base().wrapping_neg(), ..Self::default() }
     }
 
     #[inline(always)]
     pub fn is_present(&self, here: Here<'_>) -> bool {
-        if self.base != here.base() {
-            return false;
-        }
-        for group in self.groups {
+        self.negated_base.wrapping_add(here.base()) == 0
+            // SAFETY: the stack is at the groups' address.
+            && unsafe { groups_hold(self.groups, here) }
+            // SAFETY: the groups stand for all checks before the rest.
+            && (self.rest.is_empty() || unsafe { all_hold(self.rest, here) })
+    }
+}
+
+/// # Safety
+/// They are all of one stack's groups, and the present stack is at their address.
+#[inline(always)]
+unsafe fn groups_hold(groups: &[Group], here: Here<'_>) -> bool {
+    // Most stacks have no more than eight groups. A loop over those would need registers that the call's arguments are in.
+    macro_rules! unrolled {
+        ($($index:literal)*) => {$(
+            let Some(group) = groups.get($index) else { return true };
             // SAFETY: all checks before the group's first have held.
             if !unsafe { group.holds(here) } {
                 return false;
             }
-        }
-        // SAFETY: the groups stand for all checks before the rest.
-        self.rest.is_empty() || unsafe { all_hold(self.rest, here) }
+        )*};
     }
+    unrolled!(0 1 2 3 4 5 6 7);
+    for group in &groups[8..] {
+        // SAFETY: as above.
+        if !unsafe { group.holds(here) } {
+            return false;
+        }
+    }
+    true
 }
 
 /// # Safety

@@ -44,10 +44,10 @@ impl Here<'_> {
         // SAFETY: the instructions write each of the array's words and the output, and nothing else.
         let here = unsafe {
             std::arch::asm!(
-                "mov [rax], rbx", "mov [rax + 8], rbp", "mov [rax + 16], rsp", "lea r11, [rip]", "mov [rax + 24], r11",
-                in("rax") saved.as_mut_ptr(), out("r11") _,
-                // These make the function save its caller's r12 to r15, as most do anyway, where the unwinder finds them.
-                out("r12") _, out("r13") _, out("r14") _, out("r15") _,
+                "mov [r12], rbx", "mov [r12 + 8], rbp", "mov [r12 + 16], rsp", "lea r13, [rip]", "mov [r12 + 24], r13",
+                in("r12") saved.as_mut_ptr(),
+                // Using them makes the function save its caller's r12 to r15, as most do anyway, where the unwinder finds them.
+                out("r13") _, out("r14") _, out("r15") _,
                 options(preserves_flags),
             );
             Here(saved.assume_init_ref())

@@ -5,7 +5,7 @@ use super::{
     History, OP_ANY, OP_BIND, OP_DEFINE, OP_DRAW, OP_INSTANCES, OP_LAYOUT, OP_SAME_DRAW, OP_SETS, OP_SITE,
     SITE_OF_BINDS, SITE_OF_DRAWS, SITE_OF_OTHERS, SITE_OF_SETS, SLOTS, Slot, fits_a_slot, words,
 };
-use crate::{Command, Details, Push, PushHeader, SiteId, serial};
+use crate::{Command, Details, LayoutId, Push, PushHeader, SiteId, serial};
 
 const NO_SLOT: u8 = u8::MAX;
 
@@ -86,17 +86,23 @@ impl Encoder {
         self.repeat(command, Details { site, instances }).expect("the command has been prepared for");
     }
 
-    /// Packs a push that has the site and the header of the last one with its `range_hash`, but for the layout.
+    /// Prepares for a [`repeat_push`](Self::repeat_push) through another layout, which has to be the next command.
+    #[inline(always)]
+    pub fn change_layout(&mut self, range_hash: usize, layout: LayoutId) {
+        let index = &mut self.recent_slots[range_hash % PushHeader::RANGE_HASHES];
+        let slot = self.history.slots.get_mut(usize::from(*index)).filter(|_| !self.is_version_1);
+        let setting = |old| Setting { op: OP_LAYOUT + *index, old, new: layout.0 };
+        if slot.and_then(|slot| self.blocks.room_after([setting(&mut slot.header.layout.0)])).is_none() {
+            *index = NO_SLOT;
+        }
+    }
+
+    /// Packs a push that has the site and the header of the last one with its `range_hash`.
     #[inline(always)]
     pub fn repeat_push(&mut self, range_hash: usize, header: &PushHeader, data: &[u8], site: SiteId) {
         let index = self.recent_slots[range_hash % PushHeader::RANGE_HASHES];
         if let Some(slot) = self.history.slots.get_mut(usize::from(index))
-            && (slot.header.layout == header.layout || !self.is_version_1)
-            && let Some(room) = self.blocks.room_after([Setting {
-                op: OP_LAYOUT + index,
-                old: &mut slot.header.layout.0,
-                new: header.layout.0,
-            }])
+            && let Some(room) = self.blocks.room()
         {
             debug_assert!(slot.header == *header && self.history.sites[usize::from(index)] == site);
             return words::write(room, data, slot, index, &mut self.history.dictionary);

@@ -38,8 +38,10 @@ fn copy(room: Room<'_>, data: &[u8], slot: &mut Slot) {
 
 #[inline(never)]
 fn copy_last(room: Room<'_>, data: &[u8], slot: &mut Slot) {
-    slot.words.as_flattened_mut()[..data.len()].copy_from_slice(data);
-    room.append(data);
+    // The data is read once, so the slot agrees with the block even if another thread is changing it.
+    let words = &mut slot.words.as_flattened_mut()[..data.len()];
+    words.copy_from_slice(data);
+    room.append(words);
 }
 
 #[inline(always)]

@@ -85,11 +85,16 @@ proptest! {
             (owned.command(), Details::new(SiteId(*site), if is_draw { *instances } else { 0 }))
         });
         let mut last_pushes = [None; PushHeader::RANGE_HASHES];
+        let mut layouts = [LayoutId::NONE; PushHeader::RANGE_HASHES];
         for (command, details) in all() {
             if let Command::Push(Push { header, data }) = command {
+                let last_layout = std::mem::replace(&mut layouts[header.range_hash()], header.layout);
                 let is_whole = data.len() == header.size as usize;
                 let push = is_whole.then_some((PushHeader { layout: LayoutId::NONE, ..header }, details.site));
                 if std::mem::replace(&mut last_pushes[header.range_hash()], push) == push && is_whole {
+                    if last_layout != header.layout {
+                        recording.change_layout(header.range_hash(), header.layout);
+                    }
                     recording.repeat_push(header.range_hash(), &header, data, details.site);
                     continue;
                 }
