@@ -59,6 +59,7 @@ impl<V: Default> HandleMap<V> {
     /// The handle's entry, alive or not.
     #[inline]
     pub fn entry(&self, handle: u64) -> Option<&Entry<V>> {
+        // Every recorded command comes here, and a search of `entries` can't say that the first is the likely one.
         let mut entry = self.bucket(handle).get()?;
         while entry.handle.load(Ordering::Acquire) != handle {
             std::hint::cold_path();

@@ -3,56 +3,56 @@
 use super::*;
 
 hooks! {
-    0 c"vkQueueSubmit" QueueSubmit light: true, full: true, device { [full::queues::submit] [light::queues::submit] call [] [] [] [full::queues::submitted] }
-    1 c"vkQueueWaitIdle" QueueWaitIdle light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] }
-    2 c"vkDeviceWaitIdle" DeviceWaitIdle light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] }
-    3 c"vkAllocateMemory" AllocateMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::allocate] }
-    4 c"vkFreeMemory" FreeMemory light: false, full: true, device { [full::memory::free] [] call [] [] [] [] }
-    5 c"vkMapMemory" MapMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::map] }
-    6 c"vkUnmapMemory" UnmapMemory light: false, full: true, device { [full::memory::unmap] [] call [] [] [] [] }
-    7 c"vkFlushMappedMemoryRanges" FlushMappedMemoryRanges light: false, full: true, device { [full::memory::flush] [] call [] [] [] [] }
-    8 c"vkBindBufferMemory" BindBufferMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffer] }
-    9 c"vkBindImageMemory" BindImageMemory light: false, full: true, device { [] [] call [] [] [] [full::images::bind_image] }
-    10 c"vkGetFenceStatus" GetFenceStatus light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] }
-    11 c"vkWaitForFences" WaitForFences light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] }
-    12 c"vkCreateSemaphore" CreateSemaphore light: false, full: true, device { [] [] call [] [] [] [full::queues::create_semaphore] }
-    13 c"vkDestroySemaphore" DestroySemaphore light: false, full: true, device { [full::queues::destroy_semaphore] [] call [] [] [] [] }
-    14 c"vkCreateQueryPool" CreateQueryPool light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateQueryPool>] }
-    15 c"vkDestroyQueryPool" DestroyQueryPool light: false, full: true, device { [full::store_call::<commands::DestroyQueryPool>] [] call [] [] [] [] }
-    16 c"vkResetQueryPool" ResetQueryPool light: false, full: true, device { [full::store_call::<commands::ResetQueryPool>] [] call [] [] [] [] }
-    17 c"vkResetQueryPoolEXT" ResetQueryPool light: false, full: true, device { [full::store_call::<commands::ResetQueryPool>] [] call [] [] [] [] }
-    18 c"vkCreateBuffer" CreateBuffer light: true, full: true, device { [] [] call [] [] [light::objects::create_buffer] [full::store_call::<commands::CreateBuffer>, full::memory::create_buffer] }
-    19 c"vkDestroyBuffer" DestroyBuffer light: true, full: true, device { [full::memory::destroy_buffer, full::store_call::<commands::DestroyBuffer>] [light::objects::destroy_buffer] call [] [] [] [] }
-    20 c"vkCreateBufferView" CreateBufferView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateBufferView>] }
-    21 c"vkDestroyBufferView" DestroyBufferView light: false, full: true, device { [full::store_call::<commands::DestroyBufferView>] [] call [] [] [] [] }
-    22 c"vkCreateImage" CreateImage light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImage>, full::images::create] }
-    23 c"vkDestroyImage" DestroyImage light: false, full: true, device { [full::images::destroy, full::store_call::<commands::DestroyImage>] [] call [] [] [] [] }
-    24 c"vkCreateImageView" CreateImageView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImageView>] }
-    25 c"vkDestroyImageView" DestroyImageView light: false, full: true, device { [full::store_call::<commands::DestroyImageView>] [] call [] [] [] [] }
-    26 c"vkCreateShaderModule" CreateShaderModule light: true, full: true, device { [] [] call [] [] [light::shaders::create_module] [full::pipelines::create_module] }
-    27 c"vkDestroyShaderModule" DestroyShaderModule light: true, full: true, device { [full::store_call::<commands::DestroyShaderModule>] [light::shaders::destroy_module] call [] [] [] [] }
-    28 c"vkCreateGraphicsPipelines" CreateGraphicsPipelines light: true, full: true, device { [] [] call [light::pipelines::create_graphics] [full::pipelines::create_graphics] [] [] }
-    29 c"vkCreateComputePipelines" CreateComputePipelines light: true, full: true, device { [] [] call [light::pipelines::create_compute] [full::pipelines::create_compute] [] [] }
-    30 c"vkDestroyPipeline" DestroyPipeline light: true, full: true, device { [full::store_call::<commands::DestroyPipeline>] [light::pipelines::destroy] call [] [] [] [] }
-    31 c"vkCreatePipelineLayout" CreatePipelineLayout light: true, full: true, device { [] [] call [] [] [light::objects::create_layout] [full::store_call::<commands::CreatePipelineLayout>, full::pipelines::create_layout] }
-    32 c"vkDestroyPipelineLayout" DestroyPipelineLayout light: true, full: true, device { [full::store_call::<commands::DestroyPipelineLayout>] [light::objects::destroy_layout] call [] [] [] [] }
-    33 c"vkCreateSampler" CreateSampler light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSampler>] }
-    34 c"vkDestroySampler" DestroySampler light: false, full: true, device { [full::store_call::<commands::DestroySampler>] [] call [] [] [] [] }
-    35 c"vkCreateDescriptorSetLayout" CreateDescriptorSetLayout light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateDescriptorSetLayout>, full::descriptor_memory::create_set_layout] }
-    36 c"vkDestroyDescriptorSetLayout" DestroyDescriptorSetLayout light: false, full: true, device { [full::store_call::<commands::DestroyDescriptorSetLayout>] [] call [] [] [] [] }
-    37 c"vkCreateDescriptorPool" CreateDescriptorPool light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateDescriptorPool>] }
-    38 c"vkDestroyDescriptorPool" DestroyDescriptorPool light: false, full: true, device { [full::descriptors::destroy_pool, full::store_call::<commands::DestroyDescriptorPool>] [] call [] [] [] [] }
-    39 c"vkResetDescriptorPool" ResetDescriptorPool light: false, full: true, device { [full::descriptors::reset_pool, full::store_call::<commands::ResetDescriptorPool>] [] call [] [] [] [] }
-    40 c"vkAllocateDescriptorSets" AllocateDescriptorSets light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::AllocateDescriptorSets>, full::descriptors::allocate] }
-    41 c"vkFreeDescriptorSets" FreeDescriptorSets light: false, full: true, device { [full::descriptors::free, full::store_call::<commands::FreeDescriptorSets>] [] call [] [] [] [] }
-    42 c"vkUpdateDescriptorSets" UpdateDescriptorSets light: false, full: true, device { [full::store_call::<commands::UpdateDescriptorSets>] [] call [] [] [] [] }
-    43 c"vkCreateFramebuffer" CreateFramebuffer light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateFramebuffer>] }
-    44 c"vkDestroyFramebuffer" DestroyFramebuffer light: false, full: true, device { [full::store_call::<commands::DestroyFramebuffer>] [] call [] [] [] [] }
-    45 c"vkCreateRenderPass" CreateRenderPass light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass] [full::store_call::<commands::CreateRenderPass>, full::pipelines::create_render_pass] }
-    46 c"vkDestroyRenderPass" DestroyRenderPass light: true, full: true, device { [full::pipelines::destroy_render_pass, full::store_call::<commands::DestroyRenderPass>] [light::objects::destroy_render_pass] call [] [] [] [] }
+    0 c"vkQueueSubmit" QueueSubmit light: true, full: true, device { [full::queues::submit] [light::queues::submit] call [] [] [] [full::queues::submitted] always: false }
+    1 c"vkQueueWaitIdle" QueueWaitIdle light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
+    2 c"vkDeviceWaitIdle" DeviceWaitIdle light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
+    3 c"vkAllocateMemory" AllocateMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::allocate] always: false }
+    4 c"vkFreeMemory" FreeMemory light: false, full: true, device { [full::memory::free] [] call [] [] [] [] always: false }
+    5 c"vkMapMemory" MapMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::map] always: false }
+    6 c"vkUnmapMemory" UnmapMemory light: false, full: true, device { [full::memory::unmap] [] call [] [] [] [] always: false }
+    7 c"vkFlushMappedMemoryRanges" FlushMappedMemoryRanges light: false, full: true, device { [full::memory::flush] [] call [] [] [] [] always: false }
+    8 c"vkBindBufferMemory" BindBufferMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffer] always: false }
+    9 c"vkBindImageMemory" BindImageMemory light: false, full: true, device { [] [] call [] [] [] [full::images::bind_image] always: false }
+    10 c"vkGetFenceStatus" GetFenceStatus light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
+    11 c"vkWaitForFences" WaitForFences light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
+    12 c"vkCreateSemaphore" CreateSemaphore light: false, full: true, device { [] [] call [] [] [] [full::queues::create_semaphore] always: false }
+    13 c"vkDestroySemaphore" DestroySemaphore light: false, full: true, device { [full::queues::destroy_semaphore] [] call [] [] [] [] always: false }
+    14 c"vkCreateQueryPool" CreateQueryPool light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateQueryPool>] always: false }
+    15 c"vkDestroyQueryPool" DestroyQueryPool light: false, full: true, device { [full::store_call::<commands::DestroyQueryPool>] [] call [] [] [] [] always: false }
+    16 c"vkResetQueryPool" ResetQueryPool light: false, full: true, device { [full::store_call::<commands::ResetQueryPool>] [] call [] [] [] [] always: false }
+    17 c"vkResetQueryPoolEXT" ResetQueryPool light: false, full: true, device { [full::store_call::<commands::ResetQueryPool>] [] call [] [] [] [] always: false }
+    18 c"vkCreateBuffer" CreateBuffer light: true, full: true, device { [] [] call [] [] [light::objects::create_buffer] [full::store_call::<commands::CreateBuffer>, full::memory::create_buffer] always: false }
+    19 c"vkDestroyBuffer" DestroyBuffer light: true, full: true, device { [full::memory::destroy_buffer, full::store_call::<commands::DestroyBuffer>] [light::objects::destroy_buffer] call [] [] [] [] always: false }
+    20 c"vkCreateBufferView" CreateBufferView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateBufferView>] always: false }
+    21 c"vkDestroyBufferView" DestroyBufferView light: false, full: true, device { [full::store_call::<commands::DestroyBufferView>] [] call [] [] [] [] always: false }
+    22 c"vkCreateImage" CreateImage light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImage>, full::images::create] always: false }
+    23 c"vkDestroyImage" DestroyImage light: false, full: true, device { [full::images::destroy, full::store_call::<commands::DestroyImage>] [] call [] [] [] [] always: false }
+    24 c"vkCreateImageView" CreateImageView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImageView>] always: false }
+    25 c"vkDestroyImageView" DestroyImageView light: false, full: true, device { [full::store_call::<commands::DestroyImageView>] [] call [] [] [] [] always: false }
+    26 c"vkCreateShaderModule" CreateShaderModule light: true, full: true, device { [] [] call [] [] [light::shaders::create_module] [full::pipelines::create_module] always: false }
+    27 c"vkDestroyShaderModule" DestroyShaderModule light: true, full: true, device { [full::store_call::<commands::DestroyShaderModule>] [light::shaders::destroy_module] call [] [] [] [] always: false }
+    28 c"vkCreateGraphicsPipelines" CreateGraphicsPipelines light: true, full: true, device { [] [] call [light::pipelines::create_graphics] [full::pipelines::create_graphics] [] [] always: false }
+    29 c"vkCreateComputePipelines" CreateComputePipelines light: true, full: true, device { [] [] call [light::pipelines::create_compute] [full::pipelines::create_compute] [] [] always: false }
+    30 c"vkDestroyPipeline" DestroyPipeline light: true, full: true, device { [full::store_call::<commands::DestroyPipeline>] [light::pipelines::destroy] call [] [] [] [] always: false }
+    31 c"vkCreatePipelineLayout" CreatePipelineLayout light: true, full: true, device { [] [] call [] [] [light::objects::create_layout] [full::store_call::<commands::CreatePipelineLayout>, full::pipelines::create_layout] always: false }
+    32 c"vkDestroyPipelineLayout" DestroyPipelineLayout light: true, full: true, device { [full::store_call::<commands::DestroyPipelineLayout>] [light::objects::destroy_layout] call [] [] [] [] always: false }
+    33 c"vkCreateSampler" CreateSampler light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSampler>] always: false }
+    34 c"vkDestroySampler" DestroySampler light: false, full: true, device { [full::store_call::<commands::DestroySampler>] [] call [] [] [] [] always: false }
+    35 c"vkCreateDescriptorSetLayout" CreateDescriptorSetLayout light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateDescriptorSetLayout>, full::descriptor_memory::create_set_layout] always: false }
+    36 c"vkDestroyDescriptorSetLayout" DestroyDescriptorSetLayout light: false, full: true, device { [full::store_call::<commands::DestroyDescriptorSetLayout>] [] call [] [] [] [] always: false }
+    37 c"vkCreateDescriptorPool" CreateDescriptorPool light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateDescriptorPool>] always: false }
+    38 c"vkDestroyDescriptorPool" DestroyDescriptorPool light: false, full: true, device { [full::descriptors::destroy_pool, full::store_call::<commands::DestroyDescriptorPool>] [] call [] [] [] [] always: false }
+    39 c"vkResetDescriptorPool" ResetDescriptorPool light: false, full: true, device { [full::descriptors::reset_pool, full::store_call::<commands::ResetDescriptorPool>] [] call [] [] [] [] always: false }
+    40 c"vkAllocateDescriptorSets" AllocateDescriptorSets light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::AllocateDescriptorSets>, full::descriptors::allocate] always: false }
+    41 c"vkFreeDescriptorSets" FreeDescriptorSets light: false, full: true, device { [full::descriptors::free, full::store_call::<commands::FreeDescriptorSets>] [] call [] [] [] [] always: false }
+    42 c"vkUpdateDescriptorSets" UpdateDescriptorSets light: false, full: true, device { [full::store_call::<commands::UpdateDescriptorSets>] [] call [] [] [] [] always: false }
+    43 c"vkCreateFramebuffer" CreateFramebuffer light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateFramebuffer>] always: false }
+    44 c"vkDestroyFramebuffer" DestroyFramebuffer light: false, full: true, device { [full::store_call::<commands::DestroyFramebuffer>] [] call [] [] [] [] always: false }
+    45 c"vkCreateRenderPass" CreateRenderPass light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass] [full::store_call::<commands::CreateRenderPass>, full::pipelines::create_render_pass] always: false }
+    46 c"vkDestroyRenderPass" DestroyRenderPass light: true, full: true, device { [full::pipelines::destroy_render_pass, full::store_call::<commands::DestroyRenderPass>] [light::objects::destroy_render_pass] call [] [] [] [] always: false }
     47 c"vkCreateCommandPool" CreateCommandPool light: true, full: true, device { [] [] call [] [] [light::pools::create_pool] [] always: true }
     48 c"vkDestroyCommandPool" DestroyCommandPool light: true, full: true, device { [] [light::pools::destroy_pool] call [] [] [] [] always: true }
-    49 c"vkResetCommandPool" ResetCommandPool light: true, full: false, device { [] [light::pools::reset_pool] call [] [] [] [] }
+    49 c"vkResetCommandPool" ResetCommandPool light: true, full: false, device { [] [light::pools::reset_pool] call [] [] [] [] always: false }
     50 c"vkAllocateCommandBuffers" AllocateCommandBuffers light: true, full: true, device { [] [] call [] [] [light::pools::allocate] [] always: true }
     51 c"vkFreeCommandBuffers" FreeCommandBuffers light: true, full: true, device { [] [light::pools::free] call [] [] [] [] always: true }
     52 c"vkBeginCommandBuffer" BeginCommandBuffer light: true, full: true, command_buffer { [light::pools::begin] [full::commands::begin] }
@@ -108,69 +108,69 @@ hooks! {
     102 c"vkCmdNextSubpass" CmdNextSubpass light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass>] }
     103 c"vkCmdEndRenderPass" CmdEndRenderPass light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass>] }
     104 c"vkCmdExecuteCommands" CmdExecuteCommands light: true, full: true, command_buffer { [light::commands::execute] [full::store_command::<commands::CmdExecuteCommands>] }
-    105 c"vkCreateSwapchainKHR" CreateSwapchainKHR light: false, full: true, device { [] [] call [] [] [] [full::images::create_swapchain] }
-    106 c"vkDestroySwapchainKHR" DestroySwapchainKHR light: false, full: true, device { [full::images::destroy_swapchain] [] call [] [] [] [] }
-    107 c"vkGetSwapchainImagesKHR" GetSwapchainImagesKHR light: false, full: true, device { [] [] call [] [] [] [full::images::swapchain_images] }
-    108 c"vkQueuePresentKHR" QueuePresentKHR light: true, full: true, device { [full::images::present] [] call [light::queues::present] [] [] [] }
-    109 c"vkDebugMarkerSetObjectNameEXT" DebugMarkerSetObjectNameEXT light: true, full: false, device { [] [light::labels::set_marker_name] call [] [] [] [] }
+    105 c"vkCreateSwapchainKHR" CreateSwapchainKHR light: false, full: true, device { [] [] call [] [] [] [full::images::create_swapchain] always: false }
+    106 c"vkDestroySwapchainKHR" DestroySwapchainKHR light: false, full: true, device { [full::images::destroy_swapchain] [] call [] [] [] [] always: false }
+    107 c"vkGetSwapchainImagesKHR" GetSwapchainImagesKHR light: false, full: true, device { [] [] call [] [] [] [full::images::swapchain_images] always: false }
+    108 c"vkQueuePresentKHR" QueuePresentKHR light: true, full: true, device { [full::images::present] [] call [light::queues::present] [] [] [] always: false }
+    109 c"vkDebugMarkerSetObjectNameEXT" DebugMarkerSetObjectNameEXT light: true, full: false, device { [] [light::labels::set_marker_name] call [] [] [] [] always: false }
     110 c"vkCmdDebugMarkerBeginEXT" CmdDebugMarkerBeginEXT light: true, full: false, command_buffer { [light::labels::begin_marker] [] }
     111 c"vkCmdDebugMarkerEndEXT" CmdDebugMarkerEndEXT light: true, full: false, command_buffer { [light::labels::end] [] }
     112 c"vkCmdDebugMarkerInsertEXT" CmdDebugMarkerInsertEXT light: true, full: false, command_buffer { [light::labels::insert_marker] [] }
     113 c"vkCmdExecuteGeneratedCommandsNV" CmdExecuteGeneratedCommandsNV light: true, full: false, command_buffer { [light::indirect::execute_nv] [] }
     114 c"vkCmdBindPipelineShaderGroupNV" CmdBindPipelineShaderGroupNV light: true, full: false, frequent { [light::commands::bind_shader_group] [] }
-    115 c"vkCreateIndirectCommandsLayoutNV" CreateIndirectCommandsLayoutNV light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout_nv] [] }
-    116 c"vkDestroyIndirectCommandsLayoutNV" DestroyIndirectCommandsLayoutNV light: true, full: false, device { [] [light::indirect::destroy_layout_nv] call [] [] [] [] }
+    115 c"vkCreateIndirectCommandsLayoutNV" CreateIndirectCommandsLayoutNV light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout_nv] [] always: false }
+    116 c"vkDestroyIndirectCommandsLayoutNV" DestroyIndirectCommandsLayoutNV light: true, full: false, device { [] [light::indirect::destroy_layout_nv] call [] [] [] [] always: false }
     117 c"vkCmdExecuteGeneratedCommandsEXT" CmdExecuteGeneratedCommandsEXT light: true, full: false, command_buffer { [light::indirect::execute] [] }
-    118 c"vkCreateIndirectCommandsLayoutEXT" CreateIndirectCommandsLayoutEXT light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout] [] }
-    119 c"vkDestroyIndirectCommandsLayoutEXT" DestroyIndirectCommandsLayoutEXT light: true, full: false, device { [] [light::indirect::destroy_layout] call [] [] [] [] }
-    120 c"vkCreateIndirectExecutionSetEXT" CreateIndirectExecutionSetEXT light: true, full: false, device { [] [] call [] [] [light::indirect::create_set] [] }
-    121 c"vkDestroyIndirectExecutionSetEXT" DestroyIndirectExecutionSetEXT light: true, full: false, device { [] [light::indirect::destroy_set] call [] [] [] [] }
-    122 c"vkUpdateIndirectExecutionSetPipelineEXT" UpdateIndirectExecutionSetPipelineEXT light: true, full: false, device { [] [light::indirect::write_pipelines] call [] [] [] [] }
-    123 c"vkUpdateIndirectExecutionSetShaderEXT" UpdateIndirectExecutionSetShaderEXT light: true, full: false, device { [] [light::indirect::write_shaders] call [] [] [] [] }
+    118 c"vkCreateIndirectCommandsLayoutEXT" CreateIndirectCommandsLayoutEXT light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout] [] always: false }
+    119 c"vkDestroyIndirectCommandsLayoutEXT" DestroyIndirectCommandsLayoutEXT light: true, full: false, device { [] [light::indirect::destroy_layout] call [] [] [] [] always: false }
+    120 c"vkCreateIndirectExecutionSetEXT" CreateIndirectExecutionSetEXT light: true, full: false, device { [] [] call [] [] [light::indirect::create_set] [] always: false }
+    121 c"vkDestroyIndirectExecutionSetEXT" DestroyIndirectExecutionSetEXT light: true, full: false, device { [] [light::indirect::destroy_set] call [] [] [] [] always: false }
+    122 c"vkUpdateIndirectExecutionSetPipelineEXT" UpdateIndirectExecutionSetPipelineEXT light: true, full: false, device { [] [light::indirect::write_pipelines] call [] [] [] [] always: false }
+    123 c"vkUpdateIndirectExecutionSetShaderEXT" UpdateIndirectExecutionSetShaderEXT light: true, full: false, device { [] [light::indirect::write_shaders] call [] [] [] [] always: false }
     124 c"vkCmdPushDescriptorSet" CmdPushDescriptorSetKHR light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSetKHR>] }
     125 c"vkCmdPushDescriptorSetKHR" CmdPushDescriptorSetKHR light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSetKHR>] }
-    126 c"vkBindBufferMemory2" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] }
-    127 c"vkBindBufferMemory2KHR" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] }
-    128 c"vkBindImageMemory2" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] }
-    129 c"vkBindImageMemory2KHR" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] }
+    126 c"vkBindBufferMemory2" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] always: false }
+    127 c"vkBindBufferMemory2KHR" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] always: false }
+    128 c"vkBindImageMemory2" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] always: false }
+    129 c"vkBindImageMemory2KHR" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] always: false }
     130 c"vkCmdDispatchBase" CmdDispatchBase light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
     131 c"vkCmdDispatchBaseKHR" CmdDispatchBase light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
-    132 c"vkCreateDescriptorUpdateTemplate" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] }
-    133 c"vkCreateDescriptorUpdateTemplateKHR" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] }
-    134 c"vkDestroyDescriptorUpdateTemplate" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] }
-    135 c"vkDestroyDescriptorUpdateTemplateKHR" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] }
-    136 c"vkUpdateDescriptorSetWithTemplate" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] }
-    137 c"vkUpdateDescriptorSetWithTemplateKHR" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] }
+    132 c"vkCreateDescriptorUpdateTemplate" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] always: false }
+    133 c"vkCreateDescriptorUpdateTemplateKHR" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] always: false }
+    134 c"vkDestroyDescriptorUpdateTemplate" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] always: false }
+    135 c"vkDestroyDescriptorUpdateTemplateKHR" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] always: false }
+    136 c"vkUpdateDescriptorSetWithTemplate" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] always: false }
+    137 c"vkUpdateDescriptorSetWithTemplateKHR" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] always: false }
     138 c"vkCmdPushDescriptorSetWithTemplate" CmdPushDescriptorSetWithTemplateKHR light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
     139 c"vkCmdPushDescriptorSetWithTemplateKHR" CmdPushDescriptorSetWithTemplateKHR light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
     140 c"vkCmdSetDiscardRectangleEXT" CmdSetDiscardRectangleEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEXT>] }
     141 c"vkCmdSetDiscardRectangleEnableEXT" CmdSetDiscardRectangleEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEnableEXT>] }
     142 c"vkCmdSetDiscardRectangleModeEXT" CmdSetDiscardRectangleModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleModeEXT>] }
     143 c"vkCmdSetSampleLocationsEXT" CmdSetSampleLocationsEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetSampleLocationsEXT>] }
-    144 c"vkCreateSamplerYcbcrConversion" CreateSamplerYcbcrConversion light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSamplerYcbcrConversion>] }
-    145 c"vkCreateSamplerYcbcrConversionKHR" CreateSamplerYcbcrConversion light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSamplerYcbcrConversion>] }
-    146 c"vkDestroySamplerYcbcrConversion" DestroySamplerYcbcrConversion light: false, full: true, device { [full::store_call::<commands::DestroySamplerYcbcrConversion>] [] call [] [] [] [] }
-    147 c"vkDestroySamplerYcbcrConversionKHR" DestroySamplerYcbcrConversion light: false, full: true, device { [full::store_call::<commands::DestroySamplerYcbcrConversion>] [] call [] [] [] [] }
-    148 c"vkSetDebugUtilsObjectNameEXT" SetDebugUtilsObjectNameEXT light: true, full: false, device { [] [light::labels::set_name] call [] [] [] [] }
-    149 c"vkQueueBeginDebugUtilsLabelEXT" QueueBeginDebugUtilsLabelEXT light: true, full: false, device { [] [light::labels::begin_on_queue] call [] [] [] [] }
-    150 c"vkQueueEndDebugUtilsLabelEXT" QueueEndDebugUtilsLabelEXT light: true, full: false, device { [] [light::labels::end_on_queue] call [] [] [] [] }
+    144 c"vkCreateSamplerYcbcrConversion" CreateSamplerYcbcrConversion light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSamplerYcbcrConversion>] always: false }
+    145 c"vkCreateSamplerYcbcrConversionKHR" CreateSamplerYcbcrConversion light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSamplerYcbcrConversion>] always: false }
+    146 c"vkDestroySamplerYcbcrConversion" DestroySamplerYcbcrConversion light: false, full: true, device { [full::store_call::<commands::DestroySamplerYcbcrConversion>] [] call [] [] [] [] always: false }
+    147 c"vkDestroySamplerYcbcrConversionKHR" DestroySamplerYcbcrConversion light: false, full: true, device { [full::store_call::<commands::DestroySamplerYcbcrConversion>] [] call [] [] [] [] always: false }
+    148 c"vkSetDebugUtilsObjectNameEXT" SetDebugUtilsObjectNameEXT light: true, full: false, device { [] [light::labels::set_name] call [] [] [] [] always: false }
+    149 c"vkQueueBeginDebugUtilsLabelEXT" QueueBeginDebugUtilsLabelEXT light: true, full: false, device { [] [light::labels::begin_on_queue] call [] [] [] [] always: false }
+    150 c"vkQueueEndDebugUtilsLabelEXT" QueueEndDebugUtilsLabelEXT light: true, full: false, device { [] [light::labels::end_on_queue] call [] [] [] [] always: false }
     151 c"vkCmdBeginDebugUtilsLabelEXT" CmdBeginDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::begin] [] }
     152 c"vkCmdEndDebugUtilsLabelEXT" CmdEndDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::end] [] }
     153 c"vkCmdInsertDebugUtilsLabelEXT" CmdInsertDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::insert] [] }
-    154 c"vkCreateRenderPass2" CreateRenderPass2 light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass2] [full::store_call::<commands::CreateRenderPass2>, full::pipelines::create_render_pass2] }
-    155 c"vkCreateRenderPass2KHR" CreateRenderPass2 light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass2] [full::store_call::<commands::CreateRenderPass2>, full::pipelines::create_render_pass2] }
+    154 c"vkCreateRenderPass2" CreateRenderPass2 light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass2] [full::store_call::<commands::CreateRenderPass2>, full::pipelines::create_render_pass2] always: false }
+    155 c"vkCreateRenderPass2KHR" CreateRenderPass2 light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass2] [full::store_call::<commands::CreateRenderPass2>, full::pipelines::create_render_pass2] always: false }
     156 c"vkCmdBeginRenderPass2" CmdBeginRenderPass2 light: true, full: true, command_buffer { [light::commands::begin_render_pass2] [full::store_command::<commands::CmdBeginRenderPass2>] }
     157 c"vkCmdBeginRenderPass2KHR" CmdBeginRenderPass2 light: true, full: true, command_buffer { [light::commands::begin_render_pass2] [full::store_command::<commands::CmdBeginRenderPass2>] }
     158 c"vkCmdNextSubpass2" CmdNextSubpass2 light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass2>] }
     159 c"vkCmdNextSubpass2KHR" CmdNextSubpass2 light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass2>] }
     160 c"vkCmdEndRenderPass2" CmdEndRenderPass2 light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass2>] }
     161 c"vkCmdEndRenderPass2KHR" CmdEndRenderPass2 light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass2>] }
-    162 c"vkGetSemaphoreCounterValue" GetSemaphoreCounterValue light: false, full: true, device { [] [] call [] [] [] [full::queues::read_semaphore] }
-    163 c"vkGetSemaphoreCounterValueKHR" GetSemaphoreCounterValue light: false, full: true, device { [] [] call [] [] [] [full::queues::read_semaphore] }
-    164 c"vkWaitSemaphores" WaitSemaphores light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] }
-    165 c"vkWaitSemaphoresKHR" WaitSemaphores light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] }
-    166 c"vkSignalSemaphore" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] }
-    167 c"vkSignalSemaphoreKHR" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] }
+    162 c"vkGetSemaphoreCounterValue" GetSemaphoreCounterValue light: false, full: true, device { [] [] call [] [] [] [full::queues::read_semaphore] always: false }
+    163 c"vkGetSemaphoreCounterValueKHR" GetSemaphoreCounterValue light: false, full: true, device { [] [] call [] [] [] [full::queues::read_semaphore] always: false }
+    164 c"vkWaitSemaphores" WaitSemaphores light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
+    165 c"vkWaitSemaphoresKHR" WaitSemaphores light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
+    166 c"vkSignalSemaphore" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] always: false }
+    167 c"vkSignalSemaphoreKHR" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] always: false }
     168 c"vkCmdDrawIndirectCount" CmdDrawIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
     169 c"vkCmdDrawIndirectCountAMD" CmdDrawIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
     170 c"vkCmdDrawIndirectCountKHR" CmdDrawIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
@@ -191,19 +191,19 @@ hooks! {
     185 c"vkCmdDrawMeshTasksIndirectCountEXT" CmdDrawMeshTasksIndirectCountEXT light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectCountEXT>] }
     186 c"vkCmdTraceRaysKHR" CmdTraceRaysKHR light: true, full: false, frequent { [light::commands::draw] [] }
     187 c"vkCmdTraceRaysNV" CmdTraceRaysNV light: true, full: false, frequent { [light::commands::draw] [] }
-    188 c"vkCreateRayTracingPipelinesNV" CreateRayTracingPipelinesNV light: true, full: false, device { [] [] call [light::pipelines::create_ray_tracing_nv] [] [] [] }
-    189 c"vkCreateRayTracingPipelinesKHR" CreateRayTracingPipelinesKHR light: true, full: false, device { [] [] call [light::pipelines::create_ray_tracing] [] [] [] }
+    188 c"vkCreateRayTracingPipelinesNV" CreateRayTracingPipelinesNV light: true, full: false, device { [] [] call [light::pipelines::create_ray_tracing_nv] [] [] [] always: false }
+    189 c"vkCreateRayTracingPipelinesKHR" CreateRayTracingPipelinesKHR light: true, full: false, device { [] [] call [light::pipelines::create_ray_tracing] [] [] [] always: false }
     190 c"vkCmdTraceRaysIndirectKHR" CmdTraceRaysIndirectKHR light: true, full: false, frequent { [light::commands::draw] [] }
     191 c"vkCmdTraceRaysIndirect2KHR" CmdTraceRaysIndirect2KHR light: true, full: false, frequent { [light::commands::draw] [] }
-    192 c"vkGetBufferDeviceAddress" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] }
-    193 c"vkGetBufferDeviceAddressEXT" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] }
-    194 c"vkGetBufferDeviceAddressKHR" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] }
+    192 c"vkGetBufferDeviceAddress" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
+    193 c"vkGetBufferDeviceAddressEXT" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
+    194 c"vkGetBufferDeviceAddressKHR" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
     195 c"vkCmdSetLineStipple" CmdSetLineStippleKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStippleKHR>] }
     196 c"vkCmdSetLineStippleEXT" CmdSetLineStippleKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStippleKHR>] }
     197 c"vkCmdSetLineStippleKHR" CmdSetLineStippleKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStippleKHR>] }
-    198 c"vkDestroyDeferredOperationKHR" DestroyDeferredOperationKHR light: true, full: false, device { [] [light::pipelines::destroy_deferred] call [] [] [] [] }
-    199 c"vkGetDeferredOperationResultKHR" GetDeferredOperationResultKHR light: true, full: false, device { [] [] call [light::pipelines::read_deferred] [] [] [] }
-    200 c"vkDeferredOperationJoinKHR" DeferredOperationJoinKHR light: true, full: false, device { [] [] call [] [] [light::pipelines::join_deferred] [] }
+    198 c"vkDestroyDeferredOperationKHR" DestroyDeferredOperationKHR light: true, full: false, device { [] [light::pipelines::destroy_deferred] call [] [] [] [] always: false }
+    199 c"vkGetDeferredOperationResultKHR" GetDeferredOperationResultKHR light: true, full: false, device { [] [] call [light::pipelines::read_deferred] [] [] [] always: false }
+    200 c"vkDeferredOperationJoinKHR" DeferredOperationJoinKHR light: true, full: false, device { [] [] call [] [] [light::pipelines::join_deferred] [] always: false }
     201 c"vkCmdSetCullMode" CmdSetCullMode light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetCullMode>] }
     202 c"vkCmdSetCullModeEXT" CmdSetCullMode light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetCullMode>] }
     203 c"vkCmdSetFrontFace" CmdSetFrontFace light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetFrontFace>] }
@@ -278,19 +278,19 @@ hooks! {
     272 c"vkCmdWaitEvents2KHR" CmdWaitEvents2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWaitEvents2>] }
     273 c"vkCmdPipelineBarrier2" CmdPipelineBarrier2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdPipelineBarrier2>] }
     274 c"vkCmdPipelineBarrier2KHR" CmdPipelineBarrier2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdPipelineBarrier2>] }
-    275 c"vkQueueSubmit2" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [] [] [full::queues::submitted] }
-    276 c"vkQueueSubmit2KHR" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [] [] [full::queues::submitted] }
+    275 c"vkQueueSubmit2" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [] [] [full::queues::submitted] always: false }
+    276 c"vkQueueSubmit2KHR" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [] [] [full::queues::submitted] always: false }
     277 c"vkCmdWriteTimestamp2" CmdWriteTimestamp2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp2>] }
     278 c"vkCmdWriteTimestamp2KHR" CmdWriteTimestamp2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp2>] }
-    279 c"vkCopyMemoryToImage" CopyMemoryToImageEXT light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] }
-    280 c"vkCopyMemoryToImageEXT" CopyMemoryToImageEXT light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] }
-    281 c"vkCopyImageToImage" CopyImageToImageEXT light: false, full: true, device { [full::store_call::<commands::CopyImageToImageEXT>] [] call [] [] [] [] }
-    282 c"vkCopyImageToImageEXT" CopyImageToImageEXT light: false, full: true, device { [full::store_call::<commands::CopyImageToImageEXT>] [] call [] [] [] [] }
-    283 c"vkTransitionImageLayout" TransitionImageLayoutEXT light: false, full: true, device { [full::store_call::<commands::TransitionImageLayoutEXT>] [] call [] [] [] [] }
-    284 c"vkTransitionImageLayoutEXT" TransitionImageLayoutEXT light: false, full: true, device { [full::store_call::<commands::TransitionImageLayoutEXT>] [] call [] [] [] [] }
+    279 c"vkCopyMemoryToImage" CopyMemoryToImageEXT light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
+    280 c"vkCopyMemoryToImageEXT" CopyMemoryToImageEXT light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
+    281 c"vkCopyImageToImage" CopyImageToImageEXT light: false, full: true, device { [full::store_call::<commands::CopyImageToImageEXT>] [] call [] [] [] [] always: false }
+    282 c"vkCopyImageToImageEXT" CopyImageToImageEXT light: false, full: true, device { [full::store_call::<commands::CopyImageToImageEXT>] [] call [] [] [] [] always: false }
+    283 c"vkTransitionImageLayout" TransitionImageLayoutEXT light: false, full: true, device { [full::store_call::<commands::TransitionImageLayoutEXT>] [] call [] [] [] [] always: false }
+    284 c"vkTransitionImageLayoutEXT" TransitionImageLayoutEXT light: false, full: true, device { [full::store_call::<commands::TransitionImageLayoutEXT>] [] call [] [] [] [] always: false }
     285 c"vkCmdBeginVideoCodingKHR" CmdBeginVideoCodingKHR light: true, full: false, command_buffer { [light::commands::begin_video_coding] [] }
     286 c"vkCmdEndVideoCodingKHR" CmdEndVideoCodingKHR light: true, full: false, command_buffer { [light::commands::end_video_coding] [] }
-    287 c"vkGetDescriptorEXT" GetDescriptorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::GetDescriptorEXT>] }
+    287 c"vkGetDescriptorEXT" GetDescriptorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::GetDescriptorEXT>] always: false }
     288 c"vkCmdBindDescriptorBuffersEXT" CmdBindDescriptorBuffersEXT light: true, full: true, command_buffer { [light::sets::bind_buffers] [full::store_command::<commands::CmdBindDescriptorBuffersEXT>] }
     289 c"vkCmdSetDescriptorBufferOffsetsEXT" CmdSetDescriptorBufferOffsetsEXT light: true, full: true, command_buffer { [light::sets::set_offsets] [full::store_command::<commands::CmdSetDescriptorBufferOffsetsEXT>] }
     290 c"vkCmdBindDescriptorBufferEmbeddedSamplersEXT" CmdBindDescriptorBufferEmbeddedSamplersEXT light: true, full: true, command_buffer { [light::sets::bind_samplers] [full::store_command::<commands::CmdBindDescriptorBufferEmbeddedSamplersEXT>] }
@@ -300,15 +300,15 @@ hooks! {
     294 c"vkCmdEndRenderingKHR" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
     295 c"vkCmdEndRendering2KHR" CmdEndRendering2KHR light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering2KHR>] }
     296 c"vkCmdEndRendering2EXT" CmdEndRendering2KHR light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering2KHR>] }
-    297 c"vkGetShaderModuleIdentifierEXT" GetShaderModuleIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_module] [] }
-    298 c"vkGetShaderModuleCreateInfoIdentifierEXT" GetShaderModuleCreateInfoIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_create_info] [] }
+    297 c"vkGetShaderModuleIdentifierEXT" GetShaderModuleIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_module] [] always: false }
+    298 c"vkGetShaderModuleCreateInfoIdentifierEXT" GetShaderModuleCreateInfoIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_create_info] [] always: false }
     299 c"vkCmdSetDepthBias2EXT" CmdSetDepthBias2EXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBias2EXT>] }
-    300 c"vkMapMemory2" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] }
-    301 c"vkMapMemory2KHR" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] }
-    302 c"vkUnmapMemory2" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] }
-    303 c"vkUnmapMemory2KHR" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] }
-    304 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [] call [light::shaders::create_objects] [full::pipelines::create_shaders] [] [] }
-    305 c"vkDestroyShaderEXT" DestroyShaderEXT light: true, full: true, device { [full::store_call::<commands::DestroyShaderEXT>] [light::shaders::destroy_object] call [] [] [] [] }
+    300 c"vkMapMemory2" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
+    301 c"vkMapMemory2KHR" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
+    302 c"vkUnmapMemory2" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
+    303 c"vkUnmapMemory2KHR" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
+    304 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [] call [light::shaders::create_objects] [full::pipelines::create_shaders] [] [] always: false }
+    305 c"vkDestroyShaderEXT" DestroyShaderEXT light: true, full: true, device { [full::store_call::<commands::DestroyShaderEXT>] [light::shaders::destroy_object] call [] [] [] [] always: false }
     306 c"vkCmdBindShadersEXT" CmdBindShadersEXT light: true, full: true, command_buffer { [light::commands::bind_shaders] [full::store_command::<commands::CmdBindShadersEXT>] }
     307 c"vkCmdDispatchGraphAMDX" CmdDispatchGraphAMDX light: true, full: false, frequent { [light::commands::draw] [] }
     308 c"vkCmdDispatchGraphIndirectAMDX" CmdDispatchGraphIndirectAMDX light: true, full: false, frequent { [light::commands::draw] [] }
@@ -329,13 +329,13 @@ hooks! {
     323 c"vkCmdSetRenderingInputAttachmentIndicesKHR" CmdSetRenderingInputAttachmentIndicesKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndicesKHR>] }
     324 c"vkCmdSetDepthClampRangeEXT" CmdSetDepthClampRangeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClampRangeEXT>] }
     325 c"vkCmdDispatchTileQCOM" CmdDispatchTileQCOM light: true, full: false, frequent { [light::commands::draw] [] }
-    326 c"vkWriteSamplerDescriptorsEXT" WriteSamplerDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_samplers] }
-    327 c"vkWriteResourceDescriptorsEXT" WriteResourceDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_resources] }
+    326 c"vkWriteSamplerDescriptorsEXT" WriteSamplerDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_samplers] always: false }
+    327 c"vkWriteResourceDescriptorsEXT" WriteResourceDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_resources] always: false }
     328 c"vkCmdBindSamplerHeapEXT" CmdBindSamplerHeapEXT light: true, full: true, command_buffer { [light::heaps::bind_sampler_heap] [full::store_command::<commands::CmdBindSamplerHeapEXT>] }
     329 c"vkCmdBindResourceHeapEXT" CmdBindResourceHeapEXT light: true, full: true, command_buffer { [light::heaps::bind_resource_heap] [full::store_command::<commands::CmdBindResourceHeapEXT>] }
     330 c"vkCmdPushDataEXT" CmdPushDataEXT light: true, full: false, frequent { [light::pushes::push_data] [] }
-    331 c"vkRegisterCustomBorderColorEXT" RegisterCustomBorderColorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::RegisterCustomBorderColorEXT>] }
-    332 c"vkUnregisterCustomBorderColorEXT" UnregisterCustomBorderColorEXT light: false, full: true, device { [full::store_call::<commands::UnregisterCustomBorderColorEXT>] [] call [] [] [] [] }
+    331 c"vkRegisterCustomBorderColorEXT" RegisterCustomBorderColorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::RegisterCustomBorderColorEXT>] always: false }
+    332 c"vkUnregisterCustomBorderColorEXT" UnregisterCustomBorderColorEXT light: false, full: true, device { [full::store_call::<commands::UnregisterCustomBorderColorEXT>] [] call [] [] [] [] always: false }
     333 c"vkCmdDrawIndirectByteCount2EXT" CmdDrawIndirectByteCount2EXT light: true, full: false, frequent { [light::commands::draw] [] }
     334 c"vkCmdDrawIndirect2KHR" CmdDrawIndirect2KHR light: true, full: false, frequent { [light::commands::draw] [] }
     335 c"vkCmdDrawIndexedIndirect2KHR" CmdDrawIndexedIndirect2KHR light: true, full: false, frequent { [light::commands::draw] [] }

@@ -197,9 +197,9 @@ macro_rules! hooks {
 
     (@device $row:literal $handle:ident $arguments:ident {
         [$($full_before:path),*] [$($before:path),*] call [$($finally:path),*] [$($full_finally:path),*]
-        [$($after:path),*] [$($full_after:path),*] $(always: $always:literal)?
+        [$($after:path),*] [$($full_after:path),*] always: $always:literal
     }) => {
-        device($row, $handle, $arguments, false $(|| $always)?, |light, call| {
+        device($row, $handle, $arguments, $always, |light, call| {
             if let Some(full) = light.full.as_deref() {
                 $($full_before(&FullDevice { light, full }, call);)*
             }

@@ -50,8 +50,8 @@ fn steps(command: &Command<'_>) -> String {
     } else {
         let lists =
             [full_before, light_before, light_finally, full_finally, light_after, full_after].map(list);
-        let always = if command.line.is_some_and(|line| line.is_always_run()) { " always: true" } else { "" };
-        format!("device {{ {} call {}{always} }}", lists[..2].join(" "), lists[2..].join(" "))
+        let always = command.line.is_some_and(|line| line.is_always_run());
+        format!("device {{ {} call {} always: {always} }}", lists[..2].join(" "), lists[2..].join(" "))
     };
     format!("light: {has_light}, full: {has_full}, {steps}")
 }
