@@ -5,7 +5,8 @@ use super::last::{Addresses, LastStack};
 use super::{Here, Unwound};
 use std::sync::OnceLock;
 
-const BRANCHES: usize = 4;
+/// An engine calls one wrapper from dozens of places, and each level that a search goes down is a chain of loads.
+const BRANCHES: usize = 16;
 
 struct Path<T> {
     checks: Box<[Check]>,
@@ -29,11 +30,12 @@ impl<T> Default for Tree<T> {
 /// Picks a branch by what a check gave. Each level of the tree uses other bits of it.
 #[inline(always)]
 fn branch(found: u64, level: u32) -> usize {
-    found.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(2 * level + 2) as usize % BRANCHES
+    found.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(BRANCHES.ilog2() * (level + 1)) as usize % BRANCHES
 }
 
 impl<T> Tree<T> {
     /// The value of the present stack, and the stack itself.
+    #[inline(always)]
     pub fn get(&self, here: Here<'_>) -> Option<(&T, LastStack<'_>)> {
         let mut path = self.0.get()?;
         let (mut start, mut level) = (0, 0);
