@@ -1,7 +1,7 @@
 //! What a large engine does: much memory stays mapped and little of it changes, a frame has several submits and many short
 //! command buffers, 40 layouts take turns, and every word of each matrix is new.
 //!
-//! It prints the wall microseconds per frame. With `reachable`, the mapped buffers have addresses, so any draw could read them.
+//! It prints the wall microseconds per frame.
 
 use crate::gpu::{Buffer, Gpu, Wishes};
 use crate::{glsl, pipelines};
@@ -20,14 +20,32 @@ const VERTEX: &str = "#version 450
 layout(push_constant) uniform Object { mat4 model; uint material; };
 void main() { gl_Position = model * vec4(0, 0, material, 1); gl_PointSize = 1; }";
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Variant {
+    Plain,
+    /// The mapped buffers have addresses, so any draw could read them.
+    Reachable,
+    /// Eight functions take turns to draw, so no call comes from the same place as the one before.
+    Sites,
+}
+
+/// What one draw needs.
+struct Object {
+    layout: vk::PipelineLayout,
+    /// `None` if it is bound already.
+    pipeline: Option<vk::Pipeline>,
+    constants: [u32; 17],
+}
+
 fn fill(block: &Buffer, start: usize, length: usize, value: u32) {
     // SAFETY: the memory stays mapped, and no work is in flight.
     let words = unsafe { &mut *block.words };
     words[start..][..length].fill(value);
 }
 
-pub fn run(frames: u32, mapped_mib: u32, reachable: bool) -> Result<()> {
+pub fn run(frames: u32, mapped_mib: u32, variant: Variant) -> Result<()> {
     ensure!(frames > 1, "it takes two frames at least");
+    let reachable = variant == Variant::Reachable;
     let gpu = Gpu::open(&Wishes::default())?;
     let usage = Usage::UNIFORM_BUFFER
         | Usage::TRANSFER_SRC
@@ -63,7 +81,7 @@ pub fn run(frames: u32, mapped_mib: u32, reachable: bool) -> Result<()> {
             fill(block, turn * WRITTEN_WORDS % block.words.len(), WRITTEN_WORDS, frame);
         }
         for (index, &commands) in (submit * COMMAND_BUFFERS..).zip(&buffers) {
-            record(&gpu, commands, &programs, index * DRAWS, (frame as f32 * 0.01 + 1.).sin())?;
+            record(&gpu, commands, &programs, index * DRAWS, (frame as f32 * 0.01 + 1.).sin(), variant)?;
         }
         // SAFETY: the command buffers have ended.
         unsafe { gpu.submit_and_wait(gpu.queue(0), &buffers) }?;
@@ -78,22 +96,23 @@ fn record(
     programs: &[(vk::PipelineLayout, vk::Pipeline)],
     first: u32,
     camera: f32,
+    variant: Variant,
 ) -> Result<()> {
     gpu.begin(commands, vk::CommandBufferUsageFlags::empty())?;
     gpu.begin_rendering(commands, 0);
     for id in first..first + DRAWS {
         let element =
             |word: usize| camera * (1 + (id * 16 + word as u32).wrapping_mul(2_654_435_761) % 9973) as f32;
-        let object: [u32; 17] =
+        let constants =
             std::array::from_fn(|word| if word < 16 { element(word).to_bits() } else { id % 300 });
         let (layout, pipeline) = programs[(id / 4 * 7 % LAYOUTS) as usize];
-        // SAFETY: the command buffer is recording, and the push lies in the layout's range.
+        let object = Object { layout, pipeline: (id % 4 == 0).then_some(pipeline), constants };
+        // SAFETY: the command buffer is recording, and the constants lie in each layout's range.
         unsafe {
-            if id % 4 == 0 {
-                gpu.device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::GRAPHICS, pipeline);
+            match variant {
+                Variant::Sites => DRAW_FUNCTIONS[id as usize % DRAW_FUNCTIONS.len()](gpu, commands, &object),
+                _ => draw(gpu, commands, &object),
             }
-            gpu.device.cmd_push_constants(commands, layout, Stage::VERTEX, 0, object.align_to().1);
-            gpu.device.cmd_draw(commands, 1, 1, 0, 0);
         }
     }
     // SAFETY: the command buffer is recording, inside the pass.
@@ -101,4 +120,45 @@ fn record(
         gpu.device.cmd_end_rendering(commands);
         Ok(gpu.device.end_command_buffer(commands)?)
     }
+}
+
+/// # Safety
+/// The command buffer is recording, and the constants lie in the layout's range.
+#[inline(always)]
+unsafe fn draw(gpu: &Gpu, commands: vk::CommandBuffer, object: &Object) {
+    // SAFETY: the caller has made sure of both.
+    unsafe {
+        if let Some(pipeline) = object.pipeline {
+            gpu.device.cmd_bind_pipeline(commands, vk::PipelineBindPoint::GRAPHICS, pipeline);
+        }
+        gpu.device.cmd_push_constants(
+            commands,
+            object.layout,
+            Stage::VERTEX,
+            0,
+            object.constants.align_to().1,
+        );
+        gpu.device.cmd_draw(commands, 1, 1, 0, 0);
+    }
+}
+
+const DRAW_FUNCTIONS: [unsafe fn(&Gpu, vk::CommandBuffer, &Object); 8] = [
+    draw_from::<0>,
+    draw_from::<1>,
+    draw_from::<2>,
+    draw_from::<3>,
+    draw_from::<4>,
+    draw_from::<5>,
+    draw_from::<6>,
+    draw_from::<7>,
+];
+
+/// # Safety
+/// As for [`draw`].
+#[inline(never)]
+unsafe fn draw_from<const SITE: u32>(gpu: &Gpu, commands: vk::CommandBuffer, object: &Object) {
+    // SAFETY: the same holds as for this function.
+    unsafe { draw(gpu, commands, object) };
+    // The compiler would otherwise merge the copies, and end each with a jump that leaves no frame.
+    std::hint::black_box(SITE);
 }

@@ -15,10 +15,11 @@ mod stress;
 mod two_drivers;
 
 use anyhow::{Result, bail};
+use engine::Variant;
 use std::process::ExitCode;
 
 const USAGE: &str = "usage: pcreplay-test-client FILE.scene
-       pcreplay-test-client engine FRAMES MAPPED_MIB [reachable]
+       pcreplay-test-client engine FRAMES MAPPED_MIB [reachable|sites]
        pcreplay-test-client flood FRAMES DRAWS_PER_FRAME [THREADS] [--pipelines N]
        pcreplay-test-client influence FILE.spv...
        pcreplay-test-client paint WAY
@@ -31,9 +32,11 @@ fn run(arguments: &[&str]) -> Result<()> {
         _ => (arguments, None),
     };
     match arguments {
-        ["engine", frames, mib, rest @ ..] => {
-            engine::run(frames.parse()?, mib.parse()?, rest == ["reachable"])
+        ["engine", frames, mib] => engine::run(frames.parse()?, mib.parse()?, Variant::Plain),
+        ["engine", frames, mib, "reachable"] => {
+            engine::run(frames.parse()?, mib.parse()?, Variant::Reachable)
         }
+        ["engine", frames, mib, "sites"] => engine::run(frames.parse()?, mib.parse()?, Variant::Sites),
         ["flood", frames, draws] => flood::run(frames.parse()?, draws.parse()?, 1, pipelines),
         ["flood", frames, draws, threads] => {
             flood::run(frames.parse()?, draws.parse()?, threads.parse()?, pipelines)
