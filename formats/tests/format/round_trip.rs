@@ -156,6 +156,21 @@ fn words_are_packed_against_the_last_push_even_after_some_were_stored_whole() {
 }
 
 #[test]
+fn pushes_of_every_size_come_back_when_no_word_repeats() {
+    let mut words = (1..).flat_map(|count: u32| count.wrapping_mul(0x0101_0107).to_le_bytes());
+    for size in (4..=256).step_by(4) {
+        let (header, mut recording) = (PushHeader { size, ..PushHeader::default() }, Recording::default());
+        let pushes: Vec<Vec<u8>> = (0..70).map(|_| words.by_ref().take(size as usize).collect()).collect();
+        pushes.iter().for_each(|data| recording.record(&Command::Push(Push { header, data })));
+        let mut expected = pushes.iter().map(|data| Command::Push(Push { header, data }));
+        recording
+            .blocks()
+            .for_each(|block| decode(block, |command| assert_eq!(Some(command), expected.next())));
+        assert_eq!(expected.next(), None, "{size} bytes");
+    }
+}
+
+#[test]
 fn a_push_through_another_layout_keeps_its_slot_except_in_format_1() {
     let packed = |version| {
         let mut recording = Recording::of_version(Origin::default(), version);
