@@ -66,12 +66,14 @@ impl Scene {
         let p_values = if line.has("null") { std::ptr::null() } else { data.start };
         let info = vk::PushConstantsInfoKHR { stage_flags, offset, size, p_values, ..Default::default() };
         let mut info = info.layout(layout.handle);
-        let inline = vk::PipelineLayoutCreateInfo::default().push_constant_ranges(&layout.ranges);
         let bank = BankInfo(1_000_580_000, std::ptr::null(), 1);
+        if line.has("bank") {
+            info.p_next = std::ptr::from_ref(&bank).cast();
+        }
+        let inline = vk::PipelineLayoutCreateInfo { p_next: info.p_next, ..Default::default() };
+        let inline = inline.push_constant_ranges(&layout.ranges);
         if line.has("inline") {
             (info.layout, info.p_next) = (vk::PipelineLayout::null(), std::ptr::from_ref(&inline).cast());
-        } else if line.has("bank") {
-            info.p_next = std::ptr::from_ref(&bank).cast();
         }
         let commands = self.current.commands;
         // SAFETY: the name is one of `vkCmdPushConstants2`'s. Whether the push is valid is up to the scene.
