@@ -140,33 +140,33 @@ fn a_push_stores_only_the_words_that_changed() {
     assert!(recording.blocks().map(<[u8]>::len).sum::<usize>() < 1000 * 7);
 }
 
+/// Records pushes of one size, and asserts that they are decoded as they were.
+fn assert_pushes_come_back(pushes: &[Vec<u8>]) {
+    let size = pushes[0].len() as u32;
+    let (header, mut recording) = (PushHeader { size, ..PushHeader::default() }, Recording::default());
+    pushes.iter().for_each(|data| recording.record(&Command::Push(Push { header, data })));
+    let mut expected = pushes.iter().map(|data| Command::Push(Push { header, data }));
+    recording.blocks().for_each(|block| decode(block, |command| assert_eq!(Some(command), expected.next())));
+    assert_eq!(expected.next(), None, "{size} bytes");
+}
+
 #[test]
 fn words_are_packed_against_the_last_push_even_after_some_were_stored_whole() {
-    let (header, mut recording) = (PushHeader { size: 64, ..PushHeader::default() }, Recording::default());
     // Stretches in which every word is new take turns with those in which only the first two pushes' words come back.
     let word = |push: u32, place: u32| {
         (if push % 50 < 20 + push / 50 { push } else { push % 2 } * 16 + place).wrapping_mul(0x0101_0107)
     };
     let pushes: Vec<Vec<u8>> =
         (0..1000).map(|push| (0..16).flat_map(|place| word(push, place).to_le_bytes()).collect()).collect();
-    pushes.iter().for_each(|data| recording.record(&Command::Push(Push { header, data })));
-    let mut expected = pushes.iter().map(|data| Command::Push(Push { header, data }));
-    recording.blocks().for_each(|block| decode(block, |command| assert_eq!(Some(command), expected.next())));
-    assert_eq!(expected.next(), None);
+    assert_pushes_come_back(&pushes);
 }
 
 #[test]
 fn pushes_of_every_size_come_back_when_no_word_repeats() {
     let mut words = (1..).flat_map(|count: u32| count.wrapping_mul(0x0101_0107).to_le_bytes());
     for size in (4..=256).step_by(4) {
-        let (header, mut recording) = (PushHeader { size, ..PushHeader::default() }, Recording::default());
-        let pushes: Vec<Vec<u8>> = (0..70).map(|_| words.by_ref().take(size as usize).collect()).collect();
-        pushes.iter().for_each(|data| recording.record(&Command::Push(Push { header, data })));
-        let mut expected = pushes.iter().map(|data| Command::Push(Push { header, data }));
-        recording
-            .blocks()
-            .for_each(|block| decode(block, |command| assert_eq!(Some(command), expected.next())));
-        assert_eq!(expected.next(), None, "{size} bytes");
+        let pushes: Vec<Vec<u8>> = (0..70).map(|_| words.by_ref().take(size).collect()).collect();
+        assert_pushes_come_back(&pushes);
     }
 }
 
