@@ -19,9 +19,10 @@ static void push(const void *bytes, const char *verdict) {
     puts(verdict);
 }
 
-/* The padding spreads the frames over pages. */
+/* The padding spreads the frames over pages. A frame that also aligns the stack anew has the most words to check. */
 static void descend(int levels, const void *bytes, const char *verdict) {
-    *(volatile char *)alloca(padding + 1) = 0;
+    _Alignas(ALIGNMENT) volatile char aligned = 0;
+    *(volatile char *)alloca(padding + 1) = aligned;
     if (levels) descend(levels - 1, bytes, verdict);
     else push(bytes, verdict);
 }
@@ -46,7 +47,11 @@ int main(void) {
     start();
     pipeline = compute(layout, "", "float gain; float bias;", "pc.gain - pc.bias");
     for (padding = 0; padding < 4000; padding += 1500)
-        for (depth = 0; depth < 18; depth++) take_turns(NULL);
+        for (depth = 0; depth < 20; depth++) take_turns(NULL);
+
+    /* The frame that differs lies far up the stack. */
+    depth = 1, padding = 1 << 20;
+    take_turns(NULL);
 
     /* The same stack at more addresses than the layer keeps, each of which is gone by the next call. */
     depth = 3, padding = 0;

@@ -137,13 +137,13 @@ fn a_library_that_is_loaded_where_another_was_has_its_own_lines_and_types() {
 #[test]
 fn a_call_that_differs_from_the_last_in_one_frame_or_in_its_variable_has_its_own_site() {
     let sandbox = workshop();
-    for options in ["-O0", "-O1 -fno-inline -fomit-frame-pointer"] {
-        sandbox.build("gcc", &format!("-g {options} repeats.c"));
+    for (options, alignment) in [("-O0", 1), ("-O0", 64), ("-O1 -fno-inline -fomit-frame-pointer", 1)] {
+        sandbox.build("gcc", &format!("-g {options} -DALIGNMENT={alignment} repeats.c"));
         let expected = sandbox.run("capture -- ./game").expect(0).stdout;
         let draws = sandbox.draws("trace.bin");
         assert_eq!(draws.len(), expected.lines().count());
         for (draw, verdict) in draws.iter().zip(expected.lines()) {
-            assert_eq!(draw["verdict"], verdict, "{options}: {draw}");
+            assert_eq!(draw["verdict"], verdict, "{options}, aligned to {alignment}: {draw}");
         }
     }
 }

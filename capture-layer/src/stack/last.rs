@@ -1,55 +1,52 @@
 //! Knows one stack again as quickly as can be, while it stays at the same address.
 
+use super::Here;
 use super::checks::{Check, Probe, first_failure};
-use super::{Here, PAGE};
 use once_cell::race::OnceBox;
-use wide::bytemuck::cast;
-use wide::i32x4;
 
 /// A stack's words are kept for this many addresses. At any other it is checked word by word.
 const MOST_ADDRESSES: usize = 64;
 /// How many of those places an address may take.
 const SEARCHED_ADDRESSES: usize = 8;
+/// This is room for the most frames that a stack keeps, each with a frame pointer.
+const MOST_WORDS: usize = 64;
 
-/// Four words of one page, which are compared at once. Where there are fewer, the last is repeated.
-struct Group {
-    words: [i32x4; 2],
-    /// Two to a word, because loads are what a check's time goes to.
-    offsets: [u64; 2],
-}
+/// A word of the stack. Its value lies above 16 bits for its place, because loads are what a check's time goes to.
+#[derive(Clone, Copy)]
+struct Word(u64);
 
-impl Group {
-    /// # Safety
-    /// The first offset lies in a frame of the calling thread, and the others in the same page.
-    #[inline(always)]
-    unsafe fn read(offsets: [u64; 2], here: Here<'_>) -> [i32x4; 2] {
-        // SAFETY: all four lie in a page that has a frame.
-        unsafe { [Self::read_pair(offsets[0], here), Self::read_pair(offsets[1], here)] }
+impl Word {
+    /// A list of words ends with one of these two. Neither is ever on the stack, so no count is needed to stop there.
+    const LAST: Self = Self::pack(Here::INSTRUCTION_OFFSET, 1);
+    const CHECKS_FOLLOW: Self = Self::pack(Here::INSTRUCTION_OFFSET, 2);
+
+    const fn pack(offset: u32, value: u64) -> Self {
+        Self(value << 16 | (offset / 8) as u16 as u64)
     }
 
-    /// # Safety
-    /// Both words lie in a page that has a frame of the calling thread.
-    #[inline(always)]
-    unsafe fn read_pair(offsets: u64, here: Here<'_>) -> i32x4 {
-        // SAFETY: the caller has made sure of the page.
-        cast(unsafe { [here.word(offsets as u32), here.word((offsets >> 32) as u32)] })
+    /// `None` if either doesn't fit, or if the value is that of a list's end.
+    fn new(offset: u32, value: u64) -> Option<Self> {
+        let word = Self::pack(offset, value);
+        (word.offset() == offset && word.value() == value && value > Self::CHECKS_FOLLOW.value())
+            .then_some(word)
     }
 
-    /// # Safety
-    /// The stack is at the group's address, and the first word lies in a frame of the calling thread.
     #[inline(always)]
-    unsafe fn holds(&self, here: Here<'_>) -> bool {
-        // SAFETY: at that address the other words share the page of the first.
-        let [low, high] = unsafe { Self::read(self.offsets, here) };
-        (low.simd_eq(self.words[0]) & high.simd_eq(self.words[1])).all()
+    fn offset(self) -> u32 {
+        u32::from(self.0 as u16) * 8
+    }
+
+    #[inline(always)]
+    fn value(self) -> u64 {
+        self.0 >> 16
     }
 }
 
 /// The words that a stack's checks read while it is at one address. There a frame pointer is no special case.
 struct Words {
     base: u64,
-    groups: Box<[Group]>,
-    /// How many checks they stand for: those before the first of a library.
+    words: [Word; MOST_WORDS],
+    /// How many checks they stand for: those before the first of a library, or the first that fits no [`Word`].
     check_count: usize,
 }
 
@@ -58,17 +55,13 @@ impl Words {
     /// The checks hold.
     #[cold]
     unsafe fn read(checks: &[Check], here: Here<'_>) -> Self {
-        let check_count =
-            checks.iter().take_while(|check| !matches!(check.probe, Probe::Library { .. })).count();
-        let page = |check: &Check| (here.base() + u64::from(check.offset)) / PAGE;
-        let pages = checks[..check_count].chunk_by(|one, other| page(one) == page(other));
-        let groups = pages.flat_map(|checks| checks.chunks(4)).map(|checks| {
-            let offset = |index: usize| u64::from(checks[index.min(checks.len() - 1)].offset);
-            let offsets = [offset(0) | offset(1) << 32, offset(2) | offset(3) << 32];
-            // SAFETY: the checks hold, so each of their words lies in a live frame.
-            Group { words: unsafe { Group::read(offsets, here) }, offsets }
-        });
-        Self { base: here.base(), groups: groups.collect(), check_count }
+        let plain = checks.iter().take_while(|check| !matches!(check.probe, Probe::Library { .. }));
+        // SAFETY: the checks hold, so each of their words lies in a live frame.
+        let read = |check: &Check| Word::new(check.offset, unsafe { here.word(check.offset) });
+        let found: Vec<Word> = plain.map_while(read).take(MOST_WORDS - 1).collect();
+        let mut words = [if found.len() == checks.len() { Word::LAST } else { Word::CHECKS_FOLLOW }; _];
+        words[..found.len()].copy_from_slice(&found);
+        Self { base: here.base(), words, check_count: found.len() }
     }
 }
 
@@ -94,24 +87,31 @@ impl Addresses {
             let words = self.0[place % MOST_ADDRESSES].get_or_init(read);
             if words.base == base {
                 return LastStack {
-                    groups: &words.groups,
+                    words: &words.words,
                     rest: &checks[words.check_count..],
                     ..LastStack::any(here)
                 };
             }
         }
-        LastStack { rest: checks, ..LastStack::any(here) }
+        LastStack { words: &[Word::CHECKS_FOLLOW; _], rest: checks, ..LastStack::any(here) }
     }
 }
 
-/// A known stack at the address that it last had. The default is no stack.
-#[derive(Clone, Copy, Default)]
+/// A known stack at the address that it last had.
+#[derive(Clone, Copy)]
 pub struct LastStack<'a> {
     /// Given the address itself, the compiler would read the stack through this copy, and run out of registers.
     negated_base: u64,
-    groups: &'a [Group],
-    /// The checks that follow those of the groups.
+    words: &'a [Word; MOST_WORDS],
+    /// The checks that follow those of the words.
     rest: &'a [Check],
+}
+
+/// It stands for no stack.
+impl Default for LastStack<'_> {
+    fn default() -> Self {
+        Self { negated_base: 0, words: &[Word::LAST; _], rest: &[] }
+    }
 }
 
 impl LastStack<'_> {
@@ -122,36 +122,35 @@ impl LastStack<'_> {
 
     #[inline(always)]
     pub fn is_present(&self, here: Here<'_>) -> bool {
-        self.negated_base.wrapping_add(here.base()) == 0
-            // SAFETY: the stack is at the groups' address.
-            && unsafe { groups_hold(self.groups, here) }
-            // SAFETY: the groups stand for all checks before the rest.
-            && (self.rest.is_empty() || unsafe { all_hold(self.rest, here) })
+        if self.negated_base.wrapping_add(here.base()) != 0 {
+            return false;
+        }
+        // SAFETY: the stack is at the words' address.
+        let missing = unsafe { first_missing_value(self.words, here) };
+        missing == Word::LAST.value() || {
+            std::hint::cold_path();
+            // SAFETY: the words stand for all checks before the rest, and have held.
+            missing == Word::CHECKS_FOLLOW.value() && unsafe { all_hold(self.rest, here) }
+        }
     }
 }
 
+/// The value of the first word that the stack doesn't have.
+///
 /// # Safety
-/// They are all of one stack's groups, and the present stack is at their address.
+/// They are one stack's words, and the present stack is at their address.
 #[inline(always)]
-unsafe fn groups_hold(groups: &[Group], here: Here<'_>) -> bool {
-    // Most stacks have no more than eight groups. A loop over those would need registers that the call's arguments are in.
-    macro_rules! unrolled {
-        ($($index:literal)*) => {$(
-            let Some(group) = groups.get($index) else { return true };
-            // SAFETY: all checks before the group's first have held.
-            if !unsafe { group.holds(here) } {
-                return false;
+unsafe fn first_missing_value(words: &[Word; MOST_WORDS], here: Here<'_>) -> u64 {
+    // The compiler unrolls the inner loop, but not one over all the words.
+    for words in words.as_chunks::<16>().0 {
+        for word in words {
+            // SAFETY: all words before this one have held, so it lies in a live frame.
+            if unsafe { here.word(word.offset()) } != word.value() {
+                return word.value();
             }
-        )*};
-    }
-    unrolled!(0 1 2 3 4 5 6 7);
-    for group in &groups[8..] {
-        // SAFETY: as above.
-        if !unsafe { group.holds(here) } {
-            return false;
         }
     }
-    true
+    0
 }
 
 /// # Safety

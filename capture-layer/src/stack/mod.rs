@@ -19,7 +19,6 @@ const KEPT_REGISTERS: [u16; 6] = [3, 6, 12, 13, 14, 15];
 const STACK_POINTER: u16 = 7;
 const RETURN_ADDRESS: u16 = 16;
 const SAVED_REGISTERS: [u16; 4] = [3, 6, STACK_POINTER, RETURN_ADDRESS];
-const PAGE: u64 = 4096;
 
 /// Whether stacks can be read on this processor.
 pub const IS_SUPPORTED: bool = cfg!(all(target_arch = "x86_64", target_pointer_width = "64"));

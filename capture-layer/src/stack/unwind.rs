@@ -3,7 +3,7 @@
 //! The kernel copies each page of the stack, so a wrong table ends the walk and can't crash the program.
 
 use super::checks::{Check, Probe, marked_offset};
-use super::{Here, KEPT_REGISTERS, PAGE, RETURN_ADDRESS, SAVED_REGISTERS, STACK_POINTER};
+use super::{Here, KEPT_REGISTERS, RETURN_ADDRESS, SAVED_REGISTERS, STACK_POINTER};
 use crate::linux::{self, LoadedModule};
 use gimli::{
     BaseAddresses, CfaRule, EhFrame, EhFrameHdr, EndianSlice, EvaluationResult, Location, NativeEndian,
@@ -15,6 +15,7 @@ use std::collections::HashMap;
 const MOST_FRAMES: usize = 24;
 /// A frame that ends further than this from the stack pointer is on another stack.
 const LARGEST_STACK: u64 = 64 << 20;
+const PAGE: u64 = 4096;
 
 /// A register's value in some frame.
 #[derive(Clone, Copy)]
