@@ -148,11 +148,13 @@ impl PushHeader {
     #[doc(hidden)]
     pub const RANGE_HASHES: usize = 16;
 
-    /// A place for its offset and size in a small table. A draw mostly has a few pushes, which differ in those.
+    /// A place for its range in a small table. A draw mostly has a few pushes, which end at different bytes.
+    ///
+    /// The factor keeps the usual ends apart. It is small because a push waits for this, and a multiplication takes longer.
     #[doc(hidden)]
     #[inline(always)]
     pub fn range_hash(&self) -> usize {
-        (self.offset.wrapping_mul(9).wrapping_add(self.size).wrapping_mul(0x85eb_ca6b) >> 28) as usize
+        (self.offset.wrapping_add(self.size).wrapping_mul(5) / 16) as usize % Self::RANGE_HASHES
     }
 
     /// Whether it is a push of data for descriptor heaps, and not of constants.

@@ -67,13 +67,13 @@ unsafe fn frequent<A: Arguments, F: Frequent>(
     step: impl Fn(&mut CommandBuffer, &Call<A>) -> F + Copy,
     full_steps: impl Fn(&mut CommandBuffer, &Call<A>) + Copy,
 ) -> A::Returned {
+    // SAFETY: the call ends after this function, and Vulkan makes the program keep to one thread with a command buffer.
+    let (call, buffer) = unsafe {
+        (Call::new(handle, arguments), command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)))
+    };
     Here::with(
         #[inline(always)]
         |here| {
-            // SAFETY: the call ends after this function, and Vulkan makes the program keep to one thread with a command buffer.
-            let (call, buffer) = unsafe {
-                (Call::new(handle, arguments), command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)))
-            };
             if let Some(buffer) = buffer {
                 if let Some(Some(rest)) = guarded(
                     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use super::{Device, LastPush};
 use crate::guard::lock;
-use crate::handle_map::HandleMap;
+use crate::handle_map::{HandleMap, Shortcuts};
 use crate::stack::Here;
 use crate::trace::{Caller, LastSite, SiteFinder};
 use pcreplay_calls::Id;
@@ -13,6 +13,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 static COMMAND_BUFFERS: HandleMap<Slot> = HandleMap::new();
+static BEGUN: Shortcuts<Slot> = Shortcuts::new();
 
 #[derive(Default)]
 struct Slot {
@@ -91,9 +92,12 @@ pub unsafe fn remove(handle: vk::CommandBuffer) {
 #[inline(always)]
 pub unsafe fn of<'a>(handle: vk::CommandBuffer) -> Option<&'a mut CommandBuffer> {
     // The slot of a removed command buffer is empty.
-    let slot = &COMMAND_BUFFERS.entry(handle.as_raw())?.value;
+    let entry = BEGUN.entry(handle.as_raw()).or_else(|| {
+        std::hint::cold_path();
+        COMMAND_BUFFERS.entry(handle.as_raw())
+    })?;
     // SAFETY: slots are never freed, and this is the only reference into this one.
-    unsafe { (*slot.buffer.get()).as_mut() }
+    unsafe { (*entry.value.buffer.get()).as_mut() }
 }
 
 /// What the command buffer would execute now.
@@ -124,6 +128,7 @@ impl CommandBuffer {
     }
 
     pub fn begin(&mut self) {
+        COMMAND_BUFFERS.entry(self.handle.as_raw()).inspect(|entry| BEGUN.add(entry));
         self.reset();
         self.is_recording = self.device.is_recorded();
         if !self.is_recording {

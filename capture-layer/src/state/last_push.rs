@@ -16,6 +16,7 @@ pub enum PushCommand {
 
 /// The last push with one [`PushHeader::range_hash`].
 #[derive(Default)]
+#[repr(align(64))]
 pub struct LastPush {
     pub command: PushCommand,
     pub header: PushHeader,
@@ -23,6 +24,9 @@ pub struct LastPush {
     /// It is clear if the push was mistaken.
     pub site: LastSite,
 }
+
+// The alignment makes this so. Finding one in an array then takes no multiplication.
+const _: () = assert!(size_of::<LastPush>().is_power_of_two());
 
 /// A handle stands for the same layout until the device counts another change of layouts.
 #[derive(Clone, Copy, PartialEq)]
