@@ -4,7 +4,7 @@ use super::Here;
 use super::checks::{Check, Probe, first_failure};
 use once_cell::race::OnceBox;
 
-/// A stack's words are kept for this many addresses. At any other it is checked word by word.
+/// A stack's words are kept for this many addresses. At any other it needs its checks, which are slower.
 const MOST_ADDRESSES: usize = 64;
 /// How many of those places an address may take.
 const SEARCHED_ADDRESSES: usize = 8;
@@ -16,7 +16,7 @@ const MOST_WORDS: usize = 64;
 struct Word(u64);
 
 impl Word {
-    /// A list of words ends with one of these two. Neither is ever on the stack, so no count is needed to stop there.
+    /// A list of words ends with one of these two. No instruction has such an address, so the search stops there with no count.
     const LAST: Self = Self::pack(Here::INSTRUCTION_OFFSET, 1);
     const CHECKS_FOLLOW: Self = Self::pack(Here::INSTRUCTION_OFFSET, 2);
 
