@@ -67,6 +67,7 @@ unsafe fn frequent<A: Arguments, F: Frequent>(
     step: impl Fn(&mut CommandBuffer, &Call<A>) -> F + Copy,
     full_steps: impl Fn(&mut CommandBuffer, &Call<A>) + Copy,
 ) -> A::Returned {
+    // The search comes before the registers are saved, because all else waits for it.
     // SAFETY: the call ends after this function, and Vulkan makes the program keep to one thread with a command buffer.
     let (call, buffer) = unsafe {
         (Call::new(handle, arguments), command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)))

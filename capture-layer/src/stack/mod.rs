@@ -63,11 +63,11 @@ impl Here<'_> {
     /// The word at an offset.
     ///
     /// # Safety
-    /// It lies in a page that has a frame of the calling thread.
+    /// It lies in a frame of the calling thread.
     #[inline(always)]
     unsafe fn word(self, offset: u32) -> u64 {
         let address = std::ptr::with_exposed_provenance::<u64>((self.base() + u64::from(offset)) as usize);
-        // SAFETY: that page is mapped, and the unwinder gives only aligned offsets.
+        // SAFETY: that frame is live, and the unwinder gives only aligned offsets.
         unsafe { address.read_volatile() }
     }
 }

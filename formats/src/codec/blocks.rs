@@ -48,6 +48,7 @@ impl Room<'_> {
         }
         unrolled!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14);
         // The last piece may overlap the one before it. The remainder changes nothing, but shows the compiler that it fits.
+        // A `copy_from_slice` here would be merged with the one for short data, and so call `memcpy`.
         room[(data.len() - 16) % SLOT_BYTES..].as_chunks_mut().0[0] = *last;
     }
 
