@@ -55,32 +55,32 @@ unsafe fn command_buffer<A: Arguments>(
     unsafe { pass_on(buffer.device.next[row], handle, arguments) }
 }
 
-/// Runs a command that has a `frequent` step. That gives the call to record.
+/// Runs a command that has a `frequent` step, which gives the call to record. `record` is that step and the recording
+/// of its result. It gets a `Call` of its own, so that the usual path can keep this one in registers.
 ///
 /// # Safety
-/// The program is making this call, and `row` is the command's.
+/// `row` is the command's.
 #[inline(always)]
-unsafe fn frequent<A: Arguments, F: Frequent>(
+unsafe fn frequent<'call, A: Arguments, F: Frequent>(
     row: usize,
-    handle: usize,
-    arguments: A,
-    step: impl Fn(&mut CommandBuffer, &Call<A>) -> F + Copy,
+    call: &'call Call<A>,
+    step: impl Fn(&mut CommandBuffer, &'call Call<A>) -> F,
+    record: impl FnOnce(&mut CommandBuffer, &Call<A>, Here<'_>),
     full_steps: impl Fn(&mut CommandBuffer, &Call<A>) + Copy,
 ) -> A::Returned {
+    let (handle, arguments) = (call.handle(), ***call);
     // The search comes before the registers are saved, because all else waits for it.
-    // SAFETY: the call ends after this function, and Vulkan makes the program keep to one thread with a command buffer.
-    let (call, buffer) = unsafe {
-        (Call::new(handle, arguments), command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)))
-    };
+    // SAFETY: Vulkan makes the program keep to one thread with a command buffer.
+    let buffer = unsafe { command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)) };
     Here::with(
         #[inline(always)]
         |here| {
             if let Some(buffer) = buffer {
                 if let Some(Some(rest)) = guarded(
                     #[inline(always)]
-                    || step(buffer, &call).repeat(buffer, here),
+                    || step(buffer, call).repeat(buffer, here),
                 ) {
-                    guarded(|| full_steps(buffer, &call));
+                    guarded(|| full_steps(buffer, call));
                     // SAFETY: the row is the command's.
                     let returned = unsafe { pass_on(buffer.device.next[row], handle, arguments) };
                     guarded(
@@ -95,10 +95,10 @@ unsafe fn frequent<A: Arguments, F: Frequent>(
                     return unsafe { pass_on(buffer.device.next[row], handle, arguments) };
                 }
             }
-            // SAFETY: the same holds as for this function.
+            // SAFETY: the program is making this call, and the row is the command's.
             out_of_line(move || unsafe {
                 command_buffer(row, handle, arguments, |buffer, call| {
-                    step(buffer, call).record(buffer, here);
+                    record(buffer, call, here);
                     full_steps(buffer, call);
                 })
             })
@@ -189,11 +189,17 @@ macro_rules! hooks {
     };
 
     (@frequent $row:literal $handle:ident $arguments:ident { [$light:path] [$($full:path),*] }) => {
-        frequent($row, $handle, $arguments, #[inline(always)] |buffer, call| $light(buffer, call), |buffer, call| {
-            if IS_FULL && buffer.device.is_recorded() {
-                $($full(buffer, call);)*
-            }
-        })
+        frequent(
+            $row,
+            &Call::new($handle, $arguments),
+            #[inline(always)] |buffer, call| $light(buffer, call),
+            #[inline(always)] |buffer, call, here| $light(buffer, call).record(buffer, here),
+            |buffer, call| {
+                if IS_FULL && buffer.device.is_recorded() {
+                    $($full(buffer, call);)*
+                }
+            },
+        )
     };
 
     (@device $row:literal $handle:ident $arguments:ident {

@@ -7,6 +7,7 @@ use crate::linux;
 use crate::stack::{Here, Pushed};
 use crate::state::{LayoutHandle, PushCommand, UsedLayout};
 use pcreplay_formats::{Details, LayoutId, Mechanism, Push, PushFlags, PushHeader, SiteId, StrayPush};
+use std::marker::PhantomData;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 /// A push that may crash the driver is written to the file before the driver sees it. That is slow, so it is done only
@@ -16,21 +17,26 @@ static EARLY_WRITES_LEFT: AtomicU32 = AtomicU32::new(16);
 /// Linux maps nothing below this. Such a pointer is a small number that was passed in place of its address.
 const LOWEST_ADDRESS: usize = 4096;
 
-/// A call of any of the three commands, with the arguments of the first. Its pointer is what the program has passed.
-pub struct PushCall {
+/// A call of any of the three commands, with the arguments of the first.
+pub struct PushCall<'call> {
     command: PushCommand,
     arguments: CmdPushConstants,
     /// The layout, where no handle stands for it.
     layout: Option<LayoutId>,
+    /// The pointer in `arguments` is what the program has passed, so it is good only during the call.
+    values: PhantomData<&'call [u8]>,
 }
 
 #[inline(always)]
-pub fn push_constants(_: &CommandBuffer, call: &Call<CmdPushConstants>) -> PushCall {
-    PushCall { command: PushCommand::Constants, arguments: ***call, layout: None }
+pub fn push_constants<'call>(_: &CommandBuffer, call: &'call Call<CmdPushConstants>) -> PushCall<'call> {
+    PushCall { command: PushCommand::Constants, arguments: ***call, layout: None, values: PhantomData }
 }
 
 #[inline(always)]
-pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2>) -> PushCall {
+pub fn push_constants2<'call>(
+    buffer: &mut CommandBuffer,
+    call: &'call Call<CmdPushConstants2>,
+) -> PushCall<'call> {
     let info = call.push_constants_info();
     let has_bank = info.find::<vk::PushConstantBankInfoNV>().is_some();
     let layout = info.find().filter(|_| info.layout.is_null() && !has_bank).map(|inline| {
@@ -39,15 +45,12 @@ pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2
     });
     let vk::PushConstantsInfoKHR { stage_flags, offset, size, p_values, .. } = **info;
     let arguments = CmdPushConstants { layout: info.layout, stage_flags, offset, size, p_values };
-    PushCall {
-        command: if has_bank { PushCommand::OtherBank } else { PushCommand::Constants2 },
-        arguments,
-        layout,
-    }
+    let command = if has_bank { PushCommand::OtherBank } else { PushCommand::Constants2 };
+    PushCall { command, arguments, layout, values: PhantomData }
 }
 
 #[inline(always)]
-pub fn push_data(_: &CommandBuffer, call: &Call<CmdPushDataEXT>) -> PushCall {
+pub fn push_data<'call>(_: &CommandBuffer, call: &'call Call<CmdPushDataEXT>) -> PushCall<'call> {
     let info = call.push_data_info();
     let has_bank = info.find::<vk::PushConstantBankInfoNV>().is_some();
     let arguments = CmdPushConstants {
@@ -58,10 +61,10 @@ pub fn push_data(_: &CommandBuffer, call: &Call<CmdPushDataEXT>) -> PushCall {
         p_values: info.data.address,
     };
     let command = if has_bank { PushCommand::OtherBank } else { PushCommand::Data };
-    PushCall { command, arguments, layout: Some(LayoutId::PUSH_DATA) }
+    PushCall { command, arguments, layout: Some(LayoutId::PUSH_DATA), values: PhantomData }
 }
 
-impl PushCall {
+impl PushCall<'_> {
     #[inline(always)]
     fn header(&self, layout: LayoutId) -> PushHeader {
         let CmdPushConstants { stage_flags, offset, size, .. } = self.arguments;
@@ -71,13 +74,13 @@ impl PushCall {
     }
 }
 
-impl Frequent for PushCall {
+impl<'call> Frequent for PushCall<'call> {
     #[inline(always)]
     fn repeat(
         self,
         buffer: &mut CommandBuffer,
         here: Here<'_>,
-    ) -> Option<impl Fn(&mut CommandBuffer) + use<>> {
+    ) -> Option<impl Fn(&mut CommandBuffer) + use<'call>> {
         let (header, values) = (self.header(LayoutId::NONE), self.arguments.p_values);
         let range_hash = header.range_hash();
         let last = &mut buffer.last_pushes[range_hash];
@@ -132,7 +135,7 @@ unsafe fn record_like_last(buffer: &mut CommandBuffer, range_hash: usize, values
 }
 
 #[inline(always)]
-fn record_any(buffer: &mut CommandBuffer, call: &PushCall, here: Here<'_>) {
+fn record_any(buffer: &mut CommandBuffer, call: &PushCall<'_>, here: Here<'_>) {
     let layout = call.layout.map_or_else(|| buffer.device.layout(call.arguments.layout), UsedLayout::from);
     let limit =
         if call.command == PushCommand::Data { buffer.device.push_data_limit } else { buffer.push_limit };
