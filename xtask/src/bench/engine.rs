@@ -1,16 +1,17 @@
 //! What recording adds to a frame of a large engine, in time and in memory.
 
-use super::measure::{self, in_turns};
+use super::measure::{self, in_turns, mean_printed_time};
 use super::rig::Capture::{self, Full, Light, Nothing, Peer};
 use super::rig::Rig;
 use anyhow::Result;
+use std::process::Command;
 
 const PEER: &str = "gfxreconstruct";
 
-fn engine(rig: &Rig, recorder: Capture, arguments: &str, tracks_writes: bool) -> Result<measure::Run> {
+fn engine(rig: &Rig, recorder: Capture, arguments: &str, tracks_writes: bool) -> Command {
     let mut command = rig.client(recorder, &format!("engine {arguments}"));
     command.env("PCREPLAY_TRACK_WRITES", if tracks_writes { "1" } else { "0" });
-    measure::run(command, true, |_| false)
+    command
 }
 
 /// The microseconds that pcreplay and the peer each add to a frame.
@@ -20,7 +21,7 @@ fn added(
     arguments: &str,
     tracks_writes: bool,
 ) -> Result<(f64, (&'static str, f64))> {
-    let time = |recorder| engine(rig, recorder, arguments, tracks_writes)?.printed_time();
+    let time = |recorder| mean_printed_time(|| engine(rig, recorder, arguments, tracks_writes));
     let [bare, ours, peer] = in_turns(rig.rounds, [&|| time(Nothing), &|| time(recorder), &|| time(Peer)])?;
     Ok((ours.median() - bare.median(), (PEER, peer.median() - bare.median())))
 }
@@ -37,7 +38,8 @@ pub fn run(rig: &Rig) -> Result<()> {
         let (ours, peer) = added(rig, recorder, arguments, tracks_writes)?;
         rig.contest(measure, "µs", ours, peer, least);
     }
-    let [bare, full] = [Nothing, Full].map(|recorder| engine(rig, recorder, "60 1024 reachable", true));
+    let [bare, full] =
+        [Nothing, Full].map(|recorder| measure::silently(engine(rig, recorder, "60 1024 reachable", true)));
     rig.contest(
         "Memory that `--full` adds there",
         "MiB",

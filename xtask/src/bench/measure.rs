@@ -3,7 +3,10 @@
 use anyhow::{Context, Result, ensure};
 use std::io::{Read, Seek};
 use std::process::{Command, Stdio};
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+/// About how long gfxreconstruct takes over one run of a synthetic program.
+const LEAST_SAMPLE_TIME: Duration = Duration::from_secs(2);
 
 pub struct Run {
     pub milliseconds: f64,
@@ -13,7 +16,7 @@ pub struct Run {
 
 impl Run {
     /// What the test client prints.
-    pub fn printed_time(&self) -> Result<f64> {
+    fn printed_time(&self) -> Result<f64> {
         self.output.lines().rev().find_map(|line| line.parse().ok()).context("the client printed no time")
     }
 }
@@ -47,8 +50,15 @@ pub fn silently(command: Command) -> Result<Run> {
     run(command, false, |_| false)
 }
 
-pub fn per_draw(command: Command) -> Result<f64> {
-    run(command, true, |_| false)?.printed_time()
+/// The mean time that the test client prints, over as many runs as fill [`LEAST_SAMPLE_TIME`].
+///
+/// One run of a quick recorder can fall wholly into one of the machine's fast or slow spells, and one of a slow recorder can't.
+pub fn mean_printed_time(command: impl Fn() -> Command) -> Result<f64> {
+    let (start, mut times) = (Instant::now(), Vec::new());
+    while times.is_empty() || start.elapsed() < LEAST_SAMPLE_TIME {
+        times.push(run(command(), true, |_| false)?.printed_time()?);
+    }
+    Ok(times.iter().sum::<f64>() / times.len() as f64)
 }
 
 pub fn milliseconds(command: Command) -> Result<f64> {

@@ -1,6 +1,6 @@
 //! What recording adds to each draw, in time and in bytes.
 
-use super::measure::{in_turns, per_draw};
+use super::measure::{in_turns, mean_printed_time};
 use super::rig::Capture::{Full, Light, Nothing, Peer};
 use super::rig::{MILLION, Rig};
 use anyhow::Result;
@@ -9,7 +9,7 @@ const PEER: &str = "gfxreconstruct";
 
 pub fn run(rig: &Rig) -> Result<()> {
     for (threads, name) in [(1, "one thread"), (2, "two threads")] {
-        let time = |recorder| per_draw(rig.flood(recorder, &format!("{MILLION} {threads}")));
+        let time = |recorder| mean_printed_time(|| rig.flood(recorder, &format!("{MILLION} {threads}")));
         let times =
             in_turns(rig.rounds, [&|| time(Nothing), &|| time(Light), &|| time(Full), &|| time(Peer)])?;
         let [_, light, full, peer] = times.each_ref().map(|time| time.median() - times[0].median());
@@ -27,9 +27,11 @@ pub fn run(rig: &Rig) -> Result<()> {
 /// A game plays on when the frames that the user asked for have been recorded.
 fn after_the_last_frame(rig: &Rig) -> Result<()> {
     let time = |recorder, frames: Option<&str>| {
-        let mut command = rig.flood(recorder, MILLION);
-        command.envs(frames.map(|frames| ("PCREPLAY_FRAMES", frames)));
-        per_draw(command)
+        mean_printed_time(|| {
+            let mut command = rig.flood(recorder, MILLION);
+            command.envs(frames.map(|frames| ("PCREPLAY_FRAMES", frames)));
+            command
+        })
     };
     let times =
         in_turns(rig.rounds, [&|| time(Nothing, None), &|| time(Light, Some("1-1")), &|| time(Light, None)])?;
