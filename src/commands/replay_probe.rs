@@ -3,6 +3,7 @@
 use crate::output::{self, BAD, BOLD, DOUBTFUL, GOOD, Status};
 use crate::reports::findings::Policy;
 use crate::reports::json::Lines;
+use crate::reports::spool::Spool;
 use crate::traces;
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -10,7 +11,7 @@ use pcreplay_analysis::{DrawStep, Step, Summary, Trace, Verdict, count_of};
 use pcreplay_formats::{Frames, Stages};
 use pcreplay_replayer::{Cause, Delivery, Error, Gpu, Options, Skip, Vulkan, probe};
 use std::collections::BTreeMap;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, Write};
 use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::time::Duration;
@@ -47,8 +48,8 @@ struct Tally {
     words: u64,
     wrong: BTreeMap<Cause, Wrong>,
     worst_wronged: Option<Verdict>,
-    /// A line for each wrong word. There may be millions, so they wait in a file.
-    details: BufWriter<tempfile::SpooledTempFile>,
+    /// A line for each wrong word. There may be millions.
+    details: Spool,
     skipped: BTreeMap<Skip, u64>,
     unobserved: (u64, Stages),
     windowed: u64,
@@ -56,10 +57,10 @@ struct Tally {
 }
 
 impl Tally {
-    fn new() -> Self {
+    fn new() -> io::Result<Self> {
         let (wrong, skipped, unobserved) = Default::default();
-        let details = BufWriter::new(tempfile::spooled_tempfile(1 << 20));
-        Self {
+        let details = Spool::new(std::env::temp_dir())?;
+        Ok(Self {
             words: 0,
             wrong,
             worst_wronged: None,
@@ -68,7 +69,7 @@ impl Tally {
             unobserved,
             windowed: 0,
             as_constants: 0,
-        }
+        })
     }
 
     fn add(
@@ -103,17 +104,15 @@ impl Tally {
         wrong.first.extend((wrong.first.len() < 8).then_some(draw.number));
         self.worst_wronged = Some(self.worst_wronged.map_or(verdict, |worst| worst.min(verdict)));
         if keeps_details {
-            writeln!(
-                self.details,
+            self.details.line(format_args!(
                 "  draw {} (frame {}, command {}), {verdict}; likely cause: {cause}",
                 draw.number, step.frame, step.number
-            )?;
+            ))?;
             for (_, word, pushed, received) in faults {
-                writeln!(
-                    self.details,
+                self.details.line(format_args!(
                     "    {} offset {}: pushed {pushed} ({pushed:#x}), observed {received} ({received:#x})",
                     word.stage, word.offset
-                )?;
+                ))?;
             }
         }
         Ok(())
@@ -201,7 +200,7 @@ fn replay(
         ProgressDrawTarget::hidden(),
     );
     bar.set_style(ProgressStyle::with_template("replaying {wide_bar} {percent}%, {eta} left")?);
-    let (mut tally, mut lines, mut out) = (Tally::new(), Lines::default(), output::data());
+    let (mut tally, mut lines, mut out) = (Tally::new()?, Lines::default(), output::data());
     let (mut next_update, mut is_shown) = (0, false);
     let replayed = probe::<anyhow::Error>(vulkan, gpu, trace, options, |step, delivery| {
         if step.number >= next_update {
@@ -259,9 +258,7 @@ fn report_one(out: &mut impl Write, tally: Tally) -> io::Result<()> {
                 "{style}The device delivered wrong values to {}:{style:#}",
                 count_of(draws, "draw")
             )?;
-            let mut details = tally.details.into_inner()?;
-            details.rewind()?;
-            io::copy(&mut details, out).map(drop)
+            tally.details.print(out)
         }
     }
 }

@@ -7,4 +7,5 @@ pub mod json;
 pub mod junit;
 mod members;
 pub mod sarif;
+pub mod spool;
 pub mod text;

@@ -28,6 +28,19 @@ fn a_wrong_delivery_to_a_warning_draw_fails_only_with_strict() {
 }
 
 #[test]
+fn a_long_list_of_wrong_draws_is_printed_whole_and_needs_no_temporary_file() {
+    let submit = "submit\nbind g\npush lg frag 0 1 2 3 4\npush lc comp 0 5 6 7 8\n".to_owned();
+    let submits = (submit + &"draw\n".repeat(101)).repeat(99);
+    let sandbox =
+        Sandbox::captured(&(scene::text("two-bind-points").replace("draw => valid", "") + &submits));
+    let report = sandbox.pcreplay("trace.bin").env("TMPDIR", "missing").finish().expect(0).stdout;
+    assert!(report.len() > 2 << 20, "the list would fit in memory as it is");
+    let count = |text: &str| report.lines().filter(|line| line.contains(text)).count();
+    assert_eq!(count("likely cause: one bank for all stages"), 10_000);
+    assert_eq!(count("fragment offset 12: pushed 4 (0x4), observed 8 (0x8)"), 10_000);
+}
+
+#[test]
 #[ignore = "needs --all-drivers"]
 fn all_devices_singles_out_lavapipe() {
     let sandbox = Sandbox::with_drivers(&[Lavapipe, SwiftShader]);
