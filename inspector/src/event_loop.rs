@@ -33,13 +33,13 @@ fn serve(app: &mut App, screen: &mut Screen, woken: &Receiver<Wake>) -> Result<O
         let Some(first) = wait(app, woken) else { continue };
         // Keys that came in a burst share one drawing.
         for wake in std::iter::once(first).chain(woken.try_iter().take(16)) {
-            let flow = match wake {
-                Wake::Input(event) => app.handle(&event),
-                Wake::Pause(_resumes_when_dropped) => Flow::GoOn,
+            // The wake is only borrowed, so that the keyboard stays unread until an editor has ended.
+            let flow = match &wake {
+                Wake::Input(event, _pause) => app.handle(event),
                 Wake::TaskDone => app.collect(),
                 Wake::Suspend => Flow::Suspend,
                 Wake::Resume => screen.take_over().map(|()| Flow::GoOn)?,
-                Wake::End(signal) => return Ok(Some(signal)),
+                Wake::End(signal) => return Ok(Some(*signal)),
             };
             match flow {
                 Flow::GoOn => {}

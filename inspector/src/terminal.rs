@@ -24,9 +24,8 @@ const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
 
 /// What wakes the event loop.
 pub enum Wake {
-    Input(Event),
-    /// The keyboard is not read until this is dropped.
-    Pause(Sender<()>),
+    /// Where it has a sender, the keyboard is not read until that is dropped.
+    Input(Event, Option<Sender<()>>),
     TaskDone,
     Suspend,
     Resume,
@@ -139,13 +138,10 @@ pub fn listen(wake: Sender<Wake>) {
     std::thread::spawn(move || {
         while let Ok(event) = event::read() {
             let may_lend = matches!(event, Event::Key(key) if action_of(key) == Some(Action::Editor));
-            wake.send(Wake::Input(event))?;
-            // Reading on would take keys from the editor.
-            if may_lend {
-                let (pause, resumed) = mpsc::channel();
-                wake.send(Wake::Pause(pause))?;
-                let _ = resumed.recv();
-            }
+            // Reading on would take keys from the editor. With no sender left, the wait ends at once.
+            let (pause, resumed) = mpsc::channel();
+            wake.send(Wake::Input(event, may_lend.then_some(pause)))?;
+            let _ = resumed.recv();
         }
         wake.send(Wake::End(SIGHUP))
     });

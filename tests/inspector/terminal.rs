@@ -1,7 +1,7 @@
 //! How the inspector treats its terminal.
 
 use crate::common::Finish;
-use crate::{Inspector, LARGE, SMALL, demo};
+use crate::{BACKSPACE, Inspector, LARGE, SMALL, demo};
 use pcreplay_test_terminal::Terminal;
 use std::os::fd::{AsFd, AsRawFd};
 
@@ -80,6 +80,17 @@ fn nothing_wakes_it_when_idle() {
         switches() == before
     };
     assert!((0..10).any(is_asleep));
+}
+
+/// The keyboard's reader pauses after `o`, even where that opens no editor.
+#[test]
+fn a_typed_key_is_drawn_once() {
+    let mut inspector = Inspector::open(&demo("--light"), SMALL);
+    let drawings =
+        |inspector: &Inspector| String::from_utf8_lossy(&inspector.0.printed).matches("\x1b[?2026l").count();
+    let before = drawings(inspector.press("/"));
+    let keys = format!("o{BACKSPACE}").repeat(300);
+    assert_eq!(drawings(inspector.press(&keys).press("z").shows("z")) - before, keys.len() + 1);
 }
 
 #[test]
