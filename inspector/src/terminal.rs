@@ -138,10 +138,12 @@ pub fn listen(wake: Sender<Wake>) {
     std::thread::spawn(move || {
         while let Ok(event) = event::read() {
             let may_lend = matches!(event, Event::Key(key) if action_of(key) == Some(Action::Editor));
-            // Reading on would take keys from the editor. With no sender left, the wait ends at once.
-            let (pause, resumed) = mpsc::channel();
-            wake.send(Wake::Input(event, may_lend.then_some(pause)))?;
-            let _ = resumed.recv();
+            // Reading on would take keys from the editor.
+            let (pause, resumed) = may_lend.then(mpsc::channel).unzip();
+            wake.send(Wake::Input(event, pause))?;
+            if let Some(resumed) = resumed {
+                let _ = resumed.recv();
+            }
         }
         wake.send(Wake::End(SIGHUP))
     });

@@ -86,11 +86,9 @@ fn nothing_wakes_it_when_idle() {
 #[test]
 fn a_typed_key_is_drawn_once() {
     let mut inspector = Inspector::open(&demo("--light"), SMALL);
-    let drawings =
-        |inspector: &Inspector| String::from_utf8_lossy(&inspector.0.printed).matches("\x1b[?2026l").count();
-    let before = drawings(inspector.press("/"));
+    let before = inspector.press("/").0.drawings();
     let keys = format!("o{BACKSPACE}").repeat(300);
-    assert_eq!(drawings(inspector.press(&keys).press("z").shows("z")) - before, keys.len() + 1);
+    assert_eq!(inspector.press(&keys).press("z").shows("z").0.drawings() - before, keys.len() + 1);
 }
 
 #[test]

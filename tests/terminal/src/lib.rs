@@ -82,6 +82,11 @@ impl Terminal {
         rows.map(|row| row.trim_end().to_owned() + "\n").collect()
     }
 
+    /// How many drawings it has printed so far.
+    pub fn drawings(&self) -> usize {
+        self.printed.windows(END_OF_DRAWING.len()).filter(|window| *window == END_OF_DRAWING).count()
+    }
+
     fn receive(&mut self) -> Result<()> {
         let bytes = self.output.recv_timeout(PATIENCE);
         self.printed
