@@ -3,7 +3,7 @@
 mod cli;
 mod commands;
 mod layer;
-mod linux;
+mod os;
 mod output;
 mod reports;
 mod traces;
@@ -13,7 +13,7 @@ use std::process::ExitCode;
 fn main() -> ExitCode {
     let command = cli::parse();
     if !matches!(command, cli::Command::DemoProgram(_)) {
-        linux::avoid_capturing_self();
+        os::avoid_capturing_self();
     }
     match command.run() {
         Ok(status) => status.into(),

@@ -2,9 +2,10 @@
 
 use crate::output::{remark, shown};
 use anyhow::{Context, Result, bail, ensure};
-use pcreplay_analysis::{Damage, Edit, Keep, Trace, rewrite};
-use pcreplay_formats::Frames;
+use pcreplay_analysis::{Damage, Edit, Keep, ShaderSource, Trace, rewrite};
+use pcreplay_formats::{Frames, may_be_replaced};
 use std::collections::BTreeSet;
+use std::fs::{File, TryLockError};
 use std::ops::Range;
 use std::path::Path;
 
@@ -48,14 +49,25 @@ pub fn commands_of(trace: &Trace, frames: Option<Frames>) -> Result<Range<u64>> 
     }
 }
 
-/// Writes a new trace whole or not at all, and never over `source`.
-pub fn write(trace: &Trace, source: &Path, keep: Keep, edits: &[Edit], target: &Path) -> Result<()> {
+/// Fails unless a trace that is made from `source` can go to `target` with nothing lost but an earlier trace.
+pub fn check_target(source: &Path, target: &Path) -> Result<()> {
+    let name = shown(target);
+    ensure!(!crate::os::is_same_file(source, target), "{name} is the trace being read; name another file");
     ensure!(
-        !crate::linux::is_same_file(source, target),
-        "{} is the trace being read; name another file",
-        shown(target)
+        may_be_replaced(target),
+        "{name} is not a trace, and would be overwritten; name another file, or remove it"
     );
-    let written = crate::linux::replace_file(target, |file| Ok(rewrite(trace, keep, edits, file)?));
+    let is_locked = |file: File| matches!(file.try_lock(), Err(TryLockError::WouldBlock));
+    ensure!(
+        !(target.is_file() && File::open(target).is_ok_and(is_locked)),
+        "a capture is using {name}; name another file"
+    );
+    Ok(())
+}
+
+/// Writes a new trace whole or not at all.
+pub fn write(trace: &Trace, keep: Keep, source: ShaderSource, edits: &[Edit], target: &Path) -> Result<()> {
+    let written = crate::os::replace_file(target, |file| Ok(rewrite(trace, keep, source, edits, file)?));
     written.with_context(|| format!("can't write {}", shown(target)))
 }
 

@@ -68,12 +68,19 @@ impl Write {
     }
 }
 
+#[derive(Clone, Debug, Default)]
+struct Data {
+    bytes: Vec<u8>,
+    /// Whether a draw has read any of them.
+    is_read: bool,
+}
+
 /// A command buffer's push constants, or its push data. It never holds both.
 #[derive(Clone, Debug, Default)]
 pub struct Bank {
     writes: Vec<Write>,
     /// Each write's bytes. Those past the end of `writes` wait to be reused.
-    data: Vec<Vec<u8>>,
+    data: Vec<Data>,
     shape: u64,
     /// How many writes were left after the last sweep.
     swept: usize,
@@ -118,7 +125,8 @@ impl Bank {
             && (old.site == new.site || !(old.has_variables || new.has_variables))
         {
             *old = new;
-            self.data[index].copy_from_slice(bytes);
+            self.data[index].bytes.copy_from_slice(bytes);
+            self.data[index].is_read = false;
         } else if !new.span.is_empty() {
             self.reshape(new, bytes);
         }
@@ -133,9 +141,11 @@ impl Bank {
             self.sweep();
         }
         if self.data.len() == self.writes.len() {
-            self.data.push(Vec::new());
+            self.data.push(Data::default());
         }
-        bytes.clone_into(&mut self.data[self.writes.len()]);
+        let data = &mut self.data[self.writes.len()];
+        bytes.clone_into(&mut data.bytes);
+        data.is_read = false;
         self.writes.push(new);
     }
 
@@ -194,7 +204,14 @@ impl Bank {
     /// The bytes of a write that has a value, over a span inside it.
     #[inline]
     pub(crate) fn bytes(&self, index: usize, span: Span) -> &[u8] {
-        &self.data[index][(span.start - self.writes[index].span.start) as usize..][..span.len() as usize]
+        &self.data[index].bytes[(span.start - self.writes[index].span.start) as usize..]
+            [..span.len() as usize]
+    }
+
+    /// Takes note that a draw reads a write, and returns whether it is the first to.
+    #[inline]
+    pub(crate) fn mark_read(&mut self, index: usize) -> bool {
+        !std::mem::replace(&mut self.data[index].is_read, true)
     }
 
     /// What last wrote a byte for a stage. `None` if it is unset.

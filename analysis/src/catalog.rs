@@ -7,14 +7,11 @@ use crate::{Span, Usage, printable};
 use foldhash::HashMap;
 use pcreplay_formats::{
     BufferId, ChunkHeader, CodeId, Device, DeviceId, Error, Event, ExecutionSetId, IndirectLayout,
-    IndirectLayoutId, LayoutId, Mapping, Object, ObjectKind, Pipeline, PipelineId, Range, Reader, Result,
-    Shader, ShaderObjectId, SiteId, Stages, limits,
+    IndirectLayoutId, LayoutId, NumberedEvent, Object, ObjectKind, Pipeline, PipelineId, Range, Reader,
+    Result, Shader, ShaderObjectId, SiteId, Stages, limits,
 };
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-
-/// This many mappings take about the memory of one object, and count as one against the limit.
-const MAPPINGS_FOR_AN_OBJECT: usize = 8;
 
 /// A set of push-constant ranges. Two layouts are compatible when their classes are equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -61,9 +58,6 @@ struct Memory {
 pub struct Catalog {
     pub(crate) reader: Reader,
     devices: HashMap<DeviceId, Arc<Device>>,
-    push_data_limits: HashMap<DeviceId, u32>,
-    /// The mappings of the object that the next event creates.
-    next_mappings: Option<(Object, Vec<Vec<Mapping>>)>,
     classes: Vec<Arc<[Range]>>,
     class_of: HashMap<Arc<[Range]>, CompatibilityClass>,
     pub(crate) layouts: HashMap<LayoutId, KnownLayout>,
@@ -76,8 +70,8 @@ pub struct Catalog {
     set_writes: HashMap<ExecutionSetId, Vec<(u64, u32, Object)>>,
     pub(crate) addresses: Addresses,
     pub(crate) sites: Sites,
-    /// The command that created each layout, pipeline and shader object.
-    pub(crate) created: HashMap<Object, u64>,
+    /// Where each layout, pipeline and shader object was created.
+    pub(crate) created: HashMap<Object, SiteId>,
     /// Each with the command that gave it.
     names: HashMap<Object, (u64, String)>,
     /// From this command on, lost events may have changed buffers and execution sets.
@@ -107,8 +101,6 @@ impl Catalog {
         Self {
             reader,
             devices: HashMap::default(),
-            push_data_limits: HashMap::default(),
-            next_mappings: None,
             classes: Vec::new(),
             class_of: HashMap::default(),
             layouts: HashMap::default(),
@@ -135,8 +127,11 @@ impl Catalog {
     }
 
     /// An object that depends on a lost one is left out too, and so is each command that uses it.
-    pub(crate) fn add(&mut self, command: u64, event: &Event) -> Result<()> {
+    pub(crate) fn add(&mut self, &NumberedEvent { command, site, ref event }: &NumberedEvent) -> Result<()> {
         let before = self.len();
+        let mappings =
+            event.shaders().iter().flat_map(|it| it.1).flat_map(|shader| &shader.mappings).flatten().count();
+        self.make_room(mappings / limits::MAPPINGS_FOR_AN_OBJECT)?;
         match event {
             Event::CreateDevice(device) => {
                 drop(self.devices.insert(device.id, Arc::new(Device::clone(device))))
@@ -147,18 +142,10 @@ impl Catalog {
             }
             Event::CreatePipeline(pipeline) => self.add_pipeline(pipeline)?,
             Event::CreateShaderObject(object) if self.has_code(&object.shader) => {
-                let (class, mappings) = (self.intern(&object.ranges)?, self.take_mappings(object.id.into()));
+                let class = self.intern(&object.ranges)?;
                 let class = if object.descriptor_heap { CompatibilityClass::PUSH_DATA } else { class };
-                let entry = Arc::new(Entry::new(&object.shader, mappings.into_iter().next()));
+                let entry = Arc::new(Entry::new(&object.shader));
                 self.shader_objects.insert(object.id, Part { entry, class });
-            }
-            &Event::EnableHeaps { device, max_push_data_size } => {
-                self.make_room(1)?;
-                self.push_data_limits.insert(device, max_push_data_size);
-            }
-            Event::MapBindings { object, shaders } => {
-                self.make_room(shaders.iter().map(Vec::len).sum::<usize>() / MAPPINGS_FOR_AN_OBJECT)?;
-                self.next_mappings = Some((*object, shaders.clone()));
             }
             Event::BufferAddress(buffer) => {
                 self.make_room(1)?;
@@ -185,8 +172,8 @@ impl Catalog {
             }
             _ => {}
         }
-        if self.sites.of_event(command) != SiteId::NONE {
-            self.created.extend(created(event).map(|object| (object, command)));
+        if site != SiteId::NONE {
+            self.created.extend(created(event).map(|object| (object, site)));
         }
         self.make_room(self.len().saturating_sub(before))
     }
@@ -197,11 +184,6 @@ impl Catalog {
             + self.pipelines.len()
             + self.shader_objects.len()
             + self.names.len()
-    }
-
-    /// The mappings of each of a new object's shaders. A trace of format version 1 has none.
-    fn take_mappings(&mut self, object: Object) -> Vec<Vec<Mapping>> {
-        self.next_mappings.take().filter(|next| next.0 == object).map(|next| next.1).unwrap_or_default()
     }
 
     fn has_code(&self, shader: &Shader) -> bool {
@@ -244,8 +226,7 @@ impl Catalog {
         let linked = || libraries.iter().flat_map(|library| &library.program.recipe.parts);
         let linked_count: usize = libraries.iter().map(|library| library.program.recipe.parts.len()).sum();
         self.make_room(pipeline.shaders.len() + linked_count)?;
-        let mut mappings = self.take_mappings(pipeline.id.into()).into_iter();
-        let entries = pipeline.shaders.iter().map(|shader| Arc::new(Entry::new(shader, mappings.next())));
+        let entries = pipeline.shaders.iter().map(|shader| Arc::new(Entry::new(shader)));
         let entries = entries.chain(linked().map(|part| Arc::clone(&part.entry)));
         let parts = entries.map(|entry| Part { entry, class }).collect();
         let program = self.program(Recipe { kind: Some(pipeline.kind), parts });
@@ -295,8 +276,11 @@ impl Catalog {
             None => Err("came without its SPIR-V: as a module identifier or a driver's binary, or past the size limit".into()),
             Some(Err(error)) => Err(format!("can't be read from the trace: {error}")),
             Some(Ok((_, spirv))) => {
-                content.write(spirv.as_ref());
-                Usage::of_entry(spirv.as_ref(), entry).map(Arc::new)
+                // A shader is the same in a trimmed trace, which lacks its source.
+                let mut without_source = spirv.to_vec();
+                crate::spirv::blank_source(&mut without_source);
+                content.write(&without_source);
+                Usage::of_entry(&spirv, entry).map(Arc::new)
             }
         };
         (usage, content.finish())
@@ -316,12 +300,7 @@ impl Catalog {
 
     /// A device's `maxPushDataSize`, if it has descriptor heaps on.
     pub fn push_data_limit(&self, device: DeviceId) -> Option<u32> {
-        self.push_data_limits.get(&device).copied()
-    }
-
-    /// How many bytes of a push on `device` are kept, whether it is of constants or of data.
-    pub fn bank_size(&self, device: &Device) -> u32 {
-        device.bank_size().max(self.push_data_limit(device.id).unwrap_or(0).min(limits::BANK_BYTES))
+        self.device(device)?.max_push_data_size
     }
 
     /// Every device, in order of creation.

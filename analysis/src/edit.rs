@@ -125,7 +125,7 @@ impl Edit {
             return refuse("the trace has no layout with these shaders' ranges".into());
         };
 
-        let bank_size = catalog.bank_size(draw.machine.device());
+        let bank_size = draw.machine.device().bank_size();
         let mut bytes: Vec<u8> = (0..bank_size).map(|offset| current_byte(&draw, offset)).collect();
         let buffer = scope.outwards().find(|scope| scope.kind == crate::ScopeKind::CommandBuffer);
         let mut earlier = trace.walk_from(buffer.map_or(command, |scope| scope.start))?;

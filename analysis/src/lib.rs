@@ -19,7 +19,6 @@ mod bank_kind;
 mod bugs;
 mod catalog;
 mod debug_info;
-mod deprecated;
 mod describe;
 mod diff;
 mod edit;
@@ -45,14 +44,14 @@ mod walker;
 pub use bank::{Bank, Source, Write};
 pub use bugs::Bug;
 pub use catalog::{Catalog, CompatibilityClass};
-pub use deprecated::*;
 pub use diff::{Change, Difference, DrawPlace, diff};
 pub use edit::{Edit, EditError};
+pub use host::{HostTypes, NotCompared, Reason};
 pub use language::Language;
 pub use machine::Machine;
 pub use members::{Field, Member, Scalar, ScalarKind};
 pub use program::{Program, StageUse};
-pub use rewrite::{Keep, rewrite};
+pub use rewrite::{Keep, ShaderSource, rewrite};
 pub use rules::{Fault, Judgement, Problem, Rule, Severity, Verdict};
 pub use span::{ByteSet, Span};
 #[doc(hidden)]
@@ -66,5 +65,5 @@ pub use walker::Walker;
 #[doc(hidden)]
 pub use {
     debug_info::Excerpt,
-    sites::{Role, Site, describe_frame, place_of},
+    sites::{KeptModule, Role, Site, describe_frame, place_of, short_place},
 };

@@ -104,7 +104,7 @@ impl Machine {
     ) -> Result<(), Lost> {
         if self.device.id != origin.device || self.device.id.0 == 0 {
             self.device = Arc::clone(catalog.device(origin.device).ok_or(Lost)?);
-            self.bank_size = catalog.bank_size(&self.device);
+            self.bank_size = self.device.bank_size();
         }
         let family =
             |origin: Origin, scope: PassState| (origin.device, origin.graphics, origin.compute, scope.video);
@@ -175,8 +175,7 @@ impl Machine {
                 }
                 binding.site = site;
             }
-            // Version 1 lacks the binds through templates, so a set could seem stale there that isn't.
-            Command::BindSets { point, layout, first, count } if catalog.reader.format_version() > 1 => {
+            Command::BindSets { point, layout, first, count } if !catalog.reader.header().lacks_set_binds => {
                 self.hold(layout, (Role::Bind, "a bind of descriptor sets"), site, number);
                 let class = catalog.class(layout).unwrap_or(CompatibilityClass::UNKNOWN);
                 let bind = Write {

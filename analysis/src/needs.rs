@@ -78,7 +78,7 @@ impl Needs {
         let (mut position, mut reader) = (Position::START, trace.reader().clone());
         while let Some(item) = position.next(&mut reader, u64::MAX)? {
             let Item::Events(events) = item else { continue };
-            links.extend(events.events.into_iter().filter_map(|event| match event {
+            links.extend(events.events.into_iter().filter_map(|numbered| match numbered.event {
                 Event::CreatePipeline(pipeline) if !pipeline.libraries.is_empty() => {
                     Some((pipeline.id, pipeline.libraries))
                 }
@@ -108,8 +108,7 @@ impl Needs {
             Event::CreateLayout(ref layout) => layout.id.into(),
             Event::CreatePipeline(ref pipeline) => pipeline.id.into(),
             Event::CreateShaderObject(ref object) => object.id.into(),
-            Event::Name { object, .. } | Event::MapBindings { object, .. } => object,
-            Event::EnableHeaps { device, .. } => device.into(),
+            Event::Name { object, .. } => object,
             Event::CreateIndirectLayout(_) => return true,
             Event::BufferAddress(_)
             | Event::WriteExecutionSet { .. }

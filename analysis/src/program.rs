@@ -19,8 +19,8 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
-    pub fn new(shader: &Shader, mappings: Option<Vec<Mapping>>) -> Self {
-        let Shader { stage, code, entry_point, specialization, .. } = shader.clone();
+    pub fn new(shader: &Shader) -> Self {
+        let Shader { stage, code, entry_point, specialization, mappings, .. } = shader.clone();
         Self { stage, code, name: entry_point, specialization, mappings }
     }
 }
@@ -143,6 +143,8 @@ pub struct StageUse {
     /// The bytes in its ranges that it doesn't read.
     pub(crate) unread: ByteSet,
     pub(crate) pointers: Vec<u32>,
+    /// Whether its block's members have debug names.
+    pub(crate) has_names: bool,
     /// The words inside its ranges that it computes with as 32-bit floats.
     pub(crate) floats: ByteSet,
     /// The descriptor sets that it uses through its layout.
@@ -258,6 +260,7 @@ impl StageUse {
             .collect();
         let sets = shaders.iter().flat_map(|usage| &usage.sets).copied().collect();
         Self {
+            has_names: shaders.iter().all(|usage| usage.fields.iter().all(|field| !field.path.contains('@'))),
             stage,
             class,
             unread,

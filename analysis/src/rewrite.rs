@@ -3,14 +3,17 @@
 use crate::catalog::created;
 use crate::needs::Needs;
 use crate::sites::SiteWriter;
+use crate::spirv::{blank_source, blank_sources_within};
 use crate::top_level::{Item, Position};
 use crate::{Edit, Step, Trace, What};
 use foldhash::{HashMap, HashSet};
+use pcreplay_calls::{Bytes, ChunkReader, ChunkWriter, Malformed, Record};
 use pcreplay_formats::{
-    BindPoint, ChunkKind, Command, Details, Error, Event, Frames, ObjectKind, PipelineId, Push, Reader,
-    Recording, Result, SiteId, Submission, Submit, Writer,
+    BindPoint, ChunkHeader, ChunkKind, Command, Details, Error, Event, Frames, Header, NumberedEvent,
+    ObjectKind, PipelineId, Push, Reader, Recording, Result, SiteId, Submission, Submit, Writer,
 };
 use std::io::Write;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 /// About how many commands of written recordings are remembered, so that a later submit can refer to them.
@@ -36,16 +39,33 @@ impl Keep {
     pub const ALL: Self = Self::Frames { frames: Frames::ALL, light: false };
 }
 
+/// What becomes of the source text that a shader built with `-g` carries.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ShaderSource {
+    /// It stays.
+    Keep,
+    /// It goes. Names and line numbers stay.
+    Drop,
+}
+
 /// Writes what `keep` says of `trace` to `output`, with `edits` made. Damage is an error: it is never copied.
-pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) -> Result<()> {
+pub fn rewrite(
+    trace: &Trace,
+    keep: Keep,
+    source: ShaderSource,
+    edits: &[Edit],
+    output: impl Write,
+) -> Result<()> {
     let (frames, light, needs) = match keep {
         Keep::Frames { frames, light } => (frames, light, None),
         Keep::Draw(command) => (Frames::ALL, true, Some(Needs::of(trace, command)?)),
     };
     let full = trace.reader().is_full() && !light;
-    let writer = Writer::of_version(output, full, trace.reader().format_version());
+    let writer = Writer::new(output, Header { is_full: full, ..trace.reader().header() });
     let mut copier = Copier {
         trace,
+        source,
+        calls: Default::default(),
         edits,
         needs,
         writer,
@@ -64,11 +84,11 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
     while let Some(item) = position.next(&mut reader, u64::MAX)? {
         match item {
             Item::Events(events) => {
-                let kept = (events.first_command..end)
-                    .zip(&events.events)
-                    .filter(|&(number, event)| copier.keeps(event, number < start, full));
-                for (number, event) in kept.collect::<Vec<_>>() {
-                    let site = copier.site(trace.catalog().sites.of_event(number))?;
+                for &NumberedEvent { command, site, ref event } in &events.events {
+                    if command >= end || !copier.keeps(event, command < start, full) {
+                        continue;
+                    }
+                    copier.site(site)?;
                     copier.writer.event_from(site, event)?;
                     named_late.extend(
                         created(event).filter(|&object| trace.catalog().named_at(object) >= Some(end)),
@@ -88,7 +108,7 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
                 copier.code(&mut reader, &header, full || position.command < end)?
             }
             Item::Other(header) if full && [ChunkKind::CALLS, ChunkKind::RESOURCE].contains(&header.kind) => {
-                copier.writer.opaque(header.kind, &reader.payload(&header)?)?;
+                copier.calls(&mut reader, &header)?;
             }
             Item::Other(_) => {}
             Item::Damage(damage, _) => {
@@ -114,6 +134,8 @@ pub fn rewrite(trace: &Trace, keep: Keep, edits: &[Edit], output: impl Write) ->
 
 struct Copier<'a, W: Write> {
     trace: &'a Trace,
+    source: ShaderSource,
+    calls: (ChunkReader, ChunkWriter),
     edits: &'a [Edit],
     needs: Option<Needs>,
     writer: Writer<W>,
@@ -138,17 +160,38 @@ impl<W: Write> Copier<'_, W> {
         Ok(site)
     }
 
-    fn code(
-        &mut self,
-        reader: &mut Reader,
-        header: &pcreplay_formats::ChunkHeader,
-        is_in_time: bool,
-    ) -> Result<()> {
+    fn code(&mut self, reader: &mut Reader, header: &ChunkHeader, is_in_time: bool) -> Result<()> {
         let (id, spirv) = reader.code(header)?;
         if is_in_time && self.needs.as_ref().is_none_or(|needs| needs.has_code(id)) {
-            self.writer.code(id, spirv.as_ref())?;
+            let mut spirv = Vec::from(spirv);
+            if self.source == ShaderSource::Drop {
+                blank_source(&mut spirv);
+            }
+            self.writer.code(id, &spirv)?;
         }
         Ok(())
+    }
+
+    /// Copies a chunk of a full trace. Shader objects and modules that are given inline have their SPIR-V in the calls.
+    fn calls(&mut self, reader: &mut Reader, header: &ChunkHeader) -> Result<()> {
+        let (payload, (from, to)) = (reader.payload(header)?, &mut self.calls);
+        if header.kind == ChunkKind::RESOURCE {
+            from.skip();
+            return Ok(to.copy(&mut self.writer, header.kind, &payload)?);
+        }
+        let copied = from.read(reader, &payload, |device, record| {
+            match record {
+                Record::Call(Bytes(call)) if self.source == ShaderSource::Drop => {
+                    let mut call = call.to_vec();
+                    blank_sources_within(&mut call);
+                    to.add_to_chunk(device, &Record::Call(Bytes(&call)))
+                }
+                _ => to.add_to_chunk(device, &record),
+            }
+            Ok(ControlFlow::Continue(()))
+        });
+        let _ = copied.map_err(|Malformed(cause)| Error::Damaged { offset: header.offset, cause })?;
+        Ok(to.close(&mut self.writer)?)
     }
 
     /// Copies a submit, whose commands `walker` is about to take and which end before `end`.
@@ -177,10 +220,7 @@ impl<W: Write> Copier<'_, W> {
                         .any(|edit| (step.number..step.number + totals.commands).contains(&edit.command()));
                     let Some(known) = self.written.get(&recording).filter(|_| !is_edited).cloned() else {
                         self.remembered += totals.commands + 256;
-                        open.push((
-                            Recording::of_version(origin, self.writer.version()),
-                            (!is_edited).then_some(recording),
-                        ));
+                        open.push((Recording::new(origin), (!is_edited).then_some(recording)));
                         continue;
                     };
                     let after = step.number + totals.commands;
@@ -256,7 +296,7 @@ impl<W: Write> Copier<'_, W> {
         let mut is_first = true;
         while let Some(step) = walker.step()?.filter(|step| step.number <= draw) {
             if let (What::Begin { origin, .. }, true) = (step.what, std::mem::take(&mut is_first)) {
-                recording = Recording::of_version(origin, self.writer.version());
+                recording = Recording::new(origin);
             }
             if commands.contains(&step.number) {
                 if let Some(draw) = step.draw() {

@@ -1,11 +1,12 @@
 //! A whole trace's verdicts, and its problems grouped into findings.
 
+use crate::host::{Coverage, HostTypes};
 use crate::rules::{Topic, topics};
 use crate::step::Judged;
 use crate::trace::note_damage;
-use crate::{Damage, Problem, Rule, Step, Trace, Verdict, What};
+use crate::{Catalog, Damage, Problem, Rule, Step, Trace, Verdict, What};
 use foldhash::{HashMap, HashSet};
-use pcreplay_formats::{Command, Decoder, Frames, Result};
+use pcreplay_formats::{Command, Decoder, Frames, Result, SiteId};
 use rayon::prelude::*;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -56,6 +57,8 @@ pub struct Finding {
 pub struct Summary {
     verdicts: Counts,
     findings: HashMap<Topic, Finding>,
+    /// How many pushes that a draw reads come from each site.
+    read_pushes: HashMap<(SiteId, Coverage), u64>,
     damage: BTreeSet<Damage>,
     depends_on_submit: bool,
 }
@@ -174,6 +177,7 @@ impl Summary {
         if let Some(Judged { judgement, .. }) = step.judged {
             self.verdicts.0[judgement.verdict as usize] += 1;
             self.depends_on_submit |= judgement.depends_on_submit;
+            judgement.first_reads.iter().for_each(|&push| *self.read_pushes.entry(push).or_default() += 1);
         }
         if !step.is_clean() {
             self.add_problems(*step);
@@ -198,6 +202,10 @@ impl Summary {
         (0..4).for_each(|verdict| self.verdicts.0[verdict] += other.verdicts.0[verdict]);
         self.depends_on_submit |= other.depends_on_submit;
         other.damage.iter().for_each(|&damage| note_damage(&mut self.damage, damage));
+        other
+            .read_pushes
+            .iter()
+            .for_each(|(&push, count)| *self.read_pushes.entry(push).or_default() += count);
         for (&topic, theirs) in &other.findings {
             let ours = self.findings.entry(topic).or_insert_with(|| Finding { count: 0, ..theirs.clone() });
             let count = ours.count + theirs.count;
@@ -211,6 +219,19 @@ impl Summary {
     /// How many draws got each verdict.
     pub fn verdicts(&self) -> Counts {
         self.verdicts
+    }
+
+    /// How many of the pushes that draws read were compared with a host type, and why the others were not.
+    pub fn host_types(&self, catalog: &Catalog) -> HostTypes {
+        HostTypes::count(
+            self.read_pushes.iter().map(|(&(site, coverage), &count)| (site, coverage, count)),
+            &catalog.sites,
+        )
+    }
+
+    /// Whether a draw reads a push that was not compared with a host type.
+    pub fn has_uncompared_pushes(&self) -> bool {
+        self.read_pushes.keys().any(|push| push.1 == Coverage::None)
     }
 
     /// The findings: the worst first, and then in order of appearance.

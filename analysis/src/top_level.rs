@@ -53,7 +53,12 @@ impl Position {
         let (first, count, frame, item) = match header.kind {
             ChunkKind::EVENTS => {
                 let events = reader.events(&header)?;
-                (events.first_command, events.events.len() as u64, self.frame, Item::Events(events))
+                (
+                    events.commands.start,
+                    events.commands.end - events.commands.start,
+                    self.frame,
+                    Item::Events(events),
+                )
             }
             ChunkKind::SUBMIT => {
                 let submit = reader.submit(&header)?;

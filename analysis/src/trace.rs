@@ -2,7 +2,9 @@
 
 use crate::top_level::{Item, Position};
 use crate::{Catalog, Walker, What, printable};
-use pcreplay_formats::{Block, ChunkHeader, ChunkKind, Error, Event, Frames, Reader, Result, Submit, Totals};
+use pcreplay_formats::{
+    Block, ChunkHeader, ChunkKind, Error, Event, Frames, NumberedEvent, Reader, Result, Submit, Totals,
+};
 use std::collections::BTreeSet;
 use std::fmt;
 use std::path::Path;
@@ -284,11 +286,7 @@ impl Index {
     fn add(&mut self, item: Item, reader: &mut Reader) -> Result<()> {
         self.ends_with_mark = false;
         match item {
-            Item::Events(events) => {
-                (events.first_command..)
-                    .zip(&events.events)
-                    .try_for_each(|(number, event)| self.add_event(number, event))?;
-            }
+            Item::Events(events) => events.events.iter().try_for_each(|event| self.add_event(event))?,
             Item::Submit(submit) => self.add_submit(&submit),
             Item::Other(header) => return self.add_other(header, reader),
             Item::Damage(damage, had_events) => {
@@ -308,7 +306,8 @@ impl Index {
         Ok(())
     }
 
-    fn add_event(&mut self, number: u64, event: &Event) -> Result<()> {
+    fn add_event(&mut self, numbered: &NumberedEvent) -> Result<()> {
+        let event = &numbered.event;
         self.end.frame = frame_after(event, self.end.frame);
         match event {
             &Event::Present { frame, .. } => {
@@ -320,7 +319,7 @@ impl Index {
             }
             _ => {}
         }
-        self.catalog.add(number, event)
+        self.catalog.add(numbered)
     }
 
     fn add_submit(&mut self, submit: &Submit) {

@@ -7,8 +7,8 @@ use crate::top_level::{Item, Position};
 use crate::trace::{Section, frame_after, note_damage};
 use crate::{Damage, Machine, Scope, ScopeKind, Step, Trace, What, printable};
 use pcreplay_formats::{
-    BindPoint, Command, Decoder, Details, Error, Event, Events, Reader, Result, StoredRecording, Submit,
-    Totals, limits,
+    BindPoint, Command, Decoder, Details, Error, Event, Events, NumberedEvent, Reader, Result,
+    StoredRecording, Submit, Totals, limits,
 };
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -210,15 +210,15 @@ impl Walker {
             Next::Event(index) => {
                 let events = self.events.as_mut()?;
                 events.1 += 1;
-                let event = &events.0.events[index];
+                let event = &events.0.events[index].event;
                 let before = self.frame;
                 self.frame = frame_after(event, before);
                 let frame = self.trace.shown_frame(if self.frame > before { self.frame - 1 } else { before });
-                let event = &self.events.as_ref()?.0.events[index];
+                let NumberedEvent { site, ref event, .. } = self.events.as_ref()?.0.events[index];
                 Some(Step {
                     frame,
                     call_faults: self.event_faults(event),
-                    details: Details::new(self.trace.catalog().sites.of_event(self.number - 1), 0),
+                    details: Details::new(site, 0),
                     ..self.plain_step(What::Event(event))
                 })
             }
@@ -289,6 +289,9 @@ impl Walker {
             Command::EndLabel => (self.pending, self.commands_until) = (Pending::CloseLabel, 0),
             _ => {}
         }
+        if point.is_some() {
+            self.judge.note_first_reads(&mut self.machine.bank);
+        }
         Ok((faults, point))
     }
 
@@ -351,7 +354,10 @@ impl Walker {
                 Pending::Nothing if !self.stack.is_empty() => self.find_in_recording()?,
                 Pending::Nothing if self.submit.is_some() => self.find_in_submit()?,
                 Pending::Nothing => match &self.events {
-                    Some((events, index)) if *index < events.events.len() => Some(Next::Event(*index)),
+                    Some((events, index)) if *index < events.events.len() => {
+                        self.number = events.events[*index].command;
+                        Some(Next::Event(*index))
+                    }
                     _ => match self.position.next(&mut self.reader, self.end_offset)? {
                         Some(item) => self.start_item(item),
                         None => return Ok(None),
@@ -364,9 +370,7 @@ impl Walker {
 
     fn start_item(&mut self, item: Item) -> Option<Next> {
         match item {
-            Item::Events(events) => {
-                (self.number, self.events) = (events.first_command, Some((Arc::new(events), 0)))
-            }
+            Item::Events(events) => self.events = Some((Arc::new(events), 0)),
             Item::Submit(submit) => {
                 (self.number, self.draw, self.frame) = (submit.command, submit.first_draw, submit.frame);
                 self.open_scope(ScopeKind::Submit, self.position.command);

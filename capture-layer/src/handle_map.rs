@@ -3,7 +3,7 @@
 use crate::guard::lock;
 use once_cell::race::OnceBox;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 /// Entries are never freed, only reused. So a reference to a value stays valid, and the map is only as large as the
 /// most handles that were alive at once. A removed handle can still be found until its entry is reused.
@@ -103,39 +103,6 @@ impl<V: Default> HandleMap<V> {
     }
 }
 
-/// Finds some entries of a map by the low bits of their handles alone. Of two with the same bits it has the later.
-///
-/// Nearly all the work of recording a command waits for its command buffer to be found, so even a hash's few cycles show.
-pub struct Shortcuts<V>([AtomicPtr<Entry<V>>; BUCKETS]);
-
-impl<V: Sync + 'static> Shortcuts<V> {
-    pub const fn new() -> Self {
-        Self([const { AtomicPtr::new(std::ptr::null_mut()) }; _])
-    }
-
-    /// Dividing by the size of a place lets the compiler find one with a single `and`.
-    #[inline(always)]
-    fn place(&self, handle: u64) -> &AtomicPtr<Entry<V>> {
-        &self.0[handle as usize / size_of::<usize>() % BUCKETS]
-    }
-
-    pub fn add(&self, entry: &'static Entry<V>) {
-        let handle = entry.handle.load(Ordering::Acquire);
-        // A needless store would take the cache line away from other threads.
-        if self.entry(handle).is_none() {
-            self.place(handle).store(std::ptr::from_ref(entry).cast_mut(), Ordering::Release);
-        }
-    }
-
-    /// What [`HandleMap::entry`] gives, or `None`.
-    #[inline(always)]
-    pub fn entry(&self, handle: u64) -> Option<&'static Entry<V>> {
-        // SAFETY: the pointer is null, or was a static reference to a value that threads may share.
-        let entry = unsafe { self.place(handle).load(Ordering::Acquire).as_ref() }?;
-        (entry.handle.load(Ordering::Acquire) == handle).then_some(entry)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -153,26 +120,6 @@ mod tests {
         assert!(map.get(7).is_some());
         assert_eq!(map.remove(7, |value| value.load(Ordering::Relaxed)), Some(2));
         assert!(map.get(7).is_none() && map.entry(7).is_some());
-    }
-
-    #[test]
-    fn a_shortcut_never_leads_to_another_handles_entry() {
-        let (map, shortcuts) = (&*Box::leak(Box::default()), Shortcuts::new());
-        let found = |handle| {
-            shortcuts.entry(handle).map(|entry: &Entry<AtomicU32>| entry.value.load(Ordering::Relaxed))
-        };
-        let (first, second) = (0x7f00_0400_0b70, 0x7f00_0800_0b70);
-        set(map, first, 1);
-        set(map, second, 2);
-        shortcuts.add(map.entry(first).unwrap());
-        assert_eq!((found(first), found(second)), (Some(1), None));
-        shortcuts.add(map.entry(second).unwrap());
-        assert_eq!((found(first), found(second)), (None, Some(2)));
-
-        map.remove(second, |_| ());
-        let heir = (1..).find(|&handle| std::ptr::eq(map.bucket(handle), map.bucket(second))).unwrap();
-        set(map, heir, 3);
-        assert_eq!(found(second), None);
     }
 
     #[test]

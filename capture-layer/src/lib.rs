@@ -2,7 +2,7 @@
 //!
 //! Each module uses only those that come before it in this list.
 //!
-//! 1. [`guard`], [`linux`], [`handle_map`], [`valid`] and [`stack`] are tools that know nothing of a capture.
+//! 1. [`guard`], [`arch`], [`os`], [`handle_map`], [`valid`] and [`stack`] are tools that know nothing of a capture.
 //! 2. [`trace`] is the process's one trace file.
 //! 3. [`state`] is what the layer knows of each instance, device and command buffer.
 //! 4. [`light`] has what every capture does at each command, and [`full`] what only a full capture does.
@@ -10,13 +10,14 @@
 //! 6. [`loader`] joins the loader's call chains and hands the hooks out.
 #![allow(rustdoc::private_intra_doc_links)]
 
+mod arch;
 mod full;
 mod guard;
 mod handle_map;
 mod hooks;
 mod light;
-mod linux;
 mod loader;
+mod os;
 mod stack;
 mod state;
 mod trace;

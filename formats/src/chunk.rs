@@ -1,45 +1,10 @@
-//! The framing: the file's header and each chunk's.
+//! The framing of chunks.
 
-use crate::{Error, Result};
-
-/// The format version that this crate writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 2;
-
-pub(crate) const MAGIC: [u8; 8] = *b"PCREPLAY";
-pub(crate) const FILE_HEADER_BYTES: usize = 20;
-/// What follows the id in a SPIR-V chunk whose code is compressed.
+/// What follows the id in a SPIR-V chunk.
 pub(crate) const PACKED: &[u8; 4] = b"LZ4 ";
-const FULL_FLAG: u32 = 1;
 
 fn word(bytes: &[u8], index: usize) -> u32 {
     u32::from_le_bytes(bytes.as_chunks().0[index])
-}
-
-pub(crate) fn file_header(version: u32, full: bool) -> Vec<u8> {
-    let flags = if full { FULL_FLAG } else { 0 };
-    let mut bytes = [&MAGIC[..], &version.to_le_bytes(), &flags.to_le_bytes()].concat();
-    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-    bytes
-}
-
-/// The version, and whether the trace is a full one, from a file's first bytes.
-pub(crate) fn parse_file_header(bytes: &[u8]) -> Result<(u32, bool)> {
-    match bytes {
-        [] => return Err(Error::Empty),
-        [b'G', b'F', b'X', b'R', ..] => return Err(Error::Foreign("gfxreconstruct")),
-        [b'R', b'D', b'O', b'C', ..] => return Err(Error::Foreign("RenderDoc")),
-        _ if !bytes.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic) => return Err(Error::NotATrace),
-        _ if bytes.len() < FILE_HEADER_BYTES => return Err(Error::CutHeader),
-        _ => {}
-    }
-    match word(bytes, 2) {
-        // A later version may lay out the rest of its header otherwise.
-        version if version > FORMAT_VERSION => Err(Error::Newer(version)),
-        version if version == 0 || crc32fast::hash(&bytes[..16]) != word(bytes, 4) => {
-            Err(Error::Damaged { offset: 0, cause: "the file's header fails its CRC" })
-        }
-        version => Ok((version, word(bytes, 3) & FULL_FLAG != 0)),
-    }
 }
 
 /// What a chunk holds: four capital letters.

@@ -2,7 +2,7 @@
 
 use crate::{
     BindPoint, BufferId, CodeId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, Mapping, ModuleId,
-    Object, Origin, PipelineId, PushHeader, ShaderObjectId, Stage, Stages, Totals, limits,
+    Object, Origin, PipelineId, PushHeader, ShaderObjectId, SiteId, Stage, Stages, Totals, limits,
 };
 use serde::{Deserialize, Serialize};
 
@@ -64,30 +64,55 @@ pub enum Event {
         /// The name of the command or structure.
         name: String,
     },
-    /// A device that was just created has descriptor heaps on.
-    EnableHeaps {
-        /// The device.
-        device: DeviceId,
-        /// Its limit on push data, in bytes.
-        max_push_data_size: u32,
-    },
-    /// The next event creates a pipeline or shader object with descriptor heaps.
-    MapBindings {
-        /// That object.
-        object: Object,
-        /// For each of its own shaders, the bindings that are mapped to push data.
-        #[doc(hidden)]
-        shaders: Vec<Vec<Mapping>>,
-    },
 }
 
-/// The payload of an events chunk: events with consecutive command numbers.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+impl Event {
+    /// The shaders of the pipeline or shader object that it creates, and that object.
+    pub fn shaders(&self) -> Option<(Object, &[Shader])> {
+        match self {
+            Self::CreatePipeline(pipeline) => Some((pipeline.id.into(), &pipeline.shaders)),
+            Self::CreateShaderObject(object) => {
+                Some((object.id.into(), std::slice::from_ref(&object.shader)))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether it takes one more command number before its own, and one after. `dump` lists a shader's mappings and a
+    /// device's limit on push data under those.
+    pub fn extra_numbers(&self) -> (bool, bool) {
+        let has_mappings =
+            self.shaders().is_some_and(|(_, shaders)| shaders.iter().any(|it| it.mappings.is_some()));
+        (has_mappings, matches!(self, Self::CreateDevice(device) if device.max_push_data_size.is_some()))
+    }
+
+    /// Takes its command numbers from `next` on, and returns its own.
+    pub(crate) fn take_number(&self, next: &mut u64) -> u64 {
+        let (before, after) = self.extra_numbers();
+        let own = next.saturating_add(before.into());
+        *next = own.saturating_add(1 + u64::from(after));
+        own
+    }
+}
+
+/// An event, and where it stands in the trace and in the program.
+#[derive(Clone, Debug, PartialEq)]
+pub struct NumberedEvent {
+    /// Its command number.
+    pub command: u64,
+    /// Where it came from. It may be `NONE`.
+    pub site: SiteId,
+    /// The event.
+    pub event: Event,
+}
+
+/// What an events chunk holds.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Events {
-    /// The first one's number.
-    pub first_command: u64,
+    /// The command numbers that they take.
+    pub commands: std::ops::Range<u64>,
     /// The events.
-    pub events: Vec<Event>,
+    pub events: Vec<NumberedEvent>,
 }
 
 /// A device, and the application that made it.
@@ -115,13 +140,15 @@ pub struct Device {
     pub swapchain: bool,
     /// Whether `VK_NV_command_buffer_inheritance`'s feature is on.
     pub inheritance: bool,
+    /// Its limit on push data, in bytes, if it has descriptor heaps on.
+    pub max_push_data_size: Option<u32>,
 }
 
 impl Device {
-    /// How many bytes of a push are kept: the device's limit, but at least 256.
+    /// How many bytes of a push are kept: the larger of the device's two limits, but at least 256.
     #[inline]
     pub fn bank_size(&self) -> u32 {
-        self.max_push_constants_size.clamp(256, limits::BANK_BYTES)
+        self.max_push_constants_size.max(self.max_push_data_size.unwrap_or(0)).clamp(256, limits::BANK_BYTES)
     }
 }
 
@@ -160,6 +187,8 @@ pub struct Shader {
     pub entry_point: String,
     /// The constants that the program set.
     pub specialization: Vec<Specialization>,
+    /// Its bindings that are mapped to push data. `None` without descriptor heaps, and if they can't be told.
+    pub mappings: Option<Vec<Mapping>>,
 }
 
 /// A specialization constant's value.

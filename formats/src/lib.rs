@@ -4,17 +4,17 @@
 //! [`Command`]s. `docs/trace-format.md` specifies the bytes, and `examples/list_chunks.rs` reads them.
 //!
 //! ```
-//! use pcreplay_formats::{ChunkKind, DeviceId, Event, Found, Reader, Writer};
+//! use pcreplay_formats::{ChunkKind, DeviceId, Event, Found, Header, Reader, Writer};
 //!
 //! let present = Event::Present { device: DeviceId(1), frame: 1 };
-//! let mut writer = Writer::new(Vec::new(), false);
+//! let mut writer = Writer::new(Vec::new(), Header::new(false));
 //! writer.event(&present)?;
 //! writer.finish()?;
 //!
 //! let mut reader = Reader::from_bytes(writer.into_output())?;
 //! let Found::Chunk(header) = reader.find(Reader::FIRST_CHUNK)? else { panic!("the trace is empty") };
 //! assert_eq!(header.kind, ChunkKind::EVENTS);
-//! assert_eq!(reader.events(&header)?.events, [present]);
+//! assert_eq!(reader.events(&header)?.events[0].event, present);
 //! # Ok::<(), pcreplay_formats::Error>(())
 //! ```
 #![forbid(unsafe_code)]
@@ -26,34 +26,39 @@ mod draw_call;
 mod error;
 mod event;
 mod frames;
+mod header;
 mod ids;
 pub mod limits;
 mod mapping;
 mod open;
+mod os;
 mod reader;
 mod recording;
+pub mod run;
 mod serial;
 #[doc(hidden)]
 pub mod sites;
 mod stages;
 mod writer;
 
-pub use chunk::{ChunkHeader, ChunkKind, FORMAT_VERSION};
+pub use chunk::{ChunkHeader, ChunkKind};
 pub use codec::Decoder;
 pub use command::{Command, Details, Draw, Heap, Mechanism, Pass, Push, PushFlags, PushHeader};
 pub use draw_call::DrawCall;
 pub use error::{Error, Result};
 pub use event::{
-    Buffer, Device, Event, Events, IndirectLayout, Layout, Pipeline, PipelineKind, Range, Shader,
-    ShaderObject, Specialization, StrayPush, Submit,
+    Buffer, Device, Event, Events, IndirectLayout, Layout, NumberedEvent, Pipeline, PipelineKind, Range,
+    Shader, ShaderObject, Specialization, StrayPush, Submit,
 };
 pub use frames::{BadFrames, Frames};
+pub use header::{FORMAT_VERSION, Header, Processor, System};
 pub use ids::{
     BufferId, CodeId, CommandBufferId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, ModuleId,
     Object, ObjectKind, PipelineId, ShaderObjectId, SiteId,
 };
 #[doc(hidden)]
 pub use mapping::{MappedContent, Mapping};
+pub use open::may_be_replaced;
 pub use reader::{Found, Reader};
 pub use recording::{Block, Origin, Recording, StoredRecording, Totals};
 pub use stages::{BindPoint, Stage, Stages};

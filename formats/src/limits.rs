@@ -8,6 +8,8 @@ pub const SPIRV_BYTES: usize = 32 << 20;
 pub const TYPE_DEPTH: usize = 64;
 /// The most objects, names, ranges and shader stages that one trace defines, taken together.
 pub const OBJECTS: usize = 1 << 22;
+/// This many mappings take about the memory of one object, and count as one.
+pub const MAPPINGS_FOR_AN_OBJECT: usize = 8;
 /// The most ranges in one layout, shader object or generated sequence. A valid layout has one for each stage at most.
 pub const RANGES: usize = 1024;
 /// The deepest nesting of secondary command buffers.

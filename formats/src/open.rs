@@ -1,9 +1,9 @@
-//! Opens a path as a file that can be read at any offset. All that depends on the platform is here.
+//! Opens a path as a file that can be read at any offset.
 
+use crate::header::MAGIC;
 use crate::{Error, Result};
 use std::fs::File;
-use std::io;
-use std::os::unix::fs::FileExt;
+use std::io::{self, Read};
 use std::path::Path;
 
 pub(crate) fn open(path: &Path) -> Result<File> {
@@ -16,11 +16,22 @@ pub(crate) fn open(path: &Path) -> Result<File> {
     Ok(file)
 }
 
+/// Whether writing a trace to `path` would destroy nothing but an earlier trace.
+///
+/// That is so unless it is a regular file with other contents, or with contents that can't be read.
+pub fn may_be_replaced(path: &Path) -> bool {
+    let mut start = Vec::new();
+    !path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0)
+        || File::open(path)
+            .and_then(|file| file.take(MAGIC.len() as u64).read_to_end(&mut start))
+            .is_ok_and(|_| start == MAGIC)
+}
+
 /// Fills `buffer` from `offset`, as far as the file goes, and returns how far that was.
 pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
     let mut filled = 0;
     while filled < buffer.len() {
-        match file.read_at(&mut buffer[filled..], offset + filled as u64) {
+        match crate::os::read_at(file, &mut buffer[filled..], offset + filled as u64) {
             Ok(0) => break,
             Ok(length) => filled += length,
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
@@ -32,14 +43,13 @@ pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result
 
 #[cfg(feature = "compressed")]
 mod unpack {
-    use crate::chunk::{self, FILE_HEADER_BYTES};
-    use crate::{Error, Result, limits};
+    use crate::{Error, Header, Result, limits};
     use std::fs::File;
     use std::io::{self, Read, Write};
 
     fn first_bytes(input: &mut impl Read) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        input.take(FILE_HEADER_BYTES as u64).read_to_end(&mut bytes)?;
+        input.take(Header::BYTES as u64).read_to_end(&mut bytes)?;
         Ok(bytes)
     }
 
@@ -61,7 +71,7 @@ mod unpack {
 
     fn spool(mut input: impl Read, limit: u64) -> Result<File> {
         let mut buffer = first_bytes(&mut input)?;
-        chunk::parse_file_header(&buffer)?;
+        Header::parse(&buffer)?;
         let mut copy = tempfile::tempfile()?;
         copy.write_all(&buffer)?;
         let mut copied = buffer.len() as u64;

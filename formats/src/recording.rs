@@ -86,6 +86,7 @@ pub struct Recording {
     pub(crate) secondaries: Vec<Arc<Recording>>,
     /// How many levels of secondaries lie below it.
     depth: usize,
+    has_busy_secondary: bool,
     /// Where it was written, by a writer of an even generation and by one of an odd one.
     pub(crate) stored: Mutex<[Option<Stored>; 2]>,
 }
@@ -103,20 +104,12 @@ impl Recording {
         Self { origin, ..Self::default() }
     }
 
-    /// An empty recording for a copy of a trace, which keeps that trace's version.
-    #[doc(hidden)]
-    pub fn of_version(origin: Origin, version: u32) -> Self {
-        let mut recording = Self::new(origin);
-        recording.encoder.is_version_1 = version == 1;
-        recording
-    }
-
     /// Makes it empty again, and keeps its memory.
     pub fn restart(&mut self) {
         self.encoder.clear();
         self.counts = Counts::default();
         self.secondaries.clear();
-        self.depth = 0;
+        (self.depth, self.has_busy_secondary) = (0, false);
         self.stored = Mutex::default();
     }
 
@@ -127,6 +120,7 @@ impl Recording {
         swap(&mut self.counts, &mut other.counts);
         swap(&mut self.secondaries, &mut other.secondaries);
         swap(&mut self.depth, &mut other.depth);
+        swap(&mut self.has_busy_secondary, &mut other.has_busy_secondary);
         swap(&mut self.stored, &mut other.stored);
     }
 
@@ -170,6 +164,11 @@ impl Recording {
         Totals { commands: pushes + draws + others, pushes, draws }
     }
 
+    /// Whether it or one of its secondaries has a push or a draw.
+    pub fn pushes_or_draws(&self) -> bool {
+        self.counts.pushes + self.counts.draws > 0 || self.has_busy_secondary
+    }
+
     /// Its packed commands, block by block.
     pub fn blocks(&self) -> impl Iterator<Item = &[u8]> {
         self.encoder.blocks()
@@ -190,6 +189,7 @@ impl Recording {
             secondary = Arc::clone(deepest);
         }
         self.depth = self.depth.max(secondary.depth + 1);
+        self.has_busy_secondary |= secondary.pushes_or_draws();
         self.record(&Command::Execute { secondary: self.secondaries.len() as u32 });
         self.secondaries.push(secondary);
     }

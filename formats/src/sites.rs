@@ -26,13 +26,6 @@ pub enum Record {
         /// For a push, what leads to its data.
         snapshot: Option<Snapshot>,
     },
-    /// The site of an event.
-    Event {
-        /// The event's command number.
-        command: u64,
-        /// Its site.
-        site: SiteId,
-    },
     /// A frame that later records refer to.
     Frame {
         /// Its number, from 0.
@@ -47,15 +40,33 @@ pub enum Record {
         /// By their numbers, from the innermost frame outside Vulkan, with inlined calls.
         frames: Vec<u32>,
     },
-    /// The variables that a site's pushes may have come from.
-    Variables {
+    /// Where the data of a site's pushes comes from.
+    Origin {
         /// The site.
         site: SiteId,
-        /// The frame that decides what is pushed, as against a wrapper, by its place among the stack's frames.
-        frame: u32,
-        /// The likeliest comes first.
-        variables: Vec<Variable>,
+        /// What the debug information says.
+        origin: Origin,
     },
+}
+
+/// Where a push's data comes from.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    /// The frame that decides what is pushed, as against a wrapper, by its place among the stack's frames.
+    pub frame: u32,
+    /// The variables that may hold it, the likeliest first.
+    pub variables: Vec<Variable>,
+    /// Where there are none for want of debug information, what is missing.
+    pub missing: Option<MissingTypes>,
+}
+
+/// An executable or library that gives no types for a push.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MissingTypes {
+    /// Its file's name.
+    pub module: String,
+    /// Whether the file is another build by now, or gone, as against having no debug information.
+    pub has_changed: bool,
 }
 
 /// An executable or library, as it was loaded.

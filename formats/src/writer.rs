@@ -3,8 +3,8 @@
 use crate::chunk::{self, ChunkHeader};
 use crate::recording::Stored;
 use crate::{
-    Block, ChunkKind, CodeId, DeviceId, Event, FORMAT_VERSION, Recording, SiteId, StoredRecording, Submit,
-    Totals, limits, serial, sites,
+    Block, ChunkKind, CodeId, DeviceId, Event, Header, Recording, SiteId, StoredRecording, Submit, Totals,
+    limits, serial, sites,
 };
 use std::io::{self, Write};
 use std::sync::{Arc, PoisonError};
@@ -42,36 +42,28 @@ pub struct Writer<W: Write> {
     offset: u64,
     events: Vec<u8>,
     event_count: u64,
+    /// The first number of those events.
+    first_event: u64,
     sites: Vec<u8>,
     site_count: u64,
     next_command: u64,
     next_draw: u64,
     /// The offset after the last end chunk.
     ended_at: u64,
-    version: u32,
     /// How many writers came before it with the same recordings.
     generation: u64,
 }
 
 impl<W: Write> Writer<W> {
-    /// A writer of a light trace, or of a `full` one.
-    pub fn new(output: W, full: bool) -> Self {
-        Self::of_version(output, full, FORMAT_VERSION)
-    }
-
-    /// A writer for a copy of a trace, which keeps that trace's version.
-    #[doc(hidden)]
-    pub fn of_version(output: W, full: bool, version: u32) -> Self {
-        let pending = chunk::file_header(version, full);
-        let offset = pending.len() as u64;
-        Self { pending, version, ..Self::after(output, offset) }
+    /// A writer of a new trace.
+    pub fn new(output: W, header: Header) -> Self {
+        Self { pending: header.to_bytes(), ..Self::after(output, Header::BYTES as u64) }
     }
 
     /// A writer that adds site records to a trace whose last chunk ends at `offset`.
-    #[doc(hidden)]
     pub fn after(output: W, offset: u64) -> Self {
-        let (started, pending, events, event_count, sites, site_count, next_command, next_draw, ended_at) =
-            Default::default();
+        let (started, pending, events, event_count, first_event, sites, site_count) = Default::default();
+        let (next_command, next_draw, ended_at, generation) = Default::default();
         Self {
             output,
             started,
@@ -79,13 +71,13 @@ impl<W: Write> Writer<W> {
             offset,
             events,
             event_count,
+            first_event,
             sites,
             site_count,
             next_command,
             next_draw,
             ended_at,
-            version: FORMAT_VERSION,
-            generation: 0,
+            generation,
         }
     }
 
@@ -101,21 +93,18 @@ impl<W: Write> Writer<W> {
 
     /// Adds an event.
     pub fn event(&mut self, event: &Event) -> io::Result<()> {
-        serial::append(&mut self.events, event);
-        self.event_count += 1;
-        if self.events.len() >= EVENTS_BYTES { self.close_events() } else { Ok(()) }
+        self.event_from(SiteId::NONE, event)
     }
 
-    /// Adds an event that came from `site`, which may be `NONE`.
-    #[doc(hidden)]
+    /// Adds an event that came from `site`.
     pub fn event_from(&mut self, site: SiteId, event: &Event) -> io::Result<()> {
-        if site != SiteId::NONE {
-            self.site_record(&sites::Record::Event {
-                command: self.next_command.saturating_add(self.event_count),
-                site,
-            })?;
+        if self.event_count == 0 {
+            self.first_event = self.next_command;
         }
-        self.event(event)
+        serial::append(&mut self.events, &(site, event));
+        event.take_number(&mut self.next_command);
+        self.event_count += 1;
+        if self.events.len() >= EVENTS_BYTES { self.close_events() } else { Ok(()) }
     }
 
     /// Adds a site record, ahead of the events and submits that use it.
@@ -134,15 +123,10 @@ impl<W: Write> Writer<W> {
     /// The payload of a SPIR-V chunk.
     #[doc(hidden)]
     pub fn pack_code(&self, id: CodeId, spirv: &[u8]) -> Vec<u8> {
-        match self.version {
-            1 => [&id.0.to_le_bytes(), spirv].concat(),
-            _ => {
-                let (declarations, functions) = spirv.split_at(declaration_bytes(spirv));
-                let [first, second] = [declarations, functions].map(lz4_flex::compress_prepend_size);
-                [&id.0.to_le_bytes(), chunk::PACKED, &(first.len() as u32).to_le_bytes(), &first[..], &second]
-                    .concat()
-            }
-        }
+        let (declarations, functions) = spirv.split_at(declaration_bytes(spirv));
+        let [first, second] = [declarations, functions].map(lz4_flex::compress_prepend_size);
+        [&id.0.to_le_bytes(), chunk::PACKED, &(first.len() as u32).to_le_bytes(), &first[..], &second]
+            .concat()
     }
 
     /// Adds such a payload.
@@ -155,12 +139,6 @@ impl<W: Write> Writer<W> {
     #[doc(hidden)]
     pub fn follow(&mut self, earlier: &Self) {
         (self.generation, self.started) = (earlier.generation + 1, true);
-    }
-
-    /// The format version that it writes.
-    #[doc(hidden)]
-    pub fn version(&self) -> u32 {
-        self.version
     }
 
     /// The output.
@@ -258,9 +236,7 @@ impl<W: Write> Writer<W> {
         if self.event_count == 0 {
             return Ok(());
         }
-        // The same bytes as a serialized `Events`.
-        let lead = (self.next_command, std::mem::take(&mut self.event_count));
-        self.next_command = self.next_command.saturating_add(lead.1);
+        let lead = (self.first_event, std::mem::take(&mut self.event_count));
         let mut events = std::mem::take(&mut self.events);
         self.chunk(ChunkKind::EVENTS, |payload| {
             serial::append(payload, &lead);

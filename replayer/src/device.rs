@@ -75,7 +75,7 @@ impl<'a> Device<'a> {
     pub fn open(vulkan: &'a Vulkan, gpu: &'a Gpu, catalog: &Catalog) -> Result<Self> {
         let (wanted, recorded) = (catalog.stages(), catalog.devices());
         let maintenance4 = recorded.iter().any(|device| device.maintenance4);
-        let has_push_data = recorded.iter().any(|device| catalog.push_data_limit(device.id).is_some());
+        let has_push_data = recorded.iter().any(|device| device.max_push_data_size.is_some());
         let family = LogicalDevice::queue_family(vulkan, gpu).ok_or(Error::Lacks(LogicalDevice::QUEUE))?;
         let offered = Request::offered_extensions(vulkan, gpu)?;
         let request = |rows: &[OptionalStages]| {

@@ -1,8 +1,8 @@
 //! `pcreplay capture`
 
 use super::check;
-use crate::layer::{Capture, Outcome};
-use crate::linux;
+use crate::layer::{Capture, Outcome, loader_settings};
+use crate::os;
 use crate::output::{Status, remark, shown};
 use crate::reports::findings::Policy;
 use anyhow::{Result, ensure};
@@ -25,7 +25,7 @@ the layer never loaded, so there is no trace. Likely causes:
   - the program doesn't use Vulkan, or fell back to OpenGL
   - it only asked a launcher that was already running, such as Steam, to start the game
   - it runs in a sandbox or container, is 32-bit or setuid, or clears its environment
-  - VK_LOADER_LAYERS_DISABLE turns implicit layers off, or a launcher sets VK_IMPLICIT_LAYER_PATH
+  - a launcher sets VK_IMPLICIT_LAYER_PATH, or turns implicit layers off
 `pcreplay doctor` checks this machine, and VK_LOADER_DEBUG=layer shows what the loader does.";
 
 #[derive(clap::Args)]
@@ -76,11 +76,19 @@ pub fn run(args: &Args) -> Result<Status> {
         allows_identifiers: args.allow_identifiers,
     };
     let outcome = capture.run(Command::new(&args.program[0]).args(&args.program[1..]))?;
-    let (code, signal) = linux::shell_status(outcome.status);
+    let (code, signal) = os::shell_status(outcome.status);
     if let Some(signal) = signal {
         remark(format_args!("the program was ended by {signal}"));
     }
     list(&outcome);
+    if outcome.kept_no_frame {
+        let wanted = args
+            .frames
+            .map_or("the first of PCREPLAY_FRAMES".into(), |frames| format!("frame {}", frames.first));
+        let old = if file.is_file() { format!(", and {} is as it was", shown(&file)) } else { String::new() };
+        remark(format_args!("no frame was kept: the program ended before {wanted}{old}"));
+        return Ok(if code == 0 { Status::FAILED } else { Status(code) });
+    }
     if !args.check {
         return Ok(Status(code));
     }
@@ -101,8 +109,11 @@ fn nearby(path: &Path) -> &Path {
 
 fn list(outcome: &Outcome) {
     if !outcome.layer_loaded {
-        remark(NEVER_LOADED);
-    } else if outcome.traces.is_empty() && !outcome.write_failed {
+        match loader_settings::advice() {
+            Some(advice) => remark(format_args!("the layer never loaded, so there is no trace. {advice}.")),
+            None => remark(NEVER_LOADED),
+        }
+    } else if outcome.traces.is_empty() && !outcome.write_failed && !outcome.kept_no_frame {
         remark("the program used Vulkan but submitted nothing, so there is no trace");
     }
     // After a failed write the layer has named the cause, in the one line that it takes.

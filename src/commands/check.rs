@@ -45,12 +45,12 @@ pub fn check(trace: &Trace, path: &Path, format: Format, policy: &Policy) -> Res
     let summary = Summary::of(trace).with_context(|| format!("can't read {}", shown(path)))?;
     traces::report_damage(path, summary.damage());
     let (found, mut out) = (policy.findings(&summary), output::text());
-    let bugs = Bug::group(found.clone());
+    let (bugs, host_types) = (Bug::group(found.clone()), summary.host_types(trace.catalog()));
     let printed = match format {
-        Format::Text => text::print(&mut out, &summary, &found),
-        Format::Json => json::print(&mut out, &ci::json(&bugs)),
-        Format::Sarif => json::print(&mut out, &sarif::report(path, &bugs)),
-        Format::Junit => out.write_all(junit::report(path, &bugs, policy).as_bytes()),
+        Format::Text => text::print(&mut out, trace, &summary, &found),
+        Format::Json => json::print(&mut out, &ci::json(&bugs, &host_types)),
+        Format::Sarif => json::print(&mut out, &sarif::report(path, &bugs, &host_types)),
+        Format::Junit => junit::print(&mut out, path, &bugs, &host_types, policy),
     };
     output::ignore_closed_pipe(printed.and_then(|()| out.flush()))?;
     Ok(policy.status(&summary))

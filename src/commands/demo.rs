@@ -46,7 +46,7 @@ pub fn capture(file: &Path, full: bool, renderer: &mut Command) -> Result<Outcom
         Capture { file, frames: None, last: None, full, no_sites: false, allows_identifiers: false }
             .run(renderer)?;
     ensure!(outcome.status.success(), "the demo's renderer failed ({})", outcome.status);
-    ensure!(outcome.layer_loaded, "the loader didn't load the layer; VK_LOADER_DEBUG=layer shows why");
+    ensure!(outcome.layer_loaded, "the loader didn't load the layer; `pcreplay doctor` looks for the cause");
     ensure!(!outcome.write_failed && !outcome.traces.is_empty(), "the layer couldn't write {}", shown(file));
     Ok(outcome)
 }

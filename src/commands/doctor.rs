@@ -2,7 +2,7 @@
 
 use super::{demo, devices};
 use crate::layer::{self, State};
-use crate::linux;
+use crate::os;
 use crate::output::{self, ASIDE, BAD, GOOD, Status, vulkan_version};
 use anyhow::{Result, ensure};
 use pcreplay_analysis::{Summary, Trace, Verdict, count_of, printable};
@@ -103,8 +103,8 @@ fn check_devices(
         report.line(&format!("device {}", gpu.index), Ok(devices::describe(gpu)), "")?;
     }
     let scratch = tempfile::tempdir()?;
-    let (path, fix) = (
-        scratch.path().join("test.bin"),
+    let (path, advice) = (scratch.path().join("test.bin"), layer::loader_settings::advice());
+    let fix = advice.as_deref().unwrap_or(
         "unset VK_LOADER_LAYERS_DISABLE, VK_IMPLICIT_LAYER_PATH and PCREPLAY_DISABLE; VK_LOADER_DEBUG=layer shows more",
     );
     if is_installed {
@@ -152,7 +152,7 @@ fn check_devices(
 
 fn renderer() -> Result<Command> {
     let mut command = demo::renderer()?;
-    linux::limit_time(&mut command, PATIENCE);
+    os::limit_time(&mut command, PATIENCE);
     Ok(command)
 }
 

@@ -2,7 +2,7 @@
 
 use super::TextOrJson;
 use crate::output::{self, BOLD, Status, vulkan_version};
-use crate::reports::{findings, json};
+use crate::reports::{ci, findings, json};
 use crate::traces;
 use anyhow::Result;
 use indicatif::HumanBytes;
@@ -48,10 +48,11 @@ fn to_json(trace: &Trace, summary: &Summary, is_complete: bool) -> Value {
             "valid": count(Verdict::Valid), "warning": count(Verdict::Warning),
             "invalid": count(Verdict::Invalid), "unknown": count(Verdict::Unknown),
         },
+        "host_types": ci::host_types(&summary.host_types(trace.catalog())),
         "first_frame": frames.map(|frames| frames.first), "last_frame": frames.map(|frames| frames.last),
         "commands": trace.commands(), "bytes": reader.length(),
         "layouts": layouts, "pipelines": pipelines, "shader_objects": shader_objects, "shaders": shaders,
-        "devices": trace.catalog().devices(), "unreplayable": trace.unreplayable().map(current_name).collect::<Value>(),
+        "devices": trace.catalog().devices().into_iter().map(json::device).collect::<Value>(), "unreplayable": trace.unreplayable().map(current_name).collect::<Value>(),
     })
 }
 
@@ -71,8 +72,7 @@ fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, is_complete: bo
             (vulkan_version(device.api_version), if device.maintenance4 { "on" } else { "off" });
         let bank = device.max_push_constants_size;
         let name = printable(&device.name);
-        let data =
-            trace.catalog().push_data_limit(device.id).map(|size| format!(", {size} bytes of push data"));
+        let data = device.max_push_data_size.map(|size| format!(", {size} bytes of push data"));
         let data = data.unwrap_or_default();
         row(
             "device",
@@ -86,5 +86,9 @@ fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, is_complete: bo
     let objects = trace.catalog().census().into_iter().zip(["layout", "pipeline", "shader object", "shader"]);
     row("objects", objects.map(|(count, noun)| count_of(count as u64, noun)).collect::<Vec<_>>().join(", "))?;
     row("verdicts", findings::verdicts(summary))?;
+    let host_types = summary.host_types(trace.catalog());
+    if host_types.pushes > 0 {
+        row("host types", host_types.to_string())?;
+    }
     trace.unreplayable().try_for_each(|name| row("unreplayable", current_name(name)))
 }

@@ -4,7 +4,7 @@ use super::{replay_frames, replay_probe};
 use crate::output::Status;
 use crate::traces;
 use anyhow::{Result, ensure};
-use pcreplay_analysis::Keep;
+use pcreplay_analysis::{Keep, ShaderSource};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
@@ -54,6 +54,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
+    args.save.iter().try_for_each(|target| traces::check_target(&args.trace, target))?;
     let original = traces::open(&args.trace)?;
     let on_all = args.shared.device.as_deref() == Some("all");
     let is_probe = args.probe || args.shared.json || on_all || !original.reader().is_full();
@@ -71,7 +72,7 @@ pub fn run(args: &Args) -> Result<Status> {
     } else {
         let scratch = tempfile::tempdir()?;
         let path = args.save.clone().unwrap_or_else(|| scratch.path().join("edited.bin"));
-        traces::write(&original, &args.trace, Keep::ALL, &edits, &path)?;
+        traces::write(&original, Keep::ALL, ShaderSource::Keep, &edits, &path)?;
         pcreplay_analysis::Trace::open(path)?
     };
     if is_probe {

@@ -182,7 +182,7 @@ pub fn run(path: &Path, trace: &Trace, args: &Args) -> Result<Status> {
     if args.json {
         tallies.iter().filter_map(|tally| tally.as_ref().err()).for_each(output::error);
     } else {
-        output::ignore_closed_pipe(report(&summary, &args.policy, &gpus, tallies, on_all))?;
+        output::ignore_closed_pipe(report(trace, &summary, &args.policy, &gpus, tallies, on_all))?;
     }
     Ok(status)
 }
@@ -224,6 +224,7 @@ fn replay(
 }
 
 fn report(
+    trace: &Trace,
     summary: &Summary,
     policy: &Policy,
     gpus: &[Gpu],
@@ -234,7 +235,7 @@ fn report(
     if !on_all {
         writeln!(out, "Replayed on {BOLD}{}{BOLD:#}.\n", gpus[0].name)?;
     }
-    crate::reports::text::print(&mut out, summary, &policy.findings(summary))?;
+    crate::reports::text::print(&mut out, trace, summary, &policy.findings(summary))?;
     match tallies.pop_if(|_| !on_all) {
         Some(Ok(tally)) => report_one(&mut out, tally)?,
         _ => report_all(&mut out, gpus, &tallies)?,

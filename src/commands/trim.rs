@@ -4,7 +4,7 @@ use crate::output::{Status, remark, shown};
 use crate::traces;
 use anyhow::{Context, Result};
 use indicatif::HumanBytes;
-use pcreplay_analysis::Keep;
+use pcreplay_analysis::{Keep, ShaderSource};
 use pcreplay_formats::Frames;
 use std::path::PathBuf;
 
@@ -31,9 +31,13 @@ pub struct Args {
     /// Keep only this draw, by its number in `dump --draws`, and what its verdict depends on
     #[arg(long, value_name = "N", conflicts_with = "frames")]
     draw: Option<u64>,
+    /// Keep the source text of shaders that were built with -g
+    #[arg(long)]
+    keep_source: bool,
 }
 
 pub fn run(args: &Args) -> Result<Status> {
+    traces::check_target(&args.trace, &args.output)?;
     let trace = traces::open(&args.trace)?;
     traces::commands_of(&trace, args.frames)?;
     let keep = match args.draw {
@@ -45,7 +49,8 @@ pub fn run(args: &Args) -> Result<Status> {
         }
         None => Keep::Frames { frames: args.frames.unwrap_or(Frames::ALL), light: args.light },
     };
-    traces::write(&trace, &args.trace, keep, &[], &args.output)?;
+    let source = if args.keep_source { ShaderSource::Keep } else { ShaderSource::Drop };
+    traces::write(&trace, keep, source, &[], &args.output)?;
     let sizes = [args.output.metadata()?.len(), trace.reader().length()].map(HumanBytes);
     remark(format_args!("wrote {} ({}, from {})", shown(&args.output), sizes[0], sizes[1]));
     Ok(Status::FINE)

@@ -3,20 +3,21 @@
 use pcreplay_analysis::printable;
 use serde_json::{Value, json};
 
+pub const LAYER_NAME: &str = "VK_LAYER_PCREPLAY_capture";
 const DESCRIPTION: &str = "Records push constants for pcreplay ";
 
 pub fn text(library_path: &str) -> String {
     let manifest = json!({
         "file_format_version": "1.2.1",
         "layer": {
-            "name": "VK_LAYER_PCREPLAY_capture",
+            "name": LAYER_NAME,
             "type": "GLOBAL",
             "library_path": library_path,
             "library_arch": usize::BITS.to_string(),
             "api_version": "1.4.360",
             "implementation_version": "1",
             "description": format!("{DESCRIPTION}{}", env!("CARGO_PKG_VERSION")),
-            "platforms": ["LINUX"],
+            "platforms": [crate::os::PLATFORM],
             "status": "STABLE",
             "enable_environment": { "PCREPLAY": "1" },
             "disable_environment": { "PCREPLAY_DISABLE": "1" },

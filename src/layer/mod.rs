@@ -1,21 +1,21 @@
 //! The layer that this binary carries, and its copies on disk.
 
+mod keeper;
+pub mod loader_settings;
 mod manifest;
 mod session;
 
 pub use session::{Capture, Outcome};
 
-use crate::linux;
+use crate::os::{self, IMPLICIT_LAYERS, LIBRARY_NAME};
 use crate::output::shown;
 use anyhow::{Context, Result};
+use etcetera::BaseStrategy;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/libpcreplay_layer.so"));
-const LIBRARY_NAME: &str = "libpcreplay_layer.so";
+const LIBRARY: &[u8] = include_bytes!(env!("PCREPLAY_LAYER_LIBRARY"));
 const MANIFEST_NAME: &str = "pcreplay.json";
-/// Where the loader looks, inside each XDG folder.
-const IMPLICIT_LAYERS: &str = "vulkan/implicit_layer.d";
 
 /// A copy of the layer that the loader can find.
 pub struct Registration {
@@ -37,9 +37,8 @@ fn put(path: &Path, bytes: &[u8]) -> Result<()> {
         return Ok(());
     }
     let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
-    let written = folder
-        .map_err(Into::into)
-        .and_then(|()| linux::replace_file(path, |file| Ok(file.write_all(bytes)?)));
+    let written =
+        folder.map_err(Into::into).and_then(|()| os::replace_file(path, |file| Ok(file.write_all(bytes)?)));
     written.with_context(|| format!("can't write {}", shown(path)))
 }
 
@@ -75,16 +74,14 @@ pub fn remove_under(root: &Path) -> Result<bool> {
 }
 
 pub fn user_root() -> Result<PathBuf> {
-    linux::user_folder("XDG_DATA_HOME", ".local/share")
+    let folder = etcetera::choose_base_strategy().ok().map(|folders| folders.data_dir());
+    folder
+        .filter(|folder| folder.is_absolute())
         .context("neither XDG_DATA_HOME nor HOME is set to an absolute path")
 }
 
 /// Every registered copy, in the loader's order. It uses the first.
 pub fn registrations() -> Vec<Registration> {
-    let [config, data] =
-        linux::system_folders().map(|folders| std::env::split_paths(&folders.1).collect::<Vec<PathBuf>>());
-    let roots =
-        linux::user_folder("XDG_CONFIG_HOME", ".config").into_iter().chain(config).chain(["/etc".into()]);
     let read = |root: PathBuf| {
         let folder = root.join(IMPLICIT_LAYERS);
         let (version, library) =
@@ -96,7 +93,7 @@ pub fn registrations() -> Vec<Registration> {
         };
         Some(Registration { manifest: folder.join(MANIFEST_NAME), version, state })
     };
-    roots.chain(user_root().ok()).chain(data).filter_map(read).collect()
+    os::loader_folders().into_iter().filter_map(read).collect()
 }
 
 impl std::fmt::Display for Registration {

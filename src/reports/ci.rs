@@ -1,7 +1,7 @@
 //! Findings as JSON, and what the other formats for programs share with it.
 
 use super::findings::message;
-use pcreplay_analysis::{Bug, Finding, Site, printable};
+use pcreplay_analysis::{Bug, Finding, HostTypes, NotCompared, Site, printable};
 use pcreplay_formats::sites::Frame;
 use serde_json::{Value, json};
 use std::collections::HashMap;
@@ -52,7 +52,7 @@ pub fn bug_message(bug: &Bug) -> String {
 }
 
 /// Scripts look for VUIDs, so a bug that breaks several has an entry for each.
-pub fn json(bugs: &[Bug]) -> Value {
+pub fn json(bugs: &[Bug], compared: &HostTypes) -> Value {
     let entries = bugs.iter().enumerate().flat_map(|(number, bug)| {
         let is_listed = |finding: &&Finding| finding.problem.vuid.is_some() || finding.problem.rule == pcreplay_analysis::Rule::DanglingAddress;
         let listed: Vec<&Finding> = bug.findings.iter().filter(is_listed).collect();
@@ -67,12 +67,27 @@ pub fn json(bugs: &[Bug]) -> Value {
             })
         })
     });
-    json!({ "findings": entries.collect::<Value>() })
+    json!({ "findings": entries.collect::<Value>(), "host_types": host_types(compared) })
+}
+
+pub fn host_types(host_types: &HostTypes) -> Value {
+    let not_compared = |it: &NotCompared| {
+        json!({
+            "reason": it.reason.name(), "pushes": it.pushes, "message": it.to_string(),
+            "sites": it.sites.iter().map(site).collect::<Value>(),
+        })
+    };
+    json!({
+        "pushes": host_types.pushes, "compared": host_types.compared, "without_names": host_types.without_names,
+        "not_compared": host_types.not_compared.iter().map(not_compared).collect::<Value>(),
+    })
 }
 
 /// A source file's path inside its repository, or else inside the working folder.
 pub fn relative(file: &str) -> PathBuf {
-    let (file, here) = (Path::new(file), std::env::current_dir().unwrap_or_default());
+    // GitHub can't show a result in a file that it reaches through a symbolic link.
+    let file = &std::fs::canonicalize(file).unwrap_or_else(|_| file.into());
+    let (file, here) = (file.as_path(), std::env::current_dir().unwrap_or_default());
     let repository =
         |path: &Path| path.ancestors().find(|folder| folder.join(".git").exists()).map(Path::to_owned);
     // A submodule's files count from the repository that is being checked.

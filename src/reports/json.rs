@@ -2,7 +2,7 @@
 
 use super::members;
 use pcreplay_analysis::{DrawStep, Source, Step, What, Word};
-use pcreplay_formats::{Command, Event, LayoutId, Push};
+use pcreplay_formats::{Command, Device, Event, LayoutId, Push};
 use pcreplay_replayer::Delivery;
 use serde_json::{Map, Value, json};
 use std::io::{self, Write};
@@ -159,21 +159,44 @@ impl Lines {
         if let Some(draw) = step.draw() {
             return self.draw(step, &draw, None);
         }
-        self.number("{\"command\":", step.number).number(",\"frame\":", step.frame);
+        if let What::Event(event) = step.what
+            && let Some((object, shaders)) = event.shaders().filter(|_| event.extra_numbers().0)
+        {
+            let mappings: Vec<_> =
+                shaders.iter().map(|shader| shader.mappings.as_deref().unwrap_or_default()).collect();
+            self.start(step.number.saturating_sub(1), step.frame);
+            self.fields("map_bindings", &json!({"object": object, "shaders": mappings})).raw("}\n");
+        }
+        self.start(step.number, step.frame);
         if let What::Command(Command::Push(push)) = step.what {
             self.push(&push);
         } else {
             let (kind, fields) = describe(step);
-            self.name(",\"kind\":", &kind);
-            for (key, value) in fields.as_object().into_iter().flatten().filter(|field| field.0 != "frame") {
-                self.name(",", if key == "kind" { "type" } else { key }).raw(":").raw(&text(value));
-            }
+            self.fields(&kind, &fields);
         }
         if !step.is_clean() {
             let vuids: Value = step.problems().into_iter().filter_map(|problem| problem.vuid).collect();
             self.raw(",\"vuids\":").raw(&text(&vuids));
         }
         self.raw("}\n");
+        if let What::Event(Event::CreateDevice(device)) = step.what
+            && let Some(size) = device.max_push_data_size
+        {
+            self.start(step.number + 1, step.frame);
+            self.fields("enable_heaps", &json!({"device": device.id, "max_push_data_size": size})).raw("}\n");
+        }
+    }
+
+    fn start(&mut self, command: u64, frame: u64) {
+        self.number("{\"command\":", command).number(",\"frame\":", frame);
+    }
+
+    fn fields(&mut self, kind: &str, fields: &Value) -> &mut Self {
+        self.name(",\"kind\":", kind);
+        for (key, value) in fields.as_object().into_iter().flatten().filter(|field| field.0 != "frame") {
+            self.name(",", if key == "kind" { "type" } else { key }).raw(":").raw(&text(value));
+        }
+        self
     }
 
     fn push(&mut self, push: &Push<'_>) {
@@ -242,5 +265,25 @@ fn describe(step: &Step<'_>) -> (String, Value) {
 fn describe_event(event: &Event) -> (String, Value) {
     let tagged: Map<String, Value> =
         serde_json::to_value(event).and_then(serde_json::from_value).unwrap_or_default();
-    tagged.into_iter().next().unwrap_or_default()
+    let (kind, mut fields) = tagged.into_iter().next().unwrap_or_default();
+    remove_heap_fields(&mut fields);
+    (kind, fields)
+}
+
+pub fn device(device: &Device) -> Value {
+    let mut fields = json!(device);
+    remove_heap_fields(&mut fields);
+    fields
+}
+
+/// These have lines of their own.
+fn remove_heap_fields(value: &mut Value) {
+    match value {
+        Value::Object(fields) => {
+            fields.retain(|key, _| !["mappings", "max_push_data_size"].contains(&key.as_str()));
+            fields.values_mut().for_each(remove_heap_fields);
+        }
+        Value::Array(items) => items.iter_mut().for_each(remove_heap_fields),
+        _ => {}
+    }
 }

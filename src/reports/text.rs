@@ -2,10 +2,13 @@
 
 use super::findings::{place, verdicts};
 use crate::output::{ASIDE, BOLD, GOOD, style_of};
-use pcreplay_analysis::{Bug, Excerpt, Finding, Role, Site, Summary, count_of, describe_frame, place_of};
+use pcreplay_analysis::{
+    Bug, Excerpt, Finding, Role, Site, Summary, Trace, count_of, describe_frame, place_of,
+};
 use pcreplay_formats::sites::Frame;
 use std::io::{self, IsTerminal, Write};
 use textwrap::core::display_width;
+use unicode_truncate::UnicodeTruncateStr;
 
 /// Longer lines are hard to read, however wide the terminal is.
 const WIDEST: usize = 120;
@@ -25,14 +28,10 @@ fn width() -> usize {
 
 fn cut(text: &str, width: usize) -> String {
     if display_width(text) <= width {
-        return text.to_owned();
+        text.to_owned()
+    } else {
+        format!("{}…", text.unicode_truncate(width - 1).0)
     }
-    let mut used = 0;
-    let fits = |letter: &char| {
-        used += display_width(letter.encode_utf8(&mut [0; 4]));
-        used < width
-    };
-    text.chars().take_while(fits).chain(['…']).collect()
 }
 
 struct Report<'a, W> {
@@ -41,8 +40,8 @@ struct Report<'a, W> {
 }
 
 impl<W: Write> Report<'_, W> {
-    fn wrapped(&self, text: &str, first_indent: usize) -> String {
-        let (lead, indent) = (" ".repeat(first_indent), " ".repeat(MARGIN));
+    fn wrapped(&self, text: &str, first_indent: usize, indent: usize) -> String {
+        let (lead, indent) = (" ".repeat(first_indent), " ".repeat(indent));
         let options = textwrap::Options::new(self.width).initial_indent(&lead).subsequent_indent(&indent);
         let options = options
             .word_separator(textwrap::WordSeparator::AsciiSpace)
@@ -51,7 +50,11 @@ impl<W: Write> Report<'_, W> {
     }
 
     fn line(&mut self, mark: &str, text: &str) -> io::Result<()> {
-        writeln!(self.out, "{ASIDE}{mark:>4}{ASIDE:#} {}", self.wrapped(text, MARGIN.max(mark.len() + 1)))
+        writeln!(
+            self.out,
+            "{ASIDE}{mark:>4}{ASIDE:#} {}",
+            self.wrapped(text, MARGIN.max(mark.len() + 1), MARGIN)
+        )
     }
 
     /// A line that is cut where others are wrapped, because its columns matter.
@@ -110,7 +113,7 @@ impl<W: Write> Report<'_, W> {
     fn bug(&mut self, bug: &Bug) -> io::Result<()> {
         let (problem, style) = (&bug.cause().problem, style_of(bug.severity()));
         let heading = format!("{}[{}]", bug.severity(), problem.rule);
-        let title = self.wrapped(&problem.title, heading.len() + 2);
+        let title = self.wrapped(&problem.title, heading.len() + 2, MARGIN);
         writeln!(self.out, "{style}{heading}{style:#}{BOLD}: {title}{BOLD:#}")?;
         problem.sites.first().map_or(Ok(()), |site| self.stack(site))?;
         self.table(&problem.table)?;
@@ -158,11 +161,18 @@ fn hint(findings: &[Finding]) -> Option<String> {
     ))
 }
 
-pub fn print(out: &mut impl Write, summary: &Summary, findings: &[Finding]) -> io::Result<()> {
+pub fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, findings: &[Finding]) -> io::Result<()> {
     let (bugs, mut report) = (Bug::group(findings.to_vec()), Report { out, width: width() });
     bugs.iter().try_for_each(|bug| report.bug(bug))?;
-    if let Some(hint) = hint(findings) {
-        writeln!(report.out, "{}\n", report.wrapped(&hint, 0).replace(&" ".repeat(MARGIN), ""))?;
+    let host_types = summary.host_types(trace.catalog());
+    // The line about host types says the same where it names an executable or a library.
+    if let Some(hint) =
+        hint(findings).filter(|_| host_types.not_compared.iter().all(|it| it.modules.is_empty()))
+    {
+        writeln!(report.out, "{}\n", report.wrapped(&hint, 0, 0))?;
+    }
+    if host_types.pushes > 0 {
+        writeln!(report.out, "{}", report.wrapped(&host_types.to_string(), 0, 0))?;
     }
     let (verdicts, found) = (verdicts(summary), count_of(bugs.len() as u64, "finding"));
     let Some(worst) = bugs.first() else {

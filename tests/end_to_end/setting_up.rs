@@ -1,6 +1,6 @@
 //! What in the user's environment could get in a capture's way.
 
-use crate::common::Driver::{Lavapipe, Lavapipe14};
+use crate::common::Driver::{self, Lavapipe, Lavapipe14};
 use crate::common::{Finish, Sandbox, client};
 
 #[test]
@@ -16,7 +16,7 @@ fn a_leftover_settings_file_doesnt_change_what_capture_was_asked_for() {
 #[test]
 #[ignore = "needs --all-drivers"]
 fn the_layer_loads_though_the_loader_is_told_to_look_elsewhere() {
-    let sandbox = Sandbox::new(crate::common::Driver::Unstable);
+    let sandbox = Sandbox::new(Driver::Unstable);
     sandbox
         .capture_client("", "flood 3 1")
         .env("VK_IMPLICIT_LAYER_PATH", sandbox.path("none"))
@@ -46,4 +46,46 @@ fn doctor_reports_a_hang_and_ends() {
     let sandbox = Sandbox::new(Lavapipe14);
     let ran = sandbox.pcreplay("doctor").envs(sandbox.faulty(Lavapipe14, "hang:1")).finish();
     ran.expect(1).prints("loader   Vulkan 1.").prints("device 0").prints("hangs").prints("1 check failed");
+}
+
+fn loads_though_implicit_layers_are_disabled(driver: Driver) {
+    let sandbox = Sandbox::new(driver);
+    for disabled in ["~implicit~", "~all~", "*PCREPLAY*"] {
+        let mut capture = sandbox.capture_client("", "flood 3 1");
+        capture.env("VK_LOADER_LAYERS_DISABLE", disabled).finish().expect(0).remarks("3 draws");
+    }
+}
+
+#[test]
+fn the_layer_loads_though_implicit_layers_are_disabled() {
+    loads_though_implicit_layers_are_disabled(Lavapipe);
+}
+
+#[test]
+#[ignore = "needs --all-drivers"]
+fn the_layer_loads_though_a_newer_loader_has_implicit_layers_disabled() {
+    loads_though_implicit_layers_are_disabled(Driver::Unstable);
+}
+
+/// Only a newer loader reads the file.
+#[test]
+#[ignore = "needs --all-drivers"]
+fn a_loader_settings_file_that_keeps_the_layer_out_is_named_with_its_cure() {
+    const FILE: &str = "data/vulkan/loader_settings.d/vk_loader_settings.json";
+    let sandbox = Sandbox::new(Driver::Unstable);
+    std::fs::create_dir_all(sandbox.path(FILE).parent().unwrap()).unwrap();
+    let write = |more: &str| {
+        let layers =
+            format!(r#"[{{"name": "VK_LAYER_other", "path": "/none.json", "control": "off"}}{more}]"#);
+        sandbox.write(
+            FILE,
+            format!(r#"{{"file_format_version": "1.0.0", "settings_array": [{{"layers": {layers}}}]}}"#),
+        );
+    };
+    let cure = r#"{"control": "unordered_layer_location"}"#;
+    write("");
+    sandbox.capture_client("--check", "flood 3 1").finish().expect(2).remarks(FILE).remarks(cure);
+    sandbox.run("doctor").expect(1).prints(FILE);
+    write(&format!(", {cure}"));
+    sandbox.capture_client("--check", "flood 3 1").finish().expect(0);
 }

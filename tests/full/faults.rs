@@ -3,7 +3,7 @@
 use crate::common::{Driver, Finish, Sandbox, client};
 use crate::picture::{self, Pictures};
 use crate::{canvas, demo, paint};
-use pcreplay_formats::{ChunkHeader, ChunkKind, Found, Reader, Writer};
+use pcreplay_formats::{ChunkHeader, ChunkKind, Found, Header, Reader, Writer};
 
 pub fn chunks(trace: &[u8]) -> Vec<ChunkHeader> {
     let mut reader = Reader::from_bytes(trace.to_vec()).unwrap();
@@ -107,7 +107,7 @@ fn forgeries(trace: &[u8], count: usize) -> impl Iterator<Item = Vec<u8>> {
         let mut forged = sound.clone();
         let byte = forged.iter_mut().flat_map(|chunk| &mut chunk.1).nth(round * 7919 % length).unwrap();
         *byte = [0, 1, 0x7f, 0xff, byte.wrapping_add(1), *byte ^ 0x80, byte.wrapping_sub(1)][round % 7];
-        let mut writer = Writer::new(Vec::new(), true);
+        let mut writer = Writer::new(Vec::new(), Header::new(true));
         codes.iter().for_each(|code| writer.opaque(ChunkKind::CODE, code).unwrap());
         for (sequence, (kind, records)) in (0u64..).zip(forged) {
             writer
@@ -146,4 +146,14 @@ fn forged_records_are_played_without_a_crash() {
         refused += usize::from(ran.status == 2);
     }
     assert!((rounds / 10..rounds * 9 / 10).contains(&refused), "{refused}");
+}
+
+#[test]
+fn a_kernel_that_agrees_to_track_writes_and_then_reports_none_costs_no_picture() {
+    let sandbox = Sandbox::new(Driver::Lavapipe);
+    let source = crate::common::repository("tests/programs/blind_tracking.c");
+    sandbox.command("gcc").args(["-shared", "-fPIC", "-o", "blind.so"]).arg(source).finish().expect(0);
+    let mut capture = canvas::command(&sandbox, Driver::Lavapipe, "", "large_mappings");
+    capture.env("LD_PRELOAD", sandbox.path("blind.so")).finish().expect(0);
+    assert_eq!(picture::replay(&sandbox, "trace.bin", 0), canvas::own_pictures(&sandbox));
 }

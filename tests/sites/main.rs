@@ -4,7 +4,11 @@
 mod common;
 
 mod bad_input;
+mod harm;
 mod keeping;
+mod not_compared;
+mod overwriting;
+mod privacy;
 mod programs;
 mod reports;
 

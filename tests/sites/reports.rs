@@ -99,3 +99,31 @@ fn the_inspector_shows_the_source_and_the_hosts_types_and_opens_an_editor() {
         format!("an option +7 {} a key\n", sandbox.path("glow.c").display()).as_bytes()
     );
 }
+
+/// The requirements are those of "SARIF support for code scanning" in GitHub's documentation.
+#[test]
+fn sarif_has_the_fingerprint_that_github_reads_and_links_each_related_place() {
+    let sandbox = workshop();
+    sandbox.script("mkdir .git real; mv glow.c 'real/[a](b).c'; ln -s real link; cp harness.h real");
+    sandbox.build("gcc", "-g 'link/[a](b).c'");
+    sandbox.run("capture -- ./game").expect(0);
+    let sarif = sandbox.run("check --format sarif trace.bin").json();
+    let result = &sarif["runs"][0]["results"][0];
+    assert!(result["partialFingerprints"]["primaryLocationLineHash"].as_str().unwrap().ends_with(":1"));
+    assert_eq!(
+        result["locations"][0]["physicalLocation"]["artifactLocation"]["uri"],
+        "real/%5Ba%5D%28b%29.c"
+    );
+    let message = result["message"]["text"].as_str().unwrap();
+    let related = items(&result["relatedLocations"]);
+    assert!(
+        related.len() >= 3 && related.iter().all(|it| message.contains(&format!("]({})", it["id"]))),
+        "{message}"
+    );
+    assert!(message.contains(r"\[a\](b).c") && !message.contains(" [a]"), "{message}");
+    for rule in items(&sarif["runs"][0]["tool"]["driver"]["rules"]) {
+        for text in [&rule["shortDescription"]["text"], &rule["fullDescription"]["text"]] {
+            assert!((1..=1024).contains(&text.as_str().unwrap().chars().count()));
+        }
+    }
+}

@@ -50,8 +50,8 @@ fn load(section: impl Fn(gimli::SectionId) -> Bytes) -> Dwarf<Bytes> {
 }
 
 impl Binary {
-    pub fn open(module: &Module) -> Self {
-        let own = Elf::of_module(module);
+    pub fn open(module: &Module, kept: &[super::KeptModule]) -> Self {
+        let own = Elf::of_module(module, kept);
         let separate = match &own {
             Some(own) if own.has_dwarf() => None,
             // The C library starts every stack. Its lines would help nobody, and unpacking them is slow.
@@ -74,8 +74,23 @@ impl Binary {
             .get_or_init(|| self.files.first().is_some_and(|elf| elf.symbols(true).iter().any(is_entry)))
     }
 
+    /// Whether it is built with AddressSanitizer, which keeps a function's variables on the heap.
+    pub fn moves_locals(&self) -> bool {
+        self.files.first().is_some_and(|elf| !elf.section(Some(".strtab")).search(b"__asan_init").is_empty())
+    }
+
     pub fn has_dwarf(&self) -> bool {
         self.files.last().is_some_and(Elf::has_dwarf)
+    }
+
+    /// Whether the build that was recorded is gone.
+    pub fn is_missing(&self) -> bool {
+        self.files.is_empty()
+    }
+
+    /// Whether the code at `address` was compiled with types, and not with lines alone or with nothing.
+    pub fn has_types_at(&self, address: u64) -> bool {
+        self.unit_at(address).is_some_and(|unit| unit.has_types())
     }
 
     fn dwarf(&self) -> Option<&(Context<Bytes>, Arc<Units>)> {

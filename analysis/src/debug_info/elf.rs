@@ -1,5 +1,6 @@
 //! An ELF file, and the search for the one that holds its debug information.
 
+use super::KeptModule;
 use super::files::{open_regular, path_of};
 use super::sections::Bytes;
 use object::read::elf::ElfFile64;
@@ -91,13 +92,16 @@ impl Elf {
         })
     }
 
-    /// The module's file, unless it has been replaced by another build.
-    pub fn of_module(module: &Module) -> Option<Self> {
+    /// The module's file or a copy of it, unless that has been replaced by another build.
+    pub fn of_module(module: &Module, kept: &[KeptModule]) -> Option<Self> {
         let is_same = |elf: &Self| {
             let is_untouched = module.stamp.is_some() && module.stamp == FileStamp::of(&elf.metadata);
             elf.build_id == module.build_id && (is_untouched || !elf.build_id.is_empty())
         };
-        Self::open(path_of(&module.path)).filter(is_same)
+        let path = path_of(&module.path);
+        let copies = kept.iter().filter(|kept| kept.path == path).map(|kept| &*kept.copy);
+        let found = [path].into_iter().chain(copies).filter_map(Self::open).find(is_same)?;
+        Some(Self { path: path.to_owned(), ..found })
     }
 
     /// The debug file that is installed for a build id.

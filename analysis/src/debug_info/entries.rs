@@ -147,6 +147,13 @@ impl Unit {
         }
     }
 
+    /// Whether one of its first entries has a type.
+    pub fn has_types(&self) -> bool {
+        let mut entries = self.parsed.unit.entries();
+        let has_type = std::iter::from_fn(|| Some(entries.next_dfs().ok()??.has_attr(gimli::DW_AT_type)));
+        has_type.take(MOST_CHILDREN).any(|it| it)
+    }
+
     /// Its variables that have a fixed address, by that address.
     pub fn statics(&self) -> &[(u64, UnitOffset)] {
         self.parsed.statics.get_or_init(|| {

@@ -15,13 +15,13 @@ mod types;
 mod variables;
 
 pub use files::Excerpt;
-pub(crate) use variables::Origin;
 
 use binary::{Binary, Call};
 use gimli::Reader;
 use pcreplay_formats::limits;
-use pcreplay_formats::sites::{Frame, Module, ReturnAddress, Snapshot, Storage};
+use pcreplay_formats::sites::{Frame, MissingTypes, Module, Origin, ReturnAddress, Snapshot, Storage};
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 use variables::{Caller, Search};
 
@@ -37,8 +37,18 @@ fn text(bytes: &sections::Bytes) -> Option<String> {
 
 type Modules = foldhash::HashMap<u32, Arc<Module>>;
 
+/// An executable or library as it was while the program ran.
+#[derive(Clone)]
+pub struct KeptModule {
+    /// Where it was.
+    pub path: PathBuf,
+    /// Where it can be read now.
+    pub copy: PathBuf,
+}
+
 #[derive(Default)]
 pub(crate) struct Resolver {
+    pub kept: Vec<KeptModule>,
     binaries: HashMap<u32, Binary>,
     /// What each return address stands for, and the jumps that come after it when it is a stack's innermost.
     frames: HashMap<ReturnAddress, Vec<Arc<Frame>>>,
@@ -64,7 +74,7 @@ fn frames_of(calls: Vec<Call>, module: &Module, address: u64) -> impl Iterator<I
 impl Resolver {
     fn open(&mut self, id: u32, modules: &Modules) {
         if let Some(module) = modules.get(&id).filter(|_| self.binaries.len() < MOST_BINARIES) {
-            self.binaries.entry(id).or_insert_with(|| Binary::open(module));
+            self.binaries.entry(id).or_insert_with(|| Binary::open(module, &self.kept));
         }
     }
 
@@ -117,10 +127,7 @@ impl Resolver {
     /// Where the data of a push with this stack and snapshot comes from.
     pub fn origin(&mut self, returns: &[ReturnAddress], snapshot: &Snapshot, modules: &Modules) -> Origin {
         let skipped = self.inside_vulkan(returns, modules);
-        let has_dwarf = |at: &ReturnAddress| self.binaries.get(&at.module).is_some_and(Binary::has_dwarf);
-        let Some(&first) = returns.get(skipped).filter(|_| returns[skipped..].iter().any(has_dwarf)) else {
-            return Origin::default();
-        };
+        let Some(&first) = returns.get(skipped) else { return Origin::default() };
         let mut first_frames = vec![self.jumps_after(first, modules).len()];
         for &at in &returns[skipped..] {
             first_frames.push(first_frames[first_frames.len() - 1] + self.frames_at(at, modules).len());
@@ -128,7 +135,7 @@ impl Resolver {
         if let Storage::Static(id) = snapshot.storage {
             self.open(id, modules);
         }
-        let frames = returns.iter().zip(&snapshot.frames).skip(skipped).zip(first_frames);
+        let frames = returns.iter().zip(&snapshot.frames).skip(skipped).zip(first_frames.iter().copied());
         let callers = frames.filter_map(|((at, state), first_frame)| {
             let (binary, bias) =
                 (self.binaries.get(&at.module).filter(|it| it.has_dwarf())?, modules.get(&at.module)?.bias);
@@ -155,6 +162,30 @@ impl Resolver {
                 search.add_types(caller, snapshot);
             }
         }
-        search.finish(snapshot.size)
+        let mut origin = search.finish(snapshot.size);
+        if origin.variables.is_empty() {
+            // The frame that should know the type has the data in it, or else is the first that wasn't handed the data.
+            let owner = snapshot
+                .frames
+                .iter()
+                .position(|it| snapshot.storage == Storage::Stack && it.end > snapshot.values);
+            let decider = skipped
+                + first_frames.partition_point(|&first| first <= origin.frame as usize).saturating_sub(1);
+            origin.missing = match snapshot.storage {
+                Storage::Static(id) if !self.binaries.get(&id).is_some_and(Binary::has_dwarf) => {
+                    self.missing_types(id, None, modules)
+                }
+                _ => returns
+                    .get(owner.unwrap_or(decider))
+                    .and_then(|at| self.missing_types(at.module, Some(at.address), modules)),
+            };
+        }
+        origin
+    }
+
+    fn missing_types(&self, id: u32, return_address: Option<u64>, modules: &Modules) -> Option<MissingTypes> {
+        let (binary, module) = (self.binaries.get(&id)?, modules.get(&id)?);
+        let has_types = return_address.is_some_and(|address| binary.has_types_at(address.saturating_sub(1)));
+        (!has_types).then(|| MissingTypes { module: file_name(module), has_changed: binary.is_missing() })
     }
 }

@@ -9,7 +9,9 @@ use super::locals::{Content, Local, Piece, Waiting};
 use super::objects::{Object, has_members};
 use super::reachable;
 use super::types::{DEEPEST, Shape, Type};
-use pcreplay_formats::sites::{Evidence, FrameState, Overrun, ScalarKind, Snapshot, Storage, Variable};
+use pcreplay_formats::sites::{
+    Evidence, FrameState, Origin, Overrun, ScalarKind, Snapshot, Storage, Variable,
+};
 
 const MOST_VARIABLES: usize = 16;
 /// Types in reach are looked for in this many frames that have debug information.
@@ -23,15 +25,6 @@ pub struct Caller<'a> {
     pub state: &'a FrameState,
     /// The place of its most deeply inlined call among the stack's frames.
     pub first_frame: usize,
-}
-
-/// Where a push's data comes from.
-#[derive(Clone, Default)]
-pub struct Origin {
-    /// The frame that decides what is pushed, by its place among the stack's frames.
-    pub frame: u32,
-    /// The likeliest first.
-    pub variables: Vec<Variable>,
 }
 
 #[derive(Default)]
@@ -205,7 +198,10 @@ impl Search {
         let starts =
             scope.locals.iter().filter(|local| local.call.is_some()).filter_map(|Local { entry, .. }| {
                 // The snapshot would have shown a pointer that has a place, so the data is at least two steps from such a one.
-                Some((object_of(entry, 0)?, if waiting.has_lost(entry) { 0 } else { 2 }))
+                Some((
+                    object_of(entry, 0)?,
+                    if binary.moves_locals() || waiting.has_lost(entry) { 0 } else { 2 },
+                ))
             });
         let statics = function
             .unit
@@ -221,7 +217,11 @@ impl Search {
     }
 
     pub fn finish(self, size: u32) -> Origin {
-        Origin { frame: self.typed_frame.unwrap_or(self.origin_frame), variables: self.variables(size) }
+        Origin {
+            frame: self.typed_frame.unwrap_or(self.origin_frame),
+            variables: self.variables(size),
+            missing: None,
+        }
     }
 
     fn variables(self, size: u32) -> Vec<Variable> {

@@ -4,12 +4,15 @@
 
 mod advice;
 mod compare;
+mod coverage;
 mod names;
 mod ownership;
 mod short_push;
 mod wording;
 
 pub(crate) use compare::Comparison;
+pub(crate) use coverage::Coverage;
+pub use coverage::{HostTypes, NotCompared, Reason};
 pub(crate) use names::Name;
 pub(crate) use short_push::short_push;
 pub(crate) use wording::{HostWords, describe_object};
@@ -121,6 +124,24 @@ impl<'a> Host<'a> {
         self.candidates().next().is_some_and(|(placed, _)| {
             placed.scalars_in(span).any(|it| it.1.kind != host::ScalarKind::Untyped)
         })
+    }
+
+    /// How far the comparison of some bytes goes. A candidate without a type always fits, so one is enough to void it.
+    pub fn coverage(&self, span: Span) -> Coverage {
+        let is_typed = |(placed, _): (Placed<'_>, _)| {
+            let (mut scalars, whole) = (placed.scalars_in(span).peekable(), placed.landing(0));
+            // Bytes of the variable that have no scalar are its padding.
+            let is_padding =
+                scalars.peek().is_none() && whole.contains(&span.start.into()) && !placed.is_untyped();
+            is_padding || scalars.any(|it| it.1.kind != host::ScalarKind::Untyped)
+        };
+        if self.candidates().map(is_typed).reduce(|a, b| a && b) != Some(true) {
+            Coverage::None
+        } else if self.uses.has_names {
+            Coverage::Whole
+        } else {
+            Coverage::WithoutNames
+        }
     }
 
     /// Whether every candidate's type disagrees, whatever the values are.

@@ -1,13 +1,15 @@
 //! Runs the rules at a draw, and gives its verdict.
 
 use super::draws::{Blame, Confirm, State, Suspect};
+use crate::host::{Coverage, Host};
 use crate::machine::{Lost, shader_program};
 use crate::{
-    Catalog, CompatibilityClass, Machine, Program, Rule, Severity, Source, Span, StageUse, Verdict, Write,
+    Bank, Catalog, CompatibilityClass, Machine, Program, Rule, Severity, Source, Span, StageUse, Verdict,
+    Write,
 };
 use pcreplay_formats::{
     BindPoint, Details, Draw, ExecutionSetId, IndirectLayout, Mechanism, ObjectKind, PipelineId,
-    ShaderObjectId, Stage,
+    ShaderObjectId, SiteId, Stage,
 };
 use std::sync::Arc;
 
@@ -42,6 +44,8 @@ pub struct Judgement {
     pub unknown: Option<Arc<str>>,
     /// Whether the same recording could be judged otherwise in another submit.
     pub(crate) depends_on_submit: bool,
+    /// The site of each push that no earlier draw has read, and how far its host type was compared.
+    pub(crate) first_reads: Vec<(SiteId, Coverage)>,
 }
 
 impl Judgement {
@@ -102,6 +106,8 @@ struct Plan {
     /// `None` if it must not be used again.
     key: Option<Key>,
     suspects: Vec<(Rule, Suspect)>,
+    /// The pushes that are read, by their places in the bank.
+    reads: Vec<(usize, Coverage)>,
     /// Whether a draw is valid as long as none of the suspects has an odd value.
     needs_odd_values: bool,
     /// Why the draw, or a part of it, can't be judged.
@@ -125,6 +131,18 @@ impl Plan {
         };
         (self.key, self.unknown) = (key, why_unknown(&state, at));
         self.suspects.clear();
+        self.reads.clear();
+        for read in state.stages.iter().flat_map(|uses| state.runs(uses, &uses.reads)) {
+            let Some((writer, write)) = read.writer.zip(read.write.filter(|write| write.has_value())) else {
+                continue;
+            };
+            let coverage =
+                Host::of(write, read.uses, catalog).map_or(Coverage::None, |host| host.coverage(read.span));
+            match self.reads.iter_mut().find(|known| known.0 == writer) {
+                Some(known) => known.1 = known.1.max(coverage),
+                None => self.reads.push((writer, coverage)),
+            }
+        }
         let mut found = Vec::new();
         for rule in Rule::all().filter(|_| program.is_some() || self.unknown.is_none()) {
             if let Some(check) = rule.draw_check() {
@@ -179,6 +197,7 @@ impl<'a> Occasion<'a> {
 #[derive(Clone, Default)]
 pub(crate) struct Judge {
     plans: [Plan; 8],
+    last_plan: usize,
     pub judgement: Judgement,
 }
 
@@ -197,7 +216,8 @@ impl Judge {
         let last_push = at.machine.last_pushes[at.point as usize].as_ref().map(|push| push.class);
         let (shape, sets) = (at.machine.bank.shape(), at.machine.sets[at.point as usize].shape);
         let key = program.map(|program| Key { program: program.id, shape, sets, last_push });
-        let plan = &mut self.plans[key.map_or(0, |key| key.program as usize % 8)];
+        self.last_plan = key.map_or(0, |key| key.program as usize % self.plans.len());
+        let plan = &mut self.plans[self.last_plan];
         if key.is_none() || plan.key != key {
             plan.make(key, program, at);
         }
@@ -207,6 +227,17 @@ impl Judge {
             Ok(())
         } else {
             judgement.confirm(plan, at)
+        }
+    }
+
+    /// Lists the pushes that the last draw is the first to read.
+    #[inline(always)]
+    pub fn note_first_reads(&mut self, bank: &mut Bank) {
+        self.judgement.first_reads.clear();
+        for &(writer, coverage) in &self.plans[self.last_plan].reads {
+            if bank.mark_read(writer) {
+                self.judgement.first_reads.push((bank.writes()[writer].site, coverage));
+            }
         }
     }
 
@@ -223,6 +254,7 @@ impl Judge {
             ..Judgement::default()
         };
         let Some(layout) = layout else {
+            self.plans[self.last_plan] = Plan::default();
             self.judgement = unknown("the layout of its generated commands is unknown or destroyed".into());
             return Ok(());
         };

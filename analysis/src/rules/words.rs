@@ -62,7 +62,7 @@ impl Words {
 impl Catalog {
     /// Where an object was created.
     pub(crate) fn site_of(&self, role: Role, object: impl Into<Object>) -> Option<Site> {
-        self.sites.site(role, self.sites.of_event(*self.created.get(&object.into())?))
+        self.sites.site(role, *self.created.get(&object.into())?)
     }
 
     /// `the push at glow.c:15`, or `command 56` where its line isn't known.

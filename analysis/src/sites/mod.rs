@@ -3,12 +3,13 @@
 mod places;
 mod writing;
 
-pub use places::{Role, Site, describe_frame, place_of};
-pub(crate) use {places::short_place, writing::SiteWriter};
+pub use places::{Role, Site, describe_frame, place_of, short_place};
+pub(crate) use writing::SiteWriter;
 
-use crate::debug_info::{Origin, Resolver};
+pub use crate::debug_info::KeptModule;
+use crate::debug_info::Resolver;
 use foldhash::HashMap;
-use pcreplay_formats::sites::{Frame, Module, Record, ReturnAddress, ScalarKind, Snapshot, Variable};
+use pcreplay_formats::sites::{Frame, Module, Origin, Record, ReturnAddress, ScalarKind, Snapshot, Variable};
 use pcreplay_formats::{SiteId, limits};
 use places::is_library;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -35,7 +36,6 @@ pub(crate) struct Sites {
     modules: HashMap<u32, Arc<Module>>,
     stacks: HashMap<u32, Arc<Stack>>,
     sites: HashMap<SiteId, Arc<KnownSite>>,
-    events: HashMap<u64, SiteId>,
     frames: HashMap<u32, Arc<Frame>>,
     resolver: Arc<Mutex<Resolver>>,
 }
@@ -61,9 +61,6 @@ impl Sites {
                     snapshot.filter(|it| it.size <= limits::BANK_BYTES && it.words.len() <= MOST_ITEMS);
                 self.sites.insert(id, Arc::new(KnownSite { stack, snapshot, origin: OnceLock::new() }));
             }
-            Record::Event { command, site } if self.events.len() < limits::OBJECTS => {
-                _ = self.events.insert(command, site)
-            }
             Record::Frame { id, frame } if self.frames.len() < limits::OBJECTS => {
                 drop(self.frames.insert(id, Arc::new(frame)))
             }
@@ -73,14 +70,14 @@ impl Sites {
                     *known = Arc::new(Stack { returns: known.returns.clone(), frames: frames.into() });
                 }
             }
-            Record::Variables { site, frame, variables }
-                if variables.len() <= MOST_ITEMS && variables.iter().all(is_sound) =>
+            Record::Origin { site, origin }
+                if origin.variables.len() <= MOST_ITEMS && origin.variables.iter().all(is_sound) =>
             {
                 if let Some(known) = self.sites.get_mut(&site) {
                     *known = Arc::new(KnownSite {
                         stack: known.stack,
                         snapshot: known.snapshot.clone(),
-                        origin: Origin { frame, variables }.into(),
+                        origin: origin.into(),
                     });
                 }
             }
@@ -92,10 +89,6 @@ impl Sites {
         work(&mut self.resolver.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    pub fn of_event(&self, command: u64) -> SiteId {
-        self.events.get(&command).copied().unwrap_or_default()
-    }
-
     fn frames(&self, stack: u32) -> Option<&Arc<[Arc<Frame>]>> {
         let stack = self.stacks.get(&stack)?;
         Some(
@@ -105,7 +98,7 @@ impl Sites {
         )
     }
 
-    fn origin(&self, site: SiteId) -> Option<&Origin> {
+    pub fn origin(&self, site: SiteId) -> Option<&Origin> {
         let known = self.sites.get(&site)?;
         Some(known.origin.get_or_init(|| {
             let (Some(stack), Some(snapshot)) = (self.stacks.get(&known.stack), &known.snapshot) else {
@@ -147,11 +140,8 @@ impl Sites {
 
     fn resolved_site(&self, site: SiteId) -> Option<Record> {
         let known = self.sites.get(&site).filter(|known| known.snapshot.is_some())?;
-        let Origin { frame, variables } = self.origin(site)?.clone();
-        (!variables.is_empty() || self.resolved_stack(known.stack).is_some()).then_some(Record::Variables {
-            site,
-            frame,
-            variables,
-        })
+        let origin = self.origin(site)?.clone();
+        (!origin.variables.is_empty() || self.resolved_stack(known.stack).is_some())
+            .then_some(Record::Origin { site, origin })
     }
 }

@@ -86,7 +86,7 @@ impl Site {
 }
 
 /// `glow.c:15`, safe to print.
-pub(crate) fn short_place(source: &SourceLine) -> String {
+pub fn short_place(source: &SourceLine) -> String {
     format!("{}:{}", printable(source.file.rsplit('/').next().unwrap_or_default()), source.line)
 }
 

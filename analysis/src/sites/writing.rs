@@ -1,12 +1,12 @@
 //! Writes what is known of sites to a trace, so that it keeps its lines and types without the program.
 
-use super::{Sites, Stack};
+use super::{KeptModule, Sites, Stack};
 use crate::Trace;
 use foldhash::{HashMap, HashSet};
 use pcreplay_formats::sites::{Frame, Module, Record, Storage};
-use pcreplay_formats::{SiteId, Writer};
+use pcreplay_formats::{FORMAT_VERSION, SiteId, Writer};
+use std::fs::File;
 use std::io::{self, Seek, Write};
-use std::path::Path;
 use std::sync::Arc;
 
 /// What has been written, so that each thing is written once.
@@ -58,24 +58,19 @@ impl SiteWriter {
 }
 
 impl Trace {
-    /// Resolves every site and adds the results to `path`, which is this trace's file. Then the trace keeps its lines and
-    /// types without the program. A file that a program still writes is left alone.
-    pub fn store_sites(&self, path: &Path) -> io::Result<()> {
+    /// Resolves every site and adds the results to `file`, which is this trace's and which nobody else is writing. Then
+    /// the trace keeps its lines and types without the program.
+    pub fn store_sites(&self, mut file: &File, kept: Vec<KeptModule>) -> io::Result<()> {
         let sites = &self.catalog().sites;
+        sites.resolve(|resolver| resolver.kept = kept);
         let (mut stacks, mut ids): (Vec<_>, Vec<_>) =
             (sites.stacks.keys().copied().collect(), sites.sites.keys().copied().collect());
         stacks.sort_unstable();
         ids.sort_unstable();
-        let mut file = std::fs::File::options().write(true).open(path)?;
-        if matches!(file.try_lock(), Err(std::fs::TryLockError::WouldBlock))
-            || file.metadata()?.len() != self.reader().length()
-        {
-            return Ok(());
-        }
         let (mut written, mut records) = (SiteWriter::default(), Vec::new());
         stacks.into_iter().for_each(|stack| written.resolved_stack(stack, sites, &mut records));
         records.extend(ids.into_iter().filter_map(|id| sites.resolved_site(id)));
-        if records.is_empty() {
+        if records.is_empty() || self.reader().format_version() != FORMAT_VERSION {
             return Ok(());
         }
         let mut writer = Writer::after(Vec::new(), self.end_offset());

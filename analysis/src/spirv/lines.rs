@@ -7,7 +7,7 @@ use pcreplay_formats::sites::{LineText, SourceLine};
 use spirv::Op;
 
 /// Instructions of `NonSemantic.Shader.DebugInfo.100`.
-const DEBUG_SOURCE: u32 = 35;
+pub(super) const DEBUG_SOURCE: u32 = 35;
 const DEBUG_LINE: u32 = 103;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +49,7 @@ impl Lines {
 #[derive(Default)]
 pub struct SourceLines {
     /// The CRC of each line of a file whose text is in the module.
-    files: HashMap<Id, Vec<u32>>,
+    files: HashMap<Id, Vec<Option<u32>>>,
 }
 
 /// The text of a file, as far as one instruction holds it.
@@ -72,11 +72,13 @@ impl SourceLines {
             lines.pop();
             // glslang puts notes of its own before the text.
             let start = lines.iter().position(|&line| line == b"#line 1").map_or(0, |index| index + 1);
-            self.files.insert(line.file, lines[start..].iter().map(|line| crc32fast::hash(line)).collect());
+            // `trim` leaves only the line breaks.
+            let crcs = lines[start..].iter().map(|line| (!line.is_empty()).then(|| crc32fast::hash(line)));
+            self.files.insert(line.file, crcs.collect());
         }
         let crc =
             self.files.get(&line.file).and_then(|lines| lines.get(line.number.checked_sub(1)? as usize));
-        let text = crc.map_or(LineText::Unseen, |&crc| LineText::Crc(crc));
+        let text = crc.copied().flatten().map_or(LineText::Unseen, LineText::Crc);
         Some(SourceLine {
             file: module.string(line.file).filter(|_| line.number > 0)?,
             line: line.number,

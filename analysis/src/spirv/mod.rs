@@ -11,10 +11,12 @@ mod interface;
 mod lines;
 mod mappings;
 mod module;
+mod source_text;
 mod types;
 
 pub use contents::ModuleContents;
 pub(crate) use flow::{Effects, Invocations, VaryingIndex};
+pub(crate) use source_text::{blank_source, blank_sources_within};
 
 use crate::program::Entry;
 use crate::{ByteSet, Field, ScalarKind, Span};

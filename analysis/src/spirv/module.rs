@@ -8,7 +8,7 @@ use spirv::{Decoration, ExecutionModel, Op, SourceLanguage, StorageClass};
 
 pub type Id = u32;
 
-const HEADER_WORDS: usize = 5;
+pub const HEADER_WORDS: usize = 5;
 /// Stands for "the object itself" where a member's index could be.
 pub const WHOLE: u32 = u32::MAX;
 

@@ -55,7 +55,7 @@ pub struct TraceBuilder {
 
 impl TraceBuilder {
     pub fn new(maintenance4: bool) -> Self {
-        let mut builder = Self { writer: Writer::new(Vec::new(), false), codes: 0, submits: 0 };
+        let mut builder = Self { writer: Writer::new(Vec::new(), Header::new(false)), codes: 0, submits: 0 };
         let device = Device { id: DEVICE, max_push_constants_size: 128, maintenance4, ..Device::default() };
         builder.event(&Event::CreateDevice(Box::new(device)));
         builder
@@ -80,6 +80,7 @@ impl TraceBuilder {
                 code: CodeId(self.codes),
                 entry_point: "main".into(),
                 specialization: Vec::new(),
+                mappings: None,
             }
         };
         let shaders = stages.into_iter().map(shader).collect();

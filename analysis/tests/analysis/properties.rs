@@ -2,7 +2,7 @@
 
 use crate::builder::open;
 use crate::model::{Action, Outcome, Program, STAGES, outcome};
-use pcreplay_analysis::{Edit, Keep, Summary, Trace, Verdict, diff, rewrite};
+use pcreplay_analysis::{Edit, Keep, ShaderSource, Summary, Trace, Verdict, diff, rewrite};
 use pcreplay_formats::{BindPoint, Error, Frames, Pass, Range, Stage, Stages};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -110,7 +110,7 @@ fn outcomes(trace: &Trace) -> Vec<Outcome> {
 
 fn rewritten(trace: &Trace, keep: Keep, edits: &[Edit]) -> Trace {
     let mut bytes = Vec::new();
-    rewrite(trace, keep, edits, &mut bytes).unwrap();
+    rewrite(trace, keep, ShaderSource::Drop, edits, &mut bytes).unwrap();
     open(bytes).unwrap()
 }
 

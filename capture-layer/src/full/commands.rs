@@ -2,6 +2,7 @@
 
 use super::store_command;
 use crate::light::prelude::*;
+use crate::stack;
 use crate::state::command_buffer;
 use pcreplay_calls::{Bytes, PIECE_BYTES, Record};
 
@@ -18,13 +19,17 @@ pub fn begin(buffer: &mut CommandBuffer, call: &Call<BeginCommandBuffer>) {
 
 /// The light step has run, so the pushes are in its finished recording.
 pub fn end(buffer: &mut CommandBuffer, _: &EndCommandBuffer) {
-    let (light, calls) = (command_buffer::finished(buffer.handle), &buffer.calls);
-    buffer.device.full.iter().for_each(|full| full.memories().name(calls.id, &calls.named));
-    let pieces = calls.bytes.chunks(PIECE_BYTES).map(|piece| Record::Commands(Bytes(piece)));
-    let blocks = light.iter().flat_map(|light| light.blocks()).map(|block| Record::Block(Bytes(block)));
-    let mut records =
-        pieces.chain(blocks).chain([Record::Recorded { buffer: calls.id, family: calls.family }]);
-    buffer.device.trace(|trace| records.try_for_each(|record| trace.record(buffer.device.facts.id, &record)));
+    stack::own::run(|_| {
+        let (light, calls) = (command_buffer::finished(buffer.handle), &buffer.calls);
+        buffer.device.full.iter().for_each(|full| full.memories().name(calls.id, &calls.named));
+        let pieces = calls.bytes.chunks(PIECE_BYTES).map(|piece| Record::Commands(Bytes(piece)));
+        let blocks = light.iter().flat_map(|light| light.blocks()).map(|block| Record::Block(Bytes(block)));
+        let mut records =
+            pieces.chain(blocks).chain([Record::Recorded { buffer: calls.id, family: calls.family }]);
+        buffer
+            .device
+            .trace(|trace| records.try_for_each(|record| trace.record(buffer.device.facts.id, &record)));
+    });
 }
 
 /// Copies `count` items that lie `stride` bytes apart.

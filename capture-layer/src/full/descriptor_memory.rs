@@ -6,7 +6,7 @@ use super::descriptors::bind_points;
 use super::{store_call, store_command};
 use crate::light::prelude::*;
 use crate::state::Full;
-use pcreplay_calls::facts::Fact;
+use pcreplay_calls::Record;
 
 /// A program may give a descriptor more room than the driver fills, and need not copy the rest.
 fn filled(full: &Full, room: &vk::HostAddressRangeEXT, ty: vk::DescriptorType) -> vk::HostAddressRangeEXT {
@@ -44,7 +44,7 @@ pub fn create_set_layout(full: &Full, call: &Done<CreateDescriptorSetLayout>) {
     let offsets = numbers.map(offset_of).collect();
     // SAFETY: the layout has just been created for descriptor buffers.
     unsafe { (next.get_descriptor_set_layout_size_ext)(device, handle, &mut size) };
-    full.fact(&Fact::SetLayout { layout: full.ids.of(handle), size, offsets });
+    full.record(&Record::SetLayout { layout: full.ids.of(handle), size, offsets });
 }
 
 pub fn set_offsets2(buffer: &mut CommandBuffer, call: &Call<CmdSetDescriptorBufferOffsets2EXT>) {

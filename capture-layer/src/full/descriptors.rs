@@ -105,7 +105,7 @@ unsafe fn store_push(
     writes: &[vk::WriteDescriptorSet<'static>],
 ) {
     let (descriptor_write_count, p_descriptor_writes) = (writes.len() as u32, writes.as_ptr());
-    let push = CmdPushDescriptorSetKHR {
+    let push = CmdPushDescriptorSet {
         pipeline_bind_point,
         layout,
         set,
@@ -116,7 +116,7 @@ unsafe fn store_push(
     unsafe { store_command(buffer, &push) };
 }
 
-pub fn push_with_template(buffer: &mut CommandBuffer, call: &Valid<CmdPushDescriptorSetWithTemplateKHR>) {
+pub fn push_with_template(buffer: &mut CommandBuffer, call: &Valid<CmdPushDescriptorSetWithTemplate>) {
     let device = buffer.device.clone();
     let Some(full) = device.full.as_deref() else { return };
     // SAFETY: Vulkan requires the data to follow the template, and the writes outlive the closure.
@@ -133,10 +133,10 @@ pub fn push_with_template(buffer: &mut CommandBuffer, call: &Valid<CmdPushDescri
     }
 }
 
-pub fn push_with_template2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSetWithTemplate2KHR>) {
+pub fn push_with_template2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSetWithTemplate2>) {
     let vk::PushDescriptorSetWithTemplateInfoKHR { descriptor_update_template, layout, set, p_data, .. } =
         **call.push_descriptor_set_with_template_info();
-    let older = CmdPushDescriptorSetWithTemplateKHR { descriptor_update_template, layout, set, p_data };
+    let older = CmdPushDescriptorSetWithTemplate { descriptor_update_template, layout, set, p_data };
     // SAFETY: the two forms of the command ask the same of their pointer.
     push_with_template(buffer, unsafe { Valid::new(&older) });
 }
@@ -150,7 +150,7 @@ pub fn bind_points(stages: vk::ShaderStageFlags) -> impl Iterator<Item = vk::Pip
         .chain(stages.contains(Stages::COMPUTE).then_some(Point::COMPUTE))
 }
 
-pub fn bind_sets2(buffer: &mut CommandBuffer, call: &Call<CmdBindDescriptorSets2KHR>) {
+pub fn bind_sets2(buffer: &mut CommandBuffer, call: &Call<CmdBindDescriptorSets2>) {
     let info = call.bind_descriptor_sets_info();
     for pipeline_bind_point in bind_points(info.stage_flags) {
         let older = CmdBindDescriptorSets {
@@ -167,7 +167,7 @@ pub fn bind_sets2(buffer: &mut CommandBuffer, call: &Call<CmdBindDescriptorSets2
     }
 }
 
-pub fn push_set2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSet2KHR>) {
+pub fn push_set2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSet2>) {
     let info = call.push_descriptor_set_info();
     let writes: Vec<_> = info.descriptor_writes().iter().map(|write| **write).collect();
     for point in bind_points(info.stage_flags) {

@@ -107,7 +107,7 @@ fn bind(full: &Full, image: vk::Image, memory: vk::DeviceMemory, offset: u64) {
     memory::bind(full, binding, memory, Resource { size, access });
 }
 
-pub fn copy_from_host(full: &Full, call: &Call<CopyMemoryToImageEXT>) {
+pub fn copy_from_host(full: &Full, call: &Call<CopyMemoryToImage>) {
     let info = call.copy_memory_to_image_info();
     let store_region = |region: &Valid<vk::MemoryToImageCopyEXT<'static>>| {
         let (layers, offset, extent) = (region.image_subresource, region.image_offset, region.image_extent);

@@ -3,7 +3,7 @@
 use crate::light::objects::buffer_usage;
 use crate::light::prelude::*;
 use crate::state::full::{Full, Resource};
-use crate::state::memory::{Access, Allocation, Kind, Mapping};
+use crate::state::memory::{Access, Allocation, Kind, Mapping, clear};
 use pcreplay_calls::{Binding, Record};
 use std::ops::Range;
 
@@ -31,9 +31,28 @@ pub fn allocate(full: &Full, call: &Done<AllocateMemory>) {
             info.find::<vk::ExportMemoryAllocateInfo<'_>>().is_some_and(|it| !it.handle_types.is_empty());
         let is_coherent =
             imported.is_some() || full.coherent_types.unbounded_shr(info.memory_type_index) & 1 == 1;
+        if imported.is_none() && !has_defined_contents(info) {
+            // SAFETY: the memory has just been allocated with this size, and the program doesn't have its handle yet.
+            unsafe {
+                clear(
+                    &full.next,
+                    handle,
+                    size,
+                    full.cached_types.unbounded_shr(info.memory_type_index) & 1 == 1,
+                )
+            };
+        }
         let kind = Kind { is_coherent, is_external: is_exported || imported.is_some() };
         full.memories().add(handle, Allocation::new(id, size, kind, imported));
     }
+}
+
+/// Whether new memory starts with contents that the program may rely on.
+fn has_defined_contents(info: &Valid<vk::MemoryAllocateInfo<'static>>) -> bool {
+    info.find::<vk::ImportMemoryFdInfoKHR<'_>>().is_some_and(|file| !file.handle_type.is_empty())
+        || info
+            .find::<vk::MemoryAllocateFlagsInfo<'_>>()
+            .is_some_and(|it| it.flags.contains(vk::MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT))
 }
 
 pub fn free(full: &Full, call: &FreeMemory) {
@@ -49,7 +68,7 @@ pub fn map(full: &Full, call: &Done<MapMemory>) {
     full.memories().map(call.memory, mapping);
 }
 
-pub fn map2(full: &Full, call: &Done<MapMemory2KHR>) {
+pub fn map2(full: &Full, call: &Done<MapMemory2>) {
     let info = call.memory_map_info();
     // SAFETY: the driver has just mapped these bytes. `unmap` and `free` drop the mapping before the driver ends it.
     let mapping = unsafe { Mapping::new(call.data(), span(info.offset, info.size)) };
@@ -60,7 +79,7 @@ pub fn unmap(full: &Full, call: &UnmapMemory) {
     full.memories().unmap(call.memory);
 }
 
-pub fn unmap2(full: &Full, call: &Call<UnmapMemory2KHR>) {
+pub fn unmap2(full: &Full, call: &Call<UnmapMemory2>) {
     full.memories().unmap(call.memory_unmap_info().memory);
 }
 

@@ -5,7 +5,6 @@ use crate::light::identifiers;
 use crate::light::prelude::*;
 use crate::state::full::{Attachments, Full};
 use pcreplay_calls::Record;
-use pcreplay_calls::facts::Fact;
 use pcreplay_formats::CodeId;
 use std::ptr::null;
 use vk::GraphicsPipelineLibraryFlagsEXT as Subsets;
@@ -20,7 +19,7 @@ pub fn create_module(device: &FullDevice<'_>, call: &Done<CreateShaderModule>) {
     let (module, light) = (*call.shader_module(), device.light);
     let code = light.tables().codes.get(&light.id(ObjectKind::Module, module)).copied();
     match code.filter(|&code| code != CodeId::NONE) {
-        Some(code) => device.fact(&Fact::Module { module: device.ids.create(module), code }),
+        Some(code) => device.record(&Record::Module { module: device.ids.create(module), code }),
         // SAFETY: the arguments are the program's, and the driver has written the handle.
         None => unsafe { store_call(device, &****call) },
     }
@@ -87,7 +86,7 @@ fn with_module(
     // The lock keeps other threads from using the module before it is in the trace.
     let _tables = device.tables();
     if device.ids.of(module) == 0 {
-        device.fact(&Fact::Module { module: device.ids.create(module), code });
+        device.record(&Record::Module { module: device.ids.create(module), code });
     }
     vk::PipelineShaderStageCreateInfo { module, ..**stage }
 }

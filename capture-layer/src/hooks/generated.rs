@@ -58,7 +58,7 @@ hooks! {
     52 c"vkBeginCommandBuffer" BeginCommandBuffer light: true, full: true, command_buffer { [light::pools::begin] [full::commands::begin] }
     53 c"vkEndCommandBuffer" EndCommandBuffer light: true, full: true, command_buffer { [light::pools::end] [full::commands::end] }
     54 c"vkResetCommandBuffer" ResetCommandBuffer light: true, full: false, command_buffer { [light::pools::reset] [] }
-    55 c"vkCmdBindPipeline" CmdBindPipeline light: true, full: true, frequent { [light::commands::bind_pipeline] [full::store_command::<commands::CmdBindPipeline>] }
+    55 c"vkCmdBindPipeline" CmdBindPipeline light: true, full: true, command_buffer { [light::commands::bind_pipeline] [full::store_command::<commands::CmdBindPipeline>] }
     56 c"vkCmdSetAttachmentFeedbackLoopEnableEXT" CmdSetAttachmentFeedbackLoopEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetAttachmentFeedbackLoopEnableEXT>] }
     57 c"vkCmdSetViewport" CmdSetViewport light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetViewport>] }
     58 c"vkCmdSetScissor" CmdSetScissor light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissor>] }
@@ -72,17 +72,17 @@ hooks! {
     66 c"vkCmdBindDescriptorSets" CmdBindDescriptorSets light: true, full: true, command_buffer { [light::sets::bind] [full::store_command::<commands::CmdBindDescriptorSets>] }
     67 c"vkCmdBindIndexBuffer" CmdBindIndexBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer>] }
     68 c"vkCmdBindVertexBuffers" CmdBindVertexBuffers light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers>] }
-    69 c"vkCmdDraw" CmdDraw light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDraw>] }
-    70 c"vkCmdDrawIndexed" CmdDrawIndexed light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexed>] }
-    71 c"vkCmdDrawMultiEXT" CmdDrawMultiEXT light: true, full: true, frequent { [light::commands::draw] [full::commands::draw_multi] }
-    72 c"vkCmdDrawMultiIndexedEXT" CmdDrawMultiIndexedEXT light: true, full: true, frequent { [light::commands::draw] [full::commands::draw_multi_indexed] }
-    73 c"vkCmdDrawIndirect" CmdDrawIndirect light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirect>] }
-    74 c"vkCmdDrawIndexedIndirect" CmdDrawIndexedIndirect light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirect>] }
-    75 c"vkCmdDispatch" CmdDispatch light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDispatch>] }
-    76 c"vkCmdDispatchIndirect" CmdDispatchIndirect light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDispatchIndirect>] }
-    77 c"vkCmdSubpassShadingHUAWEI" CmdSubpassShadingHUAWEI light: true, full: false, frequent { [light::commands::draw] [] }
-    78 c"vkCmdDrawClusterHUAWEI" CmdDrawClusterHUAWEI light: true, full: false, frequent { [light::commands::draw] [] }
-    79 c"vkCmdDrawClusterIndirectHUAWEI" CmdDrawClusterIndirectHUAWEI light: true, full: false, frequent { [light::commands::draw] [] }
+    69 c"vkCmdDraw" CmdDraw light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDraw>] }
+    70 c"vkCmdDrawIndexed" CmdDrawIndexed light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexed>] }
+    71 c"vkCmdDrawMultiEXT" CmdDrawMultiEXT light: true, full: true, command_buffer { [light::commands::draw] [full::commands::draw_multi] }
+    72 c"vkCmdDrawMultiIndexedEXT" CmdDrawMultiIndexedEXT light: true, full: true, command_buffer { [light::commands::draw] [full::commands::draw_multi_indexed] }
+    73 c"vkCmdDrawIndirect" CmdDrawIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirect>] }
+    74 c"vkCmdDrawIndexedIndirect" CmdDrawIndexedIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirect>] }
+    75 c"vkCmdDispatch" CmdDispatch light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatch>] }
+    76 c"vkCmdDispatchIndirect" CmdDispatchIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchIndirect>] }
+    77 c"vkCmdSubpassShadingHUAWEI" CmdSubpassShadingHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
+    78 c"vkCmdDrawClusterHUAWEI" CmdDrawClusterHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
+    79 c"vkCmdDrawClusterIndirectHUAWEI" CmdDrawClusterIndirectHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
     80 c"vkCmdCopyBuffer" CmdCopyBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBuffer>] }
     81 c"vkCmdCopyImage" CmdCopyImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImage>] }
     82 c"vkCmdBlitImage" CmdBlitImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBlitImage>] }
@@ -103,7 +103,7 @@ hooks! {
     97 c"vkCmdResetQueryPool" CmdResetQueryPool light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResetQueryPool>] }
     98 c"vkCmdWriteTimestamp" CmdWriteTimestamp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp>] }
     99 c"vkCmdCopyQueryPoolResults" CmdCopyQueryPoolResults light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyQueryPoolResults>] }
-    100 c"vkCmdPushConstants" CmdPushConstants light: true, full: false, frequent { [light::pushes::push_constants] [] }
+    100 c"vkCmdPushConstants" CmdPushConstants light: true, full: false, command_buffer { [light::pushes::push_constants] [] }
     101 c"vkCmdBeginRenderPass" CmdBeginRenderPass light: true, full: true, command_buffer { [light::commands::begin_render_pass] [full::store_command::<commands::CmdBeginRenderPass>] }
     102 c"vkCmdNextSubpass" CmdNextSubpass light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass>] }
     103 c"vkCmdEndRenderPass" CmdEndRenderPass light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass>] }
@@ -117,7 +117,7 @@ hooks! {
     111 c"vkCmdDebugMarkerEndEXT" CmdDebugMarkerEndEXT light: true, full: false, command_buffer { [light::labels::end] [] }
     112 c"vkCmdDebugMarkerInsertEXT" CmdDebugMarkerInsertEXT light: true, full: false, command_buffer { [light::labels::insert_marker] [] }
     113 c"vkCmdExecuteGeneratedCommandsNV" CmdExecuteGeneratedCommandsNV light: true, full: false, command_buffer { [light::indirect::execute_nv] [] }
-    114 c"vkCmdBindPipelineShaderGroupNV" CmdBindPipelineShaderGroupNV light: true, full: false, frequent { [light::commands::bind_shader_group] [] }
+    114 c"vkCmdBindPipelineShaderGroupNV" CmdBindPipelineShaderGroupNV light: true, full: false, command_buffer { [light::commands::bind_shader_group] [] }
     115 c"vkCreateIndirectCommandsLayoutNV" CreateIndirectCommandsLayoutNV light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout_nv] [] always: false }
     116 c"vkDestroyIndirectCommandsLayoutNV" DestroyIndirectCommandsLayoutNV light: true, full: false, device { [] [light::indirect::destroy_layout_nv] call [] [] [] [] always: false }
     117 c"vkCmdExecuteGeneratedCommandsEXT" CmdExecuteGeneratedCommandsEXT light: true, full: false, command_buffer { [light::indirect::execute] [] }
@@ -127,22 +127,22 @@ hooks! {
     121 c"vkDestroyIndirectExecutionSetEXT" DestroyIndirectExecutionSetEXT light: true, full: false, device { [] [light::indirect::destroy_set] call [] [] [] [] always: false }
     122 c"vkUpdateIndirectExecutionSetPipelineEXT" UpdateIndirectExecutionSetPipelineEXT light: true, full: false, device { [] [light::indirect::write_pipelines] call [] [] [] [] always: false }
     123 c"vkUpdateIndirectExecutionSetShaderEXT" UpdateIndirectExecutionSetShaderEXT light: true, full: false, device { [] [light::indirect::write_shaders] call [] [] [] [] always: false }
-    124 c"vkCmdPushDescriptorSet" CmdPushDescriptorSetKHR light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSetKHR>] }
-    125 c"vkCmdPushDescriptorSetKHR" CmdPushDescriptorSetKHR light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSetKHR>] }
+    124 c"vkCmdPushDescriptorSet" CmdPushDescriptorSet light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSet>] }
+    125 c"vkCmdPushDescriptorSetKHR" CmdPushDescriptorSet light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSet>] }
     126 c"vkBindBufferMemory2" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] always: false }
     127 c"vkBindBufferMemory2KHR" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] always: false }
     128 c"vkBindImageMemory2" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] always: false }
     129 c"vkBindImageMemory2KHR" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] always: false }
-    130 c"vkCmdDispatchBase" CmdDispatchBase light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
-    131 c"vkCmdDispatchBaseKHR" CmdDispatchBase light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
+    130 c"vkCmdDispatchBase" CmdDispatchBase light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
+    131 c"vkCmdDispatchBaseKHR" CmdDispatchBase light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
     132 c"vkCreateDescriptorUpdateTemplate" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] always: false }
     133 c"vkCreateDescriptorUpdateTemplateKHR" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] always: false }
     134 c"vkDestroyDescriptorUpdateTemplate" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] always: false }
     135 c"vkDestroyDescriptorUpdateTemplateKHR" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] always: false }
     136 c"vkUpdateDescriptorSetWithTemplate" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] always: false }
     137 c"vkUpdateDescriptorSetWithTemplateKHR" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] always: false }
-    138 c"vkCmdPushDescriptorSetWithTemplate" CmdPushDescriptorSetWithTemplateKHR light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
-    139 c"vkCmdPushDescriptorSetWithTemplateKHR" CmdPushDescriptorSetWithTemplateKHR light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
+    138 c"vkCmdPushDescriptorSetWithTemplate" CmdPushDescriptorSetWithTemplate light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
+    139 c"vkCmdPushDescriptorSetWithTemplateKHR" CmdPushDescriptorSetWithTemplate light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
     140 c"vkCmdSetDiscardRectangleEXT" CmdSetDiscardRectangleEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEXT>] }
     141 c"vkCmdSetDiscardRectangleEnableEXT" CmdSetDiscardRectangleEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEnableEXT>] }
     142 c"vkCmdSetDiscardRectangleModeEXT" CmdSetDiscardRectangleModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleModeEXT>] }
@@ -171,36 +171,36 @@ hooks! {
     165 c"vkWaitSemaphoresKHR" WaitSemaphores light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
     166 c"vkSignalSemaphore" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] always: false }
     167 c"vkSignalSemaphoreKHR" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] always: false }
-    168 c"vkCmdDrawIndirectCount" CmdDrawIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
-    169 c"vkCmdDrawIndirectCountAMD" CmdDrawIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
-    170 c"vkCmdDrawIndirectCountKHR" CmdDrawIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
-    171 c"vkCmdDrawIndexedIndirectCount" CmdDrawIndexedIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
-    172 c"vkCmdDrawIndexedIndirectCountAMD" CmdDrawIndexedIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
-    173 c"vkCmdDrawIndexedIndirectCountKHR" CmdDrawIndexedIndirectCount light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
+    168 c"vkCmdDrawIndirectCount" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
+    169 c"vkCmdDrawIndirectCountAMD" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
+    170 c"vkCmdDrawIndirectCountKHR" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
+    171 c"vkCmdDrawIndexedIndirectCount" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
+    172 c"vkCmdDrawIndexedIndirectCountAMD" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
+    173 c"vkCmdDrawIndexedIndirectCountKHR" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
     174 c"vkCmdBindTransformFeedbackBuffersEXT" CmdBindTransformFeedbackBuffersEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindTransformFeedbackBuffersEXT>] }
     175 c"vkCmdBeginTransformFeedbackEXT" CmdBeginTransformFeedbackEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginTransformFeedbackEXT>] }
     176 c"vkCmdEndTransformFeedbackEXT" CmdEndTransformFeedbackEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndTransformFeedbackEXT>] }
     177 c"vkCmdBeginQueryIndexedEXT" CmdBeginQueryIndexedEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginQueryIndexedEXT>] }
     178 c"vkCmdEndQueryIndexedEXT" CmdEndQueryIndexedEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndQueryIndexedEXT>] }
-    179 c"vkCmdDrawIndirectByteCountEXT" CmdDrawIndirectByteCountEXT light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectByteCountEXT>] }
-    180 c"vkCmdDrawMeshTasksNV" CmdDrawMeshTasksNV light: true, full: false, frequent { [light::commands::draw] [] }
-    181 c"vkCmdDrawMeshTasksIndirectNV" CmdDrawMeshTasksIndirectNV light: true, full: false, frequent { [light::commands::draw] [] }
-    182 c"vkCmdDrawMeshTasksIndirectCountNV" CmdDrawMeshTasksIndirectCountNV light: true, full: false, frequent { [light::commands::draw] [] }
-    183 c"vkCmdDrawMeshTasksEXT" CmdDrawMeshTasksEXT light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksEXT>] }
-    184 c"vkCmdDrawMeshTasksIndirectEXT" CmdDrawMeshTasksIndirectEXT light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectEXT>] }
-    185 c"vkCmdDrawMeshTasksIndirectCountEXT" CmdDrawMeshTasksIndirectCountEXT light: true, full: true, frequent { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectCountEXT>] }
-    186 c"vkCmdTraceRaysKHR" CmdTraceRaysKHR light: true, full: false, frequent { [light::commands::draw] [] }
-    187 c"vkCmdTraceRaysNV" CmdTraceRaysNV light: true, full: false, frequent { [light::commands::draw] [] }
+    179 c"vkCmdDrawIndirectByteCountEXT" CmdDrawIndirectByteCountEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectByteCountEXT>] }
+    180 c"vkCmdDrawMeshTasksNV" CmdDrawMeshTasksNV light: true, full: false, command_buffer { [light::commands::draw] [] }
+    181 c"vkCmdDrawMeshTasksIndirectNV" CmdDrawMeshTasksIndirectNV light: true, full: false, command_buffer { [light::commands::draw] [] }
+    182 c"vkCmdDrawMeshTasksIndirectCountNV" CmdDrawMeshTasksIndirectCountNV light: true, full: false, command_buffer { [light::commands::draw] [] }
+    183 c"vkCmdDrawMeshTasksEXT" CmdDrawMeshTasksEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksEXT>] }
+    184 c"vkCmdDrawMeshTasksIndirectEXT" CmdDrawMeshTasksIndirectEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectEXT>] }
+    185 c"vkCmdDrawMeshTasksIndirectCountEXT" CmdDrawMeshTasksIndirectCountEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectCountEXT>] }
+    186 c"vkCmdTraceRaysKHR" CmdTraceRaysKHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    187 c"vkCmdTraceRaysNV" CmdTraceRaysNV light: true, full: false, command_buffer { [light::commands::draw] [] }
     188 c"vkCreateRayTracingPipelinesNV" CreateRayTracingPipelinesNV light: true, full: false, device { [] [] call [light::pipelines::create_ray_tracing_nv] [] [] [] always: false }
     189 c"vkCreateRayTracingPipelinesKHR" CreateRayTracingPipelinesKHR light: true, full: false, device { [] [] call [light::pipelines::create_ray_tracing] [] [] [] always: false }
-    190 c"vkCmdTraceRaysIndirectKHR" CmdTraceRaysIndirectKHR light: true, full: false, frequent { [light::commands::draw] [] }
-    191 c"vkCmdTraceRaysIndirect2KHR" CmdTraceRaysIndirect2KHR light: true, full: false, frequent { [light::commands::draw] [] }
+    190 c"vkCmdTraceRaysIndirectKHR" CmdTraceRaysIndirectKHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    191 c"vkCmdTraceRaysIndirect2KHR" CmdTraceRaysIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
     192 c"vkGetBufferDeviceAddress" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
     193 c"vkGetBufferDeviceAddressEXT" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
     194 c"vkGetBufferDeviceAddressKHR" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
-    195 c"vkCmdSetLineStipple" CmdSetLineStippleKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStippleKHR>] }
-    196 c"vkCmdSetLineStippleEXT" CmdSetLineStippleKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStippleKHR>] }
-    197 c"vkCmdSetLineStippleKHR" CmdSetLineStippleKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStippleKHR>] }
+    195 c"vkCmdSetLineStipple" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
+    196 c"vkCmdSetLineStippleEXT" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
+    197 c"vkCmdSetLineStippleKHR" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
     198 c"vkDestroyDeferredOperationKHR" DestroyDeferredOperationKHR light: true, full: false, device { [] [light::pipelines::destroy_deferred] call [] [] [] [] always: false }
     199 c"vkGetDeferredOperationResultKHR" GetDeferredOperationResultKHR light: true, full: false, device { [] [] call [light::pipelines::read_deferred] [] [] [] always: false }
     200 c"vkDeferredOperationJoinKHR" DeferredOperationJoinKHR light: true, full: false, device { [] [] call [] [] [light::pipelines::join_deferred] [] always: false }
@@ -214,8 +214,8 @@ hooks! {
     208 c"vkCmdSetViewportWithCountEXT" CmdSetViewportWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetViewportWithCount>] }
     209 c"vkCmdSetScissorWithCount" CmdSetScissorWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissorWithCount>] }
     210 c"vkCmdSetScissorWithCountEXT" CmdSetScissorWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissorWithCount>] }
-    211 c"vkCmdBindIndexBuffer2" CmdBindIndexBuffer2KHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer2KHR>] }
-    212 c"vkCmdBindIndexBuffer2KHR" CmdBindIndexBuffer2KHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer2KHR>] }
+    211 c"vkCmdBindIndexBuffer2" CmdBindIndexBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer2>] }
+    212 c"vkCmdBindIndexBuffer2KHR" CmdBindIndexBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer2>] }
     213 c"vkCmdBindVertexBuffers2" CmdBindVertexBuffers2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers2>] }
     214 c"vkCmdBindVertexBuffers2EXT" CmdBindVertexBuffers2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers2>] }
     215 c"vkCmdSetDepthTestEnable" CmdSetDepthTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthTestEnable>] }
@@ -282,12 +282,12 @@ hooks! {
     276 c"vkQueueSubmit2KHR" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [] [] [full::queues::submitted] always: false }
     277 c"vkCmdWriteTimestamp2" CmdWriteTimestamp2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp2>] }
     278 c"vkCmdWriteTimestamp2KHR" CmdWriteTimestamp2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp2>] }
-    279 c"vkCopyMemoryToImage" CopyMemoryToImageEXT light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
-    280 c"vkCopyMemoryToImageEXT" CopyMemoryToImageEXT light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
-    281 c"vkCopyImageToImage" CopyImageToImageEXT light: false, full: true, device { [full::store_call::<commands::CopyImageToImageEXT>] [] call [] [] [] [] always: false }
-    282 c"vkCopyImageToImageEXT" CopyImageToImageEXT light: false, full: true, device { [full::store_call::<commands::CopyImageToImageEXT>] [] call [] [] [] [] always: false }
-    283 c"vkTransitionImageLayout" TransitionImageLayoutEXT light: false, full: true, device { [full::store_call::<commands::TransitionImageLayoutEXT>] [] call [] [] [] [] always: false }
-    284 c"vkTransitionImageLayoutEXT" TransitionImageLayoutEXT light: false, full: true, device { [full::store_call::<commands::TransitionImageLayoutEXT>] [] call [] [] [] [] always: false }
+    279 c"vkCopyMemoryToImage" CopyMemoryToImage light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
+    280 c"vkCopyMemoryToImageEXT" CopyMemoryToImage light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
+    281 c"vkCopyImageToImage" CopyImageToImage light: false, full: true, device { [full::store_call::<commands::CopyImageToImage>] [] call [] [] [] [] always: false }
+    282 c"vkCopyImageToImageEXT" CopyImageToImage light: false, full: true, device { [full::store_call::<commands::CopyImageToImage>] [] call [] [] [] [] always: false }
+    283 c"vkTransitionImageLayout" TransitionImageLayout light: false, full: true, device { [full::store_call::<commands::TransitionImageLayout>] [] call [] [] [] [] always: false }
+    284 c"vkTransitionImageLayoutEXT" TransitionImageLayout light: false, full: true, device { [full::store_call::<commands::TransitionImageLayout>] [] call [] [] [] [] always: false }
     285 c"vkCmdBeginVideoCodingKHR" CmdBeginVideoCodingKHR light: true, full: false, command_buffer { [light::commands::begin_video_coding] [] }
     286 c"vkCmdEndVideoCodingKHR" CmdEndVideoCodingKHR light: true, full: false, command_buffer { [light::commands::end_video_coding] [] }
     287 c"vkGetDescriptorEXT" GetDescriptorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::GetDescriptorEXT>] always: false }
@@ -303,45 +303,45 @@ hooks! {
     297 c"vkGetShaderModuleIdentifierEXT" GetShaderModuleIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_module] [] always: false }
     298 c"vkGetShaderModuleCreateInfoIdentifierEXT" GetShaderModuleCreateInfoIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_create_info] [] always: false }
     299 c"vkCmdSetDepthBias2EXT" CmdSetDepthBias2EXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBias2EXT>] }
-    300 c"vkMapMemory2" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
-    301 c"vkMapMemory2KHR" MapMemory2KHR light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
-    302 c"vkUnmapMemory2" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
-    303 c"vkUnmapMemory2KHR" UnmapMemory2KHR light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
+    300 c"vkMapMemory2" MapMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
+    301 c"vkMapMemory2KHR" MapMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
+    302 c"vkUnmapMemory2" UnmapMemory2 light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
+    303 c"vkUnmapMemory2KHR" UnmapMemory2 light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
     304 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [] call [light::shaders::create_objects] [full::pipelines::create_shaders] [] [] always: false }
     305 c"vkDestroyShaderEXT" DestroyShaderEXT light: true, full: true, device { [full::store_call::<commands::DestroyShaderEXT>] [light::shaders::destroy_object] call [] [] [] [] always: false }
     306 c"vkCmdBindShadersEXT" CmdBindShadersEXT light: true, full: true, command_buffer { [light::commands::bind_shaders] [full::store_command::<commands::CmdBindShadersEXT>] }
-    307 c"vkCmdDispatchGraphAMDX" CmdDispatchGraphAMDX light: true, full: false, frequent { [light::commands::draw] [] }
-    308 c"vkCmdDispatchGraphIndirectAMDX" CmdDispatchGraphIndirectAMDX light: true, full: false, frequent { [light::commands::draw] [] }
-    309 c"vkCmdDispatchGraphIndirectCountAMDX" CmdDispatchGraphIndirectCountAMDX light: true, full: false, frequent { [light::commands::draw] [] }
-    310 c"vkCmdBindDescriptorSets2" CmdBindDescriptorSets2KHR light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
-    311 c"vkCmdBindDescriptorSets2KHR" CmdBindDescriptorSets2KHR light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
-    312 c"vkCmdPushConstants2" CmdPushConstants2 light: true, full: false, frequent { [light::pushes::push_constants2] [] }
-    313 c"vkCmdPushConstants2KHR" CmdPushConstants2 light: true, full: false, frequent { [light::pushes::push_constants2] [] }
-    314 c"vkCmdPushDescriptorSet2" CmdPushDescriptorSet2KHR light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
-    315 c"vkCmdPushDescriptorSet2KHR" CmdPushDescriptorSet2KHR light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
-    316 c"vkCmdPushDescriptorSetWithTemplate2" CmdPushDescriptorSetWithTemplate2KHR light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
-    317 c"vkCmdPushDescriptorSetWithTemplate2KHR" CmdPushDescriptorSetWithTemplate2KHR light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
+    307 c"vkCmdDispatchGraphAMDX" CmdDispatchGraphAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    308 c"vkCmdDispatchGraphIndirectAMDX" CmdDispatchGraphIndirectAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    309 c"vkCmdDispatchGraphIndirectCountAMDX" CmdDispatchGraphIndirectCountAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    310 c"vkCmdBindDescriptorSets2" CmdBindDescriptorSets2 light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
+    311 c"vkCmdBindDescriptorSets2KHR" CmdBindDescriptorSets2 light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
+    312 c"vkCmdPushConstants2" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
+    313 c"vkCmdPushConstants2KHR" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
+    314 c"vkCmdPushDescriptorSet2" CmdPushDescriptorSet2 light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
+    315 c"vkCmdPushDescriptorSet2KHR" CmdPushDescriptorSet2 light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
+    316 c"vkCmdPushDescriptorSetWithTemplate2" CmdPushDescriptorSetWithTemplate2 light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
+    317 c"vkCmdPushDescriptorSetWithTemplate2KHR" CmdPushDescriptorSetWithTemplate2 light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
     318 c"vkCmdSetDescriptorBufferOffsets2EXT" CmdSetDescriptorBufferOffsets2EXT light: true, full: true, command_buffer { [light::sets::set_offsets2] [full::descriptor_memory::set_offsets2] }
     319 c"vkCmdBindDescriptorBufferEmbeddedSamplers2EXT" CmdBindDescriptorBufferEmbeddedSamplers2EXT light: true, full: true, command_buffer { [light::sets::bind_samplers2] [full::descriptor_memory::bind_samplers2] }
-    320 c"vkCmdSetRenderingAttachmentLocations" CmdSetRenderingAttachmentLocationsKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocationsKHR>] }
-    321 c"vkCmdSetRenderingAttachmentLocationsKHR" CmdSetRenderingAttachmentLocationsKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocationsKHR>] }
-    322 c"vkCmdSetRenderingInputAttachmentIndices" CmdSetRenderingInputAttachmentIndicesKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndicesKHR>] }
-    323 c"vkCmdSetRenderingInputAttachmentIndicesKHR" CmdSetRenderingInputAttachmentIndicesKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndicesKHR>] }
+    320 c"vkCmdSetRenderingAttachmentLocations" CmdSetRenderingAttachmentLocations light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocations>] }
+    321 c"vkCmdSetRenderingAttachmentLocationsKHR" CmdSetRenderingAttachmentLocations light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocations>] }
+    322 c"vkCmdSetRenderingInputAttachmentIndices" CmdSetRenderingInputAttachmentIndices light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndices>] }
+    323 c"vkCmdSetRenderingInputAttachmentIndicesKHR" CmdSetRenderingInputAttachmentIndices light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndices>] }
     324 c"vkCmdSetDepthClampRangeEXT" CmdSetDepthClampRangeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClampRangeEXT>] }
-    325 c"vkCmdDispatchTileQCOM" CmdDispatchTileQCOM light: true, full: false, frequent { [light::commands::draw] [] }
+    325 c"vkCmdDispatchTileQCOM" CmdDispatchTileQCOM light: true, full: false, command_buffer { [light::commands::draw] [] }
     326 c"vkWriteSamplerDescriptorsEXT" WriteSamplerDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_samplers] always: false }
     327 c"vkWriteResourceDescriptorsEXT" WriteResourceDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_resources] always: false }
     328 c"vkCmdBindSamplerHeapEXT" CmdBindSamplerHeapEXT light: true, full: true, command_buffer { [light::heaps::bind_sampler_heap] [full::store_command::<commands::CmdBindSamplerHeapEXT>] }
     329 c"vkCmdBindResourceHeapEXT" CmdBindResourceHeapEXT light: true, full: true, command_buffer { [light::heaps::bind_resource_heap] [full::store_command::<commands::CmdBindResourceHeapEXT>] }
-    330 c"vkCmdPushDataEXT" CmdPushDataEXT light: true, full: false, frequent { [light::pushes::push_data] [] }
+    330 c"vkCmdPushDataEXT" CmdPushDataEXT light: true, full: false, command_buffer { [light::pushes::push_data] [] }
     331 c"vkRegisterCustomBorderColorEXT" RegisterCustomBorderColorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::RegisterCustomBorderColorEXT>] always: false }
     332 c"vkUnregisterCustomBorderColorEXT" UnregisterCustomBorderColorEXT light: false, full: true, device { [full::store_call::<commands::UnregisterCustomBorderColorEXT>] [] call [] [] [] [] always: false }
-    333 c"vkCmdDrawIndirectByteCount2EXT" CmdDrawIndirectByteCount2EXT light: true, full: false, frequent { [light::commands::draw] [] }
-    334 c"vkCmdDrawIndirect2KHR" CmdDrawIndirect2KHR light: true, full: false, frequent { [light::commands::draw] [] }
-    335 c"vkCmdDrawIndexedIndirect2KHR" CmdDrawIndexedIndirect2KHR light: true, full: false, frequent { [light::commands::draw] [] }
-    336 c"vkCmdDrawIndirectCount2KHR" CmdDrawIndirectCount2KHR light: true, full: false, frequent { [light::commands::draw] [] }
-    337 c"vkCmdDrawIndexedIndirectCount2KHR" CmdDrawIndexedIndirectCount2KHR light: true, full: false, frequent { [light::commands::draw] [] }
-    338 c"vkCmdDrawMeshTasksIndirect2EXT" CmdDrawMeshTasksIndirect2EXT light: true, full: false, frequent { [light::commands::draw] [] }
-    339 c"vkCmdDrawMeshTasksIndirectCount2EXT" CmdDrawMeshTasksIndirectCount2EXT light: true, full: false, frequent { [light::commands::draw] [] }
-    340 c"vkCmdDispatchIndirect2KHR" CmdDispatchIndirect2KHR light: true, full: false, frequent { [light::commands::draw] [] }
+    333 c"vkCmdDrawIndirectByteCount2EXT" CmdDrawIndirectByteCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    334 c"vkCmdDrawIndirect2KHR" CmdDrawIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    335 c"vkCmdDrawIndexedIndirect2KHR" CmdDrawIndexedIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    336 c"vkCmdDrawIndirectCount2KHR" CmdDrawIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    337 c"vkCmdDrawIndexedIndirectCount2KHR" CmdDrawIndexedIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    338 c"vkCmdDrawMeshTasksIndirect2EXT" CmdDrawMeshTasksIndirect2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    339 c"vkCmdDrawMeshTasksIndirectCount2EXT" CmdDrawMeshTasksIndirectCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    340 c"vkCmdDispatchIndirect2KHR" CmdDispatchIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
 }

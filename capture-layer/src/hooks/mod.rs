@@ -9,10 +9,9 @@ pub use generated::TABLE;
 
 use crate::full::{self, FullDevice};
 use crate::guard::guarded;
-use crate::light::{self, frequent::Frequent};
-use crate::stack::Here;
 use crate::state::{CommandBuffer, DEVICES, Device, MOST_HOOKS, command_buffer};
 use crate::valid::{Call, Done};
+use crate::{light, os, stack};
 use pcreplay_calls::vk::{self, Handle};
 use pcreplay_calls::{Arguments, Function, Hook, Returned, commands};
 use std::ffi::CStr;
@@ -43,80 +42,21 @@ unsafe fn command_buffer<A: Arguments>(
     arguments: A,
     steps: impl FnOnce(&mut CommandBuffer, &Call<A>),
 ) -> A::Returned {
-    // SAFETY: Vulkan makes the program keep to one thread with a command buffer.
-    let Some(buffer) = (unsafe { command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)) }) else {
-        std::hint::cold_path();
-        // SAFETY: the loader has just dispatched on the same handle, and the row is the command's.
-        return unsafe { pass_on(next_without_state(row, handle), handle, arguments) };
+    // SAFETY: Vulkan makes the program keep to one thread with a command buffer. The reference ends before the driver's
+    // call, from which a callback could come back into the layer.
+    let next = match unsafe { command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)) } {
+        Some(buffer) => {
+            // SAFETY: the call ends after this function.
+            guarded(
+                #[inline(always)]
+                || steps(buffer, &unsafe { Call::new(handle, arguments) }),
+            );
+            buffer.device.next[row]
+        }
+        // SAFETY: the loader has just dispatched on the same handle.
+        None => unsafe { next_without_state(row, handle) },
     };
-    // SAFETY: the call ends after this function.
-    guarded(|| steps(buffer, &unsafe { Call::new(handle, arguments) }));
-    // SAFETY: the row is the command's.
-    unsafe { pass_on(buffer.device.next[row], handle, arguments) }
-}
-
-/// Runs a command that has a `frequent` step, which gives the call to record. `record` is that step and the recording
-/// of its result. It gets a `Call` of its own, so that the usual path can keep this one in registers.
-///
-/// # Safety
-/// `row` is the command's.
-#[inline(always)]
-unsafe fn frequent<'call, A: Arguments, F: Frequent>(
-    row: usize,
-    call: &'call Call<A>,
-    step: impl Fn(&mut CommandBuffer, &'call Call<A>) -> F,
-    record: impl FnOnce(&mut CommandBuffer, &Call<A>, Here<'_>),
-    full_steps: impl Fn(&mut CommandBuffer, &Call<A>) + Copy,
-) -> A::Returned {
-    let (handle, arguments) = (call.handle(), ***call);
-    // The search comes before the registers are saved, because all else waits for it.
-    // SAFETY: Vulkan makes the program keep to one thread with a command buffer.
-    let buffer = unsafe { command_buffer::of(vk::CommandBuffer::from_raw(handle as u64)) };
-    Here::with(
-        #[inline(always)]
-        |here| {
-            if let Some(buffer) = buffer {
-                if let Some(Some(rest)) = guarded(
-                    #[inline(always)]
-                    || step(buffer, call).repeat(buffer, here),
-                ) {
-                    guarded(|| full_steps(buffer, call));
-                    // SAFETY: the row is the command's.
-                    let returned = unsafe { pass_on(buffer.device.next[row], handle, arguments) };
-                    guarded(
-                        #[inline(always)]
-                        || rest(buffer),
-                    );
-                    return returned;
-                }
-                if !buffer.device.is_recorded() {
-                    std::hint::cold_path();
-                    // SAFETY: the row is the command's.
-                    return unsafe { pass_on(buffer.device.next[row], handle, arguments) };
-                }
-            }
-            // SAFETY: the program is making this call, and the row is the command's.
-            out_of_line(move || unsafe {
-                command_buffer(row, handle, arguments, |buffer, call| {
-                    record(buffer, call, here);
-                    full_steps(buffer, call);
-                })
-            })
-        },
-    )
-}
-
-#[cold]
-#[inline(never)]
-fn out_of_line<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
-
-/// # Safety
-/// `next` was found under the command's name, and the rest is what the program has passed.
-#[inline(always)]
-unsafe fn pass_on<A: Arguments>(next: Option<Function>, handle: usize, arguments: A) -> A::Returned {
-    // SAFETY: the function has the command's type, and the program's arguments go on unchanged.
+    // SAFETY: the function was found under the row's name, and the program's arguments go on unchanged.
     next.map_or(A::Returned::MISSING, |next| unsafe { arguments.call(next, handle) })
 }
 
@@ -130,6 +70,10 @@ unsafe fn next_without_state(row: usize, handle: usize) -> Option<Function> {
     unsafe { DEVICES.get(handle as u64) }?.next[row]
 }
 
+/// What the layer does before or after a call to a device. `None` where that is nothing.
+type Before<A> = Option<fn(&Arc<Device>, &Call<A>)>;
+type After<A> = Option<fn(&Arc<Device>, &mut Done<A>)>;
+
 /// Runs a command that goes to a device or a queue.
 ///
 /// # Safety
@@ -139,23 +83,32 @@ unsafe fn device<A: Arguments>(
     handle: usize,
     arguments: A,
     is_always_run: bool,
-    before: fn(&Arc<Device>, &Call<A>),
-    after: fn(&Arc<Device>, &mut Done<A>),
+    before: Before<A>,
+    after: After<A>,
 ) -> A::Returned {
     // SAFETY: the loader has just dispatched on the same handle, and the call ends after this function.
     let (device, call) = unsafe { (DEVICES.get(handle as u64), Call::new(handle, arguments)) };
     let Some((device, next)) = device.as_ref().and_then(|device| Some((device, device.next[row]?))) else {
         return A::Returned::MISSING;
     };
-    if is_always_run || device.is_recorded() {
-        guarded(|| before(device, &call));
+    if let Some(before) = before.filter(|_| is_always_run || device.is_recorded()) {
+        stack::own::run(|_| before(device, &call));
     }
     // SAFETY: the function was found under the row's name, and the program's arguments go on unchanged.
-    let mut done = unsafe { Done::new(call, arguments.call(next, handle)) };
-    if is_always_run || device.is_recorded() {
-        guarded(|| after(device, &mut done));
+    let mut done = os::without_cancellation(|| unsafe { Done::new(call, arguments.call(next, handle)) });
+    if let Some(after) = after.filter(|_| is_always_run || device.is_recorded()) {
+        stack::own::run(|_| after(device, &mut done));
     }
     done.result
+}
+
+macro_rules! has_any {
+    () => {
+        false
+    };
+    ($($step:path),+) => {
+        true
+    };
 }
 
 macro_rules! hooks {
@@ -174,13 +127,13 @@ macro_rules! hooks {
             unsafe fn run(handle: usize, arguments: commands::$command) -> <commands::$command as Arguments>::Returned {
                 // SAFETY: only the program calls a hook. The only unsafe steps are those that store a call, and the
                 // generator puts each after the driver's function if the command creates objects.
-                unsafe { hooks!(@$kind $row handle arguments $steps) }
+                unsafe { hooks!(@$kind $row $command handle arguments $steps) }
             }
         })*
     };
 
-    (@command_buffer $row:literal $handle:ident $arguments:ident { [$($light:path),*] [$($full:path),*] }) => {
-        command_buffer($row, $handle, $arguments, |buffer, call| {
+    (@command_buffer $row:literal $command:ident $handle:ident $arguments:ident { [$($light:path),*] [$($full:path),*] }) => {
+        command_buffer($row, $handle, $arguments, #[inline(always)] |buffer, call| {
             $($light(buffer, call);)*
             if IS_FULL && buffer.device.is_recorded() {
                 $($full(buffer, call);)*
@@ -188,30 +141,17 @@ macro_rules! hooks {
         })
     };
 
-    (@frequent $row:literal $handle:ident $arguments:ident { [$light:path] [$($full:path),*] }) => {
-        frequent(
-            $row,
-            &Call::new($handle, $arguments),
-            #[inline(always)] |buffer, call| $light(buffer, call),
-            #[inline(always)] |buffer, call, here| $light(buffer, call).record(buffer, here),
-            |buffer, call| {
-                if IS_FULL && buffer.device.is_recorded() {
-                    $($full(buffer, call);)*
-                }
-            },
-        )
-    };
-
-    (@device $row:literal $handle:ident $arguments:ident {
+    (@device $row:literal $command:ident $handle:ident $arguments:ident {
         [$($full_before:path),*] [$($before:path),*] call [$($finally:path),*] [$($full_finally:path),*]
         [$($after:path),*] [$($full_after:path),*] always: $always:literal
-    }) => {
-        device($row, $handle, $arguments, $always, |light, call| {
+    }) => {{
+        let before: Before<commands::$command> = Some(|light, call| {
             if let Some(full) = light.full.as_deref() {
                 $($full_before(&FullDevice { light, full }, call);)*
             }
             $($before(light, call);)*
-        }, |light, call| {
+        });
+        let after: After<commands::$command> = Some(|light, call| {
             $($finally(light, call);)*
             if let Some(full) = light.full.as_deref() {
                 $($full_finally(&FullDevice { light, full }, call);)*
@@ -222,8 +162,12 @@ macro_rules! hooks {
                     $($full_after(&FullDevice { light, full }, call);)*
                 }
             }
-        })
-    };
+        });
+        let has_before = has_any!($($before),*) || (IS_FULL && has_any!($($full_before),*));
+        let has_after = has_any!($($finally),*) || has_any!($($after),*)
+            || (IS_FULL && (has_any!($($full_finally),*) || has_any!($($full_after),*)));
+        device($row, $handle, $arguments, $always, before.filter(|_| has_before), after.filter(|_| has_after))
+    }};
 }
 
-use hooks;
+use {has_any, hooks};

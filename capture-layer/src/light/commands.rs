@@ -1,14 +1,15 @@
 //! Records draws, binds and the scopes that they are in.
 
-use super::frequent::Plain;
 use super::prelude::*;
-use crate::trace::Caller;
+use crate::trace::CallKind;
 use pcreplay_calls::Arguments;
 use pcreplay_formats::{BindPoint, Pass, PipelineId, ShaderObjectId};
 
 #[inline(always)]
-pub fn draw<A: Arguments>(_: &CommandBuffer, call: &Call<A>) -> Option<Plain> {
-    Some(Plain { caller: Caller::Draw, command: Command::Draw(call.draw()?), instances: call.instances() })
+pub fn draw<A: Arguments>(buffer: &mut CommandBuffer, call: &Call<A>) {
+    if let Some(draw) = call.draw() {
+        buffer.record_draw_or_bind(CallKind::Draw, Command::Draw(draw), call.instances());
+    }
 }
 
 pub fn bind_point(point: vk::PipelineBindPoint) -> BindPoint {
@@ -22,13 +23,13 @@ pub fn bind_point(point: vk::PipelineBindPoint) -> BindPoint {
 }
 
 #[inline(always)]
-pub fn bind_pipeline(buffer: &CommandBuffer, call: &CmdBindPipeline) -> Plain {
+pub fn bind_pipeline(buffer: &mut CommandBuffer, call: &CmdBindPipeline) {
     let pipeline = PipelineId(buffer.device.id(ObjectKind::Pipeline, call.pipeline));
     let point = bind_point(call.pipeline_bind_point);
-    Plain { caller: Caller::BindPipeline, command: Command::BindPipeline { point, pipeline }, instances: 0 }
+    buffer.record_draw_or_bind(CallKind::BindPipeline, Command::BindPipeline { point, pipeline }, 0);
 }
 
-pub fn bind_shader_group(buffer: &CommandBuffer, call: &CmdBindPipelineShaderGroupNV) -> Plain {
+pub fn bind_shader_group(buffer: &mut CommandBuffer, call: &CmdBindPipelineShaderGroupNV) {
     bind_pipeline(
         buffer,
         &CmdBindPipeline { pipeline_bind_point: call.pipeline_bind_point, pipeline: call.pipeline },

@@ -1,7 +1,7 @@
 //! Records the binding of descriptor heaps, and which of a shader's bindings are mapped to push data.
 
 use super::prelude::*;
-use pcreplay_formats::{Heap, MappedContent, Mapping, Object};
+use pcreplay_formats::{Heap, MappedContent, Mapping};
 
 pub fn bind_resource_heap(buffer: &mut CommandBuffer, _: &CmdBindResourceHeapEXT) {
     buffer.record_with_site(Command::BindHeap(Heap::Resource));
@@ -9,11 +9,6 @@ pub fn bind_resource_heap(buffer: &mut CommandBuffer, _: &CmdBindResourceHeapEXT
 
 pub fn bind_sampler_heap(buffer: &mut CommandBuffer, _: &CmdBindSamplerHeapEXT) {
     buffer.record_with_site(Command::BindHeap(Heap::Sampler));
-}
-
-/// The event that comes before an object's creation. Without it, the object's draws are not judged.
-pub fn mapping_event(object: Object, shaders: Option<Vec<Vec<Mapping>>>) -> Option<Event> {
-    shaders.map(|shaders| Event::MapBindings { object, shaders })
 }
 
 /// A shader's mappings to push data. `None` if one of them is to a numbered bank, which is not modelled.

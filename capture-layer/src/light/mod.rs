@@ -1,7 +1,6 @@
 //! What every capture does at each command. `commands.txt` says which function belongs to which command.
 
 pub mod commands;
-pub mod frequent;
 pub mod heaps;
 pub mod identifiers;
 pub mod indirect;

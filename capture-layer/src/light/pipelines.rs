@@ -2,8 +2,8 @@
 
 use super::identifiers::{Request, take_back};
 use super::prelude::*;
-use super::{heaps, shaders};
-use crate::state::{DeferredPipelines, DescribedPipeline};
+use super::shaders;
+use crate::state::DeferredPipelines;
 use crate::valid;
 use pcreplay_formats::{Pipeline, PipelineId, PipelineKind};
 
@@ -14,16 +14,13 @@ fn describe<'a>(
     layout: vk::PipelineLayout,
     stages: impl IntoIterator<Item = &'a Valid<vk::PipelineShaderStageCreateInfo<'static>>>,
     libraries: &[vk::Pipeline],
-) -> DescribedPipeline {
+) -> Pipeline {
     let descriptor_heap = flags.contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT);
-    let (stages, shaders): (Vec<_>, _) =
-        stages.into_iter().filter_map(|stage| Some((stage, shaders::describe(device, stage)?))).unzip();
+    let shaders =
+        stages.into_iter().filter_map(|stage| shaders::describe(device, stage, descriptor_heap)).collect();
     let libraries = libraries.iter().map(|&it| PipelineId(device.id(ObjectKind::Pipeline, it))).collect();
     let (id, layout) = (PipelineId::NONE, device.layout(layout).id);
-    DescribedPipeline {
-        pipeline: Pipeline { id, kind, layout, shaders, libraries, descriptor_heap },
-        mappings: descriptor_heap.then(|| stages.into_iter().map(heaps::mappings).collect()).flatten(),
-    }
+    Pipeline { id, kind, layout, shaders, libraries, descriptor_heap }
 }
 
 /// A call that fails may still create some of its pipelines. The other handles are null.
@@ -31,13 +28,12 @@ fn record<I>(
     device: &Device,
     handles: &[vk::Pipeline],
     infos: impl IntoIterator<Item = I>,
-    describe: impl Fn(I) -> DescribedPipeline,
+    describe: impl Fn(I) -> Pipeline,
 ) {
     for (&handle, info) in handles.iter().zip(infos).filter(|(handle, _)| !handle.is_null()) {
-        let DescribedPipeline { pipeline, mappings } = describe(info);
+        let pipeline = describe(info);
         device.create(ObjectKind::Pipeline, handle, |id| {
-            let created = Event::CreatePipeline(Pipeline { id: PipelineId(id), ..pipeline });
-            heaps::mapping_event(PipelineId(id).into(), mappings).into_iter().chain([created])
+            Some(Event::CreatePipeline(Pipeline { id: PipelineId(id), ..pipeline }))
         });
     }
 }

@@ -44,7 +44,8 @@ pub fn end(buffer: &mut CommandBuffer, _: &EndCommandBuffer) {
 
 pub fn reset(buffer: &mut CommandBuffer, _: &ResetCommandBuffer) {
     buffer.reset();
-    buffer.device.trace(|trace| trace.frame_event(&Event::Reset(buffer.origin.command_buffer.into())));
+    let event = Event::Reset(buffer.origin.command_buffer.into());
+    buffer.trace(|trace| trace.frame_event(&event));
 }
 
 pub fn reset_pool(device: &Device, call: &Call<ResetCommandPool>) {

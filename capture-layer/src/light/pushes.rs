@@ -1,10 +1,9 @@
 //! Records pushes, right or wrong.
 
-use super::frequent::Frequent;
 use super::objects;
 use super::prelude::*;
-use crate::linux;
-use crate::stack::{Here, Pushed};
+use crate::os::{self, LOWEST_ADDRESS};
+use crate::stack::{self, Pushed, Registers};
 use crate::state::{LayoutHandle, PushCommand, UsedLayout};
 use pcreplay_formats::{Details, LayoutId, Mechanism, Push, PushFlags, PushHeader, SiteId, StrayPush};
 use std::marker::PhantomData;
@@ -14,11 +13,9 @@ use std::sync::atomic::{AtomicU32, Ordering};
 /// this many times. A driver that survives these will survive the rest.
 static EARLY_WRITES_LEFT: AtomicU32 = AtomicU32::new(16);
 
-/// Linux maps nothing below this. Such a pointer is a small number that was passed in place of its address.
-const LOWEST_ADDRESS: usize = 4096;
-
 /// A call of any of the three commands, with the arguments of the first.
-pub struct PushCall<'call> {
+#[derive(Clone, Copy)]
+struct PushCall<'call> {
     command: PushCommand,
     arguments: CmdPushConstants,
     /// The layout, where no handle stands for it.
@@ -28,31 +25,31 @@ pub struct PushCall<'call> {
 }
 
 #[inline(always)]
-pub fn push_constants<'call>(_: &CommandBuffer, call: &'call Call<CmdPushConstants>) -> PushCall<'call> {
+pub fn push_constants(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants>) {
     PushCall { command: PushCommand::Constants, arguments: ***call, layout: None, values: PhantomData }
+        .record(buffer);
 }
 
-#[inline(always)]
-pub fn push_constants2<'call>(
-    buffer: &mut CommandBuffer,
-    call: &'call Call<CmdPushConstants2>,
-) -> PushCall<'call> {
+pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2>) {
     let info = call.push_constants_info();
-    let has_bank = info.find::<vk::PushConstantBankInfoNV>().is_some();
-    let layout = info.find().filter(|_| info.layout.is_null() && !has_bank).map(|inline| {
-        let entry = buffer.inline_layouts.entry(objects::layout_ranges(inline));
-        *entry.or_insert_with_key(|ranges| objects::inline_layout(&buffer.device, ranges.clone()))
+    if info.find::<vk::PushConstantBankInfoNV>().is_some() {
+        return buffer.record(Command::Unmodelled(Mechanism::PushConstantBank));
+    }
+    let layout = info.find().filter(|_| info.layout.is_null()).map(|inline| {
+        *buffer.inline_layouts.entry(objects::layout_ranges(inline)).or_insert_with_key(|ranges| {
+            stack::own::run(|_| objects::inline_layout(&buffer.device, ranges.clone())).unwrap_or_default()
+        })
     });
     let vk::PushConstantsInfoKHR { stage_flags, offset, size, p_values, .. } = **info;
     let arguments = CmdPushConstants { layout: info.layout, stage_flags, offset, size, p_values };
-    let command = if has_bank { PushCommand::OtherBank } else { PushCommand::Constants2 };
-    PushCall { command, arguments, layout, values: PhantomData }
+    PushCall { command: PushCommand::Constants2, arguments, layout, values: PhantomData }.record(buffer);
 }
 
-#[inline(always)]
-pub fn push_data<'call>(_: &CommandBuffer, call: &'call Call<CmdPushDataEXT>) -> PushCall<'call> {
+pub fn push_data(buffer: &mut CommandBuffer, call: &Call<CmdPushDataEXT>) {
     let info = call.push_data_info();
-    let has_bank = info.find::<vk::PushConstantBankInfoNV>().is_some();
+    if info.find::<vk::PushConstantBankInfoNV>().is_some() {
+        return buffer.record(Command::Unmodelled(Mechanism::PushConstantBank));
+    }
     let arguments = CmdPushConstants {
         layout: vk::PipelineLayout::null(),
         stage_flags: vk::ShaderStageFlags::ALL,
@@ -60,40 +57,60 @@ pub fn push_data<'call>(_: &CommandBuffer, call: &'call Call<CmdPushDataEXT>) ->
         size: info.data.size.try_into().unwrap_or(u32::MAX),
         p_values: info.data.address,
     };
-    let command = if has_bank { PushCommand::OtherBank } else { PushCommand::Data };
-    PushCall { command, arguments, layout: Some(LayoutId::PUSH_DATA), values: PhantomData }
+    PushCall {
+        command: PushCommand::Data,
+        arguments,
+        layout: Some(LayoutId::PUSH_DATA),
+        values: PhantomData,
+    }
+    .record(buffer);
 }
 
-impl PushCall<'_> {
+impl<'call> PushCall<'call> {
     #[inline(always)]
-    fn header(&self, layout: LayoutId) -> PushHeader {
+    fn record(self, buffer: &mut CommandBuffer) {
+        Registers::with(
+            #[inline(always)]
+            |registers| {
+                if self.record_like_last(buffer, registers).is_none() && buffer.device.is_recorded() {
+                    self.record_any(buffer, registers);
+                }
+            },
+        );
+    }
+
+    fn header(self, layout: LayoutId) -> PushHeader {
         let CmdPushConstants { stage_flags, offset, size, .. } = self.arguments;
         let flags =
             PushFlags::default().with(PushFlags::INFO_STRUCT, self.command == PushCommand::Constants2);
         PushHeader { layout, stages: Stages(stage_flags.as_raw()), offset, size, flags }
     }
-}
 
-impl<'call> Frequent for PushCall<'call> {
+    fn pushed(self) -> Pushed {
+        Pushed { values: self.arguments.p_values.addr() as u64, size: self.arguments.size }
+    }
+
+    /// # Safety
+    /// The pointer isn't null, and the push is within the device's limit, so the driver is about to read as many bytes.
+    unsafe fn data(self) -> &'call [u8] {
+        // SAFETY: the bytes can be read.
+        unsafe { std::slice::from_raw_parts(self.arguments.p_values.cast(), self.arguments.size as usize) }
+    }
+
+    /// Records the push if it differs from the last of its range only in its data and layout, as most do.
     #[inline(always)]
-    fn repeat(
-        self,
-        buffer: &mut CommandBuffer,
-        here: Here<'_>,
-    ) -> Option<impl Fn(&mut CommandBuffer) + use<'call>> {
-        let (header, values) = (self.header(LayoutId::NONE), self.arguments.p_values);
+    fn record_like_last(self, buffer: &mut CommandBuffer, registers: Registers<'_>) -> Option<()> {
+        let header = self.header(LayoutId::NONE);
         let range_hash = header.range_hash();
         let last = &mut buffer.last_pushes[range_hash];
-        if last.command != self.command || last.header.stages != header.stages {
+        let is_alike = last.command == self.command
+            && last.header.stages == header.stages
+            && last.header.offset == header.offset
+            && last.header.size == header.size;
+        if !is_alike || self.arguments.p_values.addr() < LOWEST_ADDRESS || !buffer.is_recording {
             return None;
         }
-        if last.header.offset != header.offset || last.header.size != header.size {
-            return None;
-        }
-        if values.addr() < LOWEST_ADDRESS || !buffer.is_recording {
-            return None;
-        }
-        last.site.of_push(values.addr() as u64, here)?;
+        let site = last.site.of_push(self.pushed(), registers)?;
         let changes = buffer.device.objects.layout_changes.load(Ordering::Acquire);
         let handle = LayoutHandle { handle: self.arguments.layout, changes };
         if self.layout.map_or(last.layout != handle, |layout| last.header.layout != layout) {
@@ -108,73 +125,60 @@ impl<'call> Frequent for PushCall<'call> {
             (last.header.layout, last.layout) = (layout, handle);
             buffer.recording.change_layout(range_hash, layout);
         }
-        Some(
-            #[inline(always)]
-            // SAFETY: the pointer isn't null, and the last push showed the range to be within the device's limit.
-            move |buffer: &mut CommandBuffer| unsafe { record_like_last(buffer, range_hash, values.cast()) },
-        )
+        // SAFETY: the pointer isn't null, and the last push showed the range to be within the device's limit.
+        buffer.recording.repeat_push(range_hash, &last.header, unsafe { self.data() }, site);
+        Some(())
     }
 
-    #[inline(always)]
-    fn record(self, buffer: &mut CommandBuffer, here: Here<'_>) {
-        if self.command == PushCommand::OtherBank {
-            return buffer.record(Command::Unmodelled(Mechanism::PushConstantBank));
+    #[inline(never)]
+    fn record_any(self, buffer: &mut CommandBuffer, registers: Registers<'_>) {
+        let layout =
+            self.layout.map_or_else(|| buffer.device.layout(self.arguments.layout), UsedLayout::from);
+        let (facts, is_data) = (&buffer.device.facts, self.command == PushCommand::Data);
+        let bank_size = facts.bank_size();
+        let limit = bank_size.min(if is_data {
+            facts.max_push_data_size.unwrap_or(0)
+        } else {
+            facts.max_push_constants_size
+        });
+        let (mut header, values) = (self.header(layout.id), self.arguments.p_values);
+        let is_too_long = u64::from(header.offset) + u64::from(header.size) > limit.into();
+        let last = &mut buffer.last_pushes[header.range_hash()];
+        let mut search = || buffer.sites.search_pushes(self.pushed(), &mut last.site, registers);
+        // Memcheck takes a struct's padding for uninitialised, and a stale pointer too. The kernel's copy it does not.
+        let found = if buffer.is_under_memcheck {
+            stack::own::run(|_| search()).unwrap_or_default()
+        } else {
+            search()
+        };
+        let is_unreadable = found.is_unreadable || values.addr() < LOWEST_ADDRESS;
+        let details = Details::new(found.site, 0);
+        let is_mistaken = !buffer.is_recording
+            || is_unreadable
+            || is_too_long
+            || layout.is_destroyed
+            || layout.id == LayoutId::NONE;
+        if !is_mistaken && !buffer.is_under_memcheck {
+            (last.command, last.header, last.layout) = (self.command, header, LayoutHandle::default());
+            // SAFETY: the pointer isn't null, and the push is within the device's limit.
+            return buffer.record_with(Command::Push(Push { header, data: unsafe { self.data() } }), details);
         }
-        record_any(buffer, &self, here);
-    }
-}
 
-/// # Safety
-/// The driver has read as many bytes at `values` as the last push with this `range_hash` has.
-#[inline(always)]
-unsafe fn record_like_last(buffer: &mut CommandBuffer, range_hash: usize, values: *const u8) {
-    let last = &buffer.last_pushes[range_hash];
-    // SAFETY: the bytes can be read.
-    let data = unsafe { std::slice::from_raw_parts(values, last.header.size as usize) };
-    buffer.recording.repeat_push(range_hash, &last.header, data, last.site.get());
-}
-
-#[inline(always)]
-fn record_any(buffer: &mut CommandBuffer, call: &PushCall<'_>, here: Here<'_>) {
-    let layout = call.layout.map_or_else(|| buffer.device.layout(call.arguments.layout), UsedLayout::from);
-    let limit =
-        if call.command == PushCommand::Data { buffer.device.push_data_limit } else { buffer.push_limit };
-    let (mut header, values) = (call.header(layout.id), call.arguments.p_values);
-    let is_too_long = u64::from(header.offset) + u64::from(header.size) > limit.into();
-    let (last, pushed) = (
-        &mut buffer.last_pushes[header.range_hash()],
-        Pushed { values: values.addr() as u64, size: header.size },
-    );
-    let found = buffer.sites.search_pushes(pushed, &mut last.site, here).unwrap_or_default();
-    let is_unreadable = found.is_unreadable || values.addr() < LOWEST_ADDRESS;
-    let details = Details::new(found.site, 0);
-    if buffer.is_recording
-        && !is_unreadable
-        && !is_too_long
-        && !layout.is_destroyed
-        && layout.id != LayoutId::NONE
-    {
-        (last.command, last.header, last.layout) = (call.command, header, LayoutHandle::default());
-        // SAFETY: the pointer isn't null, and the push is within the device's limit, so the driver is about to read as many bytes.
-        let data = unsafe { std::slice::from_raw_parts(values.cast(), header.size as usize) };
-        return buffer.record_inline(Command::Push(Push { header, data }), details);
-    }
-
-    last.site.clear();
-    // Nothing about a mistaken push is trusted, least of all that its data is as long as it says.
-    header.flags = header
-        .flags
-        .with(PushFlags::NULL_DATA, values.is_null())
-        .with(
-            PushFlags::UNREADABLE_DATA,
-            is_unreadable && !values.is_null() && !is_too_long && header.size > 0,
-        )
-        .with(PushFlags::DEAD_LAYOUT, layout.is_destroyed);
-    write_early(buffer, header, found.site);
-    if buffer.is_recording {
-        let bank_size = buffer.device.facts.bank_size().max(buffer.device.push_data_limit);
+        last.site.clear();
+        header.flags = header
+            .flags
+            .with(PushFlags::NULL_DATA, values.is_null())
+            .with(
+                PushFlags::UNREADABLE_DATA,
+                is_unreadable && !values.is_null() && !is_too_long && header.size > 0,
+            )
+            .with(PushFlags::DEAD_LAYOUT, layout.is_destroyed);
+        if is_mistaken {
+            write_early(buffer, header, found.site);
+        }
+        // Nothing about a mistaken push is trusted, least of all that its data is as long as it says.
         let fitting = header.size.min(bank_size.saturating_sub(header.offset));
-        let data = &linux::readable_bytes(values, fitting as usize);
+        let data = &stack::own::run(|_| os::readable_bytes(values, fitting as usize)).unwrap_or_default();
         buffer.record_with(Command::Push(Push { header, data }), details);
     }
 }
@@ -186,6 +190,6 @@ fn write_early(buffer: &CommandBuffer, mut header: PushHeader, site: SiteId) {
         || EARLY_WRITES_LEFT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
     if !buffer.is_recording || take_turn().is_ok() {
         let event = Event::StrayPush(StrayPush { origin: buffer.origin, header });
-        buffer.device.trace(|trace| trace.event_at_once(site, &event));
+        buffer.trace(|trace| trace.event_at_once(site, &event));
     }
 }

@@ -1,16 +1,14 @@
 //! Records the commands that bind or push descriptor sets, because each does so through a layout.
 
 use super::commands::bind_point;
-use super::frequent::{self, Plain};
 use super::prelude::*;
-use crate::trace::Caller;
+use crate::trace::CallKind;
 use pcreplay_formats::{BindPoint, LayoutId};
 use std::sync::atomic::Ordering;
 
 fn record(buffer: &mut CommandBuffer, point: BindPoint, layout: vk::PipelineLayout, first: u32, count: u32) {
     let layout = LayoutId(buffer.device.id(ObjectKind::Layout, layout));
-    let command = Command::BindSets { point, layout, first, count };
-    frequent::record(buffer, Plain { caller: Caller::BindSets, command, instances: 0 });
+    buffer.record_draw_or_bind(CallKind::BindSets, Command::BindSets { point, layout, first, count }, 0);
 }
 
 /// The newer commands name stages, and bind at each bind point that has one of them.
@@ -37,16 +35,16 @@ pub fn bind(buffer: &mut CommandBuffer, call: &CmdBindDescriptorSets) {
     );
 }
 
-pub fn bind2(buffer: &mut CommandBuffer, call: &Call<CmdBindDescriptorSets2KHR>) {
+pub fn bind2(buffer: &mut CommandBuffer, call: &Call<CmdBindDescriptorSets2>) {
     let info = call.bind_descriptor_sets_info();
     record_for_stages(buffer, info.stage_flags, info.layout, info.first_set, info.descriptor_set_count);
 }
 
-pub fn push(buffer: &mut CommandBuffer, call: &CmdPushDescriptorSetKHR) {
+pub fn push(buffer: &mut CommandBuffer, call: &CmdPushDescriptorSet) {
     record(buffer, bind_point(call.pipeline_bind_point), call.layout, call.set, 1);
 }
 
-pub fn push2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSet2KHR>) {
+pub fn push2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSet2>) {
     let info = call.push_descriptor_set_info();
     record_for_stages(buffer, info.stage_flags, info.layout, info.set, 1);
 }
@@ -73,11 +71,11 @@ fn record_template(
     }
 }
 
-pub fn push_with_template(buffer: &mut CommandBuffer, call: &CmdPushDescriptorSetWithTemplateKHR) {
+pub fn push_with_template(buffer: &mut CommandBuffer, call: &CmdPushDescriptorSetWithTemplate) {
     record_template(buffer, call.descriptor_update_template, call.layout, call.set);
 }
 
-pub fn push_with_template2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSetWithTemplate2KHR>) {
+pub fn push_with_template2(buffer: &mut CommandBuffer, call: &Call<CmdPushDescriptorSetWithTemplate2>) {
     let info = call.push_descriptor_set_with_template_info();
     record_template(buffer, info.descriptor_update_template, info.layout, info.set);
 }

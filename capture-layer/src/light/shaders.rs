@@ -37,7 +37,11 @@ fn specialization(info: Option<&Valid<vk::SpecializationInfo<'static>>>) -> Vec<
 }
 
 /// One stage of a pipeline.
-pub fn describe(device: &Device, info: &Valid<vk::PipelineShaderStageCreateInfo<'static>>) -> Option<Shader> {
+pub fn describe(
+    device: &Device,
+    info: &Valid<vk::PipelineShaderStageCreateInfo<'static>>,
+    has_heaps: bool,
+) -> Option<Shader> {
     let module = device.id(ObjectKind::Module, info.module);
     let code = match info.find::<vk::ShaderModuleCreateInfo<'_>>() {
         Some(inline) if info.module.is_null() => store_module(device, inline),
@@ -46,7 +50,8 @@ pub fn describe(device: &Device, info: &Valid<vk::PipelineShaderStageCreateInfo<
     };
     let (stage, specialization) =
         (Stages(info.stage.as_raw()).iter().next()?, specialization(info.specialization_info()));
-    Some(Shader { stage, module: ModuleId(module), code, entry_point: info.name(), specialization })
+    let mappings = has_heaps.then(|| heaps::mappings(info)).flatten();
+    Some(Shader { stage, module: ModuleId(module), code, entry_point: info.name(), specialization, mappings })
 }
 
 /// A call that fails may still create some of its shaders. The other handles are null.
@@ -59,10 +64,9 @@ pub fn create_objects(device: &Device, call: &Done<CreateShadersEXT>) {
             store(device, if info.code_type == vk::ShaderCodeTypeEXT::SPIRV { info.code() } else { &[] });
         let specialization = specialization(info.specialization_info());
         let descriptor_heap = info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT);
-        let mappings = descriptor_heap.then(|| heaps::mappings(info)).flatten().map(|own| vec![own]);
+        let mappings = descriptor_heap.then(|| heaps::mappings(info)).flatten();
         device.create(ObjectKind::ShaderObject, handle, |id| {
-            let mapped = heaps::mapping_event(ShaderObjectId(id).into(), mappings);
-            mapped.into_iter().chain([Event::CreateShaderObject(ShaderObject {
+            Some(Event::CreateShaderObject(ShaderObject {
                 id: ShaderObjectId(id),
                 device: device.facts.id,
                 shader: Shader {
@@ -71,10 +75,11 @@ pub fn create_objects(device: &Device, call: &Done<CreateShadersEXT>) {
                     code,
                     entry_point: info.name(),
                     specialization,
+                    mappings,
                 },
                 ranges: info.push_constant_ranges().iter().map(range).collect(),
                 descriptor_heap,
-            })])
+            }))
         });
     }
 }

@@ -3,11 +3,10 @@
 mod interface;
 mod setup;
 
-use crate::guard::guarded;
-use crate::hooks;
-use crate::state::{DEVICES, INSTANCES, Instance};
+use crate::state::{DEVICES, INSTANCES, Instance, command_buffer};
 use crate::trace::Session;
 use crate::valid::Valid;
+use crate::{hooks, os, stack};
 use interface::{DeviceLink, InstanceLink, take_link};
 use pcreplay_calls::is_harmless;
 use pcreplay_calls::vk::{self, Handle};
@@ -72,7 +71,10 @@ unsafe extern "system" fn get_device_proc_addr(
         let light = row.and_then(|row| row.light).map_or(next, |hook| hook());
         let full = device.full.as_deref().and_then(|full| match row.and_then(|row| row.full) {
             Some(hook) => Some(hook()),
-            None => hooks::relays::find(full, name.to_str().ok().filter(|name| !is_harmless(name))?, light),
+            None => {
+                let name = name.to_str().ok().filter(|name| !is_harmless(name))?;
+                stack::own::run(|_| hooks::relays::find(full, name, light))?
+            }
         });
         full.or(Some(light))
     })
@@ -89,15 +91,17 @@ unsafe extern "system" fn create_instance(
     let Some(link) = link else { return vk::Result::ERROR_INITIALIZATION_FAILED };
     let (get_proc_addr, get_physical_device_proc_addr) =
         (link.get_instance_proc_addr, link.get_other_proc_addr);
-    let session = guarded(Session::get_or_start).flatten();
+    let session = stack::own::run(|_| Session::get_or_start(command_buffer::all_finished)).flatten();
     // SAFETY: the function has the type of its name, and the caller's arguments go on unchanged.
     let result = unsafe {
         let next: Option<vk::PFN_vkCreateInstance> =
             transmute(get_proc_addr(vk::Instance::null(), c"vkCreateInstance".as_ptr()));
-        next.map_or(vk::Result::ERROR_INITIALIZATION_FAILED, |next| next(&**info, allocator, handle))
+        next.map_or(vk::Result::ERROR_INITIALIZATION_FAILED, |next| {
+            os::without_cancellation(|| next(&**info, allocator, handle))
+        })
     };
     if result == vk::Result::SUCCESS {
-        guarded(|| {
+        stack::own::run(|_| {
             let functions = ash::StaticFn { get_instance_proc_addr: get_proc_addr };
             let instance = Instance {
                 get_instance_proc_addr: get_proc_addr,
@@ -120,7 +124,7 @@ unsafe extern "system" fn destroy_instance(handle: vk::Instance, allocator: Allo
     // SAFETY: the instance is null or alive, and the caller's arguments go on unchanged.
     unsafe {
         if let Some(instance) = INSTANCES.remove(handle.as_raw()) {
-            (instance.next.fp_v1_0().destroy_instance)(handle, allocator);
+            os::without_cancellation(|| (instance.next.fp_v1_0().destroy_instance)(handle, allocator));
         }
     }
 }
@@ -144,12 +148,12 @@ unsafe extern "system" fn create_device(
         let next: Option<vk::PFN_vkCreateDevice> =
             transmute((link.get_instance_proc_addr)(instance.next.handle(), c"vkCreateDevice".as_ptr()));
         next.map_or(vk::Result::ERROR_INITIALIZATION_FAILED, |next| {
-            next(physical, &**info, allocator, handle)
+            os::without_cancellation(|| next(physical, &**info, allocator, handle))
         })
     };
     if result == vk::Result::SUCCESS {
         // SAFETY: the device has just been created from `physical` and `info`.
-        guarded(|| unsafe {
+        stack::own::run(|_| unsafe {
             DEVICES.insert(
                 (*handle).as_raw(),
                 setup::add_device(&instance, physical, info, *handle, get_device_proc_addr),
@@ -163,8 +167,8 @@ unsafe extern "system" fn destroy_device(handle: vk::Device, allocator: Allocato
     // SAFETY: the device is null or alive, and the caller's arguments go on unchanged.
     unsafe {
         if let Some(device) = DEVICES.remove(handle.as_raw()) {
-            guarded(|| setup::remove_device(&device));
-            (device.destroy_device)(handle, allocator);
+            stack::own::run(|_| setup::remove_device(&device));
+            os::without_cancellation(|| (device.destroy_device)(handle, allocator));
         }
     }
 }

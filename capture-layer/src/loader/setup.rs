@@ -6,9 +6,8 @@ use crate::light::pools;
 use crate::state::memory::{InFlight, Memories};
 use crate::state::{Device, Full, Instance};
 use crate::valid::{self, Valid};
-use pcreplay_calls::facts::{BufferProperties, Fact, HeapProperties};
-use pcreplay_calls::{DeviceSetup, FeatureSet, Record, vk};
-use pcreplay_formats::{self as formats, DeviceId, Event, limits};
+use pcreplay_calls::{BufferProperties, DeviceSetup, FeatureSet, HeapProperties, Record, vk};
+use pcreplay_formats::{self as formats, DeviceId};
 use std::ffi::CStr;
 use std::mem::transmute;
 use std::sync::Mutex;
@@ -45,7 +44,6 @@ pub unsafe fn add_device(
     };
     let (mut facts, destroy_device) = (describe(instance, &properties, info), next.fp_v1_0().destroy_device);
     let destroy_pipeline = next.fp_v1_0().destroy_pipeline;
-    instance.session.map(|session| session.with(|trace| trace.add_device(&mut facts)));
     let features = enabled_features(info);
     let query_if =
         |feature: &str| properties_function(instance).filter(|_| features.iter().any(|it| it == feature));
@@ -57,10 +55,8 @@ pub unsafe fn add_device(
         )
     };
     // Vulkan promises 256 bytes. A mock driver may leave the limit at 0.
-    let max_push_data_size = heaps.map(|it| it.max_push_data_size.max(256).try_into().unwrap_or(u32::MAX));
-    if let Some((session, max_push_data_size)) = instance.session.zip(max_push_data_size) {
-        session.event(&Event::EnableHeaps { device: facts.id, max_push_data_size });
-    }
+    facts.max_push_data_size = heaps.map(|it| it.max_push_data_size.max(256).try_into().unwrap_or(u32::MAX));
+    instance.session.map(|session| session.with(|trace| trace.add_device(&mut facts)));
     let has = |feature: &str| features.iter().any(|it| it == feature);
     let get_identifier =
         find(c"vkGetShaderModuleCreateInfoIdentifierEXT").filter(|_| has("shaderModuleIdentifier"));
@@ -100,6 +96,7 @@ pub unsafe fn add_device(
             next,
             mappable_types: types_with(vk::MemoryPropertyFlags::HOST_VISIBLE),
             coherent_types: types_with(vk::MemoryPropertyFlags::HOST_COHERENT),
+            cached_types: types_with(vk::MemoryPropertyFlags::HOST_CACHED),
             ids: Default::default(),
             templates: Default::default(),
             tables: Default::default(),
@@ -111,9 +108,9 @@ pub unsafe fn add_device(
             features: features.iter().cloned().chain(unknown_structures(info)).collect(),
         };
         full.record(&Record::CreateDevice(setup));
-        heaps.into_iter().for_each(|heaps| full.fact(&Fact::Heaps(heaps)));
+        heaps.into_iter().for_each(|heaps| full.record(&Record::Heaps(heaps)));
         let buffers = buffers.map(|buffers| BufferProperties::new(&buffers, has("robustBufferAccess")));
-        buffers.into_iter().for_each(|buffers| full.fact(&Fact::DescriptorBuffers(buffers)));
+        buffers.into_iter().for_each(|buffers| full.record(&Record::DescriptorBuffers(buffers)));
         Box::new(full)
     });
     Device {
@@ -128,7 +125,6 @@ pub unsafe fn add_device(
             )
         },
         handle,
-        push_data_limit: max_push_data_size.unwrap_or(0).min(limits::BANK_BYTES),
         session: instance.session,
         facts,
         queue_families: families.iter().map(|family| family.queue_flags).collect(),
@@ -165,6 +161,7 @@ fn describe(
         maintenance4: has_feature("maintenance4"),
         swapchain: info.enabled_extension_names().iter().any(|name| name == "VK_KHR_swapchain"),
         inheritance: inheritance.is_some_and(|features| features.command_buffer_inheritance != 0),
+        max_push_data_size: None,
     }
 }
 

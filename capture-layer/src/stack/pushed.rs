@@ -1,8 +1,12 @@
 //! What leads to a push's data: its place on the stack or in a module, and the pointers that the callers hold to it.
 
-use super::{Here, KEPT_REGISTERS, STACK_POINTER, Unwound};
-use crate::linux::LoadedModule;
+use super::checks::WordKind;
+use super::unwind::Location;
+use super::{Registers, Unwound, read_word};
+use crate::arch::{CALLEE_SAVED_REGISTERS, STACK_POINTER};
+use crate::os::LoadedModule;
 use pcreplay_formats::sites::{FrameState, Snapshot, Storage};
+use std::collections::BTreeSet;
 
 /// Pointers are looked for in this many frames, and in this many bytes at each end of one.
 const SEARCHED_FRAMES: usize = 10;
@@ -10,6 +14,8 @@ const SEARCHED_BYTES: u64 = 4096;
 /// How far before the data an object on the heap may start.
 const LARGEST_OBJECT: u64 = 1 << 20;
 const MOST_POINTERS: usize = 24;
+/// How many patterns of one stack and size may have a place. A loop over an array has a new place each time.
+const MOST_PLACES: usize = 6;
 
 /// A push's `pValues` and size.
 #[derive(Clone, Copy)]
@@ -20,8 +26,7 @@ pub struct Pushed {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
-    /// By its offset.
-    Stack(u64),
+    Stack(Location),
     Static(u64),
     Elsewhere,
 }
@@ -30,74 +35,60 @@ enum Place {
 #[derive(Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
 struct Pointer {
     distance: u32,
-    offset: u32,
+    location: Location,
 }
 
-/// All that a [`Snapshot`] says, in a form that is quick to hold a later push of the same stack against.
+/// All that a [`Snapshot`] says, in a form that is quick to compare with a later push from the same stack.
 pub struct Pattern {
     size: u32,
     place: Place,
     /// These matter only where the place doesn't tell the variable.
     pointers: Box<[Pointer]>,
-}
-
-/// What a [`Pattern`] asks of a push's data while the stack stays at one address. The default asks nothing.
-#[derive(Clone, Copy, Default)]
-pub struct Whereabouts<'a> {
-    /// The data's address, or 0 where the pointers tell the variable.
-    address: u64,
-    pointers: &'a [Pointer],
-}
-
-impl Whereabouts<'_> {
-    /// `values` isn't null.
-    ///
-    /// # Safety
-    /// The present stack is the one that the pattern was made from.
-    #[inline(always)]
-    pub unsafe fn hold(&self, values: u64, here: Here<'_>) -> bool {
-        let leads_there = |pointer: &Pointer| {
-            // SAFETY: each word lies in one of that stack's frames.
-            unsafe { here.word(pointer.offset) }.wrapping_add(pointer.distance.into()) == values
-        };
-        values == self.address || {
-            std::hint::cold_path();
-            self.address == 0 && self.pointers.iter().all(leads_there)
-        }
-    }
+    /// The offset of each frame pointer from the anchor before it.
+    frame_pointers: Box<[i32]>,
 }
 
 impl Pattern {
-    #[inline(always)]
-    pub fn whereabouts(&self, here: Here<'_>) -> Whereabouts<'_> {
-        let address = match self.place {
-            Place::Stack(offset) => here.base() + offset,
-            Place::Static(address) => address,
-            Place::Elsewhere => 0,
-        };
-        Whereabouts { address, pointers: &self.pointers }
-    }
-
     /// Whether the snapshot is true of this push too.
     ///
     /// # Safety
-    /// The present stack is the one that the pattern was made from.
+    /// The present stack matches the one that the pattern was made from.
     #[inline(always)]
-    pub unsafe fn holds(&self, pushed: Pushed, here: Here<'_>) -> bool {
-        // SAFETY: the stack is the pattern's.
-        self.size == pushed.size && unsafe { self.whereabouts(here).hold(pushed.values, here) }
+    pub unsafe fn matches(&self, Pushed { values, size }: Pushed, registers: Registers<'_>) -> bool {
+        let address_of = |Location { anchor, offset }| {
+            // SAFETY: the stack's checks have just followed the same frame pointers.
+            let follow =
+                |from: u64, &offset: &i32| unsafe { read_word(from.wrapping_add_signed(offset.into())) };
+            self.frame_pointers[..anchor]
+                .iter()
+                .fold(registers.address(), follow)
+                .wrapping_add_signed(offset.into())
+        };
+        let leads_to_data = |pointer: &Pointer| {
+            let address = address_of(pointer.location);
+            // SAFETY: the word lies between the registers and the end of a live frame. A frame of variable size may have
+            // shrunk, hence the comparison.
+            address >= registers.address()
+                && unsafe { read_word(address) }.wrapping_add(pointer.distance.into()) == values
+        };
+        self.size == size
+            && match self.place {
+                Place::Stack(location) => address_of(location) == values,
+                Place::Static(address) => address == values,
+                Place::Elsewhere => self.pointers.iter().all(leads_to_data),
+            }
     }
 }
 
 impl Unwound<'_> {
-    /// Describes a push that none of this stack's `earlier` patterns fits. `Storage::Static` has a place in `modules`.
+    /// Describes a push that none of this stack's `earlier` patterns matches. `Storage::Static` has a place in `modules`.
     pub fn describe(&mut self, pushed: Pushed, earlier: &[&Pattern]) -> (Pattern, Snapshot) {
         let Pushed { values, size } = pushed;
-        // A loop over an array has a new place each time, which would soon use up the patterns.
-        let has_room =
-            earlier.iter().filter(|it| it.size == size && it.place != Place::Elsewhere).count() < 6;
-        let (place, storage) =
-            self.place_of(values).filter(|_| has_room).unwrap_or((Place::Elsewhere, Storage::Elsewhere));
+        let places = earlier.iter().filter(|it| it.size == size && it.place != Place::Elsewhere).count();
+        let (place, storage) = self
+            .place_of(values)
+            .filter(|_| places < MOST_PLACES)
+            .unwrap_or((Place::Elsewhere, Storage::Elsewhere));
         let mut pointers =
             self.pointers_to(values, if place == Place::Elsewhere { LARGEST_OBJECT } else { 0 });
         // Most such words are left over from earlier calls. After two tries, only those that have lasted are kept.
@@ -108,26 +99,32 @@ impl Unwound<'_> {
         }
         pointers.truncate(MOST_POINTERS);
 
-        let is_pointer = |home: Option<u32>| pointers.iter().any(|pointer| Some(pointer.offset) == home);
+        let is_pointer = |location| pointers.iter().any(|pointer| Some(pointer.location) == location);
         let frames = self.frames.iter().map(|frame| {
-            let registers = KEPT_REGISTERS.into_iter().chain([STACK_POINTER]).filter_map(|number| {
-                let saved = frame.registers[number as usize]
-                    .filter(|saved| saved.is_checked || is_pointer(saved.home))?;
-                Some((number, saved.value))
+            let registers = CALLEE_SAVED_REGISTERS.into_iter().chain([STACK_POINTER]).filter_map(|number| {
+                let register = frame.registers[number as usize]?;
+                (register.fixed_to.is_some() || is_pointer(register.location))
+                    .then_some((number, register.value))
             });
             FrameState { end: frame.end, registers: registers.collect() }
         });
-        let words = pointers
-            .iter()
-            .map(|it| (self.here.base() + u64::from(it.offset), values - u64::from(it.distance)));
+        let words = pointers.iter().map(|&Pointer { distance, location: Location { anchor, offset } }| {
+            (self.anchors[anchor].wrapping_add_signed(offset.into()), values - u64::from(distance))
+        });
         let snapshot = Snapshot { values, size, storage, frames: frames.collect(), words: words.collect() };
-        (Pattern { size, place, pointers: pointers.into() }, snapshot)
+        let frame_pointers =
+            self.checks.iter().filter(|it| it.kind == WordKind::FramePointer).map(|it| it.offset);
+        (
+            Pattern { size, place, pointers: pointers.into(), frame_pointers: frame_pointers.collect() },
+            snapshot,
+        )
     }
 
     fn place_of(&mut self, values: u64) -> Option<(Place, Storage)> {
-        let top = self.frames.iter().map(|frame| frame.end).max()?;
-        if (self.here.base()..top).contains(&values) {
-            return Some((Place::Stack(values - self.here.base()), Storage::Stack));
+        if let Some(frame) =
+            self.frames.iter().find(|frame| (self.registers.address()..frame.end).contains(&values))
+        {
+            return Some((Place::Stack(self.location_of(values, frame.anchor)?), Storage::Stack));
         }
         let index =
             self.modules.iter().position(|module| module.contains(values as usize)).or_else(|| {
@@ -141,22 +138,24 @@ impl Unwound<'_> {
     /// The words that point at most `reach` bytes before `values`, the nearest first.
     fn pointers_to(&mut self, values: u64, reach: u64) -> Vec<Pointer> {
         let (mut words, mut addresses) = (Vec::new(), Vec::new());
-        // The last frame's end is not certain to be on the stack.
+        // Only a frame that has a caller is certain to end on the stack.
         for frame in self.frames[..self.frames.len().saturating_sub(1)].iter().take(SEARCHED_FRAMES) {
-            words.extend(KEPT_REGISTERS.map(|number| frame.registers[number as usize]).into_iter().flatten());
-            let (start, end) =
-                (frame.registers[STACK_POINTER as usize].map_or(frame.end, |saved| saved.value), frame.end);
-            let low = end.min(start + SEARCHED_BYTES);
-            addresses.extend(
-                (start..low).step_by(8).chain((low.max(end.saturating_sub(SEARCHED_BYTES))..end).step_by(8)),
+            words.extend(
+                CALLEE_SAVED_REGISTERS.into_iter().filter_map(|number| frame.registers[number as usize]),
             );
+            let (start, end) =
+                (frame.registers[STACK_POINTER as usize].map_or(frame.end, |it| it.value), frame.end);
+            let low = end.min(start + SEARCHED_BYTES);
+            let searched =
+                (start..low).step_by(8).chain((low.max(end.saturating_sub(SEARCHED_BYTES))..end).step_by(8));
+            addresses.extend(searched.map(|address| (address, frame.anchor)));
         }
-        words.extend(addresses.into_iter().filter_map(|address| self.read(address)));
+        words.extend(addresses.into_iter().filter_map(|(address, anchor)| self.read(address, anchor)));
         let pointers = words.into_iter().filter_map(|word| {
             let distance =
                 values.checked_sub(word.value).filter(|&distance| distance <= reach && word.value != 0)?;
-            Some(Pointer { distance: distance as u32, offset: word.home? })
+            Some(Pointer { distance: distance as u32, location: word.location? })
         });
-        pointers.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+        pointers.collect::<BTreeSet<_>>().into_iter().collect()
     }
 }

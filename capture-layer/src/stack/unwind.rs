@@ -2,40 +2,52 @@
 //!
 //! The kernel copies each page of the stack, so a wrong table ends the walk and can't crash the program.
 
-use super::checks::{Check, Probe, marked_offset};
-use super::{Here, KEPT_REGISTERS, RETURN_ADDRESS, SAVED_REGISTERS, STACK_POINTER};
-use crate::linux::{self, LoadedModule};
+use super::Registers;
+use super::checks::{Check, WordKind, distance_on_stack};
+use crate::arch::{CALLEE_SAVED_REGISTERS, RETURN_ADDRESS, SAVED_REGISTERS, STACK_POINTER};
+use crate::os::{self, LoadedModule};
 use gimli::{
-    BaseAddresses, CfaRule, EhFrame, EhFrameHdr, EndianSlice, EvaluationResult, Location, NativeEndian,
-    RegisterRule, UnwindContext, UnwindExpression, UnwindSection, Value,
+    BaseAddresses, CfaRule, EhFrame, EhFrameHdr, EndianSlice, EvaluationResult, NativeEndian, RegisterRule,
+    UnwindContext, UnwindExpression, UnwindSection, Value,
 };
 use std::collections::HashMap;
 
 /// The most frames that are kept, beside the layer's own.
 const MOST_FRAMES: usize = 24;
-/// A frame that ends further than this from the stack pointer is on another stack.
-const LARGEST_STACK: u64 = 64 << 20;
 const PAGE: u64 = 4096;
+
+/// A word of the stack, by the index of an anchor and its offset from that.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Location {
+    pub anchor: usize,
+    pub offset: i32,
+}
 
 /// A register's value in some frame.
 #[derive(Clone, Copy)]
-pub(super) struct Saved {
+pub(super) struct RegisterValue {
     pub value: u64,
-    /// The word of the stack that holds it, by its offset. `None` if it was worked out.
-    pub home: Option<u32>,
-    /// Whether the checks make sure of it.
-    pub is_checked: bool,
+    /// Where it is saved. `None` if it was computed.
+    pub location: Option<Location>,
+    /// The anchor that it lies at a fixed distance from, if the checks make sure of that.
+    pub fixed_to: Option<usize>,
 }
 
-type Registers = [Option<Saved>; RETURN_ADDRESS as usize + 1];
+type FrameRegisters = [Option<RegisterValue>; RETURN_ADDRESS as usize + 1];
 
 pub struct Frame {
     /// Its place in [`Unwound::modules`].
     pub module: usize,
     pub return_address: u64,
-    pub(super) registers: Registers,
+    /// Where its function starts, or 0.
+    function: u64,
+    pub(super) registers: FrameRegisters,
     /// Its canonical frame address, or 0.
     pub(super) end: u64,
+    /// The anchor that its variables lie at fixed offsets from.
+    pub(super) anchor: usize,
+    /// How many checks the stack has up to and with this frame.
+    check_count: usize,
 }
 
 /// The present stack.
@@ -43,113 +55,149 @@ pub struct Unwound<'a> {
     /// From the first frame outside the layer.
     pub frames: Vec<Frame>,
     pub modules: Vec<LoadedModule>,
-    pub(super) here: Here<'a>,
+    pub(super) registers: Registers<'a>,
     pub(super) checks: Vec<Check>,
+    /// The address of each anchor.
+    pub(super) anchors: Vec<u64>,
     pages: HashMap<u64, Vec<u8>>,
 }
 
-pub fn unwind(here: Here<'_>) -> Unwound<'_> {
-    let mut registers = Registers::default();
-    for ((number, &value), home) in SAVED_REGISTERS.into_iter().zip(here.0).zip((0..).step_by(8)) {
-        let is_kept = KEPT_REGISTERS.contains(&number);
-        registers[number as usize] = Some(if is_kept {
-            Saved { value, home: Some(home), is_checked: false }
-        } else {
-            worked_out(value)
-        });
+pub fn unwind(registers: Registers<'_>) -> Unwound<'_> {
+    let mut first = FrameRegisters::default();
+    for ((number, &value), offset) in SAVED_REGISTERS.into_iter().zip(registers.saved).zip((0..).step_by(8)) {
+        let (location, fixed_to) =
+            (Some(Location { anchor: 0, offset }), (number == STACK_POINTER).then_some(0));
+        first[number as usize] = Some(RegisterValue { value, location, fixed_to });
     }
-    let checks = vec![Check::first(here.0[Here::INSTRUCTION_OFFSET as usize / 8])];
-    let (frames, modules, pages) = Default::default();
-    let mut unwound = Unwound { frames, modules, here, checks, pages };
-    let (mut context, mut next) = (UnwindContext::new(), Some(registers));
+    let (frames, modules, checks, pages) = Default::default();
+    let mut unwound =
+        Unwound { frames, modules, registers, checks, anchors: vec![registers.address()], pages };
+    let (mut context, mut next) = (UnwindContext::new(), Some(first));
     while let Some(registers) = next.filter(|_| unwound.frames.len() < MOST_FRAMES) {
         next = unwound.add_frame(registers, &mut context);
     }
     unwound
 }
 
-fn worked_out(value: u64) -> Saved {
-    Saved { value, home: None, is_checked: true }
-}
-
 type Tables<'a> = EhFrame<EndianSlice<'a, NativeEndian>>;
 
 impl Unwound<'_> {
-    pub(super) fn offset_of(&self, address: u64) -> Option<u32> {
-        let offset = address.checked_sub(self.here.base())?;
-        (offset < LARGEST_STACK && address.is_multiple_of(8)).then_some(offset as u32)
+    /// The index of the first frame whose function also has an inner frame.
+    pub fn first_recursion(&self) -> Option<usize> {
+        let repeats = |(index, frame): (usize, &Frame)| {
+            frame.function != 0 && self.frames[..index].iter().any(|inner| inner.function == frame.function)
+        };
+        self.frames.iter().enumerate().position(repeats)
     }
 
-    pub(super) fn read(&mut self, address: u64) -> Option<Saved> {
-        let (home, start) = (self.offset_of(address)?, address & !(PAGE - 1));
-        let page =
-            self.pages.entry(start).or_insert_with(|| linux::readable_bytes(start as _, PAGE as usize));
+    /// Drops the frames further out than `last`, so that it stands for every stack that starts like it.
+    pub fn cut_after(&mut self, last: usize) {
+        self.checks.truncate(self.frames[last].check_count);
+        self.frames.truncate(last + 1);
+    }
+
+    fn last_anchor(&self) -> usize {
+        self.anchors.len() - 1
+    }
+
+    pub(super) fn location_of(&self, address: u64, anchor: usize) -> Option<Location> {
+        Some(Location { anchor, offset: address.checked_signed_diff(self.anchors[anchor])?.try_into().ok()? })
+    }
+
+    pub(super) fn read(&mut self, address: u64, anchor: usize) -> Option<RegisterValue> {
+        distance_on_stack(self.registers.address(), address)?;
+        let start = address & !(PAGE - 1);
+        let page = self.pages.entry(start).or_insert_with(|| os::readable_bytes(start as _, PAGE as usize));
         let value = u64::from_ne_bytes(*page.get((address - start) as usize..)?.first_chunk()?);
-        Some(Saved { value, home: Some(home), is_checked: false })
+        Some(RegisterValue { value, location: self.location_of(address, anchor), fixed_to: None })
     }
 
-    /// A value that the walk goes on from. The next walk gives the same result only if it is the same then.
-    fn depend_on(&mut self, saved: &mut Saved) -> Option<u64> {
-        if !std::mem::replace(&mut saved.is_checked, true) {
-            let expected = marked_offset(saved.value, self.here);
-            self.checks.push(Check { offset: saved.home?, probe: Probe::FramePointer, expected });
+    /// `None` if the word lies before the last anchor's frames, where no later check can find it.
+    fn add_check(&mut self, word: RegisterValue, kind: WordKind) -> Option<()> {
+        let Location { anchor, offset } = word.location.filter(|it| it.anchor == self.last_anchor())?;
+        // SAFETY: the word is from this thread's stack, and the unwind tables say what it is.
+        let expected = unsafe { kind.value(word.value, self.anchors[anchor]) };
+        self.checks.push(Check { offset, kind, expected });
+        Some(())
+    }
+
+    /// Adds the check for an address that the walk goes on from. `None` if that is on another stack.
+    fn depend_on(&mut self, word: &mut RegisterValue, kind: WordKind) -> Option<u64> {
+        if word.fixed_to != Some(self.last_anchor()) {
+            self.add_check(*word, kind)?;
+            distance_on_stack(self.anchors[self.last_anchor()], word.value)?;
+            self.anchors.extend((kind == WordKind::FramePointer).then_some(word.value));
+            word.fixed_to = Some(self.last_anchor());
         }
-        Some(saved.value)
+        Some(word.value)
+    }
+
+    fn register(&mut self, registers: &mut FrameRegisters, register: gimli::Register) -> Option<u64> {
+        self.depend_on(registers.get_mut(register.0 as usize)?.as_mut()?, WordKind::FramePointer)
+    }
+
+    /// Adds the checks of a return address, and returns the index of its module.
+    fn add_code(&mut self, code: RegisterValue) -> Option<usize> {
+        if let Some(index) = self.modules.iter().position(|module| module.contains(code.value as usize)) {
+            return self.add_check(code, WordKind::Code).map(|()| index);
+        }
+        let Some(module) = LoadedModule::at(code.value as usize) else {
+            self.add_check(code, WordKind::GeneratedCode);
+            return None;
+        };
+        self.add_check(code, WordKind::Code)?;
+        // The first module is the layer, which is never unloaded.
+        if !self.modules.is_empty() && !module.is_permanent {
+            self.add_check(code, WordKind::Library { build_id_offset: module.build_id_offset })?;
+        }
+        self.modules.push(module);
+        Some(self.modules.len() - 1)
     }
 
     /// Adds the frame that has these registers, and returns those of its caller.
     fn add_frame(
         &mut self,
-        mut registers: Registers,
+        mut registers: FrameRegisters,
         context: &mut UnwindContext<usize>,
-    ) -> Option<Registers> {
+    ) -> Option<FrameRegisters> {
         let code = registers[RETURN_ADDRESS as usize]?;
-        let known = self.modules.iter().position(|module| module.contains(code.value as usize));
-        let module = known
-            .map(|index| self.modules[index].clone())
-            .or_else(|| LoadedModule::at(code.value as usize))?;
-        let index = known.unwrap_or(self.modules.len());
-        if !self.modules.is_empty() {
-            self.checks.push(Check { offset: code.home?, probe: Probe::Code, expected: code.value });
-        }
-        if known.is_none() {
-            // The first module is the layer, which is never unloaded.
-            if index > 0 && !module.is_permanent {
-                let probe = Probe::Library { build_id_offset: module.build_id_offset as u16 };
-                // SAFETY: it is a return address of this thread.
-                let expected = unsafe { probe.value(code.value, self.here) };
-                self.checks.push(Check { offset: code.home?, probe, expected });
-            }
-            self.modules.push(module.clone());
-        }
-        // The C library starts every thread, and its own frames would only be more to check.
-        let is_start = module.contains(libc::getpid as *const () as usize);
-        let caller = if is_start { None } else { self.caller(&module, &mut registers, context) };
+        let index = self.add_code(code)?;
+        let module = self.modules[index].clone();
+        // The frames that start a thread would only be more to check.
+        let found =
+            if module.starts_threads() { None } else { self.caller(&module, &mut registers, context) };
+        let (function, caller) = found.unzip();
         if index > 0 || !self.frames.is_empty() {
-            let end = caller.and_then(|caller| caller[STACK_POINTER as usize]).map_or(0, |saved| saved.value);
-            self.frames.push(Frame { module: index, return_address: code.value, registers, end });
+            self.frames.push(Frame {
+                module: index,
+                return_address: code.value,
+                function: function.unwrap_or(0),
+                registers,
+                end: caller.and_then(|caller| caller[STACK_POINTER as usize]).map_or(0, |it| it.value),
+                anchor: self.last_anchor(),
+                check_count: self.checks.len(),
+            });
         }
         caller
     }
 
+    /// Where the frame's function starts, and the registers of its caller.
     fn caller(
         &mut self,
         module: &LoadedModule,
-        registers: &mut Registers,
+        registers: &mut FrameRegisters,
         context: &mut UnwindContext<usize>,
-    ) -> Option<Registers> {
+    ) -> Option<(u64, FrameRegisters)> {
         // A call may be a function's last instruction, so the byte before the return address is looked up.
         let call = registers[RETURN_ADDRESS as usize]?.value - 1;
-        let header_address = module.eh_frame_header()?;
+        let header_address = module.eh_frame_header?;
         let bases = BaseAddresses::default().set_eh_frame_hdr(header_address as u64);
         // SAFETY: a module stays loaded while it has a frame on this thread, and its unwind tables are read-only.
         let bytes_from = |address| unsafe { module.bytes_from(address) };
         let header = EhFrameHdr::new(bytes_from(header_address)?, NativeEndian).parse(&bases, 8).ok()?;
         let tables_address = header.eh_frame_ptr().direct().ok()?;
-        let (tables, bases) = (
-            EhFrame::new(bytes_from(tables_address as usize)?, NativeEndian),
-            bases.set_eh_frame(tables_address),
-        );
+        let tables = EhFrame::new(bytes_from(tables_address as usize)?, NativeEndian);
+        let bases = bases.set_eh_frame(tables_address);
         let entry = header.table()?.fde_for_address(&tables, &bases, call, EhFrame::cie_from_offset).ok()?;
         // A signal arrives at any instruction, so what lies beyond its handler never repeats.
         let row = entry
@@ -159,15 +207,15 @@ impl Unwound<'_> {
 
         let end = match row.cfa() {
             &CfaRule::RegisterAndOffset { register, offset } => {
-                self.depend_on(registers.get_mut(register.0 as usize)?.as_mut()?)?.wrapping_add_signed(offset)
+                self.register(registers, register)?.wrapping_add_signed(offset)
             }
             CfaRule::Expression(expression) => self.evaluate(expression, &tables, registers, None)?,
         };
-        self.offset_of(end)
-            .filter(|_| registers[STACK_POINTER as usize].is_some_and(|start| start.value < end))?;
-        let mut caller = Registers::default();
-        caller[STACK_POINTER as usize] = Some(worked_out(end));
-        for number in KEPT_REGISTERS.into_iter().chain([RETURN_ADDRESS]) {
+        distance_on_stack(registers[STACK_POINTER as usize]?.value, end).filter(|&size| size > 0)?;
+        let (mut caller, anchor) = (FrameRegisters::default(), self.last_anchor());
+        caller[STACK_POINTER as usize] =
+            Some(RegisterValue { value: end, location: None, fixed_to: Some(anchor) });
+        for number in CALLEE_SAVED_REGISTERS.into_iter().chain([RETURN_ADDRESS]) {
             let address = match row.register(gimli::Register(number)) {
                 None | Some(RegisterRule::SameValue) if number != RETURN_ADDRESS => {
                     caller[number as usize] = registers[number as usize];
@@ -180,9 +228,9 @@ impl Unwound<'_> {
                 _ => None,
             };
             caller[number as usize] =
-                address.filter(|&address| address < end).and_then(|address| self.read(address));
+                address.filter(|&address| address < end).and_then(|address| self.read(address, anchor));
         }
-        Some(caller)
+        Some((entry.initial_address(), caller))
     }
 
     /// The address that an expression gives. GCC needs one for a frame that aligns the stack anew.
@@ -190,7 +238,7 @@ impl Unwound<'_> {
         &mut self,
         expression: &UnwindExpression<usize>,
         tables: &Tables<'_>,
-        registers: &mut Registers,
+        registers: &mut FrameRegisters,
         end: Option<u64>,
     ) -> Option<u64> {
         let encoding = gimli::Encoding { address_size: 8, format: gimli::Format::Dwarf32, version: 4 };
@@ -202,20 +250,19 @@ impl Unwound<'_> {
             state = match state.ok()? {
                 EvaluationResult::Complete => break,
                 EvaluationResult::RequiresRegister { register, .. } => {
-                    let value = self.depend_on(registers.get_mut(register.0 as usize)?.as_mut()?)?;
-                    evaluation.resume_with_register(Value::Generic(value))
+                    evaluation.resume_with_register(Value::Generic(self.register(registers, register)?))
                 }
                 EvaluationResult::RequiresMemory { address, size: 8, .. } => {
-                    let mut saved = self.read(address)?;
-                    evaluation.resume_with_memory(Value::Generic(self.depend_on(&mut saved)?))
+                    let mut word = self.read(address, self.last_anchor())?;
+                    let value = self.depend_on(&mut word, WordKind::SavedStackPointer)?;
+                    evaluation.resume_with_memory(Value::Generic(value))
                 }
                 _ => return None,
             };
         }
-        if let Location::Address { address } = evaluation.result().first()?.location {
-            Some(address)
-        } else {
-            None
+        match evaluation.result().first()?.location {
+            gimli::Location::Address { address } => Some(address),
+            _ => None,
         }
     }
 }

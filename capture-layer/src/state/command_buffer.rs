@@ -2,18 +2,19 @@
 
 use super::{Device, LastPush};
 use crate::guard::lock;
-use crate::handle_map::{HandleMap, Shortcuts};
-use crate::stack::Here;
-use crate::trace::{Caller, LastSite, SiteFinder};
+use crate::handle_map::HandleMap;
+use crate::os;
+use crate::stack::{self, Registers};
+use crate::trace::{CallKind, LastSite, SiteFinder, Trace};
 use pcreplay_calls::Id;
 use pcreplay_calls::vk::{self, Handle};
-use pcreplay_formats::{Command, Details, LayoutId, Origin, PushHeader, Range, Recording};
+use pcreplay_formats::{Command, Details, LayoutId, Origin, PushHeader, Range, Recording, SiteId};
 use std::cell::UnsafeCell;
 use std::collections::HashMap;
+use std::io;
 use std::sync::{Arc, Mutex};
 
 static COMMAND_BUFFERS: HandleMap<Slot> = HandleMap::new();
-static BEGUN: Shortcuts<Slot> = Shortcuts::new();
 
 #[derive(Default)]
 struct Slot {
@@ -29,14 +30,13 @@ pub struct CommandBuffer {
     pub handle: vk::CommandBuffer,
     pub device: Arc<Device>,
     pub origin: Origin,
-    /// The offset past which either the device or the trace has no room for a push.
-    pub push_limit: u32,
     pub is_recording: bool,
+    pub is_under_memcheck: bool,
     pub sites: SiteFinder,
     /// The inline layouts that this command buffer has used, so that using one again takes no lock.
     pub inline_layouts: HashMap<Vec<Range>, LayoutId>,
     pub calls: Calls,
-    pub last_calls: [LastSite; Caller::Other as usize + 1],
+    pub last_calls: [LastSite; CallKind::Other as usize + 1],
     pub last_pushes: [LastPush; PushHeader::RANGE_HASHES],
     /// Outside a recording this takes commands too, and the next begin drops them.
     pub recording: Recording,
@@ -60,11 +60,11 @@ pub struct Calls {
 pub unsafe fn add(handle: vk::CommandBuffer, device: Arc<Device>, origin: Origin, calls: Calls) {
     let buffer = CommandBuffer {
         handle,
-        push_limit: device.facts.max_push_constants_size.min(device.facts.bank_size()),
         sites: SiteFinder::new(device.session),
         device,
         origin,
         is_recording: false,
+        is_under_memcheck: os::is_under_memcheck(),
         inline_layouts: HashMap::new(),
         calls,
         last_pushes: Default::default(),
@@ -92,10 +92,7 @@ pub unsafe fn remove(handle: vk::CommandBuffer) {
 #[inline(always)]
 pub unsafe fn of<'a>(handle: vk::CommandBuffer) -> Option<&'a mut CommandBuffer> {
     // The slot of a removed command buffer is empty.
-    let entry = BEGUN.entry(handle.as_raw()).or_else(|| {
-        std::hint::cold_path();
-        COMMAND_BUFFERS.entry(handle.as_raw())
-    })?;
+    let entry = COMMAND_BUFFERS.entry(handle.as_raw())?;
     // SAFETY: slots are never freed, and this is the only reference into this one.
     unsafe { (*entry.value.buffer.get()).as_mut() }
 }
@@ -106,8 +103,8 @@ pub fn finished(handle: vk::CommandBuffer) -> Option<Arc<Recording>> {
 }
 
 /// What any command buffer would execute now.
-pub fn all_finished() -> impl Iterator<Item = Arc<Recording>> {
-    COMMAND_BUFFERS.values().filter_map(|slot| lock(&slot.finished).clone())
+pub fn all_finished() -> Vec<Arc<Recording>> {
+    COMMAND_BUFFERS.values().filter_map(|slot| lock(&slot.finished).clone()).collect()
 }
 
 impl CommandBuffer {
@@ -128,13 +125,8 @@ impl CommandBuffer {
     }
 
     pub fn begin(&mut self) {
-        COMMAND_BUFFERS.entry(self.handle.as_raw()).inspect(|entry| BEGUN.add(entry));
         self.reset();
         self.is_recording = self.device.is_recorded();
-        if !self.is_recording {
-            // A game plays on long after its last wanted frame. With no stack to know again, its calls go straight through.
-            (self.sites, self.last_calls) = (SiteFinder::new(None), Default::default());
-        }
     }
 
     pub fn end(&mut self) {
@@ -145,26 +137,45 @@ impl CommandBuffer {
         }
     }
 
-    /// Records a command with a copy of the encoder that is made for it.
-    #[inline(always)]
-    pub fn record_inline(&mut self, command: Command<'_>, details: Details) {
+    /// Runs `work` on the trace, for the few recorded commands that write to it.
+    pub fn trace(&self, work: impl FnOnce(&mut Trace) -> io::Result<()>) {
+        if self.device.is_recorded() {
+            stack::own::run(|_| self.device.trace(work));
+        }
+    }
+
+    pub fn record_with(&mut self, command: Command<'_>, details: Details) {
         if self.is_recording {
             self.recording.record_with(&command, details);
         }
     }
 
-    #[inline(never)]
-    pub fn record_with(&mut self, command: Command<'_>, details: Details) {
-        self.record_inline(command, details);
+    /// Records one of the commands that a game has thousands of in a frame, mostly from the same place as the last.
+    #[inline(always)]
+    pub fn record_draw_or_bind(&mut self, kind: CallKind, command: Command<'static>, instances: u32) {
+        if self.is_recording {
+            let site = self.site(kind);
+            if self.recording.try_record(&command, Details::new(site, instances)).is_none() {
+                std::hint::cold_path();
+                self.record_with(command, Details::new(site, instances));
+            }
+        }
     }
 
-    /// Records any command with its site.
-    #[inline(never)]
+    /// Records any other command with its site.
     pub fn record_with_site(&mut self, command: Command<'_>) {
-        let (sites, last) = (self.sites, &mut self.last_calls[Caller::Other as usize]);
-        let site =
-            Here::with(|here| last.of_call(here).unwrap_or_else(|| sites.search(Caller::Other, last, here)));
-        self.record_with(command, Details::new(site, 0));
+        if self.is_recording {
+            let site = self.site(CallKind::Other);
+            self.record_with(command, Details::new(site, 0));
+        }
+    }
+
+    #[inline(always)]
+    fn site(&mut self, kind: CallKind) -> SiteId {
+        let last = &mut self.last_calls[kind as usize];
+        Registers::with(|registers| {
+            last.of_call(registers).unwrap_or_else(|| self.sites.search(kind, last, registers))
+        })
     }
 
     /// Records a command that no finding points at.

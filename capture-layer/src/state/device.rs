@@ -8,7 +8,7 @@ use crate::trace::{Session, SiteFinder, Trace};
 use pcreplay_calls::Function;
 use pcreplay_calls::vk::{self, Handle};
 use pcreplay_formats::{
-    self as formats, CodeId, Event, LayoutId, Mapping, Object, ObjectKind, Pipeline, Range, SiteId,
+    self as formats, CodeId, Event, LayoutId, Object, ObjectKind, Pipeline, Range, SiteId,
 };
 use std::collections::{HashMap, HashSet};
 use std::io;
@@ -32,8 +32,6 @@ pub struct Device {
     /// `None` when capture is off.
     pub session: Option<&'static Session>,
     pub facts: formats::Device,
-    /// The limit on push data, as far as a trace has room for it. It is 0 unless descriptor heaps are on.
-    pub push_data_limit: u32,
     pub queue_families: Vec<vk::QueueFlags>,
     /// `None` in a light capture.
     pub full: Option<Box<Full>>,
@@ -78,16 +76,9 @@ pub struct Queue {
     pub open_labels: Vec<String>,
 }
 
-/// A pipeline that has no id yet.
-pub struct DescribedPipeline {
-    pub pipeline: Pipeline,
-    /// For each of its shaders, if it has descriptor heaps.
-    pub mappings: Option<Vec<Vec<Mapping>>>,
-}
-
 /// Pipelines whose handles the driver will fill in when a deferred operation completes.
 pub struct DeferredPipelines {
-    pub pipelines: Vec<DescribedPipeline>,
+    pub pipelines: Vec<Pipeline>,
     pub handles_address: usize,
 }
 
@@ -122,18 +113,18 @@ impl Device {
         lock(&self.objects.tables)
     }
 
-    /// Gives `handle` a new id, and records the events that `describe` makes of it. The id is 0 if recording has stopped.
-    pub fn create<E: IntoIterator<Item = Event>>(
+    /// Gives `handle` a new id, and records the event that `describe` makes of it. The id is 0 if recording has stopped.
+    pub fn create(
         &self,
         kind: ObjectKind,
         handle: impl Handle,
-        describe: impl FnOnce(u32) -> E,
+        describe: impl FnOnce(u32) -> Option<Event>,
     ) -> u32 {
         let has_site = matches!(kind, ObjectKind::Layout | ObjectKind::Pipeline | ObjectKind::ShaderObject);
         let site = if has_site { SiteFinder::new(self.session).site() } else { SiteId::NONE };
         let id = self.trace(|trace| {
             let id = trace.new_id(kind);
-            describe(id).into_iter().try_for_each(|event| trace.output.event_from(site, &event)).map(|()| id)
+            describe(id).map_or(Ok(()), |event| trace.output.event_from(site, &event)).map(|()| id)
         });
         if let (Some(id), handle @ 1..) = (id, handle.as_raw()) {
             self.objects.ids[kind as usize].insert(handle, |slot| slot.store(id, Ordering::Relaxed));

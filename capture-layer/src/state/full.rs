@@ -3,9 +3,9 @@
 use super::call_ids::CallIds;
 use super::memory::{Access, Memories};
 use crate::guard::{lock, say};
+use crate::stack;
 use crate::trace::Session;
-use pcreplay_calls::facts::{DescriptorSizes, Fact};
-use pcreplay_calls::{Function, Record, vk};
+use pcreplay_calls::{DescriptorSizes, Function, Record, vk};
 use pcreplay_formats::{DeviceId, Event};
 use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, MutexGuard, RwLock};
@@ -20,9 +20,10 @@ pub struct Full {
     pub descriptor_buffers: Option<ash::ext::descriptor_buffer::DeviceFn>,
     /// The bytes that the driver writes for each type of descriptor in a heap.
     pub heap_sizes: DescriptorSizes,
-    /// Bit `n` tells whether memory type `n` can be mapped, and whether it is coherent.
+    /// Bit `n` tells whether memory type `n` can be mapped, whether it is coherent, and whether it is cached.
     pub mappable_types: u32,
     pub coherent_types: u32,
+    pub cached_types: u32,
     pub ids: CallIds,
     pub templates: RwLock<HashMap<vk::DescriptorUpdateTemplate, Template>>,
     pub memories: Mutex<Memories>,
@@ -89,14 +90,10 @@ impl Full {
         self.session.with(|trace| trace.record(self.device, record));
     }
 
-    pub fn fact(&self, fact: &Fact) {
-        self.session.with(|trace| trace.fact(self.device, fact));
-    }
-
     /// Reports a structure that had to be left out of a call.
     #[cold]
     pub fn left_out(&self, structure: vk::StructureType) {
-        self.unreplayable(&vk::structure_name(structure));
+        stack::own::run(|_| self.unreplayable(&vk::structure_name(structure)));
     }
 
     /// Reports, once, something that replay can't repeat.

@@ -10,13 +10,10 @@ pub enum PushCommand {
     Constants,
     Constants2,
     Data,
-    /// Either of the last two, for a bank of `VK_NV_push_constant_bank`.
-    OtherBank,
 }
 
 /// The last push with one [`PushHeader::range_hash`].
 #[derive(Default)]
-#[repr(align(64))]
 pub struct LastPush {
     pub command: PushCommand,
     pub header: PushHeader,
@@ -24,9 +21,6 @@ pub struct LastPush {
     /// It is clear if the push was mistaken.
     pub site: LastSite,
 }
-
-// The alignment makes this so. Finding one in an array then takes no multiplication.
-const _: () = assert!(size_of::<LastPush>().is_power_of_two());
 
 /// A handle stands for the same layout until the device counts another change of layouts.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,12 +1,13 @@
 //! The trace's file, which is made at the first write.
 
+use super::claim::{Obstacle, claim};
+use super::run::Run;
 use crate::guard::say;
-use crate::linux;
-use pcreplay_formats::Reader;
-use std::fs::{File, OpenOptions, TryLockError};
+use crate::os;
+use pcreplay_formats::run::{Note, Request};
+use std::fs::File;
 use std::io::{self, Write};
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// A write takes a quarter less time where its room on the disk has been set aside. That begins once a trace has this
 /// size, and never reaches further ahead than the second figure.
@@ -15,122 +16,139 @@ const MOST_RESERVED_BYTES: u64 = 8 << 20;
 
 pub struct TraceFile {
     path: PathBuf,
-    run: Option<PathBuf>,
+    pub run: Run,
+    pub launch: Option<[u8; 16]>,
     file: Option<File>,
+    /// Whether the bytes go to a temporary file, so that what is at `path` stays for now.
+    is_temporary: bool,
     written: u64,
     /// How far the file system has been asked to set room aside.
     reserved: u64,
-    /// What stands for this launch of the program. `pcreplay capture` has its own way to tell.
-    pub launch: Option<[u8; 16]>,
 }
 
 impl TraceFile {
-    pub fn new(path: PathBuf, run: Option<PathBuf>) -> Self {
-        let this = Self {
-            launch: run.is_none().then(linux::launch_id).flatten(),
-            path,
-            run,
-            file: None,
-            written: 0,
-            reserved: 0,
-        };
-        this.tell_run("loaded", b"");
-        this
-    }
-
-    /// Appends to one of the files that `pcreplay capture` reads at the end.
-    pub fn tell_run(&self, name: &str, bytes: &[u8]) {
-        if let Some(run) = &self.run
-            && let Ok(mut file) = OpenOptions::new().append(true).create(true).open(run.join(name))
-        {
-            let _ = file.write_all(bytes);
-        }
-    }
-
-    /// Whether an earlier process of the same launch took the file's name.
-    fn is_claimed(&self) -> bool {
-        if let Some(launch) = self.launch {
-            return self.path.is_file() && launch_of(&self.path) == Some(launch);
-        }
-        let claim = self.run.as_ref().map(|run| File::create_new(run.join("claimed")));
-        matches!(claim, Some(Err(error)) if error.kind() == io::ErrorKind::AlreadyExists)
+    /// With `awaits_frame`, an earlier trace stays until [`publish`](Self::publish) is called.
+    pub fn new(path: PathBuf, run: Run, awaits_frame: bool) -> Self {
+        run.note(Note::Loaded, b"");
+        let is_temporary = awaits_frame && path.metadata().ok().is_none_or(|it| it.is_file());
+        Self { launch: run.launch_id(), path, run, file: None, is_temporary, written: 0, reserved: 0 }
     }
 
     fn create(&mut self) -> io::Result<File> {
-        let file = self.open()?;
-        linux::hide_from_forks(&file);
-        self.tell_run("traces", &[linux::path_bytes(&self.path), b"\0"].concat());
+        let file = if self.is_temporary {
+            self.run.note(Note::AwaitsFrame, b"");
+            self.temporary_file()?
+        } else if os::is_shared_device(&self.path) {
+            // A file of each process's own beside it would fill `/dev`.
+            os::open_for_trace(&self.path).inspect(|_| self.list())?
+        } else {
+            let file = self.claim()?;
+            if file.metadata()?.is_file() {
+                file.set_len(0)?;
+            }
+            self.run.request(Request::LockTrace, &[&self.path]);
+            file
+        };
+        os::hide_from_forks(&file);
         Ok(file)
     }
 
-    fn open(&mut self) -> io::Result<File> {
-        // All processes share a device such as `/dev/null`. A file of one's own beside it would fill `/dev`.
-        if self.path.metadata().is_ok_and(|it| it.file_type().is_char_device()) {
-            return linux::open_for_trace(&self.path);
+    fn claim(&mut self) -> io::Result<File> {
+        let claim = claim(&self.path, self.launch)?;
+        // `capture` lists its traces at the end, and several are no surprise.
+        if let Some(obstacle) = claim.obstacle.filter(|&it| self.run.0.is_none() || it == Obstacle::NotATrace)
+        {
+            say(format_args!("{}; writing {:?}", obstacle.describe(&self.path), claim.path));
         }
-        let is_claimed = self.is_claimed();
-        if !is_claimed && let Some(file) = replace(&self.path)? {
-            return Ok(file);
+        self.path = claim.path;
+        self.list();
+        Ok(claim.file)
+    }
+
+    fn list(&self) {
+        self.run.note(Note::Traces, &[os::path_bytes(&self.path), b"\0"].concat());
+    }
+
+    /// The path without symbolic links, which a rename would replace.
+    fn real_path(&self) -> PathBuf {
+        self.path.canonicalize().unwrap_or_else(|_| self.path.clone())
+    }
+
+    /// A temporary file's name, where the file system gives it one.
+    fn temporary_path(&self) -> PathBuf {
+        self.real_path().with_added_extension(format!("{}.next", std::process::id()))
+    }
+
+    fn temporary_file(&self) -> io::Result<File> {
+        let path = self.temporary_path();
+        let file = os::nameless_file(path.parent().unwrap_or(&path)).or_else(|_| File::create_new(&path))?;
+        let _ = file.try_lock_shared();
+        Ok(file)
+    }
+
+    /// Gives the temporary file, whose name would be `temporary_path`, the trace's name.
+    fn rename(&mut self, temporary_path: PathBuf) -> io::Result<()> {
+        if let Some(file) = &self.file {
+            if !os::has_name(file)? {
+                os::link(file, &temporary_path)?;
+            }
+            std::fs::rename(temporary_path, self.real_path())?;
+            os::hide_from_forks(file);
+            self.run.request(Request::LockTrace, &[&self.path]);
         }
-        let wanted = self.path.clone();
-        self.path = with_process_id(&wanted);
-        if self.run.is_none() {
-            let other = if is_claimed {
-                "an earlier process of this launch wrote"
-            } else {
-                "another process is writing"
-            };
-            say(format_args!("{other} {wanted:?}; writing {:?}", self.path));
+        Ok(())
+    }
+
+    /// Takes note that the trace has a frame that the user wants, and so may replace an earlier one.
+    pub fn publish(&mut self) -> io::Result<()> {
+        if !std::mem::take(&mut self.is_temporary) || self.file.is_none() {
+            return Ok(());
         }
-        replace(&self.path)?.ok_or_else(|| io::Error::other("another process is writing it"))
+        let temporary_path = self.temporary_path();
+        self.claim().and_then(|_locked| self.rename(temporary_path)).map_err(|error| self.failure(error))
+    }
+
+    /// Ends a trace that never got a wanted frame, and returns whether this was one.
+    pub fn discard(&mut self) -> bool {
+        let Some(file) = self.file.as_ref().filter(|_| self.is_temporary) else { return false };
+        if os::has_name(file).unwrap_or(false) {
+            let _ = std::fs::remove_file(self.temporary_path());
+        }
+        true
     }
 
     /// A file that can later take this one's place. `None` until there is one, and if it isn't a regular file.
-    pub fn successor(&mut self) -> io::Result<Option<Self>> {
-        if !self.file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|it| it.is_file())) {
+    pub fn successor(&self) -> io::Result<Option<Self>> {
+        if self.is_temporary
+            || !self.file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|it| it.is_file()))
+        {
             return Ok(None);
         }
-        self.path = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());
-        let named = |_| OpenOptions::new().write(true).create(true).truncate(true).open(self.spare_path());
-        let file = linux::nameless_file(self.path.parent().unwrap_or(&self.path))
-            .or_else(named)
-            .map_err(|error| self.failure(error))?;
-        let _ = file.try_lock();
+        let file = Some(self.temporary_file().map_err(|error| self.failure(error))?);
         Ok(Some(Self {
             path: self.path.clone(),
             run: self.run.clone(),
-            file: Some(file),
+            file,
             written: 0,
             reserved: 0,
-            launch: self.launch,
+            ..*self
         }))
     }
 
-    fn spare_path(&self) -> PathBuf {
-        self.path.with_added_extension("next")
-    }
-
-    pub fn take_place_of(&mut self, old: &Self) -> io::Result<()> {
-        let (Some(file), spare) = (&self.file, self.spare_path()) else { return Ok(()) };
-        if file.metadata()?.nlink() == 0 {
-            // A process that was killed just here has left its file.
-            let _ = std::fs::remove_file(&spare);
-            linux::link(file, &spare).map_err(|error| self.failure(error))?;
-        }
-        std::fs::rename(spare, &old.path).map_err(|error| self.failure(error))?;
-        linux::hide_from_forks(file);
-        Ok(())
+    /// Replaces the file that this one is the successor of.
+    pub fn succeed(&mut self) -> io::Result<()> {
+        self.rename(self.temporary_path()).map_err(|error| self.failure(error))
     }
 
     fn failure(&self, error: io::Error) -> io::Error {
         if error.kind() != io::ErrorKind::Interrupted {
-            self.tell_run("failed", b"");
+            self.run.note(Note::Failed, b"");
         }
         io::Error::new(error.kind(), format!("can't write {:?}: {error}", self.path))
     }
 
     fn write_some(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let limit = linux::file_size_limit();
+        let limit = os::file_size_limit();
         let room = usize::try_from(limit.saturating_sub(self.written)).unwrap_or(usize::MAX);
         if room == 0 {
             return Err(io::Error::new(
@@ -149,7 +167,7 @@ impl TraceFile {
         self.written += length as u64;
         if self.written > self.reserved.max(LEAST_RESERVING_BYTES) {
             self.reserved = limit.min(self.written + (self.written / 2).min(MOST_RESERVED_BYTES));
-            linux::reserve(file, self.written..self.reserved);
+            os::reserve(file, self.written..self.reserved);
         }
         Ok(length)
     }
@@ -171,36 +189,4 @@ impl Write for TraceFile {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
-}
-
-/// The payload of a trace's first chunk, which is the launch's id if it has one.
-fn launch_of(path: &Path) -> Option<[u8; 16]> {
-    let mut chunk = [[0; 16]; 2];
-    File::open(path).ok()?.read_exact_at(chunk.as_flattened_mut(), Reader::FIRST_CHUNK).ok()?;
-    Some(chunk[1])
-}
-
-/// Locks and empties the file. `None` if another writer holds it, and then it is left alone.
-fn replace(path: &Path) -> io::Result<Option<File>> {
-    let file = linux::open_for_trace(path)?;
-    // A file system without locks is no reason to lose the trace.
-    if let Err(TryLockError::WouldBlock) = file.try_lock() {
-        return Ok(None);
-    }
-    let metadata = file.metadata()?;
-    if metadata.is_file() && metadata.len() > 0 {
-        file.set_len(0)?;
-    }
-    Ok(Some(file))
-}
-
-/// `name.bin` becomes `name.PID.bin`.
-fn with_process_id(path: &Path) -> PathBuf {
-    let mut name = path.file_stem().unwrap_or_default().to_owned();
-    name.push(format!(".{}", std::process::id()));
-    if let Some(extension) = path.extension() {
-        name.push(".");
-        name.push(extension);
-    }
-    path.with_file_name(name)
 }

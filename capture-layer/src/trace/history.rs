@@ -28,7 +28,6 @@ pub struct History {
 fn subject(event: &Event) -> Option<Object> {
     Some(match event {
         Event::CreateDevice(device) => device.id.into(),
-        Event::EnableHeaps { device, .. } => (*device).into(),
         Event::CreateLayout(layout) => layout.id.into(),
         Event::CreateModule { id, .. } => (*id).into(),
         Event::CreatePipeline(pipeline) => pipeline.id.into(),
@@ -36,7 +35,7 @@ fn subject(event: &Event) -> Option<Object> {
         Event::BufferAddress(buffer) => buffer.id.into(),
         Event::CreateIndirectLayout(layout) => layout.id.into(),
         Event::WriteExecutionSet { set, .. } => (*set).into(),
-        Event::Name { object, .. } | Event::MapBindings { object, .. } | Event::Destroy(object) => *object,
+        Event::Name { object, .. } | Event::Destroy(object) => *object,
         _ => return None,
     })
 }

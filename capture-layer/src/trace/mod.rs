@@ -1,23 +1,26 @@
 //! The process's one trace: what is written to it, and when it reaches the file.
 
+mod claim;
 mod file;
 mod history;
 mod output;
+mod run;
 mod session;
 mod settings;
 mod site_records;
 mod sites;
 
 pub use session::Session;
-pub use sites::{Caller, LastSite, SiteFinder};
+pub use sites::{CallKind, LastSite, SiteFinder};
 
+use crate::guard::say;
 use file::TraceFile;
-use output::Output;
-use pcreplay_calls::facts::Fact;
+use output::{LiveRecordings, Output};
 use pcreplay_calls::{Batch, ChunkWriter, Record, Submit};
 use pcreplay_formats::{
     CodeId, Device, DeviceId, Event, Frames, Object, ObjectKind, Recording, SiteId, Submission, limits,
 };
+use run::Run;
 use settings::Settings;
 use std::collections::HashMap;
 use std::io;
@@ -43,9 +46,10 @@ pub struct Trace {
 }
 
 impl Trace {
-    fn new(settings: Settings) -> Self {
+    fn new(settings: Settings, live_recordings: LiveRecordings) -> Self {
+        let file = TraceFile::new(settings.file, Run(settings.run), settings.frames.first > 1);
         Self {
-            output: Output::new(TraceFile::new(settings.file, settings.run), settings.full, settings.last),
+            output: Output::new(file, settings.full, settings.last, live_recordings),
             records: ChunkWriter::default(),
             frames: settings.frames,
             frame: 1,
@@ -78,6 +82,7 @@ impl Trace {
     /// Writes an event through to the file, even before the first submit, because the driver may be about to crash.
     pub fn event_at_once(&mut self, site: SiteId, event: &Event) -> io::Result<()> {
         if self.keeps_frame() {
+            self.output.file().publish()?;
             self.output.event_from(site, event)?;
             self.output.writer.start();
         }
@@ -91,10 +96,6 @@ impl Trace {
     /// Adds a record to a full trace.
     pub fn record(&mut self, device: DeviceId, record: &Record<'_>) -> io::Result<()> {
         self.records.add(&mut self.output.writer, device, record)
-    }
-
-    pub fn fact(&mut self, device: DeviceId, fact: &Fact) -> io::Result<()> {
-        self.records.add_fact(&mut self.output.writer, device, fact)
     }
 
     pub fn add_device(&mut self, device: &mut Device) -> io::Result<()> {
@@ -148,6 +149,10 @@ impl Trace {
         self.submits += 1;
         let (number, frame) = (self.submits, self.frame);
         if self.keeps_frame() {
+            // What a program submits as it quits begins a frame that never comes.
+            if !device.swapchain || recordings.iter().any(|recording| recording.pushes_or_draws()) {
+                self.output.file().publish()?;
+            }
             self.output.submit(&Submission { number, frame, device: device.id, queue, label, recordings })?;
         }
         if let Some(batches) = batches {
@@ -165,6 +170,9 @@ impl Trace {
     }
 
     pub fn present(&mut self, device: &Device) -> io::Result<()> {
+        if self.keeps_frame() {
+            self.output.file().publish()?;
+        }
         self.frame_event(&Event::Present { device: device.id, frame: self.frame })?;
         self.flush()?;
         self.end_frame()
@@ -176,11 +184,22 @@ impl Trace {
         if self.output.writer.is_started() { self.output.writer.flush() } else { Ok(()) }
     }
 
+    /// From now on the trace is finished after each call, since any call may be the last.
+    fn exit(&mut self) {
+        self.exiting = true;
+        if self.output.file().discard() && self.output.file().run.0.is_none() {
+            let (last, wanted) = (self.frame - 1, self.frames);
+            say(format_args!(
+                "no frame was kept: the program ended after frame {last}, and PCREPLAY_FRAMES is {wanted}"
+            ));
+        }
+    }
+
     fn finish(&mut self) -> io::Result<()> {
         self.records.close(&mut self.output.writer)?;
         if self.output.writer.is_started() {
             self.output.writer.finish()?;
-            self.output.writer.output_mut().release();
+            self.output.file().release();
         }
         Ok(())
     }

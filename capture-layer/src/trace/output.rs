@@ -5,10 +5,13 @@
 
 use super::file::TraceFile;
 use super::history::History;
-use crate::state::command_buffer;
-use pcreplay_formats::{ChunkKind, CodeId, Event, SiteId, Submission, Writer, sites};
+use pcreplay_formats::{ChunkKind, CodeId, Event, Header, Recording, SiteId, Submission, Writer, sites};
 use std::io;
 use std::num::NonZero;
+use std::sync::Arc;
+
+/// Lists what the program's command buffers would execute now.
+pub type LiveRecordings = fn() -> Vec<Arc<Recording>>;
 
 pub struct Output {
     pub writer: Writer<TraceFile>,
@@ -18,20 +21,35 @@ pub struct Output {
 struct LastFrames {
     count: NonZero<u64>,
     history: History,
+    live_recordings: LiveRecordings,
     successor: Option<Writer<TraceFile>>,
 }
 
 fn begin(file: TraceFile, full: bool) -> Writer<TraceFile> {
-    let (launch, mut writer) = (file.launch, Writer::new(file, full));
+    let (launch, mut writer) = (file.launch, Writer::new(file, Header::new(full)));
     // Nothing is written yet, so this can't fail.
     let _ = launch.map(|id| writer.opaque(ChunkKind::LAUNCH, &id));
     writer
 }
 
 impl Output {
-    pub fn new(file: TraceFile, full: bool, last: Option<NonZero<u64>>) -> Self {
-        let last = last.map(|count| LastFrames { count, history: History::default(), successor: None });
+    pub fn new(
+        file: TraceFile,
+        full: bool,
+        last: Option<NonZero<u64>>,
+        live_recordings: LiveRecordings,
+    ) -> Self {
+        let last = last.map(|count| LastFrames {
+            count,
+            history: History::default(),
+            live_recordings,
+            successor: None,
+        });
         Self { writer: begin(file, full), last }
+    }
+
+    pub fn file(&mut self) -> &mut TraceFile {
+        self.writer.output_mut()
     }
 
     pub fn history(&mut self) -> Option<&mut History> {
@@ -73,10 +91,10 @@ impl Output {
         let Some(last) = self.last.as_mut().filter(|last| frame % last.count == 0) else { return Ok(()) };
         if let Some(mut successor) = last.successor.take() {
             successor.flush()?;
-            successor.output_mut().take_place_of(self.writer.output_mut())?;
+            successor.output_mut().succeed()?;
             self.writer = successor;
         }
-        last.history.sweep(command_buffer::all_finished());
+        last.history.sweep((last.live_recordings)().into_iter());
         if let Some(file) = self.writer.output_mut().successor()? {
             let successor = last.successor.insert(begin(file, false));
             successor.follow(&self.writer);

@@ -1,10 +1,12 @@
 //! Shares the trace among all of the process's threads, and ends it at an error, a fork or an exit.
 
+use super::output::LiveRecordings;
 use super::sites::KnownSites;
 use super::{Settings, Trace};
-use crate::guard::{guarded, lock, say};
-use crate::{linux, stack};
+use crate::guard::{lock, say};
+use crate::{arch, os, stack};
 use pcreplay_formats::Event;
+use pcreplay_formats::run::Note;
 use std::io;
 use std::ptr::null_mut;
 use std::sync::Mutex;
@@ -18,7 +20,7 @@ pub struct Session {
     pub is_full: bool,
     pub allows_identifiers: bool,
     /// `None` where mapped memory has to be compared.
-    pub write_tracking: Option<linux::WriteTracking>,
+    pub write_tracking: Option<os::WriteTracking>,
     /// `None` if the user has turned sites off.
     pub(super) sites: Option<KnownSites>,
     active: AtomicBool,
@@ -32,7 +34,7 @@ impl Session {
     }
 
     /// The session, started if need be. `None` when capture is off.
-    pub fn get_or_start() -> Option<&'static Self> {
+    pub fn get_or_start(live_recordings: LiveRecordings) -> Option<&'static Self> {
         static STARTING: Mutex<bool> = Mutex::new(false);
         let mut is_off = STARTING.lock().ok()?;
         if Self::current().is_none() && !*is_off {
@@ -40,33 +42,31 @@ impl Session {
             std::panic::set_hook(Box::new(|fault| {
                 Self::current().inspect(|session| session.stop(format_args!("internal error, {fault}")));
             }));
-            let at_exit = || _ = guarded(|| Self::current().map(Self::exit));
-            linux::install(linux::Handlers { at_exit, in_child: Self::abandon });
+            let at_exit = || _ = stack::own::run(|_| Self::current().map(Self::exit));
+            os::install(os::Handlers { at_exit, in_child: Self::abandon });
             match Settings::read() {
-                Some(settings) => {
-                    CURRENT.store(Box::into_raw(Box::new(Self::new(settings))), Ordering::Release)
-                }
+                Some(settings) => CURRENT
+                    .store(Box::into_raw(Box::new(Self::new(settings, live_recordings))), Ordering::Release),
                 None => *is_off = true,
             }
         }
         Self::current()
     }
 
-    fn new(settings: Settings) -> Self {
-        linux::prepare_fingerprints();
-        let write_tracking =
-            (settings.full && settings.tracks_writes).then(linux::WriteTracking::new).flatten();
+    fn new(settings: Settings, live_recordings: LiveRecordings) -> Self {
+        os::prepare();
+        let write_tracking = (settings.full && settings.tracks_writes).then(os::WriteTracking::new).flatten();
         let tracks_writes = write_tracking.is_some();
         let session = Self {
             write_tracking,
             is_full: settings.full,
             allows_identifiers: settings.allows_identifiers,
-            sites: (settings.sites && stack::IS_SUPPORTED).then(KnownSites::default),
+            sites: (settings.sites && arch::CAN_UNWIND).then(KnownSites::default),
             active: AtomicBool::new(true),
-            trace: Mutex::new(Trace::new(settings)),
+            trace: Mutex::new(Trace::new(settings, live_recordings)),
         };
         if tracks_writes {
-            lock(&session.trace).output.writer.output_mut().tell_run("tracks-writes", b"");
+            lock(&session.trace).output.file().run.note(Note::TracksWrites, b"");
         }
         session
     }
@@ -92,6 +92,8 @@ impl Session {
     }
 
     /// Runs `work` under the lock, unless recording has stopped. An error stops it.
+    ///
+    /// It may write the file, so the thread has to be on [the layer's own stack](stack::own).
     pub fn with<T>(&self, work: impl FnOnce(&mut Trace) -> io::Result<T>) -> Option<T> {
         let mut trace =
             self.is_active().then(|| self.trace.lock().ok()).flatten().filter(|_| self.is_active())?;
@@ -111,13 +113,12 @@ impl Session {
         self.with(|trace| trace.output.event(event));
     }
 
-    /// From now on the trace is finished after each call, since any call may be the last.
     fn exit(&self) {
         // `exit` from a signal handler may find its own thread holding the lock, so the wait is bounded.
         for _ in 0..1000 {
             if !self.is_active() || self.trace.try_lock().is_ok() {
                 self.with(|trace| {
-                    trace.exiting = true;
+                    trace.exit();
                     Ok(())
                 });
                 return;

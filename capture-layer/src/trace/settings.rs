@@ -1,6 +1,7 @@
 //! What the user asked for, read once, when the first instance is made.
 
 use crate::guard::say;
+use etcetera::BaseStrategy;
 use pcreplay_formats::Frames;
 use std::env;
 use std::ffi::OsString;
@@ -89,8 +90,7 @@ fn last(value: OsString, full: bool) -> Option<NonZero<u64>> {
 fn configurator_settings() -> String {
     const NAME: &str = "vk_layer_settings.txt";
     let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let data_home =
-        variable("XDG_DATA_HOME").or_else(|| variable("HOME").map(|home| home.join(".local/share")));
+    let data_home = etcetera::choose_base_strategy().ok().map(|folders| folders.data_dir());
     let named =
         variable("VK_LAYER_SETTINGS_PATH").map(|path| if path.is_dir() { path.join(NAME) } else { path });
     let places = [data_home.map(|home| home.join("vulkan/settings.d").join(NAME)), named, Some(NAME.into())];

@@ -1,10 +1,12 @@
 //! Writes each module, stack and site to the trace once.
 
 use super::Trace;
-use crate::linux::{self, LoadedModule};
+use crate::os::{self, LoadedModule};
 use crate::stack::Unwound;
 use pcreplay_formats::SiteId;
+use pcreplay_formats::run::Request;
 use pcreplay_formats::sites::{FileStamp, Module, Record, ReturnAddress, Snapshot, Storage};
+use std::cell::LazyCell;
 use std::collections::HashMap;
 use std::io;
 
@@ -20,20 +22,26 @@ pub struct WrittenSites {
 
 impl Trace {
     fn module(&mut self, loaded: &LoadedModule) -> io::Result<u32> {
-        let describe = |id| {
-            let path = loaded.path();
-            let stamp = linux::path_of(&path).metadata().ok().as_ref().and_then(FileStamp::of);
-            Module { id, path, build_id: loaded.build_id.clone(), stamp, bias: loaded.bias as u64 }
-        };
+        // Without a build id, only its file tells a library from an earlier one at the same address.
+        let file = LazyCell::new(|| {
+            let file = loaded.file();
+            let stamp = file.source.as_ref().and_then(|source| FileStamp::of(&source.metadata().ok()?));
+            (file, stamp)
+        });
         let mut identity = loaded.build_id.clone();
         if identity.is_empty() && !loaded.is_permanent {
-            let Module { path, stamp, .. } = describe(0);
-            identity = [path, stamp.map_or(0, |stamp| stamp.modified).to_le_bytes().into()].concat();
+            identity = format!("{:?} {:?}", file.0.path, file.1).into_bytes();
         }
         let next = self.sites.modules.len() as u32 + 1;
         let id = *self.sites.modules.entry((loaded.bias, identity)).or_insert(next);
         if id == next {
-            self.output.site_record(&Record::Module(describe(id)))?;
+            let (file, stamp) = &*file;
+            if let Some(source) = &file.source {
+                self.output.file().run.request(Request::KeepModule, &[&file.path, source]);
+            }
+            let (path, build_id) = (os::path_bytes(&file.path).to_vec(), loaded.build_id.clone());
+            let module = Module { id, path, build_id, stamp: *stamp, bias: loaded.bias as u64 };
+            self.output.site_record(&Record::Module(module))?;
         }
         Ok(id)
     }
@@ -45,6 +53,9 @@ impl Trace {
     }
 
     pub(super) fn site(&mut self, unwound: &Unwound<'_>, snapshot: Option<Snapshot>) -> io::Result<SiteId> {
+        if unwound.frames.is_empty() {
+            return Ok(SiteId::NONE);
+        }
         let mut returns = Vec::new();
         for frame in &unwound.frames {
             let module = &unwound.modules[frame.module];
@@ -53,7 +64,7 @@ impl Trace {
                 address: frame.return_address - module.bias as u64,
             });
         }
-        let (stack, plain) = match self.sites.stacks.get(&returns) {
+        let (stack, without_snapshot) = match self.sites.stacks.get(&returns) {
             Some(&known) => known,
             None => {
                 let id = self.sites.stacks.len() as u32 + 1;
@@ -62,7 +73,7 @@ impl Trace {
                 *self.sites.stacks.entry(returns).or_insert(known)
             }
         };
-        let Some(mut snapshot) = snapshot else { return Ok(plain) };
+        let Some(mut snapshot) = snapshot else { return Ok(without_snapshot) };
         if let Storage::Static(module) = &mut snapshot.storage {
             *module = self.module(&unwound.modules[*module as usize])?;
         }

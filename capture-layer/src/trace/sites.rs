@@ -1,37 +1,65 @@
 //! Gives each call its site. Only the first call from a stack takes a lock.
 
 use super::Session;
-use crate::linux;
-use crate::stack::{self, Here, LastStack, Pattern, Pushed, Tree, Unwound, Whereabouts};
-use pcreplay_formats::SiteId;
-use std::sync::OnceLock;
+use crate::guard::lock;
+use crate::os;
+use crate::stack::{self, KnownStack, Pattern, Pushed, Registers, Tree, Unwound};
+use pcreplay_formats::{SiteId, limits};
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Mutex, OnceLock};
 
 /// How often a process may unwind. After that, calls from new places have no site, and time and memory stop growing.
 const MOST_UNWINDS: u32 = 1 << 15;
 /// How many ways of finding its data the pushes from one stack may have.
 const MOST_PATTERNS: usize = 16;
+/// A recursion can give one call millions of stacks. So many are kept whole for each call, and so many for all calls
+/// together, though each call always gets a few. The rest are cut where they recur, which leaves a handful.
+const MOST_RECURSIVE_STACKS: u32 = 256;
+const MOST_RECURSIVE_STACKS_IN_ALL: u32 = 2048;
+const LEAST_RECURSIVE_STACKS: u32 = 4;
 
-/// The kinds of call. Each has a tree of its own, so that the first check mostly passes.
+/// The kinds of call. Each has its own trees, so that the first check mostly passes.
 #[derive(Clone, Copy)]
-pub enum Caller {
+pub enum CallKind {
     Draw,
     BindPipeline,
     BindSets,
     Other,
 }
 
+/// The stacks of one kind of call. A stack that was cut matches all that start like it, so it is tried last.
+struct Stacks<T> {
+    whole: Tree<T>,
+    cut: Tree<T>,
+}
+
+impl<T> Default for Stacks<T> {
+    fn default() -> Self {
+        Self { whole: Tree::default(), cut: Tree::default() }
+    }
+}
+
+impl<T> Stacks<T> {
+    fn get(&self, registers: Registers<'_>) -> Option<(&T, KnownStack<'_>)> {
+        self.whole.get(registers).or_else(|| self.cut.get(registers))
+    }
+}
+
 /// The stacks that have been seen.
 #[derive(Default)]
 pub struct KnownSites {
-    calls: [Tree<SiteId>; Caller::Other as usize + 1],
-    pushes: Tree<PushSites>,
+    calls: [Stacks<SiteId>; CallKind::Other as usize + 1],
+    pushes: Stacks<PushSites>,
     unwinds: AtomicU32,
+    /// How many recursive stacks are kept whole, by their return addresses up to the recursion.
+    recursive: Mutex<HashMap<Vec<u64>, u32>>,
+    recursive_in_all: AtomicU32,
 }
 
 struct PushSites {
     /// For the pushes that no pattern has room for.
-    plain: SiteId,
+    without_snapshot: SiteId,
     patterns: [OnceLock<(Pattern, SiteId)>; MOST_PATTERNS],
 }
 
@@ -43,11 +71,38 @@ pub struct PushSite {
 }
 
 impl KnownSites {
-    fn unwind<'a>(&self, here: Here<'a>, session: &Session) -> Option<Unwound<'a>> {
-        session.is_active().then_some(())?;
+    /// Unwinds the present stack, and gives it to `add` with the tree that it belongs in.
+    #[cold]
+    fn unwind<T, R>(
+        &self,
+        stacks: &Stacks<T>,
+        registers: Registers<'_>,
+        add: impl FnOnce(Unwound<'_>, &Tree<T>) -> Option<R>,
+    ) -> Option<R> {
         let take_turn = |count: u32| (count < MOST_UNWINDS).then_some(count + 1);
         self.unwinds.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_turn).ok()?;
-        Some(stack::unwind(here)).filter(|unwound| !unwound.frames.is_empty())
+        stack::own::run(|_| {
+            let mut unwound = stack::unwind(registers);
+            let stays_whole = |&recursion: &usize| {
+                stacks.whole.get(registers).is_some()
+                    || (stacks.cut.get(registers).is_none() && self.count_recursive(&unwound, recursion))
+            };
+            let cut = unwound.first_recursion().filter(|recursion| !stays_whole(recursion));
+            cut.inspect(|&recursion| unwound.cut_after(recursion));
+            add(unwound, if cut.is_some() { &stacks.cut } else { &stacks.whole })
+        })?
+    }
+
+    /// Counts one more whole stack, if there is room for it.
+    fn count_recursive(&self, unwound: &Unwound<'_>, recursion: usize) -> bool {
+        let mut recursive = lock(&self.recursive);
+        let count = recursive
+            .entry(unwound.frames[..recursion].iter().map(|it| it.return_address).collect())
+            .or_default();
+        *count += 1;
+        *count <= LEAST_RECURSIVE_STACKS
+            || (*count <= MOST_RECURSIVE_STACKS
+                && self.recursive_in_all.fetch_add(1, Ordering::Relaxed) < MOST_RECURSIVE_STACKS_IN_ALL)
     }
 }
 
@@ -55,32 +110,30 @@ impl KnownSites {
 #[derive(Default)]
 pub struct LastSite {
     site: SiteId,
-    stack: LastStack<'static>,
-    whereabouts: Whereabouts<'static>,
+    stack: Option<KnownStack<'static>>,
+    pattern: Option<&'static Pattern>,
 }
 
 impl LastSite {
+    /// What every call has where sites are off.
+    const NONE: Self = Self { site: SiteId::NONE, stack: Some(KnownStack::ANY), pattern: None };
+
     /// The site, if the present call has it.
     #[inline(always)]
-    pub fn of_call(&self, here: Here<'_>) -> Option<SiteId> {
-        self.stack.is_present(here).then_some(self.site)
+    pub fn of_call(&self, registers: Registers<'_>) -> Option<SiteId> {
+        self.stack?.matches(registers).then_some(self.site)
     }
 
-    /// The same for a push of the same size.
+    /// The same for a push.
     #[inline(always)]
-    pub fn of_push(&self, values: u64, here: Here<'_>) -> Option<SiteId> {
-        // SAFETY: the whereabouts were found on that stack.
-        self.of_call(here).filter(|_| unsafe { self.whereabouts.hold(values, here) })
+    pub fn of_push(&self, pushed: Pushed, registers: Registers<'_>) -> Option<SiteId> {
+        let site = self.of_call(registers)?;
+        // SAFETY: the pattern was made from the stack that has just matched.
+        self.pattern.is_none_or(|pattern| unsafe { pattern.matches(pushed, registers) }).then_some(site)
     }
 
-    #[inline(always)]
-    pub fn get(&self) -> SiteId {
-        self.site
-    }
-
-    #[inline(always)]
     pub fn clear(&mut self) {
-        self.stack = LastStack::default();
+        self.stack = None;
     }
 }
 
@@ -94,84 +147,80 @@ impl SiteFinder {
     }
 
     /// Where the present call came from, for one that is in no command buffer.
-    #[inline(never)]
     pub fn site(self) -> SiteId {
-        Here::with(|here| self.search(Caller::Other, &mut LastSite::default(), here))
+        stack::own::run(|registers| self.search(CallKind::Other, &mut LastSite::default(), registers))
+            .unwrap_or_default()
     }
 
     /// Where the present call came from.
-    #[inline(always)]
-    pub fn search(self, caller: Caller, last: &mut LastSite, here: Here<'_>) -> SiteId {
-        last.clear();
-        let (site, stack) = match self.0 {
-            None => (SiteId::NONE, LastStack::any(here)),
-            Some((session, known)) => match known.calls[caller as usize].get(here) {
-                Some((&site, stack)) => (site, stack),
-                None => {
-                    return session.new_site(known, &known.calls[caller as usize], here).unwrap_or_default();
-                }
-            },
+    #[inline]
+    pub fn search(self, kind: CallKind, last: &mut LastSite, registers: Registers<'_>) -> SiteId {
+        let Some((session, known)) = self.0 else {
+            *last = LastSite::NONE;
+            return SiteId::NONE;
         };
-        *last = LastSite { site, stack, ..LastSite::default() };
-        site
+        let stacks = &known.calls[kind as usize];
+        if let Some((&site, stack)) = stacks.get(registers) {
+            *last = LastSite { site, stack: Some(stack), pattern: None };
+            return site;
+        }
+        let add = |unwound: Unwound<'_>, tree: &Tree<SiteId>| {
+            let site = session.with(|trace| trace.site(&unwound, None))?;
+            tree.get_or_insert(&unwound, || site);
+            Some(site)
+        };
+        known.unwind(stacks, registers, add).unwrap_or_default()
     }
 
     /// Where the present push and its data came from.
-    #[inline(always)]
-    pub fn search_pushes(self, pushed: Pushed, last: &mut LastSite, here: Here<'_>) -> Option<PushSite> {
-        last.clear();
+    #[inline]
+    pub fn search_pushes(self, pushed: Pushed, last: &mut LastSite, registers: Registers<'_>) -> PushSite {
         let Some((session, known)) = self.0 else {
-            *last = LastSite { stack: LastStack::any(here), ..LastSite::default() };
-            return None;
+            *last = LastSite::NONE;
+            return PushSite::default();
         };
-        let Some((sites, stack)) = known.pushes.get(here) else {
-            return session.new_push_site(known, pushed, here);
-        };
-        for pattern in &sites.patterns {
-            let Some(&(ref pattern, site)) = pattern.get() else {
-                return session.new_push_site(known, pushed, here);
-            };
-            // SAFETY: the tree has just found this to be the pattern's stack.
-            if unsafe { pattern.holds(pushed, here) } {
-                *last = LastSite { site, stack, whereabouts: pattern.whereabouts(here) };
-                return Some(PushSite { site, is_unreadable: false });
+        last.clear();
+        let mut fallback = PushSite::default();
+        if let Some((sites, stack)) = known.pushes.get(registers) {
+            for (pattern, site) in sites.patterns.iter().map_while(OnceLock::get) {
+                // SAFETY: the tree has just found this to be the pattern's stack.
+                if unsafe { pattern.matches(pushed, registers) } {
+                    *last = LastSite { site: *site, stack: Some(stack), pattern: Some(pattern) };
+                    return PushSite { site: *site, is_unreadable: false };
+                }
+            }
+            fallback.site = sites.without_snapshot;
+            if sites.patterns[MOST_PATTERNS - 1].get().is_some() {
+                return fallback;
             }
         }
-        Some(PushSite { site: sites.plain, is_unreadable: false })
+        let add =
+            |unwound: Unwound<'_>, tree: &Tree<PushSites>| add_push_site(session, pushed, unwound, tree);
+        known.unwind(&known.pushes, registers, add).unwrap_or(fallback)
     }
 }
 
-impl Session {
-    #[cold]
-    #[inline(never)]
-    fn new_site(&self, known: &KnownSites, tree: &Tree<SiteId>, here: Here<'_>) -> Option<SiteId> {
-        let unwound = known.unwind(here, self)?;
-        let site = self.with(|trace| trace.site(&unwound, None))?;
-        tree.get_or_insert(&unwound, || site);
-        Some(site)
+fn add_push_site(
+    session: &Session,
+    pushed: Pushed,
+    mut unwound: Unwound<'_>,
+    tree: &Tree<PushSites>,
+) -> Option<PushSite> {
+    let without_snapshot = session.with(|trace| trace.site(&unwound, None))?;
+    let size = pushed.size.min(limits::BANK_BYTES) as usize;
+    let is_unreadable = os::readable_bytes(pushed.values as _, size).len() < size;
+    let Some(sites) =
+        tree.get_or_insert(&unwound, || PushSites { without_snapshot, patterns: Default::default() })
+    else {
+        return Some(PushSite { site: without_snapshot, is_unreadable });
+    };
+    let earlier: Vec<&Pattern> =
+        sites.patterns.iter().map_while(OnceLock::get).map(|(pattern, _)| pattern).collect();
+    let (pattern, snapshot) = unwound.describe(pushed, &earlier);
+    let site = session.with(|trace| trace.site(&unwound, Some(snapshot)))?;
+    if let Some(free) = sites.patterns.get(earlier.len()).filter(|_| !is_unreadable) {
+        // Another thread may have taken the place, and then the next such push is described again.
+        let _ = free.set((pattern, site));
     }
-
-    #[cold]
-    #[inline(never)]
-    fn new_push_site(&self, known: &KnownSites, pushed: Pushed, here: Here<'_>) -> Option<PushSite> {
-        let mut unwound = known.unwind(here, self)?;
-        let plain = self.with(|trace| trace.site(&unwound, None))?;
-        let size = pushed.size.min(pcreplay_formats::limits::BANK_BYTES) as usize;
-        let is_unreadable = linux::readable_bytes(pushed.values as _, size).len() < size;
-        let sites =
-            known.pushes.get_or_insert(&unwound, || PushSites { plain, patterns: Default::default() });
-        // A stack that ended early, at code that has no tables, may stand for this one. Its frames are then fewer.
-        let Some(sites) = sites.filter(|sites| sites.plain == plain) else {
-            return Some(PushSite { site: plain, is_unreadable });
-        };
-        let earlier: Vec<&Pattern> =
-            sites.patterns.iter().map_while(OnceLock::get).map(|(pattern, _)| pattern).collect();
-        let (pattern, snapshot) = unwound.describe(pushed, &earlier);
-        let site = self.with(|trace| trace.site(&unwound, Some(snapshot)))?;
-        if let Some(free) = sites.patterns.get(earlier.len()).filter(|_| !is_unreadable) {
-            // Another thread may have taken the place, and then this push's like is described again.
-            let _ = free.set((pattern, site));
-        }
-        Some(PushSite { site, is_unreadable })
-    }
+    Some(PushSite { site, is_unreadable })
 }

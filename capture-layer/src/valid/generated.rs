@@ -173,7 +173,7 @@ impl Valid<commands::UpdateIndirectExecutionSetPipelineEXT> {
 impl Valid<commands::UpdateIndirectExecutionSetShaderEXT> {
     pub fn execution_set_writes(&self) -> &[Valid<vk::WriteIndirectExecutionSetShaderEXT>] { unsafe { slice(self.p_execution_set_writes.cast(), self.execution_set_write_count) } }
 }
-impl Valid<commands::CmdPushDescriptorSetKHR> {
+impl Valid<commands::CmdPushDescriptorSet> {
     pub fn descriptor_writes(&self) -> &[Valid<vk::WriteDescriptorSet<'static>>] { unsafe { slice(self.p_descriptor_writes.cast(), self.descriptor_write_count) } }
 }
 impl Valid<commands::BindBufferMemory2> {
@@ -256,7 +256,7 @@ impl Valid<commands::GetBufferDeviceAddress> {
 impl Valid<commands::QueueSubmit2> {
     pub fn submits(&self) -> &[Valid<vk::SubmitInfo2<'static>>] { unsafe { slice(self.p_submits.cast(), self.submit_count) } }
 }
-impl Valid<commands::CopyMemoryToImageEXT> {
+impl Valid<commands::CopyMemoryToImage> {
     pub fn copy_memory_to_image_info(&self) -> &Valid<vk::CopyMemoryToImageInfoEXT<'static>> { unsafe { required(slice(self.p_copy_memory_to_image_info.cast(), 1)) } }
 }
 impl Valid<commands::CmdBeginVideoCodingKHR> {
@@ -287,13 +287,13 @@ impl Valid<commands::GetShaderModuleCreateInfoIdentifierEXT> {
 impl Done<commands::GetShaderModuleCreateInfoIdentifierEXT> {
     pub fn identifier(&self) -> &Valid<vk::ShaderModuleIdentifierEXT<'static>> { unsafe { required(self.output(self.p_identifier.cast(), 1)) } }
 }
-impl Valid<commands::MapMemory2KHR> {
+impl Valid<commands::MapMemory2> {
     pub fn memory_map_info(&self) -> &Valid<vk::MemoryMapInfoKHR<'static>> { unsafe { required(slice(self.p_memory_map_info.cast(), 1)) } }
 }
-impl Done<commands::MapMemory2KHR> {
+impl Done<commands::MapMemory2> {
     pub fn data(&self) -> *mut u8 { unsafe { *required(self.output(self.pp_data.cast(), 1)) } }
 }
-impl Valid<commands::UnmapMemory2KHR> {
+impl Valid<commands::UnmapMemory2> {
     pub fn memory_unmap_info(&self) -> &Valid<vk::MemoryUnmapInfoKHR<'static>> { unsafe { required(slice(self.p_memory_unmap_info.cast(), 1)) } }
 }
 impl Valid<commands::CreateShadersEXT> {
@@ -312,16 +312,16 @@ impl Valid<commands::CmdDispatchGraphAMDX> {
 impl Valid<commands::CmdDispatchGraphIndirectAMDX> {
     pub fn count_info(&self) -> &Valid<vk::DispatchGraphCountInfoAMDX> { unsafe { required(slice(self.p_count_info.cast(), 1)) } }
 }
-impl Valid<commands::CmdBindDescriptorSets2KHR> {
+impl Valid<commands::CmdBindDescriptorSets2> {
     pub fn bind_descriptor_sets_info(&self) -> &Valid<vk::BindDescriptorSetsInfoKHR<'static>> { unsafe { required(slice(self.p_bind_descriptor_sets_info.cast(), 1)) } }
 }
 impl Valid<commands::CmdPushConstants2> {
     pub fn push_constants_info(&self) -> &Valid<vk::PushConstantsInfoKHR<'static>> { unsafe { required(slice(self.p_push_constants_info.cast(), 1)) } }
 }
-impl Valid<commands::CmdPushDescriptorSet2KHR> {
+impl Valid<commands::CmdPushDescriptorSet2> {
     pub fn push_descriptor_set_info(&self) -> &Valid<vk::PushDescriptorSetInfoKHR<'static>> { unsafe { required(slice(self.p_push_descriptor_set_info.cast(), 1)) } }
 }
-impl Valid<commands::CmdPushDescriptorSetWithTemplate2KHR> {
+impl Valid<commands::CmdPushDescriptorSetWithTemplate2> {
     pub fn push_descriptor_set_with_template_info(&self) -> &Valid<vk::PushDescriptorSetWithTemplateInfoKHR<'static>> { unsafe { required(slice(self.p_push_descriptor_set_with_template_info.cast(), 1)) } }
 }
 impl Valid<commands::CmdSetDescriptorBufferOffsets2EXT> {

@@ -65,12 +65,6 @@ impl<A> Call<A> {
         Self { handle, arguments: Valid(arguments) }
     }
 
-    /// The first argument, which the loader dispatches on.
-    #[inline(always)]
-    pub fn handle(&self) -> usize {
-        self.handle
-    }
-
     /// The first argument of a command that goes to a queue.
     pub fn queue(&self) -> vk::Queue {
         vk::Queue::from_raw(self.handle as u64)

@@ -2,7 +2,6 @@
 
 use crate::Record;
 use crate::compression::Compressor;
-use crate::facts::Fact;
 use pcreplay_formats::{ChunkKind, DeviceId, Writer};
 use std::io::{self, Write};
 
@@ -10,9 +9,6 @@ use std::io::{self, Write};
 pub const PIECE_BYTES: usize = 256 << 10;
 /// The most bytes that one record may carry.
 pub const RECORD_BYTES: usize = 48 << 20;
-
-/// Stands where a record has the number of its variant, and says that a fact follows.
-const FACT: u32 = 250;
 
 const FORMAT: bincode::config::Configuration = bincode::config::standard();
 
@@ -34,32 +30,31 @@ impl ChunkWriter {
         device: DeviceId,
         record: &Record<'_>,
     ) -> io::Result<()> {
-        self.append(trace, matches!(record, Record::Write { .. } | Record::WriteImage(..)), (device, record))
-    }
-
-    /// Adds a fact.
-    #[doc(hidden)]
-    pub fn add_fact(
-        &mut self,
-        trace: &mut Writer<impl Write>,
-        device: DeviceId,
-        fact: &Fact,
-    ) -> io::Result<()> {
-        self.append(trace, false, (device, FACT, fact))
-    }
-
-    fn append(
-        &mut self,
-        trace: &mut Writer<impl Write>,
-        is_resource: bool,
-        entry: impl serde::Serialize,
-    ) -> io::Result<()> {
+        let is_resource = record.is_resource();
         if is_resource != self.holds_resources || self.records.len() >= PIECE_BYTES {
             self.close(trace)?;
         }
         self.holds_resources = is_resource;
-        bincode::serde::encode_into_std_write(entry, &mut self.records, FORMAT).map_err(io::Error::other)?;
+        self.add_to_chunk(device, record);
         Ok(())
+    }
+
+    /// Adds a record to the chunk that is open, however long that is.
+    pub fn add_to_chunk(&mut self, device: DeviceId, record: &Record<'_>) {
+        bincode::serde::encode_into_std_write((device, record), &mut self.records, FORMAT)
+            .expect("every record has a known length, and a Vec takes any");
+    }
+
+    /// Adds a chunk of another trace as it is, after the records so far. It has to have the same place here.
+    pub fn copy(
+        &mut self,
+        trace: &mut Writer<impl Write>,
+        kind: ChunkKind,
+        payload: &[u8],
+    ) -> io::Result<()> {
+        self.close(trace)?;
+        self.sequence += 1;
+        trace.opaque(kind, payload)
     }
 
     /// Hands the records so far to the trace.
@@ -70,7 +65,7 @@ impl ChunkWriter {
         self.payload.clear();
         self.payload.extend(self.sequence.to_le_bytes());
         self.payload.extend((self.records.len() as u32).to_le_bytes());
-        self.compressor.append(&mut self.payload, &self.records, trace.version())?;
+        self.compressor.append(&mut self.payload, &self.records)?;
         let kind = if self.holds_resources { ChunkKind::RESOURCE } else { ChunkKind::CALLS };
         trace.opaque(kind, &self.payload)?;
         self.sequence += 1;
@@ -83,36 +78,22 @@ impl ChunkWriter {
 }
 
 #[cfg(feature = "decode")]
-pub use reading::{ChunkReader, Entry};
+pub use reading::ChunkReader;
 
 #[cfg(feature = "decode")]
 mod reading {
     use super::*;
     use crate::Malformed;
     use crate::compression::Decompressor;
+    use pcreplay_formats::Reader;
+    use std::ops::ControlFlow;
 
     const UNPACKED_BYTES: usize = RECORD_BYTES + 2 * PIECE_BYTES;
 
-    /// What a chunk is a list of.
-    #[doc(hidden)]
-    pub enum Entry<'a> {
-        Record(Record<'a>),
-        Fact(Fact),
-    }
-
-    fn take<'a, T: serde::Deserialize<'a>>(input: &mut &'a [u8]) -> Result<T, Malformed> {
-        let decoded = bincode::serde::borrow_decode_from_slice(input, FORMAT.with_limit::<UNPACKED_BYTES>());
-        let (value, used) = decoded.map_err(|_| Malformed("a record is malformed"))?;
-        *input = &input[used..];
-        Ok(value)
-    }
-
-    fn take_entry<'a>(input: &mut &'a [u8]) -> Result<(DeviceId, Entry<'a>), Malformed> {
-        let device = take(input)?;
-        if take::<u32>(&mut { *input })? == FACT {
-            return take::<(u32, Fact)>(input).map(|(_, fact)| (device, Entry::Fact(fact)));
-        }
-        take(input).map(|record| (device, Entry::Record(record)))
+    /// The value at the start of `input`, and its length.
+    fn decode<'a, T: serde::Deserialize<'a>>(input: &'a [u8]) -> Result<(T, usize), Malformed> {
+        bincode::serde::borrow_decode_from_slice(input, FORMAT.with_limit::<UNPACKED_BYTES>())
+            .map_err(|_| Malformed("a record is malformed"))
     }
 
     /// Unpacks chunks, which it must be given in order.
@@ -128,24 +109,27 @@ mod reading {
             self.sequence += 1;
         }
 
-        /// The records in a chunk's payload, each with its device.
-        pub fn records(
+        /// Shows `visit` each record in the payload of one of `reader`'s chunks, with its device, until it breaks.
+        pub fn read<E: From<Malformed>>(
             &mut self,
+            reader: &Reader,
             payload: &[u8],
-        ) -> Result<impl Iterator<Item = Result<(DeviceId, Record<'_>), Malformed>>, Malformed> {
-            Ok(self.entries(payload)?.filter_map(|entry| match entry {
-                Ok((device, Entry::Record(record))) => Some(Ok((device, record))),
-                Ok((_, Entry::Fact(_))) => None,
-                Err(malformed) => Some(Err(malformed)),
-            }))
+            mut visit: impl FnMut(DeviceId, Record<'_>) -> Result<ControlFlow<()>, E>,
+        ) -> Result<ControlFlow<()>, E> {
+            let mut rest = self.unpack(payload)?;
+            while !rest.is_empty() {
+                let (device, length) = decode(rest)?;
+                rest = reader.call_record(&mut rest[length..]);
+                let (record, length) = decode(rest)?;
+                if visit(device, record)?.is_break() {
+                    return Ok(ControlFlow::Break(()));
+                }
+                rest = &mut rest[length..];
+            }
+            Ok(ControlFlow::Continue(()))
         }
 
-        /// The same, with the facts between them.
-        #[doc(hidden)]
-        pub fn entries(
-            &mut self,
-            payload: &[u8],
-        ) -> Result<impl Iterator<Item = Result<(DeviceId, Entry<'_>), Malformed>>, Malformed> {
+        fn unpack(&mut self, payload: &[u8]) -> Result<&mut [u8], Malformed> {
             let malformed = Malformed("a chunk is malformed");
             let (sequence, rest) = payload.split_first_chunk().ok_or(malformed)?;
             let (length, packed) = rest.split_first_chunk().ok_or(malformed)?;
@@ -155,12 +139,7 @@ mod reading {
             self.sequence += 1;
             let length =
                 Some(u32::from_le_bytes(*length) as usize).filter(|&length| length <= UNPACKED_BYTES);
-            let mut rest =
-                length.and_then(|length| self.decompressor.unpack(packed, length)).ok_or(malformed)?;
-            Ok(std::iter::from_fn(move || {
-                let mut input = Some(std::mem::take(&mut rest)).filter(|input| !input.is_empty())?;
-                Some(take_entry(&mut input).inspect(|_| rest = input))
-            }))
+            length.and_then(|length| self.decompressor.unpack(packed, length)).ok_or(malformed)
         }
     }
 }

@@ -108,10 +108,6 @@ pub trait Stored: Arguments + Walk {
     const OPCODE: u64;
     /// When it is stored.
     const WHEN: When;
-    /// When it is stored, under the older names.
-    #[deprecated = "use `WHEN`"]
-    #[allow(deprecated)]
-    const KIND: crate::Kind = crate::Kind::of(Self::WHEN);
 }
 
 /// A device's function for each command.

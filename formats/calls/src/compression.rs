@@ -13,10 +13,10 @@ pub struct Compressor {
 }
 
 impl Compressor {
-    /// Appends `records` to `payload`, in a way that this version of the format has.
-    pub fn append(&mut self, payload: &mut Vec<u8>, records: &[u8], version: u32) -> io::Result<()> {
+    /// Appends `records` to `payload`.
+    pub fn append(&mut self, payload: &mut Vec<u8>, records: &[u8]) -> io::Result<()> {
         let start = payload.len();
-        if version == 1 || records.len() < LEAST_FOR_ZSTD {
+        if records.len() < LEAST_FOR_ZSTD {
             payload.resize(start + lz4_flex::block::get_maximum_output_size(records.len()), 0);
             let length =
                 lz4_flex::block::compress_into(records, &mut payload[start..]).map_err(io::Error::other)?;
@@ -44,7 +44,7 @@ pub struct Decompressor {
 #[cfg(feature = "decode")]
 impl Decompressor {
     /// `None` unless `packed` holds exactly `length` bytes.
-    pub fn unpack(&mut self, packed: &[u8], length: usize) -> Option<&[u8]> {
+    pub fn unpack(&mut self, packed: &[u8], length: usize) -> Option<&mut [u8]> {
         // No LZ4 block starts like that: its first match would lie before its start.
         let unpacked = if packed.starts_with(&zstd::zstd_safe::MAGICNUMBER.to_le_bytes()) {
             self.records.clear();
@@ -56,7 +56,7 @@ impl Decompressor {
             self.records.resize(length, 0);
             lz4_flex::block::decompress_into(packed, &mut self.records).ok()?
         };
-        (unpacked == length).then_some(&self.records)
+        (unpacked == length).then_some(&mut self.records)
     }
 }
 
@@ -65,20 +65,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn records_come_back_only_at_their_own_length_and_format_1_gets_no_zstd() {
+    fn records_come_back_only_at_their_own_length_and_short_ones_get_no_zstd() {
         let (mut compressor, mut decompressor) = (Compressor::default(), Decompressor::default());
-        for (length, version) in [(100_000, 2), (20, 2), (100_000, 1), (600, 2)] {
+        for length in [100_000, 20, 600] {
             let records: Vec<u8> = (0..length)
                 .map(|index: u32| (index.wrapping_mul(index).wrapping_mul(0x9e37_79b1) >> 30) as u8)
                 .collect();
             let mut payload = vec![7];
-            compressor.append(&mut payload, &records, version).unwrap();
+            compressor.append(&mut payload, &records).unwrap();
             let (packed, length) = (payload.strip_prefix(&[7]).unwrap(), records.len());
-            assert_eq!(decompressor.unpack(packed, length), Some(&records[..]));
+            assert_eq!(decompressor.unpack(packed, length).as_deref(), Some(&records[..]));
             assert_eq!(decompressor.unpack(packed, length - 1), None);
             assert_eq!(decompressor.unpack(packed, length + 1), None);
             assert_eq!(decompressor.unpack(&packed[..packed.len() - 1], length), None);
-            assert_eq!(lz4_flex::decompress(packed, length).is_ok(), version == 1 || length == 20);
+            assert_eq!(lz4_flex::decompress(packed, length).is_ok(), length == 20);
         }
     }
 }

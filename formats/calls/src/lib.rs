@@ -1,4 +1,4 @@
-//! The Vulkan calls of a full pcreplay trace. `docs/frame-replay.md` specifies the bytes.
+//! The Vulkan calls of a full pcreplay trace. `docs/trace-format.md` specifies the bytes.
 //!
 //! A trace's call and resource chunks hold [`Record`]s, and some of those hold encoded commands. Each command and
 //! structure has one generated walk over its members, which the [`Encoder`] and the decoder both follow.
@@ -18,11 +18,9 @@ mod command;
 mod compression;
 #[cfg(feature = "decode")]
 mod decoder;
-mod deprecated;
+mod descriptor_properties;
 mod descriptors;
 mod encoder;
-#[doc(hidden)]
-pub mod facts;
 #[rustfmt::skip]
 mod generated;
 mod record;
@@ -34,7 +32,7 @@ mod walk;
 
 pub use chunks::{ChunkWriter, PIECE_BYTES, RECORD_BYTES};
 pub use command::{Arguments, Function, Functions, Hook, Returned, Stored, When, is_harmless};
-pub use deprecated::*;
+pub use descriptor_properties::{BufferProperties, DescriptorSizes, HeapProperties};
 pub use descriptors::Payload;
 pub use encoder::{Encoder, Ids};
 pub use generated::commands;
@@ -48,7 +46,7 @@ pub use walk::{Malformed, ValueKind};
 #[cfg(feature = "decode")]
 pub use {
     arena::{Arena, Object},
-    chunks::{ChunkReader, Entry},
+    chunks::ChunkReader,
     decoder::{Decoder, Host},
     generated::commands::stored::Call,
 };

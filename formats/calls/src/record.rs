@@ -1,6 +1,7 @@
 //! What call and resource chunks hold. Field and variant order is part of the format.
 
-use pcreplay_formats::LayoutId;
+use crate::{BufferProperties, HeapProperties};
+use pcreplay_formats::{CodeId, LayoutId};
 use serde::{Deserialize, Serialize};
 
 /// An object's number. All kinds share one count, from 1, and 0 stands for none.
@@ -97,6 +98,33 @@ pub enum Record<'a> {
     },
     /// The program used a command or structure that replay can't repeat.
     Unreplayable(&'a str),
+    /// The device has descriptor heaps on.
+    Heaps(HeapProperties),
+    /// The device has descriptor buffers on.
+    DescriptorBuffers(BufferProperties),
+    /// Where a set layout's bindings lie in a descriptor buffer.
+    SetLayout {
+        /// The layout, which has just been created.
+        layout: Id,
+        /// Its size in bytes.
+        size: u64,
+        /// Each binding's number and offset.
+        offsets: Vec<(u32, u64)>,
+    },
+    /// A shader module: one of the program's, or one that stands in for an identifier in the calls that follow.
+    Module {
+        /// The module.
+        module: Id,
+        /// Its SPIR-V, which is in a chunk of its own.
+        code: CodeId,
+    },
+}
+
+impl Record<'_> {
+    /// Whether it belongs in a resource chunk, and not in one of calls.
+    pub fn is_resource(&self) -> bool {
+        matches!(self, Self::Write { .. } | Self::WriteImage(..))
+    }
 }
 
 /// What a device was made with.

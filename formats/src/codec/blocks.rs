@@ -1,7 +1,5 @@
 //! The memory that commands are packed into. One check tells both that a command has room and that its block goes on.
 
-use super::SLOT_BYTES;
-
 /// A block ends with the first command that takes it past this size.
 const BLOCK_BYTES: usize = 64 << 10;
 /// More than any command takes that is packed by hand.
@@ -32,24 +30,8 @@ impl Room<'_> {
     /// Adds the op that has been written, and after it `data`, which fits a slot.
     #[inline(always)]
     pub fn append(self, data: &[u8]) {
-        *self.used += 1 + data.len() as u32;
-        let room = &mut self.bytes[1..];
-        let Some(last) = data.last_chunk::<16>() else { return room[..data.len()].copy_from_slice(data) };
-        let (pieces, places) = (data[..data.len() - 1].as_chunks::<16>().0, room.as_chunks_mut().0);
-        // The compiler makes a loop into a call of `memcpy`, which takes longer than these few moves.
-        macro_rules! unrolled {
-            ($($index:literal)*) => {'all: {
-                const { assert!([$($index),*].len() + 1 == SLOT_BYTES / 16) };
-                $(
-                    let Some(&piece) = pieces.get($index) else { break 'all };
-                    places[$index] = piece;
-                )*
-            }};
-        }
-        unrolled!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14);
-        // The last piece may overlap the one before it. The remainder changes nothing, but shows the compiler that it fits.
-        // A `copy_from_slice` here would be merged with the one for short data, and so call `memcpy`.
-        room[(data.len() - 16) % SLOT_BYTES..].as_chunks_mut().0[0] = *last;
+        self.bytes[1..=data.len()].copy_from_slice(data);
+        self.keep(1 + data.len());
     }
 
     /// Adds an op and its operands.

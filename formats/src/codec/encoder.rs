@@ -16,8 +16,6 @@ pub(crate) struct Encoder {
     next_slot: usize,
     /// The slot of the last push with each [`PushHeader::range_hash`].
     recent_slots: [u8; PushHeader::RANGE_HASHES],
-    /// That version can neither store a push as it is nor change a slot's layout.
-    pub is_version_1: bool,
     scratch: Vec<u8>,
 }
 
@@ -90,7 +88,7 @@ impl Encoder {
     #[inline(always)]
     pub fn change_layout(&mut self, range_hash: usize, layout: LayoutId) {
         let index = &mut self.recent_slots[range_hash % PushHeader::RANGE_HASHES];
-        let slot = self.history.slots.get_mut(usize::from(*index)).filter(|_| !self.is_version_1);
+        let slot = self.history.slots.get_mut(usize::from(*index));
         let setting = |old| Setting { op: OP_LAYOUT + *index, old, new: layout.0 };
         if slot.and_then(|slot| self.blocks.room_after([setting(&mut slot.header.layout.0)])).is_none() {
             *index = NO_SLOT;
@@ -158,7 +156,7 @@ impl Encoder {
     /// Finds or defines the slot for a header, and makes it the recent one.
     #[inline(always)]
     fn choose_slot(&mut self, header: PushHeader) -> usize {
-        let fits = |slot: &Slot| share_a_slot(&slot.header, &header, self.is_version_1);
+        let fits = |slot: &Slot| share_a_slot(&slot.header, &header);
         let recent = usize::from(self.recent_slots[header.range_hash()]);
         if self.history.slots.get(recent).is_some_and(fits) {
             return recent;
@@ -174,7 +172,7 @@ impl Encoder {
         self.next_slot = (index + 1) % SLOTS;
         self.recent_slots =
             self.recent_slots.map(|recent| if usize::from(recent) == index { NO_SLOT } else { recent });
-        self.history.define(index, header).may_be_whole = !self.is_version_1;
+        self.history.define(index, header);
         self.serialized(&[OP_DEFINE, index as u8], &header);
         index
     }
@@ -190,12 +188,11 @@ impl Encoder {
 
 /// Engines push one struct through many layouts, so the layout doesn't count.
 #[inline(always)]
-fn share_a_slot(one: &PushHeader, other: &PushHeader, is_version_1: bool) -> bool {
+fn share_a_slot(one: &PushHeader, other: &PushHeader) -> bool {
     one.size == other.size
         && one.offset == other.offset
         && one.stages == other.stages
         && one.flags == other.flags
-        && (one.layout == other.layout || !is_version_1)
 }
 
 /// Puts `new` in the place of `old`, and tells whether they differ.

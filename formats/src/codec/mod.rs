@@ -60,7 +60,6 @@ struct Slot {
     changed: u64,
     /// How many more of its pushes the encoder will store as they are.
     whole_pushes: u8,
-    may_be_whole: bool,
 }
 
 #[derive(Clone)]
@@ -89,19 +88,12 @@ impl History {
     }
 
     /// Gives `slot` to `header`. The slot is one in use, or the next.
-    fn define(&mut self, slot: usize, header: PushHeader) -> &mut Slot {
-        let empty = Slot {
-            header,
-            words: [[0; 4]; SLOT_BYTES / 4],
-            changed: 0,
-            whole_pushes: 0,
-            may_be_whole: false,
-        };
+    fn define(&mut self, slot: usize, header: PushHeader) {
+        let empty = Slot { header, words: [[0; 4]; SLOT_BYTES / 4], changed: 0, whole_pushes: 0 };
         match self.slots.get_mut(slot) {
             Some(used) => *used = empty,
             None => self.slots.push(empty),
         }
-        &mut self.slots[slot]
     }
 }
 

@@ -86,7 +86,7 @@ fn pack_rest(
         length += pack_group(group, &slot.words, &mut changed, dictionary);
     }
     let size = slot.header.size as usize;
-    if slot.may_be_whole && length >= LONG_PUSH_BYTES && length >= size - size / 16 {
+    if length >= LONG_PUSH_BYTES && length >= size - size / 16 {
         slot.whole_pushes = WHOLE_PUSHES;
     }
     room.keep(length);

@@ -1,21 +1,30 @@
-//! `format-1.bin` has every kind of chunk, event and command, and `format-1.txt` lists them. Neither may ever change.
-//! The files of format 2 do the same for what that adds.
+//! Each `format-N.bin` was written by that format's release and never changes. Its `.txt` lists what it has to read as.
+//! Together they have every kind of chunk, event, site record and command.
 
 use crate::listing;
 use pcreplay_formats::*;
 use std::sync::Arc;
 
-const GOLDEN: &[u8] = include_bytes!("format-1.bin");
+const GOLDEN: &[u8] = include_bytes!("format-3.bin");
 
 fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
     let (device, range) = (origin.device, Range { offset: 4, size: 300, stages: Stages::ALL });
     let specialization = vec![Specialization { id: 7, bits: u64::MAX }];
+    let mapping = Mapping {
+        set: 1,
+        first_binding: 2,
+        binding_count: 3,
+        resource_mask: 4,
+        content: MappedContent::Data,
+        offset: 8,
+    };
     let shader = |stage| Shader {
         stage,
         module: ModuleId(3),
         code: CodeId(4),
         entry_point: "main".into(),
         specialization: specialization.clone(),
+        mappings: (stage == Stage::Mesh).then(|| vec![mapping]),
     };
     let pipeline = |kind| {
         let (shaders, libraries) = (vec![shader(Stage::Mesh)], vec![PipelineId(1)]);
@@ -40,6 +49,7 @@ fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
         maintenance4: true,
         swapchain: true,
         inheritance: false,
+        max_push_data_size: Some(512),
     };
     let mut events = vec![
         Event::CreateDevice(Box::new(facts)),
@@ -128,8 +138,13 @@ fn sample() -> std::io::Result<Vec<u8>> {
         size: 12,
         flags: PushFlags::INFO_STRUCT,
     };
-    let (mut writer, mut primary) =
-        (Writer::of_version(Vec::new(), true, 1), Recording::of_version(origin, 1));
+    let (mut writer, mut primary) = (
+        Writer::new(
+            Vec::new(),
+            Header { processor: Processor::Aarch64, system: System::Windows, ..Header::new(true) },
+        ),
+        Recording::new(origin),
+    );
     writer.code(CodeId(4), &[3, 2, 0x23, 7])?;
     events(origin, header).iter().try_for_each(|event| writer.event(event))?;
     record(&mut primary, header);
@@ -148,22 +163,13 @@ fn sample() -> std::io::Result<Vec<u8>> {
     for kind in [ChunkKind::CALLS, ChunkKind::RESOURCE, ChunkKind(*b"NEWS")] {
         writer.opaque(kind, &[1])?;
     }
+    add_sites(&mut writer)?;
     writer.finish()?;
     Ok(writer.into_output())
 }
 
-#[test]
-fn format_1_reads_as_it_always_has() {
-    assert_eq!(listing(GOLDEN.to_vec()), include_str!("format-1.txt").lines().collect::<Vec<_>>());
-}
-
-#[test]
-fn the_writer_still_writes_format_1() {
-    assert_eq!(sample().unwrap(), GOLDEN);
-}
-
-fn sample_with_sites() -> std::io::Result<Vec<u8>> {
-    use pcreplay_formats::sites::*;
+fn add_sites(writer: &mut Writer<Vec<u8>>) -> std::io::Result<()> {
+    use pcreplay_formats::sites::{Origin, *};
     let source = Some(SourceLine { file: "/a.c".into(), line: 300, text: LineText::Crc(7) });
     let member = Member {
         name: "tint".into(),
@@ -217,20 +223,23 @@ fn sample_with_sites() -> std::io::Result<Vec<u8>> {
             frame: Frame { function: Some("main".into()), source, module: "game".into(), address: 16 },
         },
         Record::Frames { stack: 2, frames: vec![0] },
-        Record::Variables {
+        Record::Origin {
             site: SiteId(3),
-            frame: 1,
-            variables: [
-                Evidence::Address,
-                Evidence::OptimisedPointer,
-                Evidence::SharedSlot,
-                Evidence::Reachable,
-            ]
-            .map(variable)
-            .to_vec(),
+            origin: Origin {
+                missing: Some(MissingTypes { module: "game".into(), has_changed: true }),
+                frame: 1,
+                variables: [
+                    Evidence::Address,
+                    Evidence::OptimisedPointer,
+                    Evidence::SharedSlot,
+                    Evidence::Reachable,
+                ]
+                .map(variable)
+                .to_vec(),
+            },
         },
     ];
-    let (mut writer, mut recording) = (Writer::new(Vec::new(), false), Recording::new(Origin::default()));
+    let mut recording = Recording::default();
     records.iter().try_for_each(|record| writer.site_record(record))?;
     writer.event_from(SiteId(3), &Event::Destroy(LayoutId(1).into()))?;
     let (point, header) = (BindPoint::Compute, PushHeader { size: 4, ..PushHeader::default() });
@@ -253,15 +262,26 @@ fn sample_with_sites() -> std::io::Result<Vec<u8>> {
         queue: 0,
         label: "",
         recordings: &[Arc::new(recording)],
-    })?;
-    writer.finish().map(|()| writer.into_output())
+    })
 }
 
 #[test]
-fn format_2_is_written_and_read_as_it_always_was() {
-    let golden = include_bytes!("format-2.bin");
-    assert_eq!(sample_with_sites().unwrap(), golden);
-    assert_eq!(listing(golden.to_vec()), include_str!("format-2.txt").lines().collect::<Vec<_>>());
+fn each_format_reads_as_it_always_has() {
+    let samples = [
+        (&include_bytes!("format-1.bin")[..], include_str!("format-1.txt")),
+        (include_bytes!("format-2.bin"), include_str!("format-2.txt")),
+        (GOLDEN, include_str!("format-3.txt")),
+    ];
+    for (bytes, expected) in samples {
+        assert_eq!(listing(bytes.to_vec()), expected.lines().collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn the_writer_writes_format_3_with_its_system_and_processor() {
+    assert_eq!(sample().unwrap(), GOLDEN);
+    let header = Reader::from_bytes(GOLDEN.to_vec()).unwrap().header();
+    assert_eq!((header.system, header.processor), (System::Windows, Processor::Aarch64));
 }
 
 #[test]
@@ -274,10 +294,10 @@ fn a_chunk_that_claims_to_be_huge_is_refused_before_it_is_read() {
 
 #[test]
 fn a_length_inside_a_payload_is_not_trusted() {
-    let mut writer = Writer::new(Vec::new(), false);
+    let mut writer = Writer::new(Vec::new(), Header::new(false));
     // From command 0: 2^62 events. Then one event, a name of 2^62 bytes.
     let huge = [&[253][..], &(1_u64 << 62).to_le_bytes()].concat();
-    for lead in [&[0][..], &[0, 1, 8, 0, 1]] {
+    for lead in [&[0][..], &[0, 1, 0, 8, 0, 1]] {
         writer.opaque(ChunkKind::EVENTS, &[lead, &huge].concat()).unwrap();
     }
     writer.flush().unwrap();

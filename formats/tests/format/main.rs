@@ -3,7 +3,7 @@
 mod golden;
 mod round_trip;
 
-use pcreplay_formats::{ChunkKind, Command, Decoder, Details, Found, Reader};
+use pcreplay_formats::{ChunkKind, Command, Decoder, Details, Found, Reader, SiteId};
 
 /// All that a trace holds, a line for each event, command and other chunk.
 fn listing(bytes: Vec<u8>) -> Vec<String> {
@@ -12,16 +12,14 @@ fn listing(bytes: Vec<u8>) -> Vec<String> {
     while let Found::Chunk(header) = reader.find(offset).unwrap() {
         match header.kind {
             ChunkKind::EVENTS => {
-                let events = reader.events(&header).unwrap();
-                lines.extend(
-                    (events.first_command..)
-                        .zip(events.events)
-                        .map(|(number, event)| format!("{number} {event:?}")),
-                );
+                lines.extend(reader.events(&header).unwrap().events.iter().map(|it| match it.site {
+                    SiteId::NONE => format!("{} {:?}", it.command, it.event),
+                    site => format!("{} {:?} {site:?}", it.command, it.event),
+                }));
             }
             ChunkKind::CODE => {
                 let (id, code) = reader.code(&header).unwrap();
-                lines.push(format!("{id:?} {:?}", code.as_ref()));
+                lines.push(format!("{id:?} {:?}", &code[..]));
             }
             ChunkKind::BLOCK => {
                 let mut decoder = Decoder::default();

@@ -75,9 +75,8 @@ proptest! {
     fn commands_survive_packing_across_blocks_and_restarts(
         commands in vec((command(), number(), 0..2_u32), 1..120),
         repeats in select(vec![1, 1, 40, 200]),
-        version in 1..=FORMAT_VERSION,
     ) {
-        let mut recording = Recording::of_version(Origin::default(), version);
+        let mut recording = Recording::default();
         commands.iter().rev().for_each(|(owned, ..)| recording.record(&owned.command()));
         recording.restart();
         let all = || commands.iter().cycle().take(repeats * commands.len()).map(|(owned, site, instances)| {
@@ -114,7 +113,7 @@ proptest! {
 
     #[test]
     fn events_keep_their_order_and_numbers_across_chunks(names in vec((any::<u32>(), ".{0,900}", any::<bool>()), 0..40)) {
-        let (mut writer, mut expected) = (Writer::new(Vec::new(), false), Vec::new());
+        let (mut writer, mut expected) = (Writer::new(Vec::new(), Header::new(false)), Vec::new());
         for (number, (id, name, flushes)) in names.into_iter().enumerate() {
             let event = Event::Name { object: BufferId(id).into(), name };
             writer.event(&event)?;
@@ -171,15 +170,14 @@ fn pushes_of_every_size_come_back_when_no_word_repeats() {
 }
 
 #[test]
-fn a_push_through_another_layout_keeps_its_slot_except_in_format_1() {
-    let packed = |version| {
-        let mut recording = Recording::of_version(Origin::default(), version);
+fn a_push_through_another_layout_keeps_its_slot() {
+    let packed = {
+        let mut recording = Recording::default();
         for layout in [7, 9].map(LayoutId) {
             let header = PushHeader { layout, size: 4, ..PushHeader::default() };
             recording.record(&Command::Push(Push { header, data: &[0; 4] }));
         }
         recording.blocks().flatten().copied().collect::<Vec<_>>()
     };
-    assert_eq!(packed(2), [1, 0, 7, 0, 0, 4, 0, 0x80, 0x70, 9, 0x80]);
-    assert_eq!(packed(1), [1, 0, 7, 0, 0, 4, 0, 0x80, 1, 1, 9, 0, 0, 4, 0, 0x81]);
+    assert_eq!(packed, [1, 0, 7, 0, 0, 4, 0, 0x80, 0x70, 9, 0x80]);
 }

@@ -63,7 +63,8 @@ impl App {
             self.versions[shown].advance(&mut self.letters, deadline).map_err(Into::into)
         };
         self.report(result);
-        if !self.has_work() && matches!(&self.overlay, Some(Overlay::Menu(menu)) if menu.lists_findings) {
+        if !self.has_work() && matches!(&self.overlay, Some(Overlay::Menu(menu)) if menu.host_types.is_some())
+        {
             self.open_findings();
         }
         self.command() != before

@@ -5,7 +5,7 @@ use super::prompt::Purpose;
 use crate::jobs::{Cancel, Task};
 use crate::model::Version;
 use anyhow::{Context, Result, ensure};
-use pcreplay_analysis::{Edit, Keep, Trace, count_of, rewrite};
+use pcreplay_analysis::{Edit, Keep, ShaderSource, Trace, count_of, rewrite};
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -79,7 +79,13 @@ impl App {
         let (file, path) = tempfile::NamedTempFile::new_in(scratch.path())?.keep()?;
         let source = self.version().path.clone();
         self.editing = Task::start(&mut self.workers, move |cancel| {
-            let written = rewrite(&Trace::open(source)?, Keep::ALL, &edits, Interruptible(&file, cancel));
+            let written = rewrite(
+                &Trace::open(source)?,
+                Keep::ALL,
+                ShaderSource::Keep,
+                &edits,
+                Interruptible(&file, cancel),
+            );
             written.context("can't write the edited trace")?;
             Ok(Edited::Made { path, inserted, done })
         });

@@ -4,7 +4,7 @@ use super::{App, Overlay};
 use crate::keys::Action;
 use crate::model::{Direction, Filter, Goal};
 use anyhow::Result;
-use pcreplay_analysis::Finding;
+use pcreplay_analysis::{Finding, HostTypes};
 use pcreplay_formats::BindPoint;
 
 #[derive(Clone)]
@@ -16,7 +16,8 @@ pub enum Choice {
 pub struct Menu {
     pub choices: Vec<Choice>,
     pub selected: usize,
-    pub lists_findings: bool,
+    /// The list of findings has this, and the list of filters does not.
+    pub host_types: Option<HostTypes>,
 }
 
 impl App {
@@ -26,7 +27,8 @@ impl App {
             Some(Overlay::Menu(open)) => open.selected,
             _ => 0,
         };
-        self.overlay = Some(Overlay::Menu(Menu { choices, selected, lists_findings: true }));
+        let host_types = Some(self.version().survey.summary.host_types(self.trace().catalog()));
+        self.overlay = Some(Overlay::Menu(Menu { choices, selected, host_types }));
     }
 
     /// What the cursor is on comes first.
@@ -44,7 +46,7 @@ impl App {
         let filters = first.iter().copied().chain(others).map(Some);
         let is_filtered = self.version().listing.filter().is_some();
         let choices = is_filtered.then_some(None).into_iter().chain(filters).map(Choice::Filter).collect();
-        self.overlay = Some(Overlay::Menu(Menu { choices, selected: 0, lists_findings: false }));
+        self.overlay = Some(Overlay::Menu(Menu { choices, selected: 0, host_types: None }));
     }
 
     pub(super) fn act_in_overlay(&mut self, action: Action) -> Result<()> {

@@ -146,9 +146,8 @@ impl Moment {
         let first = || self.catalog().devices().first().copied();
         let device = self.submit.map(|_| self.machine.device()).or_else(first);
         device.map_or((256, 256), |device| {
-            let of_data =
-                self.catalog().push_data_limit(device.id).filter(|_| self.machine.holds_push_data());
-            (of_data.unwrap_or(device.max_push_constants_size), self.catalog().bank_size(device))
+            let of_data = device.max_push_data_size.filter(|_| self.machine.holds_push_data());
+            (of_data.unwrap_or(device.max_push_constants_size), device.bank_size())
         })
     }
 

@@ -106,7 +106,12 @@ pub fn brief(step: &Step<'_>) -> Brief {
 fn of_event(event: &Event, catalog: &Catalog) -> (&'static str, String) {
     let made = |object: Object| ("create", catalog.describe(object));
     match event {
-        Event::CreateDevice(device) => made(device.id.into()),
+        Event::CreateDevice(device) => {
+            let heaps = device
+                .max_push_data_size
+                .map(|size| format!(", with descriptor heaps and {size} bytes of push data"));
+            ("create", catalog.describe(device.id) + &heaps.unwrap_or_default())
+        }
         Event::CreateLayout(layout) => made(layout.id.into()),
         Event::CreateModule { id, .. } => made((*id).into()),
         Event::CreatePipeline(pipeline) => made(pipeline.id.into()),
@@ -129,12 +134,6 @@ fn of_event(event: &Event, catalog: &Catalog) -> (&'static str, String) {
         Event::Destroy(object) => ("destroy", catalog.describe(*object)),
         Event::Present { frame, .. } => ("present", format!("frame {frame}")),
         Event::Unreplayable { name } => ("unreplayable", printable(name)),
-        Event::EnableHeaps { max_push_data_size, .. } => {
-            ("enable", format!("descriptor heaps, with {max_push_data_size} bytes of push data"))
-        }
-        Event::MapBindings { object, .. } => {
-            ("map", format!("the bindings of {}", catalog.describe(*object)))
-        }
         _ => ("event", String::new()),
     }
 }

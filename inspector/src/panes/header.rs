@@ -68,6 +68,9 @@ fn counts(app: &App, in_words: bool) -> Vec<Span<'static>> {
         && verdicts.get(Verdict::Valid) == app.trace().totals().draws
     {
         spans.push(Span::styled(" ✓ all valid", GOOD));
+        if survey.summary.has_uncompared_pushes() {
+            spans.push(Span::styled(if in_words { ", not all types compared" } else { "*" }, FAINT));
+        }
     }
     spans
 }

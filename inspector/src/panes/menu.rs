@@ -12,16 +12,20 @@ const DETAIL: usize = 8;
 
 pub fn draw(canvas: &mut Canvas<'_>, app: &App, menu: &Menu) {
     let so_far = if app.has_work() { " so far" } else { "" };
-    if menu.lists_findings {
+    if menu.host_types.is_some() {
         canvas.title("Findings".into(), vec![Span::styled(format!("{}{so_far}", menu.choices.len()), FAINT)]);
     } else {
         canvas.title("Show only".into(), Vec::new());
     }
+    let compared = menu.host_types.as_ref().filter(|it| it.pushes > 0).map(ToString::to_string);
     if menu.choices.is_empty() {
-        return canvas.note(&format!("Nothing is wrong{so_far}."), PLAIN);
+        return canvas.note(&format!("No findings{so_far}. {}", compared.unwrap_or_default()), PLAIN);
     }
+    let footer = compared.map(|text| wrap(&text, canvas.width(), FAINT)).unwrap_or_default();
+    let height = canvas.height().saturating_sub(footer.len());
+    (height..).zip(footer).for_each(|(row, line)| canvas.line(row, line));
     let room =
-        canvas.height().saturating_sub(if menu.lists_findings { DETAIL } else { 0 }).min(menu.choices.len());
+        height.saturating_sub(if menu.host_types.is_some() { DETAIL } else { 0 }).min(menu.choices.len());
     let first = menu.selected.saturating_sub(room / 2).min(menu.choices.len() - room);
     for (row, (index, choice)) in menu.choices.iter().enumerate().skip(first).take(room).enumerate() {
         let mut line = match choice {
@@ -43,7 +47,8 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, menu: &Menu) {
             (problem.vuid.clone().unwrap_or_default(), FAINT),
         ];
         let width = canvas.width();
-        for (row, line) in (room + 1..).zip(parts.iter().flat_map(|(text, style)| wrap(text, width, *style)))
+        for (row, line) in
+            (room + 1..height).zip(parts.iter().flat_map(|(text, style)| wrap(text, width, *style)))
         {
             canvas.line(row, line);
         }

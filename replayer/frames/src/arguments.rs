@@ -7,7 +7,7 @@ use pcreplay_calls::{Arena, Call, vk};
 pub fn writes<'a>(call: &Call, arena: &'a Arena) -> &'a [vk::WriteDescriptorSet<'static>] {
     match call {
         Call::UpdateDescriptorSets(it) => arena.all(it.p_descriptor_writes),
-        Call::CmdPushDescriptorSetKHR(it) => arena.all(it.p_descriptor_writes),
+        Call::CmdPushDescriptorSet(it) => arena.all(it.p_descriptor_writes),
         _ => &[],
     }
 }

@@ -3,11 +3,11 @@
 
 use libfuzzer_sys::fuzz_target;
 use pcreplay_calls::{Bytes, ChunkWriter, DeviceSetup, Record};
-use pcreplay_formats::{ChunkKind, DeviceId, Reader, Writer};
+use pcreplay_formats::{ChunkKind, DeviceId, Header, Reader, Writer};
 
 /// The first byte says whether the rest is encoded calls, or any records.
 fn trace(mode: u8, bytes: &[u8]) -> std::io::Result<Vec<u8>> {
-    let (mut writer, mut chunks) = (Writer::new(Vec::new(), true), ChunkWriter::default());
+    let (mut writer, mut chunks) = (Writer::new(Vec::new(), Header::new(true)), ChunkWriter::default());
     chunks.add(&mut writer, DeviceId(1), &Record::CreateDevice(DeviceSetup::default()))?;
     if mode != 0 {
         chunks.add(&mut writer, DeviceId(1), &Record::Call(Bytes(bytes)))?;

@@ -2,7 +2,7 @@
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use pcreplay_analysis::{Edit, Keep, Summary, Trace, diff, rewrite};
+use pcreplay_analysis::{Edit, Keep, ShaderSource, Summary, Trace, diff, rewrite};
 use pcreplay_formats::{Error, Frames, Reader, Result};
 
 /// A few bytes can rightly execute millions of commands, which would only slow the search.
@@ -44,11 +44,11 @@ fn exercise(bytes: Vec<u8>) -> Result<()> {
     if let Some(command) = last_draw {
         edits.extend(Edit::fix(&trace, command));
         edits.extend(Edit::set(&trace, command, "@0", "1").into_iter().flatten());
-        rewrite(&trace, Keep::Draw(command), &[], Vec::new())?;
+        rewrite(&trace, Keep::Draw(command), ShaderSource::Drop, &[], Vec::new())?;
     }
-    rewrite(&trace, Keep::Frames { frames, light: true }, &[], Vec::new())?;
+    rewrite(&trace, Keep::Frames { frames, light: true }, ShaderSource::Drop, &[], Vec::new())?;
     let mut copy = Vec::new();
-    rewrite(&trace, Keep::ALL, &edits, &mut copy)?;
+    rewrite(&trace, Keep::ALL, ShaderSource::Drop, &edits, &mut copy)?;
     diff([&trace, &Trace::read(Reader::from_bytes(copy)?)?], 0.5, |_| Ok::<(), Error>(())).map(drop)
 }
 

@@ -6,12 +6,9 @@ use crate::steps::Line;
 use crate::walks::Walks;
 use anyhow::{Result, ensure};
 
-/// How many opcodes the first release had. Its `Call` enum is exhaustive, and so can never have more.
-const RELEASED_OPCODES: usize = 166;
-
 /// A command that the layer hooks, or that a full trace stores.
 pub struct Command<'a> {
-    /// The name without `vk` that `opcodes.txt` or `commands.txt` uses, which stays when the command is promoted.
+    /// Its core name, without `vk`.
     pub rust_name: &'a str,
     /// All of its names, the core one first.
     pub names: Vec<&'a str>,
@@ -52,12 +49,10 @@ pub fn choose<'a>(
             opcodes.extend((opcode == opcodes.len()).then_some(name));
             Some(Stored { opcode, need, is_after_call: has_output || walk.contains("w.created"), walk })
         });
-        if let Some(spelling) =
-            stored.as_ref().map(|stored| opcodes[stored.opcode]).or(line.map(|line| line.command))
-        {
+        if stored.is_some() || line.is_some() {
             let aliases = registry.commands.keys().copied().filter(|&other| other != name && is_same(other));
             let names = [name].into_iter().chain(aliases).collect();
-            commands.push(Command { rust_name: &spelling[2..], names, parameters, line, stored });
+            commands.push(Command { rust_name: &name[2..], names, parameters, line, stored });
         }
     }
     for name in lines.iter().map(|line| line.command) {
@@ -72,7 +67,7 @@ pub fn choose<'a>(
 }
 
 pub fn generate<'a>(registry: &Registry<'a>, commands: &[Command<'a>]) -> String {
-    let (mut text, mut stored, mut released, mut names) = <(String, String, String, String)>::default();
+    let (mut text, mut stored, mut names) = <(String, String, String)>::default();
     for (index, command @ Command { rust_name, parameters, .. }) in commands.iter().enumerate() {
         let prototype = children(registry.commands[command.names[0]], "proto").next();
         let returned = match prototype.map(|prototype| child_text(prototype, "type")) {
@@ -85,7 +80,11 @@ pub fn generate<'a>(registry: &Registry<'a>, commands: &[Command<'a>]) -> String
             let factors: Vec<_> = draw.iter().skip(2).map(|factor| field(factor)).collect();
             let has_instances = parameters.iter().any(|it| it.name == "instanceCount");
             let instances = if has_instances { " instance_count" } else { "" };
-            format!(", draws {} [{}]{instances}", &rust_name["Cmd".len()..], factors.join(", "))
+            format!(
+                ", draws {} [{}]{instances}",
+                &command.line.map_or("vkCmd", |line| line.command)["vkCmd".len()..],
+                factors.join(", ")
+            )
         });
         text += &format!(
             "command!({rust_name} -> {returned}, {index}, {{\n{fields}}}{});\n",
@@ -100,17 +99,12 @@ pub fn generate<'a>(registry: &Registry<'a>, commands: &[Command<'a>]) -> String
         };
         text += &format!("structure!({rust_name}, |s, w| {{\n{walk}}});\n");
         stored += &format!("    {opcode} => {rust_name}, {when}, {need};\n");
-        if *opcode < RELEASED_OPCODES {
-            released += &format!("    {rust_name}\n");
-        }
     }
     let names = format!(
         "/// Each command's names, the core one first.\npub static NAMES: [&[&CStr]; {}] = [\n{names}];",
         commands.len()
     );
-    format!(
-        "{text}\npub(crate) mod stored {{\nuse super::*;\nstored! {{\n{stored}}}\n}}\n\nreleased! {{\n{released}}}\n\n{names}\n"
-    )
+    format!("{text}\npub(crate) mod stored {{\nuse super::*;\nstored! {{\n{stored}}}\n}}\n\n{names}\n")
 }
 
 /// The rows of the trace format's list of draws. `known` is the list as it stands, which may only grow at its end.

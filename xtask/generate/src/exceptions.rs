@@ -43,13 +43,6 @@ pub const REFUSED: &str = "
 pub const VENDORS: &[&str] =
     &["AMD", "ARM", "HUAWEI", "IMG", "INTEL", "MESA", "MSFT", "NV", "NVX", "QCOM", "SEC", "VALVE"];
 
-/// A structure that released traces may hold as a part of dynamic rendering, and that the registry has since given
-/// to an extension that isn't replayed.
-pub const STILL_IN_1_3: &str = "VkRenderingFragmentDensityMapAttachmentInfoEXT";
-
-/// A parameter that the registry has renamed, and the name that its public field keeps.
-pub const RENAMED: (&str, &str) = ("pInputAttachmentIndexInfo", "p_location_info");
-
 /// Commands that replay has no use for: queries, waits, names, and pushes, which the light trace holds.
 pub const HARMLESS: &str = "
     vkGet* vkWait* vkAcquireNextImage* vkDestroyDevice vkCreateFence vkDestroyFence
@@ -87,7 +80,7 @@ pub const READ_BY_LAYER: &str = "
 
 /// Enumerants that pcreplay uses and ash lacks.
 pub const CONSTANTS: &str = "
-    VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT
+    VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT VK_MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT
     VK_INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT VK_INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_EXT
     VK_INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_SEQUENCE_INDEX_EXT VK_BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT
     VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_CONSTANT_OFFSET_EXT VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_PUSH_INDEX_EXT

@@ -17,12 +17,9 @@ fn steps(command: &Command<'_>) -> String {
         ["before", "after", "finally"].map(|when| functions(when, "light"));
     let [mut full_before, mut full_after, mut store] =
         ["before", "after", "instead"].map(|when| functions(when, "full"));
-    let mut frequent = functions("frequent", "light");
     if light_before.is_empty() && command.line.is_some_and(|line| line.draw().is_some()) {
-        frequent.push("light::commands::draw");
+        light_before.push("light::commands::draw");
     }
-    let kind = if frequent.is_empty() { "command_buffer" } else { "frequent" };
-    light_before.extend(frequent);
     let is_recorded = command.parameters[0].ty == "VkCommandBuffer";
     let generic = format!(
         "full::store_{}::<commands::{}>",
@@ -46,7 +43,7 @@ fn steps(command: &Command<'_>) -> String {
         || lists(exceptions::FOLLOWED_BY_LIGHT, command.names[0]);
     let list = |functions: Vec<&str>| format!("[{}]", functions.join(", "));
     let steps = if is_recorded {
-        format!("{kind} {{ {} {} }}", list(light_before), list(full_before))
+        format!("command_buffer {{ {} {} }}", list(light_before), list(full_before))
     } else {
         let lists =
             [full_before, light_before, light_finally, full_finally, light_after, full_after].map(list);

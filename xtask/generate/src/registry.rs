@@ -34,7 +34,6 @@ pub fn name<'a>(node: Element<'a>) -> &'a str {
 pub fn field(name: &str) -> String {
     match name {
         "type" => "ty".into(),
-        _ if name == exceptions::RENAMED.0 => exceptions::RENAMED.1.into(),
         _ => name.to_snake_case(),
     }
 }
@@ -218,9 +217,6 @@ impl<'a> Registry<'a> {
 
     /// Those of an item's providers that replay supports.
     pub fn supported_providers(&self, item: &str) -> Vec<&'a str> {
-        if lists(exceptions::STILL_IN_1_3, item) {
-            return vec![VERSIONS[3]];
-        }
         let is_refused =
             lists(exceptions::REFUSED, item) || exceptions::VENDORS.iter().any(|end| item.ends_with(end));
         let providers = self.providers.get(item).filter(|_| !is_refused).into_iter().flatten().copied();

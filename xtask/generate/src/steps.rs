@@ -48,7 +48,7 @@ fn parse_line(line: &str) -> Result<Line<'_>> {
             (when, arguments.split("::").next()),
             ("draw" | "always", _)
                 | ("before" | "after", Some("light" | "full"))
-                | ("finally" | "frequent", Some("light"))
+                | ("finally", Some("light"))
                 | ("instead", Some("full"))
         );
         ensure!(is_known, "the layer has no step like {when}({arguments})");

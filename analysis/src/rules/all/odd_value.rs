@@ -1,6 +1,6 @@
 //! The rule `odd-value`.
 
-use crate::host::{Host, is_odd_float};
+use crate::host::{Host, Reason, is_odd_float};
 use crate::rules::prelude::*;
 
 rule! {
@@ -64,7 +64,12 @@ fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
             f32::from_bits(bits),
             bits.cast_signed()
         ),
-        "Check that the host has a float at that offset. If the program is built with -g, pcreplay checks that itself.",
+        match Reason::of(fault.culprit?.site, &draw.catalog.sites).0 {
+            Reason::NoDebugInfo => {
+                "Check that the host has a float at that offset. If the program is built with -g, pcreplay checks that itself."
+            }
+            _ => "Check that the host has a float at that offset.",
+        },
         draw.sites(fault, &[Role::Push, Role::Shader, Role::Draw]),
     );
     words.subject.host =

@@ -4,7 +4,7 @@ use super::Mapping;
 use super::comparing;
 use super::pages::{Copies, PAGE, Pages, by_page, whole_pages};
 use super::ranges::Ranges;
-use crate::linux;
+use crate::os;
 use pcreplay_calls::{Bytes, Id, PIECE_BYTES, Record};
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -115,7 +115,7 @@ impl Allocation {
     pub fn map(
         &mut self,
         mut mapping: Mapping,
-        tracking: Option<&'static linux::WriteTracking>,
+        tracking: Option<&'static os::WriteTracking>,
         output: &mut Output<'_>,
     ) {
         if !self.is_imported {

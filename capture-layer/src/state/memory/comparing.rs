@@ -3,7 +3,7 @@
 use super::Mapping;
 use super::pages::{PAGE, Pages, by_page, split};
 use super::ranges::Ranges;
-use crate::linux;
+use crate::os;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -17,7 +17,7 @@ const PIECE_BYTES: u64 = 64 * PAGE;
 pub fn helpers_for(bytes: &Ranges) -> usize {
     match bytes.iter().map(|range| range.end - range.start).sum::<u64>() / LEAST_THREAD_BYTES {
         0 | 1 => 0,
-        worthwhile => (worthwhile as usize).min(MOST_THREADS).min(linux::cores()) - 1,
+        worthwhile => (worthwhile as usize).min(MOST_THREADS).min(os::cores()) - 1,
     }
 }
 
@@ -34,7 +34,7 @@ pub fn changed_pages(mapping: &Mapping, pages: &Pages, runs: &[Range<u64>], help
         };
         taken.flat_map(by_page).filter(has_changed).collect()
     };
-    linux::run_with_helpers(helpers, compare).iter().flat_map(Ranges::iter).collect()
+    os::run_with_helpers(helpers, compare).iter().flat_map(Ranges::iter).collect()
 }
 
 #[cfg(test)]

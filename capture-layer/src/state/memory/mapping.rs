@@ -1,9 +1,8 @@
 //! Reads mapped memory, which other threads and the device may be writing at the same time.
 
 use super::ranges::Ranges;
-use crate::linux::{self, TrackedPages, WriteTracking};
-use std::ffi::c_void;
-use std::hint::black_box;
+use crate::arch;
+use crate::os::{self, TrackedPages, WriteTracking};
 use std::ops::Range;
 
 /// For less than this, asking the kernel takes about as long as comparing.
@@ -72,7 +71,7 @@ impl Mapping {
     /// What may have changed around `ranges`: the bytes that the kernel has seen written, and those that it doesn't track.
     pub fn take_suspects(&mut self, ranges: &Ranges) -> (Ranges, Ranges) {
         let mut written = Vec::new();
-        // One question about a gap costs less than two about its sides.
+        // Merge nearby ranges to save ioctls.
         for range in ranges.with_gaps_up_to(1 << 20).within(self.bytes()) {
             let Some(pages) = &self.tracked else { break };
             match pages.take_written(self.addresses(range)) {
@@ -86,50 +85,18 @@ impl Mapping {
 
     pub fn is_still_mapped(&self, bytes: Range<u64>) -> bool {
         let addresses = self.addresses(bytes);
-        linux::is_mapped(addresses.start, addresses.len())
+        os::is_mapped(addresses.start, addresses.len())
     }
 
     /// Fills `copy` with the bytes at `offset`, and returns it.
     pub fn read<'a>(&self, offset: u64, copy: &'a mut [u8]) -> &'a [u8] {
         let start =
             std::ptr::with_exposed_provenance::<u8>(self.addresses(offset..offset + copy.len() as u64).start);
-        let read: unsafe extern "C" fn(*mut c_void, *const c_void, usize) -> *mut c_void =
-            black_box(libc::memcpy);
-        // SAFETY: `addresses` has checked that as many bytes are mapped as `copy` has, and `copy` is the layer's own.
+        // SAFETY: `addresses` has checked that as many bytes are mapped as `copy` has.
         unsafe {
-            let done = stream(start, copy);
-            read(copy[done..].as_mut_ptr().cast(), start.add(done).cast(), copy.len() - done);
+            let done = arch::copy_streaming(start, copy);
+            os::copy_racing(start.add(done), &mut copy[done..]);
         }
         copy
     }
-}
-
-/// Copies as much as it can with streaming loads, and says how much that was. Plain loads are many times slower from
-/// write-combined memory, which a graphics card's mostly is.
-///
-/// # Safety
-/// As many bytes are mapped at `start` as `copy` has.
-#[cfg(target_arch = "x86_64")]
-unsafe fn stream(start: *const u8, copy: &mut [u8]) -> usize {
-    if !start.addr().is_multiple_of(16) || !is_x86_feature_detected!("sse4.1") {
-        return 0;
-    }
-    let lines = copy.as_chunks_mut::<64>().0;
-    for (index, line) in lines.iter_mut().enumerate() {
-        // SAFETY: the processor has the instruction, the source is aligned, and both sides have these 64 bytes.
-        unsafe {
-            std::arch::asm!(
-                "movntdqa {0}, [{from}]", "movntdqa {1}, [{from} + 16]", "movntdqa {2}, [{from} + 32]", "movntdqa {3}, [{from} + 48]",
-                "movdqu [{to}], {0}", "movdqu [{to} + 16], {1}", "movdqu [{to} + 32], {2}", "movdqu [{to} + 48], {3}",
-                out(xmm_reg) _, out(xmm_reg) _, out(xmm_reg) _, out(xmm_reg) _,
-                from = in(reg) start.add(index * 64), to = in(reg) line.as_mut_ptr(), options(nostack, preserves_flags),
-            );
-        }
-    }
-    lines.len() * 64
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-unsafe fn stream(_: *const u8, _: &mut [u8]) -> usize {
-    0
 }

@@ -1,6 +1,7 @@
 //! Follows the memory that the host can reach, and records what the program writes there.
 
 mod allocation;
+mod clearing;
 mod comparing;
 mod in_flight;
 mod mapping;
@@ -8,6 +9,7 @@ mod pages;
 mod ranges;
 
 pub use allocation::{Access, Allocation, Kind};
+pub use clearing::clear;
 pub use in_flight::InFlight;
 pub use mapping::Mapping;
 

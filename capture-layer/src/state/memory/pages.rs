@@ -10,7 +10,7 @@ pub const PAGE: u64 = 4096;
 const CELL: usize = 16;
 /// The hash of a page that replay still has zeros in.
 const UNTOUCHED: u64 = 0;
-static ZEROS: [u8; PAGE as usize] = [0; PAGE as usize];
+pub static ZEROS: [u8; PAGE as usize] = [0; PAGE as usize];
 
 /// `bytes`, grown to whole pages.
 pub fn whole_pages(bytes: Range<u64>) -> Range<u64> {

@@ -979,14 +979,14 @@ command!(UpdateIndirectExecutionSetShaderEXT -> (), 122, {
     execution_set_write_count: u32,
     p_execution_set_writes: *const vk::WriteIndirectExecutionSetShaderEXT,
 });
-command!(CmdPushDescriptorSetKHR -> (), 123, {
+command!(CmdPushDescriptorSet -> (), 123, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     set: u32,
     descriptor_write_count: u32,
     p_descriptor_writes: *const vk::WriteDescriptorSet<'static>,
 });
-structure!(CmdPushDescriptorSetKHR, |s, w| {
+structure!(CmdPushDescriptorSet, |s, w| {
     s.pipeline_bind_point.walk(w)?;
     w.handle(&mut s.layout, Role::Required)?;
     s.set.walk(w)?;
@@ -1031,7 +1031,7 @@ command!(UpdateDescriptorSetWithTemplate -> (), 129, {
     descriptor_update_template: vk::DescriptorUpdateTemplate,
     p_data: *const c_void,
 });
-command!(CmdPushDescriptorSetWithTemplateKHR -> (), 130, {
+command!(CmdPushDescriptorSetWithTemplate -> (), 130, {
     descriptor_update_template: vk::DescriptorUpdateTemplate,
     layout: vk::PipelineLayout,
     set: u32,
@@ -1356,11 +1356,11 @@ command!(CmdTraceRaysIndirect2KHR -> (), 169, {
 command!(GetBufferDeviceAddress -> u64, 170, {
     p_info: *const vk::BufferDeviceAddressInfo<'static>,
 });
-command!(CmdSetLineStippleKHR -> (), 171, {
+command!(CmdSetLineStipple -> (), 171, {
     line_stipple_factor: u32,
     line_stipple_pattern: u16,
 });
-structure!(CmdSetLineStippleKHR, |s, w| {
+structure!(CmdSetLineStipple, |s, w| {
     s.line_stipple_factor.walk(w)?;
     s.line_stipple_pattern.walk(w)?;
 });
@@ -1408,13 +1408,13 @@ structure!(CmdSetScissorWithCount, |s, w| {
     s.scissor_count.walk(w)?;
     w.array(&mut s.p_scissors, s.scissor_count as u64, true)?;
 });
-command!(CmdBindIndexBuffer2KHR -> (), 180, {
+command!(CmdBindIndexBuffer2 -> (), 180, {
     buffer: vk::Buffer,
     offset: u64,
     size: u64,
     index_type: vk::IndexType,
 });
-structure!(CmdBindIndexBuffer2KHR, |s, w| {
+structure!(CmdBindIndexBuffer2, |s, w| {
     w.handle(&mut s.buffer, Role::Optional)?;
     s.offset.walk(w)?;
     s.size.walk(w)?;
@@ -1748,20 +1748,20 @@ structure!(CmdWriteTimestamp2, |s, w| {
     w.handle(&mut s.query_pool, Role::Required)?;
     s.query.walk(w)?;
 });
-command!(CopyMemoryToImageEXT -> vk::Result, 227, {
+command!(CopyMemoryToImage -> vk::Result, 227, {
     p_copy_memory_to_image_info: *const vk::CopyMemoryToImageInfoEXT<'static>,
 });
-command!(CopyImageToImageEXT -> vk::Result, 228, {
+command!(CopyImageToImage -> vk::Result, 228, {
     p_copy_image_to_image_info: *const vk::CopyImageToImageInfoEXT<'static>,
 });
-structure!(CopyImageToImageEXT, |s, w| {
+structure!(CopyImageToImage, |s, w| {
     w.array(&mut s.p_copy_image_to_image_info, 1, true)?;
 });
-command!(TransitionImageLayoutEXT -> vk::Result, 229, {
+command!(TransitionImageLayout -> vk::Result, 229, {
     transition_count: u32,
     p_transitions: *const vk::HostImageLayoutTransitionInfoEXT<'static>,
 });
-structure!(TransitionImageLayoutEXT, |s, w| {
+structure!(TransitionImageLayout, |s, w| {
     s.transition_count.walk(w)?;
     w.array(&mut s.p_transitions, s.transition_count as u64, true)?;
 });
@@ -1845,11 +1845,11 @@ command!(CmdSetDepthBias2EXT -> (), 241, {
 structure!(CmdSetDepthBias2EXT, |s, w| {
     w.array(&mut s.p_depth_bias_info, 1, true)?;
 });
-command!(MapMemory2KHR -> vk::Result, 242, {
+command!(MapMemory2 -> vk::Result, 242, {
     p_memory_map_info: *const vk::MemoryMapInfoKHR<'static>,
     pp_data: *mut *mut c_void,
 });
-command!(UnmapMemory2KHR -> vk::Result, 243, {
+command!(UnmapMemory2 -> vk::Result, 243, {
     p_memory_unmap_info: *const vk::MemoryUnmapInfoKHR<'static>,
 });
 command!(CreateShadersEXT -> vk::Result, 244, {
@@ -1895,16 +1895,16 @@ command!(CmdDispatchGraphIndirectCountAMDX -> (), 249, {
     scratch_size: u64,
     count_info: u64,
 }, draws DispatchGraphIndirectCountAMDX []);
-command!(CmdBindDescriptorSets2KHR -> (), 250, {
+command!(CmdBindDescriptorSets2 -> (), 250, {
     p_bind_descriptor_sets_info: *const vk::BindDescriptorSetsInfoKHR<'static>,
 });
 command!(CmdPushConstants2 -> (), 251, {
     p_push_constants_info: *const vk::PushConstantsInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSet2KHR -> (), 252, {
+command!(CmdPushDescriptorSet2 -> (), 252, {
     p_push_descriptor_set_info: *const vk::PushDescriptorSetInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSetWithTemplate2KHR -> (), 253, {
+command!(CmdPushDescriptorSetWithTemplate2 -> (), 253, {
     p_push_descriptor_set_with_template_info: *const vk::PushDescriptorSetWithTemplateInfoKHR<'static>,
 });
 command!(CmdSetDescriptorBufferOffsets2EXT -> (), 254, {
@@ -1913,17 +1913,17 @@ command!(CmdSetDescriptorBufferOffsets2EXT -> (), 254, {
 command!(CmdBindDescriptorBufferEmbeddedSamplers2EXT -> (), 255, {
     p_bind_descriptor_buffer_embedded_samplers_info: *const vk::BindDescriptorBufferEmbeddedSamplersInfoEXT<'static>,
 });
-command!(CmdSetRenderingAttachmentLocationsKHR -> (), 256, {
+command!(CmdSetRenderingAttachmentLocations -> (), 256, {
     p_location_info: *const vk::RenderingAttachmentLocationInfoKHR<'static>,
 });
-structure!(CmdSetRenderingAttachmentLocationsKHR, |s, w| {
+structure!(CmdSetRenderingAttachmentLocations, |s, w| {
     w.array(&mut s.p_location_info, 1, true)?;
 });
-command!(CmdSetRenderingInputAttachmentIndicesKHR -> (), 257, {
-    p_location_info: *const vk::RenderingInputAttachmentIndexInfoKHR<'static>,
+command!(CmdSetRenderingInputAttachmentIndices -> (), 257, {
+    p_input_attachment_index_info: *const vk::RenderingInputAttachmentIndexInfoKHR<'static>,
 });
-structure!(CmdSetRenderingInputAttachmentIndicesKHR, |s, w| {
-    w.array(&mut s.p_location_info, 1, true)?;
+structure!(CmdSetRenderingInputAttachmentIndices, |s, w| {
+    w.array(&mut s.p_input_attachment_index_info, 1, true)?;
 });
 command!(CmdSetDepthClampRangeEXT -> (), 258, {
     depth_clamp_mode: vk::DepthClampModeEXT,
@@ -2098,7 +2098,7 @@ stored! {
     76 => CmdNextSubpass, InRecording, 0;
     77 => CmdEndRenderPass, InRecording, 0;
     78 => CmdExecuteCommands, InRecording, 0;
-    79 => CmdPushDescriptorSetKHR, InRecording, 40;
+    79 => CmdPushDescriptorSet, InRecording, 40;
     80 => CmdDispatchBase, InRecording, 42;
     81 => CmdSetDiscardRectangleEXT, InRecording, 24;
     82 => CmdSetDiscardRectangleEnableEXT, InRecording, 24;
@@ -2121,13 +2121,13 @@ stored! {
     99 => CmdDrawMeshTasksEXT, InRecording, 1;
     100 => CmdDrawMeshTasksIndirectEXT, InRecording, 1;
     101 => CmdDrawMeshTasksIndirectCountEXT, InRecording, 1;
-    102 => CmdSetLineStippleKHR, InRecording, 25;
+    102 => CmdSetLineStipple, InRecording, 25;
     103 => CmdSetCullMode, InRecording, 46;
     104 => CmdSetFrontFace, InRecording, 46;
     105 => CmdSetPrimitiveTopology, InRecording, 46;
     106 => CmdSetViewportWithCount, InRecording, 46;
     107 => CmdSetScissorWithCount, InRecording, 46;
-    108 => CmdBindIndexBuffer2KHR, InRecording, 5;
+    108 => CmdBindIndexBuffer2, InRecording, 5;
     109 => CmdBindVertexBuffers2, InRecording, 46;
     110 => CmdSetDepthTestEnable, InRecording, 46;
     111 => CmdSetDepthWriteEnable, InRecording, 46;
@@ -2173,8 +2173,8 @@ stored! {
     151 => CmdWaitEvents2, InRecording, 12;
     152 => CmdPipelineBarrier2, InRecording, 12;
     153 => CmdWriteTimestamp2, InRecording, 12;
-    154 => CopyImageToImageEXT, BeforeCall, 52;
-    155 => TransitionImageLayoutEXT, BeforeCall, 52;
+    154 => CopyImageToImage, BeforeCall, 52;
+    155 => TransitionImageLayout, BeforeCall, 52;
     167 => GetDescriptorEXT, AfterCall, 53;
     168 => CmdBindDescriptorBuffersEXT, InRecording, 53;
     169 => CmdSetDescriptorBufferOffsetsEXT, InRecording, 53;
@@ -2186,8 +2186,8 @@ stored! {
     159 => CreateShadersEXT, AfterCall, 58;
     160 => DestroyShaderEXT, BeforeCall, 58;
     161 => CmdBindShadersEXT, InRecording, 58;
-    164 => CmdSetRenderingAttachmentLocationsKHR, InRecording, 16;
-    165 => CmdSetRenderingInputAttachmentIndicesKHR, InRecording, 16;
+    164 => CmdSetRenderingAttachmentLocations, InRecording, 16;
+    165 => CmdSetRenderingInputAttachmentIndices, InRecording, 16;
     166 => CmdSetDepthClampRangeEXT, InRecording, 60;
     172 => WriteSamplerDescriptorsEXT, AfterCall, 61;
     173 => WriteResourceDescriptorsEXT, AfterCall, 61;
@@ -2196,173 +2196,6 @@ stored! {
     176 => RegisterCustomBorderColorEXT, AfterCall, 61;
     177 => UnregisterCustomBorderColorEXT, BeforeCall, 61;
 }
-}
-
-released! {
-    CreateQueryPool
-    DestroyQueryPool
-    ResetQueryPool
-    CreateBuffer
-    DestroyBuffer
-    CreateBufferView
-    DestroyBufferView
-    CreateImage
-    DestroyImage
-    CreateImageView
-    DestroyImageView
-    CreateShaderModule
-    DestroyShaderModule
-    CreateGraphicsPipelines
-    CreateComputePipelines
-    DestroyPipeline
-    CreatePipelineLayout
-    DestroyPipelineLayout
-    CreateSampler
-    DestroySampler
-    CreateDescriptorSetLayout
-    DestroyDescriptorSetLayout
-    CreateDescriptorPool
-    DestroyDescriptorPool
-    ResetDescriptorPool
-    AllocateDescriptorSets
-    FreeDescriptorSets
-    UpdateDescriptorSets
-    CreateFramebuffer
-    DestroyFramebuffer
-    CreateRenderPass
-    DestroyRenderPass
-    BeginCommandBuffer
-    CmdBindPipeline
-    CmdSetAttachmentFeedbackLoopEnableEXT
-    CmdSetViewport
-    CmdSetScissor
-    CmdSetLineWidth
-    CmdSetDepthBias
-    CmdSetBlendConstants
-    CmdSetDepthBounds
-    CmdSetStencilCompareMask
-    CmdSetStencilWriteMask
-    CmdSetStencilReference
-    CmdBindDescriptorSets
-    CmdBindIndexBuffer
-    CmdBindVertexBuffers
-    CmdDraw
-    CmdDrawIndexed
-    CmdDrawMultiEXT
-    CmdDrawMultiIndexedEXT
-    CmdDrawIndirect
-    CmdDrawIndexedIndirect
-    CmdDispatch
-    CmdDispatchIndirect
-    CmdCopyBuffer
-    CmdCopyImage
-    CmdBlitImage
-    CmdCopyBufferToImage
-    CmdCopyImageToBuffer
-    CmdUpdateBuffer
-    CmdFillBuffer
-    CmdClearColorImage
-    CmdClearDepthStencilImage
-    CmdClearAttachments
-    CmdResolveImage
-    CmdWaitEvents
-    CmdPipelineBarrier
-    CmdBeginQuery
-    CmdEndQuery
-    CmdBeginConditionalRenderingEXT
-    CmdEndConditionalRenderingEXT
-    CmdResetQueryPool
-    CmdWriteTimestamp
-    CmdCopyQueryPoolResults
-    CmdBeginRenderPass
-    CmdNextSubpass
-    CmdEndRenderPass
-    CmdExecuteCommands
-    CmdPushDescriptorSetKHR
-    CmdDispatchBase
-    CmdSetDiscardRectangleEXT
-    CmdSetDiscardRectangleEnableEXT
-    CmdSetDiscardRectangleModeEXT
-    CmdSetSampleLocationsEXT
-    CreateSamplerYcbcrConversion
-    DestroySamplerYcbcrConversion
-    CreateRenderPass2
-    CmdBeginRenderPass2
-    CmdNextSubpass2
-    CmdEndRenderPass2
-    CmdDrawIndirectCount
-    CmdDrawIndexedIndirectCount
-    CmdBindTransformFeedbackBuffersEXT
-    CmdBeginTransformFeedbackEXT
-    CmdEndTransformFeedbackEXT
-    CmdBeginQueryIndexedEXT
-    CmdEndQueryIndexedEXT
-    CmdDrawIndirectByteCountEXT
-    CmdDrawMeshTasksEXT
-    CmdDrawMeshTasksIndirectEXT
-    CmdDrawMeshTasksIndirectCountEXT
-    CmdSetLineStippleKHR
-    CmdSetCullMode
-    CmdSetFrontFace
-    CmdSetPrimitiveTopology
-    CmdSetViewportWithCount
-    CmdSetScissorWithCount
-    CmdBindIndexBuffer2KHR
-    CmdBindVertexBuffers2
-    CmdSetDepthTestEnable
-    CmdSetDepthWriteEnable
-    CmdSetDepthCompareOp
-    CmdSetDepthBoundsTestEnable
-    CmdSetStencilTestEnable
-    CmdSetStencilOp
-    CmdSetPatchControlPointsEXT
-    CmdSetRasterizerDiscardEnable
-    CmdSetDepthBiasEnable
-    CmdSetLogicOpEXT
-    CmdSetPrimitiveRestartEnable
-    CmdSetTessellationDomainOriginEXT
-    CmdSetDepthClampEnableEXT
-    CmdSetPolygonModeEXT
-    CmdSetRasterizationSamplesEXT
-    CmdSetSampleMaskEXT
-    CmdSetAlphaToCoverageEnableEXT
-    CmdSetAlphaToOneEnableEXT
-    CmdSetLogicOpEnableEXT
-    CmdSetColorBlendEnableEXT
-    CmdSetColorBlendEquationEXT
-    CmdSetColorWriteMaskEXT
-    CmdSetRasterizationStreamEXT
-    CmdSetConservativeRasterizationModeEXT
-    CmdSetExtraPrimitiveOverestimationSizeEXT
-    CmdSetDepthClipEnableEXT
-    CmdSetSampleLocationsEnableEXT
-    CmdSetColorBlendAdvancedEXT
-    CmdSetProvokingVertexModeEXT
-    CmdSetLineRasterizationModeEXT
-    CmdSetLineStippleEnableEXT
-    CmdSetDepthClipNegativeOneToOneEXT
-    CmdCopyBuffer2
-    CmdCopyImage2
-    CmdBlitImage2
-    CmdCopyBufferToImage2
-    CmdCopyImageToBuffer2
-    CmdResolveImage2
-    CmdSetFragmentShadingRateKHR
-    CmdSetVertexInputEXT
-    CmdSetColorWriteEnableEXT
-    CmdWaitEvents2
-    CmdPipelineBarrier2
-    CmdWriteTimestamp2
-    CopyImageToImageEXT
-    TransitionImageLayoutEXT
-    CmdBeginRendering
-    CmdEndRendering
-    CmdSetDepthBias2EXT
-    CreateShadersEXT
-    DestroyShaderEXT
-    CmdBindShadersEXT
-    CmdSetRenderingAttachmentLocationsKHR
-    CmdSetRenderingInputAttachmentIndicesKHR
 }
 
 /// Each command's names, the core one first.

@@ -8,7 +8,6 @@ pub mod structures;
 pub mod tables;
 
 use crate::command::{command, stored};
-use crate::deprecated::released;
 use crate::texels::Content;
 use crate::vk::{composite, handle, integer};
 use crate::walk::{Role, Step, Walk, Walker, links, number, structure};

@@ -1442,12 +1442,6 @@ structure!(vk::RenderingEndInfoKHR, |s, w| {
     w.chain(&mut s.p_next)?;
 });
 number!(vk::RenderingFlags, None, {});
-structure!(vk::RenderingFragmentDensityMapAttachmentInfoEXT<'static>, |s, w| {
-    s.s_type = vk::StructureType::from_raw(1000044007);
-    w.handle(&mut s.image_view, Role::Required)?;
-    s.image_layout.walk(w)?;
-    w.chain(&mut s.p_next)?;
-});
 structure!(vk::RenderingFragmentShadingRateAttachmentInfoKHR<'static>, |s, w| {
     s.s_type = vk::StructureType::from_raw(1000044006);
     w.handle(&mut s.image_view, Role::Optional)?;
@@ -1791,7 +1785,6 @@ links! {
     1000044002 => vk::PipelineRenderingCreateInfo<'static>, 54;
     1000044004 => vk::CommandBufferInheritanceRenderingInfo<'static>, 54;
     1000044006 => vk::RenderingFragmentShadingRateAttachmentInfoKHR<'static>, 15;
-    1000044007 => vk::RenderingFragmentDensityMapAttachmentInfoEXT<'static>, 87;
     1000053000 => vk::RenderPassMultiviewCreateInfo<'static>, 81;
     1000067000 => vk::ImageViewASTCDecodeModeEXT<'static>, 65;
     1000068000 => vk::PipelineRobustnessCreateInfoEXT<'static>, 68;

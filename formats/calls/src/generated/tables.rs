@@ -873,7 +873,6 @@ pub static NEEDS: &[Providers] = &[
     Providers { minor: None, extensions: &["VK_KHR_maintenance8"] },
     Providers { minor: None, extensions: &["VK_QCOM_fragment_density_map_offset"] },
     Providers { minor: None, extensions: &["VK_KHR_unified_image_layouts"] },
-    Providers { minor: Some(3), extensions: &[] },
 ];
 
 pub static CAPABILITIES: &[Capability] = &[

@@ -4,8 +4,8 @@
 //! two that gives each descriptor room, and is 1 on the recorded device.
 
 use crate::survey::Usage;
-use pcreplay_calls::facts::{BufferProperties, DescriptorSizes, HeapProperties};
 use pcreplay_calls::vk;
+use pcreplay_calls::{BufferProperties, DescriptorSizes, HeapProperties};
 use pcreplay_replayer::logical_device::Abilities;
 use pcreplay_replayer::{Gpu, Vulkan};
 use std::collections::BTreeSet;

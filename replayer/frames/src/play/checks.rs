@@ -187,7 +187,7 @@ pub fn command(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()> 
             it.set < objects.descriptors.set_count(it.layout),
             "sets are bound past their layout's last",
         ),
-        Call::CmdPushDescriptorSetKHR(it) => {
+        Call::CmdPushDescriptorSet(it) => {
             require(it.set < objects.descriptors.set_count(it.layout), "descriptors are pushed to no set")?;
             written_buffers(arena, objects, writes(call, arena))
         }
@@ -251,7 +251,7 @@ pub fn creation(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()>
             )?;
             stages.iter().try_for_each(|it| stage(arena, it))
         }),
-        Call::CopyImageToImageEXT(it) => {
+        Call::CopyImageToImage(it) => {
             regions!(images: arena, objects, arena.one(it.p_copy_image_to_image_info)?)
         }
         _ => Ok(()),

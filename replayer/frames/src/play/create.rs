@@ -55,10 +55,8 @@ impl Player<'_> {
                 unsafe { device.run(&again, device.raw.handle()) }?
             }
             Call::AllocateDescriptorSets(it) => descriptors.allocate(device, it, arena)?,
-            Call::TransitionImageLayoutEXT(it) => {
-                host_copies::transition(device, arena.all(it.p_transitions))?
-            }
-            Call::CopyImageToImageEXT(it) => {
+            Call::TransitionImageLayout(it) => host_copies::transition(device, arena.all(it.p_transitions))?,
+            Call::CopyImageToImage(it) => {
                 host_copies::copy(device, arena.one(it.p_copy_image_to_image_info)?, arena)?;
             }
             // SAFETY: the call has been checked, and its decoder is still borrowed.

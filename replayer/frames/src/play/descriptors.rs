@@ -6,7 +6,7 @@ use crate::plan::stand_ins::PUSH_DESCRIPTOR;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
 use foldhash::{HashMap, HashSet};
-use pcreplay_calls::commands::{AllocateDescriptorSets, CmdPushDescriptorSetKHR};
+use pcreplay_calls::commands::{AllocateDescriptorSets, CmdPushDescriptorSet};
 use pcreplay_calls::{Arena, Call, Id};
 use std::collections::BTreeMap;
 
@@ -193,7 +193,7 @@ impl Descriptors {
         &mut self,
         device: &Device<'_>,
         commands: vk::CommandBuffer,
-        call: &CmdPushDescriptorSetKHR,
+        call: &CmdPushDescriptorSet,
         arena: &mut Arena,
         before: Option<Pushed>,
     ) -> Result<Pushed> {

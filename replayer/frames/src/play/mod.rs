@@ -40,7 +40,6 @@ use memory::Memory;
 use null_descriptors::NullDescriptors;
 use objects::{Buffer, Object, Objects, View};
 use own_buffer::OwnBuffer;
-use pcreplay_calls::facts::Fact;
 use pcreplay_calls::{Binding, Decoder, Id, Record};
 use pcreplay_formats::Reader;
 use pipelines::Pipelines;
@@ -123,12 +122,8 @@ impl<'a> Player<'a> {
         let record = match step {
             Step::Record(record) => record,
             Step::Run(work) => return self.run(work),
-            Step::Fact(Fact::SetLayout { layout, size, offsets }) => {
-                let layout = self.objects.get(*layout)?;
-                return self.descriptor_memory.locate_bindings(&self.device, layout, *size, offsets);
-            }
             &Step::Module { module, spirv } => return self.create_module(module, spirv),
-            Step::Present { .. } | Step::Fact(_) => return Ok(()),
+            Step::Present { .. } => return Ok(()),
         };
         match *record {
             Record::Call(bytes) => {
@@ -159,6 +154,12 @@ impl<'a> Player<'a> {
                 self.memory.write(memory, offset, bytes.0)?;
                 self.descriptor_memory.host_write(memory, offset, bytes.0);
             }
+            Record::SetLayout { layout, size, ref offsets } => self.descriptor_memory.locate_bindings(
+                &self.device,
+                self.objects.get(layout)?,
+                size,
+                offsets,
+            )?,
             Record::WriteImage(write, bytes) => host_copies::write(self, &write, bytes.0)?,
             _ => {}
         }

@@ -5,8 +5,7 @@ pub mod schedule;
 use crate::error::require;
 use crate::{Error, Result};
 use foldhash::HashMap;
-use pcreplay_calls::facts::Fact;
-use pcreplay_calls::{ChunkReader, Entry, Id, Record};
+use pcreplay_calls::{ChunkReader, Id, Record};
 use pcreplay_formats::{ChunkHeader, ChunkKind, CodeId, DeviceId, Found, Frames, Reader, Submit};
 use schedule::{Schedule, Work};
 use std::collections::BTreeMap;
@@ -34,8 +33,7 @@ impl Goal {
 
 pub enum Step<'a> {
     Record(Record<'a>),
-    Fact(Fact),
-    /// A shader module that stands in for an identifier.
+    /// A shader module, with its code.
     Module {
         module: Id,
         spirv: &'a [u8],
@@ -67,7 +65,7 @@ impl Step<'_> {
     }
 
     pub fn is_resource(&self) -> bool {
-        matches!(self, Self::Record(Record::Write { .. } | Record::WriteImage(..)))
+        matches!(self, Self::Record(record) if record.is_resource())
     }
 }
 
@@ -104,28 +102,20 @@ pub fn read(
             ChunkKind::CODE => codes.unread.push(header),
             ChunkKind::RESOURCE if !with_resources => chunks.skip(),
             ChunkKind::CALLS | ChunkKind::RESOURCE => {
-                for entry in chunks.entries(&reader.payload(&header)?)? {
-                    let (device, entry) = entry?;
-                    let is_resource =
-                        matches!(entry, Entry::Record(Record::Write { .. } | Record::WriteImage(..)));
+                let payload = reader.payload(&header)?;
+                let take = |device, record: Record<'_>| {
                     require(
-                        is_resource == (header.kind == ChunkKind::RESOURCE),
+                        record.is_resource() == (header.kind == ChunkKind::RESOURCE),
                         "a record is in the wrong chunk",
                     )?;
-                    let flow = match entry {
-                        Entry::Record(record) => stream.take(device, record)?,
-                        Entry::Fact(Fact::Module { module, code }) => {
-                            let header = codes.find(code, &mut reader)?;
-                            (stream.visit)(
-                                device,
-                                Step::Module { module, spirv: reader.code(&header)?.1.as_ref() },
-                            )?
-                        }
-                        Entry::Fact(fact) => (stream.visit)(device, Step::Fact(fact))?,
-                    };
-                    if flow.is_break() {
-                        return Ok(());
-                    }
+                    let Record::Module { module, code } = record else { return stream.take(device, record) };
+                    (stream.visit)(
+                        device,
+                        Step::Module { module, spirv: &codes.spirv(code, &mut reader.clone())? },
+                    )
+                };
+                if chunks.read(&reader, &payload, take)?.is_break() {
+                    return Ok(());
                 }
             }
             _ => {}
@@ -141,11 +131,11 @@ struct Codes {
 }
 
 impl Codes {
-    fn find(&mut self, id: CodeId, reader: &mut Reader) -> Result<ChunkHeader> {
+    fn spirv(&mut self, id: CodeId, reader: &mut Reader) -> Result<bytes::Bytes> {
         for header in self.unread.drain(..) {
             self.read.insert(reader.code_id(&header)?, header);
         }
-        self.read.get(&id).copied().ok_or(Error::Damaged("a module's SPIR-V is missing"))
+        Ok(reader.code(self.read.get(&id).ok_or(Error::Damaged("a module's SPIR-V is missing"))?)?.1)
     }
 }
 

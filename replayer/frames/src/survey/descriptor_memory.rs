@@ -2,8 +2,8 @@
 
 use crate::Result;
 use crate::arguments::mapping_arrays;
-use pcreplay_calls::facts::{BufferProperties, Fact, HeapProperties};
 use pcreplay_calls::{Arena, Call, vk};
+use pcreplay_calls::{BufferProperties, HeapProperties};
 use std::collections::BTreeSet;
 
 #[derive(Default)]
@@ -23,14 +23,6 @@ pub struct DescriptorMemory {
 }
 
 impl DescriptorMemory {
-    pub fn learn(&mut self, fact: &Fact) {
-        match *fact {
-            Fact::Heaps(heaps) => self.heaps = Some(heaps),
-            Fact::DescriptorBuffers(buffers) => self.buffers = Some(buffers),
-            _ => {}
-        }
-    }
-
     #[inline]
     pub fn add(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         if let Call::CreateDescriptorSetLayout(it) = call {

@@ -141,7 +141,10 @@ impl Usage {
                 let shares_memory = self.placements.bind(&binding);
                 shares_memory.into_iter().for_each(|image| self.overdraw.is_read_elsewhere(image));
             }
-            Step::Fact(fact) => self.descriptor_memory.learn(&fact),
+            Step::Record(Record::Heaps(heaps)) => self.descriptor_memory.heaps = Some(heaps),
+            Step::Record(Record::DescriptorBuffers(buffers)) => {
+                self.descriptor_memory.buffers = Some(buffers)
+            }
             Step::Module { module, spirv } => self.pipelines.add_module(module, spirv),
             Step::Record(Record::Address { buffer, address }) => {
                 self.features.uses("bufferDeviceAddress", true);

@@ -183,7 +183,7 @@ fn source(call: &Call, arena: &Arena) -> Option<vk::Image> {
         Call::CmdBlitImage2(it) => arena.maybe(it.p_blit_image_info)?.src_image,
         Call::CmdResolveImage2(it) => arena.maybe(it.p_resolve_image_info)?.src_image,
         Call::CmdCopyImageToBuffer2(it) => arena.maybe(it.p_copy_image_to_buffer_info)?.src_image,
-        Call::CopyImageToImageEXT(it) => arena.maybe(it.p_copy_image_to_image_info)?.src_image,
+        Call::CopyImageToImage(it) => arena.maybe(it.p_copy_image_to_image_info)?.src_image,
         _ => return None,
     })
 }

@@ -147,7 +147,7 @@ impl<'a, 'b> Batch<'a, 'b> {
     #[inline]
     fn command(&mut self, buffer: &mut Buffer<'_>, mut call: Call, arena: &mut Arena) -> Result<()> {
         checks::command(&call, arena, &self.player.objects)?;
-        if matches!(call, Call::CmdPushDescriptorSetKHR(_)) {
+        if matches!(call, Call::CmdPushDescriptorSet(_)) {
             self.player.align_descriptors(&call, arena)?;
         }
         let plan = self.player.device.plan;
@@ -193,7 +193,7 @@ impl<'a, 'b> Batch<'a, 'b> {
             Call::CmdExecuteCommands(it) => {
                 return self.execute(buffer, arena.all(it.p_command_buffers));
             }
-            Call::CmdPushDescriptorSetKHR(it) if !self.player.device.plan.has(PUSH_DESCRIPTOR) => {
+            Call::CmdPushDescriptorSet(it) if !self.player.device.plan.has(PUSH_DESCRIPTOR) => {
                 let (pushed, Player { device, objects, .. }) =
                     (&mut buffer.pushed[point(it.pipeline_bind_point)?], &mut *self.player);
                 *pushed = Some(objects.descriptors.push(device, buffer.handle, it, arena, pushed.take())?);

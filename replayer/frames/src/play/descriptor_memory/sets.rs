@@ -9,7 +9,7 @@ use crate::play::device::Device;
 use crate::play::own_buffer::OwnBuffer;
 use ash::vk::{self, DescriptorType as Type};
 use pcreplay_calls::Arena;
-use pcreplay_calls::facts::DescriptorSizes;
+use pcreplay_calls::DescriptorSizes;
 
 /// Each pair of numbers is the recorded one and this device's.
 struct Binding {

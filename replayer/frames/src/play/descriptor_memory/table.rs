@@ -8,8 +8,8 @@ use crate::play::checks;
 use crate::play::device::Device;
 use crate::play::objects::Objects;
 use foldhash::HashMap;
+use pcreplay_calls::HeapProperties;
 use pcreplay_calls::commands as cmd;
-use pcreplay_calls::facts::HeapProperties;
 use pcreplay_calls::{Arena, Call, vk};
 
 /// No device's descriptors are larger than this.

@@ -2,6 +2,7 @@
 
 use crate::play::device::Device;
 use ash::vk::{self, Handle};
+use etcetera::BaseStrategy;
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -16,8 +17,7 @@ pub struct Cache {
 }
 
 fn path(device: &Device<'_>) -> Option<PathBuf> {
-    let absolute = |name: &str| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-    let folder = absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(".cache")))?;
+    let folder = Some(etcetera::choose_base_strategy().ok()?.cache_dir()).filter(|it| it.is_absolute())?;
     let vk::PhysicalDeviceProperties { vendor_id, device_id, pipeline_cache_uuid, .. } =
         device.replay.gpu.properties;
     let uuid = u128::from_be_bytes(pipeline_cache_uuid);

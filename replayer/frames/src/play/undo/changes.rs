@@ -116,7 +116,7 @@ impl Changes {
             };
         }
         match *call {
-            Call::TransitionImageLayoutEXT(it) => transitions!(it.p_transitions),
+            Call::TransitionImageLayout(it) => transitions!(it.p_transitions),
             Call::CmdPipelineBarrier(it) => transitions!(it.p_image_memory_barriers),
             Call::CmdPipelineBarrier2(it) => arena
                 .all(it.p_dependency_info)

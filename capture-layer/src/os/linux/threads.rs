@@ -1,15 +1,11 @@
 //! Threads of the layer's own, which last for one piece of work and take none of the program's signals.
 
+use super::{without_checker_reports, without_signals};
 use crate::guard::{guarded, lock};
 use std::ffi::c_void;
 use std::num::NonZero;
 use std::sync::{LazyLock, Mutex};
 use std::{mem, ptr, thread};
-
-/// These come from a thread's own instructions, and kill the process if they are blocked.
-/// gfxreconstruct's layer finds reads of mapped memory through the first.
-const FAULTS: [libc::c_int; 6] =
-    [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGTRAP, libc::SIGSYS];
 
 /// How many threads can run at once.
 pub fn cores() -> usize {
@@ -30,7 +26,8 @@ pub fn run_with_helpers<T: Send>(helpers: usize, work: impl Fn() -> T + Sync) ->
         ptr::null_mut()
     }
     let results = Mutex::new(Vec::new());
-    let job: Job<'_> = &|| _ = guarded(&work).map(|result| lock(&results).push(result));
+    let job: Job<'_> =
+        &|| without_checker_reports(|| _ = guarded(&work).map(|result| lock(&results).push(result)));
     let start = |_| {
         let mut thread = 0;
         // SAFETY: `help` takes the pointer for what it is, and nothing unwinds before the thread is joined.
@@ -47,25 +44,6 @@ pub fn run_with_helpers<T: Send>(helpers: usize, work: impl Fn() -> T + Sync) ->
         unsafe { libc::pthread_join(thread, ptr::null_mut()) };
     }
     mem::take(&mut lock(&results))
-}
-
-fn without_signals<T>(work: impl FnOnce() -> T) -> T {
-    struct EarlierMask(libc::sigset_t);
-    impl Drop for EarlierMask {
-        fn drop(&mut self) {
-            // SAFETY: the set is one that the same function has filled.
-            unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.0, ptr::null_mut()) };
-        }
-    }
-    // SAFETY: all zeros is a valid set, and each pointer is to a local one.
-    let _earlier = unsafe {
-        let (mut blocked, mut earlier) = (mem::zeroed(), mem::zeroed());
-        libc::sigfillset(&mut blocked);
-        FAULTS.into_iter().for_each(|fault| _ = libc::sigdelset(&mut blocked, fault));
-        libc::pthread_sigmask(libc::SIG_BLOCK, &blocked, &mut earlier);
-        EarlierMask(earlier)
-    };
-    work()
 }
 
 #[cfg(test)]

@@ -1,16 +1,27 @@
-//! All that depends on the platform: signals, files, and the XDG folders.
+//! Linux: signals, files, sockets, and the folders that the loader searches.
 
+use etcetera::BaseStrategy;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use signal_hook::iterator::SignalsInfo;
 use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 use std::ffi::{CStr, OsStr, OsString};
 use std::fs::{File, Permissions};
+use std::io::Read;
+use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::net::{UnixListener, UnixStream};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 use std::{env, io};
+
+/// The layer's file.
+pub const LIBRARY_NAME: &str = "libpcreplay_layer.so";
+/// The system's name in a layer's manifest.
+pub const PLATFORM: &str = "LINUX";
+/// Where the loader looks for implicit layers, inside each of its [folders](loader_folders).
+pub const IMPLICIT_LAYERS: &str = "vulkan/implicit_layer.d";
 
 /// With `PCREPLAY=1` left in a shell, a replay would be captured over `trace.bin` or over its own input.
 pub fn avoid_capturing_self() {
@@ -83,6 +94,8 @@ pub fn replace_file(path: &Path, fill: impl FnOnce(&mut File) -> anyhow::Result<
     if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
         return fill(&mut File::create(path)?);
     }
+    // A rename would replace a symbolic link, and not the file that it leads to.
+    let path = &path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let mut file = tempfile::Builder::new()
         .prefix(".pcreplay")
@@ -94,7 +107,7 @@ pub fn replace_file(path: &Path, fill: impl FnOnce(&mut File) -> anyhow::Result<
 }
 
 /// Whether libraries in `folder` can be loaded, which they can't on a `noexec` mount.
-pub fn allows_libraries(folder: &Path) -> bool {
+fn allows_libraries(folder: &Path) -> bool {
     let Ok(path) = std::ffi::CString::new(folder.as_os_str().as_bytes()) else { return false };
     // SAFETY: all zeros is a valid `statvfs`, and both pointers are to locals.
     unsafe {
@@ -115,14 +128,76 @@ pub fn path_bytes(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
 }
 
-/// One of the user's XDG folders, such as `XDG_DATA_HOME` with the default `.local/share`.
-pub fn user_folder(variable: &str, default: &str) -> Option<PathBuf> {
-    let absolute = |name: &str| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-    absolute(variable).or_else(|| Some(absolute("HOME")?.join(default)))
+/// A path that leads to an open file, even one that has been deleted.
+pub fn path_of_open(file: &File) -> PathBuf {
+    format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+}
+
+/// Whether only the package manager changes this file.
+pub fn is_system_library(path: &Path) -> bool {
+    ["/usr/lib", "/usr/lib64", "/lib", "/lib64"].iter().any(|folder| path.starts_with(folder))
+}
+
+/// A socket in a folder, which takes one message on each connection.
+pub struct Listener(UnixListener);
+
+impl Listener {
+    pub fn new(folder: &Path, name: &str) -> io::Result<Self> {
+        // A socket's path may have only 107 bytes, so the folder goes by its descriptor.
+        UnixListener::bind(path_of_open(&File::open(folder)?).join(name)).map(Self)
+    }
+
+    /// Waits for a message. Its sender waits in turn until `answer` returns.
+    pub fn answer(&self, answer: impl FnOnce(&[u8]) -> io::Result<()>) -> io::Result<()> {
+        let (mut stream, mut message): (UnixStream, _) = (self.0.accept()?.0, Vec::new());
+        stream.set_read_timeout(Some(std::time::Duration::from_secs(5)))?;
+        stream.read_to_end(&mut message)?;
+        answer(&message)
+    }
+
+    /// Makes each call of `answer` fail from now on, also one that is waiting.
+    pub fn stop(&self) {
+        // SAFETY: the descriptor is open, and the call takes no pointer.
+        unsafe { libc::shutdown(self.0.as_raw_fd(), libc::SHUT_RDWR) };
+    }
+}
+
+/// The folders that have the loader's `vulkan` folder in them, in the order in which it looks for layers.
+pub fn loader_folders() -> Vec<PathBuf> {
+    let user = etcetera::choose_base_strategy().ok();
+    let [config, data] =
+        system_folders().map(|folders| env::split_paths(&folders.1).collect::<Vec<PathBuf>>());
+    let (user_config, user_data) = user.map(|user| (user.config_dir(), user.data_dir())).unzip();
+    user_config.into_iter().chain(config).chain(["/etc".into()]).chain(user_data).chain(data).collect()
+}
+
+/// The variables that make the loader find the layers under `root`, each with its new value.
+///
+/// An implicit layer survives a launcher that changes `HOME` or the layer variables. The loader searches the configuration
+/// folders before the user's own, where an older copy may be installed.
+pub fn variables_to_find(root: &Path, layers: &Path) -> Vec<(&'static str, OsString)> {
+    let first = |folder: &Path, rest: OsString| [folder.as_os_str(), &rest].join(":".as_ref());
+    // With this variable, the loader searches none of the others.
+    let only =
+        env::var_os("VK_IMPLICIT_LAYER_PATH").map(|rest| ("VK_IMPLICIT_LAYER_PATH", first(layers, rest)));
+    system_folders().into_iter().map(|(name, rest)| (name, first(root, rest))).chain(only).collect()
+}
+
+/// Fails unless the loader can load a layer from under `root`, which exists.
+pub fn check_layer_folder(root: &Path) -> anyhow::Result<()> {
+    anyhow::ensure!(
+        !path_bytes(root).contains(&b':'),
+        "the loader can't search {root:?}, which has a colon; set XDG_CACHE_HOME"
+    );
+    anyhow::ensure!(
+        allows_libraries(root),
+        "{root:?} is mounted noexec; set XDG_CACHE_HOME to a folder that isn't"
+    );
+    Ok(())
 }
 
 /// `XDG_CONFIG_DIRS` and `XDG_DATA_DIRS`, each with its value or its default.
-pub fn system_folders() -> [(&'static str, OsString); 2] {
+fn system_folders() -> [(&'static str, OsString); 2] {
     [("XDG_CONFIG_DIRS", "/etc/xdg"), ("XDG_DATA_DIRS", "/usr/local/share:/usr/share")].map(
         |(name, default)| {
             (name, env::var_os(name).filter(|value| !value.is_empty()).unwrap_or_else(|| default.into()))

@@ -73,7 +73,7 @@ impl WriteTracking {
         })
     }
 
-    /// Tracks the pages that lie wholly in `addresses`, from now on. A graphics card's own mappings refuse.
+    /// Tracks the pages that lie wholly in `addresses`, from now on. `None` unless that is seen to work.
     pub fn track(&'static self, addresses: Range<usize>) -> Option<TrackedPages> {
         let addresses = addresses.start.next_multiple_of(self.page)..addresses.end / self.page * self.page;
         let mut request = [addresses.start as u64, addresses.len() as u64, REGISTER_MODE_WP, 0];
@@ -81,8 +81,18 @@ impl WriteTracking {
         let registered = unsafe { libc::ioctl(self.faults.as_raw_fd(), UFFDIO_REGISTER, &mut request) };
         let pages =
             (registered == 0).then(|| TrackedPages { tracking: self, addresses: addresses.clone() })?;
-        pages.take_written(addresses).map(|_| pages)
+        // Reading a page enters it in the page tables, where the scan must then find it.
+        let probes = [addresses.start, addresses.end - self.page];
+        probes.into_iter().for_each(|page| drop(super::readable_bytes(page as _, 1)));
+        has_seen(&pages.take_written(addresses)?, probes).then_some(pages)
     }
+}
+
+/// Whether the first scan found these pages. It takes any page that is not protected yet for a written one.
+///
+/// Some kernels register a graphics card's mappings, and then skip them in every scan and report success.
+fn has_seen(first_scan: &[Range<usize>], pages: [usize; 2]) -> bool {
+    pages.iter().all(|page| first_scan.iter().any(|written| written.contains(page)))
 }
 
 impl TrackedPages {

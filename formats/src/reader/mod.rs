@@ -1,11 +1,13 @@
 //! Reads a trace, chunk by chunk, at any offset.
 
-use crate::chunk::{self, FILE_HEADER_BYTES};
+mod migration;
+
 use crate::{
-    Block, ChunkHeader, ChunkKind, CodeId, Decoder, Error, Events, Result, StoredRecording, Submit, limits,
-    open, serial,
+    Block, ChunkHeader, ChunkKind, CodeId, Decoder, Error, Events, Header, NumberedEvent, Result,
+    StoredRecording, Submit, chunk, limits, open, serial, sites,
 };
 use bytes::Bytes;
+use migration::Migration;
 use serde::de::DeserializeOwned;
 use std::fs::File;
 use std::path::Path;
@@ -34,14 +36,15 @@ pub struct Reader {
     file: Option<Arc<File>>,
     length: u64,
     version: u32,
-    full: bool,
+    header: Header,
+    migration: Option<Migration>,
     window: Bytes,
     window_offset: u64,
 }
 
 impl Reader {
     /// Where the first chunk starts.
-    pub const FIRST_CHUNK: u64 = FILE_HEADER_BYTES as u64;
+    pub const FIRST_CHUNK: u64 = Header::BYTES as u64;
 
     /// Opens a trace, which may be compressed with gzip or zstd.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
@@ -55,8 +58,17 @@ impl Reader {
     }
 
     fn new(length: u64, file: Option<Arc<File>>, window: Bytes) -> Result<Self> {
-        let mut reader = Self { file, length, version: 0, full: false, window, window_offset: 0 };
-        (reader.version, reader.full) = chunk::parse_file_header(reader.bytes(0, FILE_HEADER_BYTES)?)?;
+        let mut reader = Self {
+            file,
+            length,
+            version: 0,
+            header: Header::new(false),
+            migration: None,
+            window,
+            window_offset: 0,
+        };
+        (reader.version, reader.header) = Header::parse(reader.bytes(0, Header::BYTES)?)?;
+        reader.migration = Migration::new(reader.version, &mut reader.header);
         Ok(reader)
     }
 
@@ -67,7 +79,12 @@ impl Reader {
 
     /// Whether it also holds what frame replay needs.
     pub fn is_full(&self) -> bool {
-        self.full
+        self.header.is_full
+    }
+
+    /// What holds for the whole trace.
+    pub fn header(&self) -> Header {
+        self.header
     }
 
     /// Its length in bytes, when it was opened or last [refreshed](Self::refresh).
@@ -112,7 +129,17 @@ impl Reader {
 
     /// Decodes an events chunk.
     pub fn events(&mut self, header: &ChunkHeader) -> Result<Events> {
-        self.decode(header)
+        if let Some(migration) = self.migration.clone() {
+            return migration.events(self, header);
+        }
+        let (first, stored): (u64, Vec<(_, crate::Event)>) = self.decode(header)?;
+        let mut next = first;
+        let events = stored.into_iter().map(|(site, event)| NumberedEvent {
+            command: event.take_number(&mut next),
+            site,
+            event,
+        });
+        Ok(Events { events: events.collect(), commands: first..next })
     }
 
     /// Decodes a submit chunk.
@@ -122,12 +149,18 @@ impl Reader {
 
     /// Decodes a sites chunk.
     #[doc(hidden)]
-    pub fn sites(&mut self, header: &ChunkHeader) -> Result<Vec<crate::sites::Record>> {
-        self.decode(header)
+    pub fn sites(&mut self, header: &ChunkHeader) -> Result<Vec<sites::Record>> {
+        if self.migration.is_some() { Migration::sites(self, header) } else { self.decode(header) }
+    }
+
+    /// The bytes of a full trace's record in today's encoding. `bytes` start with the record, after its device.
+    pub fn call_record<'a>(&self, bytes: &'a mut [u8]) -> &'a mut [u8] {
+        let start = if self.migration.is_some() { Migration::call_record(bytes) } else { 0 };
+        &mut bytes[start..]
     }
 
     /// Decodes a SPIR-V chunk.
-    pub fn code(&mut self, header: &ChunkHeader) -> Result<(CodeId, impl AsRef<[u8]> + use<>)> {
+    pub fn code(&mut self, header: &ChunkHeader) -> Result<(CodeId, Bytes)> {
         self.unpack_code(header, true)
     }
 
@@ -156,10 +189,9 @@ impl Reader {
             spirv.extend(if with_functions { unpack(functions)? } else { Vec::new() });
             Some(spirv)
         };
-        let spirv = match rest.strip_prefix(chunk::PACKED).filter(|_| self.version > 1) {
-            Some(packed) => unpack_parts(packed).ok_or_else(|| malformed(header))?.into(),
-            None => payload.slice(4..),
-        };
+        let spirv = (self.migration.as_ref().and_then(|_| Migration::plain_code(&payload)))
+            .or_else(|| Some(unpack_parts(rest.strip_prefix(chunk::PACKED)?)?.into()))
+            .ok_or_else(|| malformed(header))?;
         Ok((CodeId(u32::from_le_bytes(*id)), spirv))
     }
 
@@ -192,6 +224,10 @@ impl Reader {
     }
 
     fn decode<T: DeserializeOwned>(&mut self, header: &ChunkHeader) -> Result<T> {
+        self.decode_with(header, |bytes| Some(serial::prefix(bytes)?.0))
+    }
+
+    fn decode_with<T>(&mut self, header: &ChunkHeader, decode: impl FnOnce(&[u8]) -> Option<T>) -> Result<T> {
         // A byte of the file can decode to many in memory, so these get less room than raw data does.
         if header.length > limits::CHUNK_BYTES / 8 {
             return Err(Error::Limit {
@@ -199,7 +235,7 @@ impl Reader {
                 what: "bytes in one structured chunk",
             });
         }
-        serial::prefix(&self.payload(header)?).map(|decoded| decoded.0).ok_or_else(|| malformed(header))
+        decode(&self.payload(header)?).ok_or_else(|| malformed(header))
     }
 
     fn next_header(&mut self, mut offset: u64) -> Result<u64> {

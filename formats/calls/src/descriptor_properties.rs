@@ -1,34 +1,7 @@
-//! What a full trace knows beside the program's calls: mostly how its driver laid out descriptors.
+//! How the recorded device laid out its descriptors. Field order is part of the format.
 
-use crate::{Id, vk};
-use pcreplay_formats::CodeId;
+use crate::vk;
 use serde::{Deserialize, Serialize};
-
-/// Field and variant order is part of the format. Add variants at the end.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Fact {
-    /// The device has descriptor heaps on.
-    Heaps(HeapProperties),
-    /// The device has descriptor buffers on.
-    DescriptorBuffers(BufferProperties),
-    /// Where a set layout's bindings lie in a descriptor buffer.
-    SetLayout {
-        /// The layout, which has just been created.
-        layout: Id,
-        /// Its size in bytes.
-        size: u64,
-        /// Each binding's number and offset.
-        offsets: Vec<(u32, u64)>,
-    },
-    /// A shader module: one of the program's, or one that stands in for an identifier in the calls that follow.
-    Module {
-        /// The module.
-        module: Id,
-        /// Its SPIR-V, which is in a chunk of its own.
-        code: CodeId,
-    },
-}
 
 /// The size in bytes of each `VkDescriptorType` of Vulkan 1.0, by its number. It is 0 where there is none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -1,0 +1,30 @@
+//! Linux, with the GNU C library.
+
+mod files;
+mod interruptions;
+mod launch;
+mod memory;
+mod modules;
+mod process;
+mod sanitizers;
+mod threads;
+mod written_pages;
+
+pub use files::{
+    file_size_limit, has_name, is_shared_device, link, nameless_file, open_for_trace, path_bytes, reserve,
+    send_and_wait,
+};
+pub use interruptions::{without_cancellation, without_signals};
+pub use launch::launch_id;
+pub use memory::{LOWEST_ADDRESS, copy_racing, is_mapped, readable_bytes};
+pub use modules::{LoadedModule, fingerprint, is_in_module};
+pub use process::{Handlers, hide_from_forks, install};
+pub use sanitizers::{is_under_memcheck, without_checker_reports};
+pub use threads::{cores, run_with_helpers};
+pub use written_pages::{TrackedPages, WriteTracking};
+
+/// Looks up the optional functions now, because a later look-up would wait for the dynamic linker's lock.
+pub fn prepare() {
+    std::sync::LazyLock::force(&modules::FIND_OBJECT);
+    sanitizers::prepare();
+}
