@@ -6,64 +6,37 @@
 //! ```
 //! use pcreplay_analysis::{Rule, Summary, Trace};
 //!
-//! let findings = Summary::of(&Trace::open("../tests/golden/light.bin")?)?.findings();
+//! let findings = Summary::of(&Trace::open("../tests/fixtures/golden/light.bin")?)?.findings();
 //! assert_eq!(findings[0].problem.rule, Rule::IncompatibleLayout);
-//! println!("{} {}", findings[0].problem.what, findings[0].problem.fix);
+//! println!("{} {}", findings[0].problem.what(), findings[0].problem.fix);
 //! # Ok::<(), pcreplay_formats::Error>(())
 //! ```
+//!
+//! Each module uses only those that come before it in `ARCHITECTURE.md`.
 #![forbid(unsafe_code)]
 
-mod addresses;
-mod bank;
-mod bank_kind;
-mod bugs;
+mod arch;
+mod base;
 mod catalog;
-mod debug_info;
-mod describe;
-mod diff;
-mod edit;
 mod host;
-mod language;
-mod machine;
-mod members;
-mod needs;
-mod program;
-mod rewrite;
+mod os;
 mod rules;
-mod sets;
-mod sites;
-mod span;
-mod spirv;
-mod step;
-mod summary;
-mod text;
-mod top_level;
+mod shader;
+mod state;
+mod symbols;
+mod tools;
 mod trace;
-mod walker;
+mod walk;
 
-pub use bank::{Bank, Source, Write};
-pub use bugs::Bug;
-pub use catalog::{Catalog, CompatibilityClass};
-pub use diff::{Change, Difference, DrawPlace, diff};
-pub use edit::{Edit, EditError};
-pub use host::{HostTypes, NotCompared, Reason};
-pub use language::Language;
-pub use machine::Machine;
-pub use members::{Field, Member, Scalar, ScalarKind};
-pub use program::{Program, StageUse};
-pub use rewrite::{Keep, ShaderSource, rewrite};
-pub use rules::{Fault, Judgement, Problem, Rule, Severity, Verdict};
-pub use span::{ByteSet, Span};
-#[doc(hidden)]
-pub use spirv::ModuleContents;
-pub use spirv::{Constant, Usage};
-pub use step::{DrawStep, Scope, ScopeKind, Step, What, Word};
-pub use summary::{Counts, Finding, Summary};
-pub use text::{count_of, printable};
-pub use trace::{Damage, Trace};
-pub use walker::Walker;
-#[doc(hidden)]
-pub use {
-    debug_info::Excerpt,
-    sites::{KeptModule, Role, Site, describe_frame, place_of, short_place},
+pub use base::{ByteSet, Span, count_of, printable};
+pub use catalog::{Catalog, CompatibilityClass, Program, StageUse};
+pub use host::{HostCause, HostTypes, NotCompared, Reason, Site, describe_frame, place_of, short_place};
+pub use rules::{
+    DrawStep, Fault, Judgement, Problem, Rule, Scope, ScopeKind, Severity, Step, Verdict, What, Word,
 };
+pub use shader::{Constant, Field, Language, Member, ModuleContents, Scalar, ScalarKind, Usage};
+pub use state::{Bank, Machine, Role, Source, Write};
+pub use symbols::{Excerpt, KeptModule};
+pub use tools::{Change, Difference, DrawPlace, Edit, EditError, Keep, ShaderSource, diff, rewrite};
+pub use trace::{Damage, Index};
+pub use walk::{Bug, Counts, Finding, Summary, Trace, Walker};

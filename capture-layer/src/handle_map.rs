@@ -28,7 +28,6 @@ pub struct Entry<V> {
 }
 
 impl<V> Entry<V> {
-    #[inline]
     pub fn is_alive(&self) -> bool {
         self.objects.load(Ordering::Acquire) > 0
     }
@@ -45,19 +44,16 @@ impl<V: Default> HandleMap<V> {
         Self { buckets: [const { OnceBox::new() }; BUCKETS], writing: Mutex::new(()) }
     }
 
-    #[inline]
     fn bucket(&self, handle: u64) -> &Link<V> {
         &self.buckets[(handle.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - BUCKETS.ilog2())) as usize]
     }
 
-    #[inline]
     fn entries(&self, handle: u64) -> impl Iterator<Item = &Entry<V>> {
         let mut link = self.bucket(handle);
         std::iter::from_fn(move || link.get().inspect(|entry| link = &entry.next))
     }
 
     /// The handle's entry, alive or not.
-    #[inline]
     pub fn entry(&self, handle: u64) -> Option<&Entry<V>> {
         // Every bind comes here, and a search of `entries` can't say that the first is the likely one.
         let mut entry = self.bucket(handle).get()?;
@@ -68,7 +64,6 @@ impl<V: Default> HandleMap<V> {
         Some(entry)
     }
 
-    #[inline]
     pub fn get(&self, handle: u64) -> Option<&V> {
         self.entry(handle).filter(|entry| entry.is_alive()).map(|entry| &entry.value)
     }

@@ -16,9 +16,7 @@ mod scene;
 use ash::prelude::VkResult;
 use ash::vk;
 
-/// The picture's width in pixels.
 pub const WIDTH: u32 = 320;
-/// The picture's height in pixels.
 pub const HEIGHT: u32 = 200;
 const FRAMES: u32 = 3;
 

@@ -25,7 +25,6 @@ impl ChunkKind {
     /// Where in the program the calls came from.
     pub const SITES: Self = Self(*b"SITE");
     /// What tells one launch of a program from the next.
-    #[doc(hidden)]
     pub const LAUNCH: Self = Self(*b"PROC");
     /// Empty. A trace is complete when this is its last chunk.
     pub const END: Self = Self(*b"DONE");
@@ -40,9 +39,7 @@ impl ChunkKind {
 pub struct ChunkHeader {
     /// Where the header starts in the file.
     pub offset: u64,
-    /// What the payload holds.
     pub kind: ChunkKind,
-    /// The payload's length.
     pub length: u32,
     pub(crate) payload_crc: u32,
 }

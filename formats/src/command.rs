@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 /// A recorded command. The order of the variants is part of the format: add at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Command<'a> {
     /// `vkCmdPushConstants`, `vkCmdPushConstants2` or `vkCmdPushDataEXT`.
     #[serde(borrow)]
@@ -17,45 +16,34 @@ pub enum Command<'a> {
     Draw(Draw),
     /// `vkCmdBindPipeline`. The pipeline is `NONE` when its handle was null or dead.
     BindPipeline {
-        /// The bind point.
         point: BindPoint,
-        /// The pipeline.
         pipeline: PipelineId,
     },
     /// One stage of `vkCmdBindShadersEXT`. The shader is `NONE` to unbind the stage.
     BindShader {
-        /// The stage.
         stage: Stage,
-        /// The shader object.
         shader: ShaderObjectId,
     },
     /// Descriptor sets were bound or pushed.
     BindSets {
-        /// The bind point.
         point: BindPoint,
         /// The layout that they were bound through.
         layout: LayoutId,
         /// The number of the first set.
         first: u32,
-        /// How many sets.
         count: u32,
     },
-    /// A render pass instance begins.
     BeginPass(Pass),
-    /// `vkCmdNextSubpass`.
     NextSubpass,
-    /// The render pass instance ends.
     EndPass,
     /// One secondary of `vkCmdExecuteCommands`, by its place among the recording's secondaries.
     Execute {
-        /// Its place, from 0.
         secondary: u32,
     },
     /// Device-generated commands.
     ExecuteGenerated {
         /// The command, and the most sequences that it may run.
         draw: Draw,
-        /// What each sequence does.
         layout: IndirectLayoutId,
         /// The shaders that the GPU may pick from, or `NONE`.
         set: ExecutionSetId,
@@ -64,25 +52,20 @@ pub enum Command<'a> {
     BeginLabel(&'a str),
     /// The innermost region ends.
     EndLabel,
-    /// A debug label with no region.
     InsertLabel(&'a str),
     /// A video coding scope begins (`true`) or ends.
     VideoCoding(bool),
     /// Data was pushed in a way that the bank doesn't model.
     Unmodelled(Mechanism),
-    /// A descriptor heap was bound.
     BindHeap(Heap),
     /// `vkCmdBindDescriptorBuffersEXT`.
     BindDescriptorBuffers,
 }
 
-/// The two descriptor heaps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Heap {
-    /// That of images and buffers.
     Resource,
-    /// That of samplers.
     Sampler,
 }
 
@@ -98,7 +81,6 @@ impl Heap {
 
 /// What a trace may know of a command beside its arguments.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Details {
     /// Where it came from, or `NONE`.
     pub site: SiteId,
@@ -107,14 +89,11 @@ pub struct Details {
 }
 
 impl Details {
-    /// These details.
-    #[inline(always)]
     pub fn new(site: SiteId, instances: u32) -> Self {
         Self { site, instances }
     }
 }
 
-/// A push.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Push<'a> {
     /// The call's arguments.
@@ -133,11 +112,8 @@ fn as_bytes<S: serde::Serializer>(data: &&[u8], serializer: S) -> Result<S::Ok, 
 pub struct PushHeader {
     /// The layout that it goes through, or [`LayoutId::PUSH_DATA`].
     pub layout: LayoutId,
-    /// Its `stageFlags`.
     pub stages: Stages,
-    /// Its first byte.
     pub offset: u32,
-    /// How many bytes it has.
     pub size: u32,
     /// What else the layer saw.
     pub flags: PushFlags,
@@ -145,20 +121,16 @@ pub struct PushHeader {
 
 impl PushHeader {
     /// How many values [`range_hash`](Self::range_hash) has.
-    #[doc(hidden)]
     pub const RANGE_HASHES: usize = 16;
 
     /// A place for its range in a small table. A draw mostly has a few pushes, which end at different bytes.
     ///
     /// The factor keeps the usual ends apart. It is small because a push waits for this, and a multiplication takes longer.
-    #[doc(hidden)]
-    #[inline(always)]
     pub fn range_hash(&self) -> usize {
         (self.offset.wrapping_add(self.size).wrapping_mul(5) / 16) as usize % Self::RANGE_HASHES
     }
 
     /// Whether it is a push of data for descriptor heaps, and not of constants.
-    #[inline]
     pub fn is_data(&self) -> bool {
         self.layout == LayoutId::PUSH_DATA
     }
@@ -169,25 +141,18 @@ impl PushHeader {
 pub struct PushFlags(pub u32);
 
 impl PushFlags {
-    /// The call was `vkCmdPushConstants2`.
     pub const INFO_STRUCT: Self = Self(1);
-    /// The data pointer was null.
     pub const NULL_DATA: Self = Self(2);
-    /// The layout had been destroyed.
     pub const DEAD_LAYOUT: Self = Self(4);
-    /// The command buffer was not recording.
     pub const NOT_RECORDING: Self = Self(8);
     /// The data pointer led to memory that can't be read.
     pub const UNREADABLE_DATA: Self = Self(16);
 
-    /// Whether `flag` is set.
-    #[inline]
     pub fn has(self, flag: Self) -> bool {
         self.0 & flag.0 != 0
     }
 
     /// These, and `flag` too if `on`.
-    #[inline]
     pub fn with(self, flag: Self, on: bool) -> Self {
         Self(self.0 | if on { flag.0 } else { 0 })
     }
@@ -196,29 +161,23 @@ impl PushFlags {
 /// A draw, dispatch, mesh-task or trace-rays command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Draw {
-    /// Which command.
     pub call: DrawCall,
     /// How much it draws, in [`DrawCall::unit`]s. It saturates.
     pub count: u32,
 }
 
-/// The kinds of render pass instance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Pass {
-    /// A render pass object.
     Object,
     /// A render pass object with multiview, whose subpasses each start with no state.
     Multiview,
-    /// Dynamic rendering.
     Dynamic,
 }
 
 /// A way to feed shaders that the bank doesn't model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Mechanism {
     /// `vkCmdPushDataEXT`, in a trace of format version 1.
     PushData,

@@ -1,19 +1,15 @@
 //! What can go wrong in reading a trace.
 
-/// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Why a trace, or a part of it, can't be read.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// The system refused to read it.
     #[error(transparent)]
     Io(#[from] std::io::Error),
-    /// The path names a folder.
     #[error("it is a folder; name the trace file inside it")]
     Folder,
-    /// The file has no bytes.
     #[error("the file is empty")]
     Empty,
     /// The file is shorter than a header.
@@ -36,13 +32,11 @@ pub enum Error {
     Damaged {
         /// Where in the file the damage is.
         offset: u64,
-        /// What is wrong there.
         cause: &'static str,
     },
     /// It is past one of the [limits](crate::limits).
     #[error("it is past the limit of {limit} {what}")]
     Limit {
-        /// The limit.
         limit: u64,
         /// What the limit counts.
         what: &'static str,

@@ -9,15 +9,11 @@ use serde::{Deserialize, Serialize};
 /// One call on a device. Add variants at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Event {
-    /// `vkCreateDevice`.
     CreateDevice(Box<Device>),
     /// `vkCreatePipelineLayout`, or the first use of a layout that is given inline.
     CreateLayout(Layout),
-    /// `vkCreateShaderModule`.
     CreateModule {
-        /// The module.
         id: ModuleId,
         /// Its SPIR-V.
         code: CodeId,
@@ -32,29 +28,22 @@ pub enum Event {
     CreateIndirectLayout(IndirectLayout),
     /// A pipeline or shader object took a place in an execution set.
     WriteExecutionSet {
-        /// The execution set.
         set: ExecutionSetId,
-        /// The place.
         index: u32,
         /// The pipeline or shader object.
         member: Object,
     },
     /// A debug name. An empty one removes it.
     Name {
-        /// The object that is named.
         object: Object,
-        /// The name.
         name: String,
     },
     /// A command buffer or pool was reset.
     Reset(Object),
-    /// An object was destroyed or freed.
     Destroy(Object),
     /// A present, which ends `frame`.
     Present {
-        /// The device that presents.
         device: DeviceId,
-        /// The frame.
         frame: u64,
     },
     /// A push that was written at once.
@@ -102,39 +91,32 @@ pub struct NumberedEvent {
     pub command: u64,
     /// Where it came from. It may be `NONE`.
     pub site: SiteId,
-    /// The event.
     pub event: Event,
 }
 
-/// What an events chunk holds.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Events {
     /// The command numbers that they take.
     pub commands: std::ops::Range<u64>,
-    /// The events.
     pub events: Vec<NumberedEvent>,
 }
 
 /// A device, and the application that made it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Device {
-    /// Its id.
     pub id: DeviceId,
     /// The name in `VkApplicationInfo`, else the executable's.
     pub application: String,
     /// The engine's name in `VkApplicationInfo`.
     pub engine: String,
-    /// The physical device's name.
     pub name: String,
     /// The version of Vulkan that it supports.
     pub api_version: u32,
-    /// Its vendor's id.
     pub vendor_id: u32,
     /// Its driver's version, in the vendor's own encoding.
     pub driver_version: u32,
     /// Its limit on push constants, in bytes.
     pub max_push_constants_size: u32,
-    /// Whether that feature is on.
     pub maintenance4: bool,
     /// Whether `VK_KHR_swapchain` is on. Without it, each submit ends a frame.
     pub swapchain: bool,
@@ -146,7 +128,6 @@ pub struct Device {
 
 impl Device {
     /// How many bytes of a push are kept: the larger of the device's two limits, but at least 256.
-    #[inline]
     pub fn bank_size(&self) -> u32 {
         self.max_push_constants_size.max(self.max_push_data_size.unwrap_or(0)).clamp(256, limits::BANK_BYTES)
     }
@@ -155,20 +136,15 @@ impl Device {
 /// A `VkPushConstantRange`, right or wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Range {
-    /// Its first byte.
     pub offset: u32,
-    /// How many bytes it has.
     pub size: u32,
     /// The stages that may read it.
     pub stages: Stages,
 }
 
-/// A pipeline layout.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Layout {
-    /// Its id.
     pub id: LayoutId,
-    /// The device that it belongs to.
     pub device: DeviceId,
     /// Its push-constant ranges, as they were given.
     pub ranges: Vec<Range>,
@@ -177,24 +153,19 @@ pub struct Layout {
 /// One entry point, as a pipeline or shader object uses it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Shader {
-    /// Its stage.
     pub stage: Stage,
     /// `NONE` when the SPIR-V was given inline.
     pub module: ModuleId,
     /// `NONE` when there was no SPIR-V to store, as with a module identifier or a driver's binary.
     pub code: CodeId,
-    /// The entry point's name.
     pub entry_point: String,
-    /// The constants that the program set.
     pub specialization: Vec<Specialization>,
     /// Its bindings that are mapped to push data. `None` without descriptor heaps, and if they can't be told.
     pub mappings: Option<Vec<Mapping>>,
 }
 
-/// A specialization constant's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Specialization {
-    /// Its `constant_id`.
     pub id: u32,
     /// Its bytes, little-endian and zero-extended.
     pub bits: u64,
@@ -203,22 +174,15 @@ pub struct Specialization {
 /// Which command made a pipeline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum PipelineKind {
-    /// `vkCreateGraphicsPipelines`.
     Graphics,
-    /// `vkCreateComputePipelines`.
     Compute,
-    /// `vkCreateRayTracingPipelinesKHR`.
     RayTracing,
-    /// `vkCreateRayTracingPipelinesNV`.
     RayTracingNv,
 }
 
-/// A pipeline or pipeline library.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pipeline {
-    /// Its id.
     pub id: PipelineId,
     /// The command that created it.
     pub kind: PipelineKind,
@@ -232,38 +196,28 @@ pub struct Pipeline {
     pub descriptor_heap: bool,
 }
 
-/// A shader object.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ShaderObject {
-    /// Its id.
     pub id: ShaderObjectId,
-    /// The device that it belongs to.
     pub device: DeviceId,
     /// Its entry point.
     pub shader: Shader,
-    /// Its push-constant ranges.
     pub ranges: Vec<Range>,
     /// Whether it takes push data in place of push constants.
     pub descriptor_heap: bool,
 }
 
-/// A buffer and its device address.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Buffer {
-    /// Its id.
     pub id: BufferId,
-    /// The device that it belongs to.
     pub device: DeviceId,
-    /// The address of its first byte.
     pub address: u64,
-    /// How many bytes it has.
     pub size: u64,
 }
 
 /// What each sequence of device-generated commands does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct IndirectLayout {
-    /// Its id.
     pub id: IndirectLayoutId,
     /// The bind point of its draws.
     pub point: BindPoint,
@@ -293,7 +247,6 @@ pub struct Submit {
     pub number: u64,
     /// Its frame, from 1.
     pub frame: u64,
-    /// The device.
     pub device: DeviceId,
     /// The queue, numbered from 0 in order of first use on that device.
     pub queue: u32,

@@ -6,22 +6,17 @@ use std::str::FromStr;
 /// Frames `first` to `last`, both included. Parses from `A-B`, `A-` and `A`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Frames {
-    /// The first frame.
     pub first: u64,
-    /// The last frame.
     pub last: u64,
 }
 
 impl Frames {
-    /// Every frame.
     pub const ALL: Self = Self { first: 1, last: u64::MAX };
 
-    /// How many there are.
     pub fn count(self) -> u64 {
         self.last.saturating_sub(self.first).saturating_add(1)
     }
 
-    /// Whether `frame` is one of these.
     pub fn contains(self, frame: u64) -> bool {
         (self.first..=self.last).contains(&frame)
     }

@@ -12,20 +12,15 @@ const LACKS_SET_BINDS_FLAG: u8 = 2;
 /// The operating system that a trace was recorded on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum System {
-    /// Linux.
     Linux,
-    /// Windows.
     Windows,
-    /// One that this version doesn't know.
     Other = 255,
 }
 
 /// The processor that a trace was recorded on, which gives its register numbers their meaning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Processor {
-    /// 64-bit x86.
     X86_64,
-    /// 64-bit Arm.
     Aarch64,
     /// One that this version doesn't know.
     Other = 255,
@@ -42,9 +37,7 @@ pub struct Header {
     pub is_full: bool,
     /// Whether some binds of descriptor sets were not recorded, so that a set may seem stale that isn't.
     pub lacks_set_binds: bool,
-    /// Where it was recorded.
     pub system: System,
-    /// What it was recorded on.
     pub processor: Processor,
 }
 

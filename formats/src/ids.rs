@@ -3,39 +3,28 @@
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// An object of any kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Object {
     /// Which kind's numbering `id` belongs to.
     pub kind: ObjectKind,
-    /// Its number.
     pub id: u32,
 }
 
 /// The kinds of object that have ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum ObjectKind {
-    /// `VkDevice`.
     Device,
-    /// `VkPipelineLayout`.
     Layout,
-    /// `VkShaderModule`.
     Module,
-    /// `VkPipeline`.
     Pipeline,
-    /// `VkShaderEXT`.
     ShaderObject,
-    /// `VkBuffer`.
     Buffer,
     /// `VkIndirectCommandsLayoutEXT`.
     IndirectLayout,
     /// `VkIndirectExecutionSetEXT`.
     ExecutionSet,
-    /// `VkCommandPool`.
     CommandPool,
-    /// `VkCommandBuffer`.
     CommandBuffer,
 }
 
@@ -77,15 +66,11 @@ macro_rules! ids {
 }
 
 ids! {
-    /// A `VkDevice`.
     DeviceId => Device;
     /// A `VkPipelineLayout`, or a layout that was given inline.
     LayoutId => Layout;
-    /// A `VkShaderModule`.
     ModuleId => Module;
-    /// A `VkPipeline`.
     PipelineId => Pipeline;
-    /// A `VkShaderEXT`.
     ShaderObjectId => ShaderObject;
     /// A `VkBuffer` that can have a device address.
     BufferId => Buffer;
@@ -93,7 +78,6 @@ ids! {
     IndirectLayoutId => IndirectLayout;
     /// A `VkIndirectExecutionSetEXT`.
     ExecutionSetId => ExecutionSet;
-    /// A `VkCommandBuffer`.
     CommandBufferId => CommandBuffer;
     /// A stored SPIR-V binary, shared by all that were made from the same bytes.
     CodeId;

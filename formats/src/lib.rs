@@ -36,7 +36,6 @@ mod reader;
 mod recording;
 pub mod run;
 mod serial;
-#[doc(hidden)]
 pub mod sites;
 mod stages;
 mod writer;
@@ -56,7 +55,6 @@ pub use ids::{
     BufferId, CodeId, CommandBufferId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, ModuleId,
     Object, ObjectKind, PipelineId, ShaderObjectId, SiteId,
 };
-#[doc(hidden)]
 pub use mapping::{MappedContent, Mapping};
 pub use open::may_be_replaced;
 pub use reader::{Found, Reader};

@@ -5,11 +5,8 @@ use serde::{Deserialize, Serialize};
 /// Some bindings of one set, and the push data that they are mapped to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Mapping {
-    /// The set's number.
     pub set: u32,
-    /// The first binding.
     pub first_binding: u32,
-    /// How many bindings.
     pub binding_count: u32,
     /// The `VkSpirvResourceTypeFlagsEXT` of the variables that it holds for.
     pub resource_mask: u32,
@@ -22,7 +19,6 @@ pub struct Mapping {
 /// What push data is to the bindings that are mapped to it. The order of the variants is part of the format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum MappedContent {
     /// An index into a heap.
     Index,
@@ -39,20 +35,14 @@ pub enum MappedContent {
 }
 
 impl Mapping {
-    /// The bit of `resource_mask` for samplers.
     pub const SAMPLER: u32 = 1;
-    /// The bit for sampled images.
     pub const SAMPLED_IMAGE: u32 = 1 << 1;
     /// The bit for storage images that are only read. The next is for those that may be written.
     pub const READ_ONLY_IMAGE: u32 = 1 << 2;
-    /// The bit for combined image samplers.
     pub const COMBINED_SAMPLED_IMAGE: u32 = 1 << 4;
-    /// The bit for uniform buffers.
     pub const UNIFORM_BUFFER: u32 = 1 << 5;
     /// The bit for storage buffers that are only read. The next is for those that may be written.
     pub const READ_ONLY_STORAGE_BUFFER: u32 = 1 << 6;
-    /// The bit for acceleration structures.
     pub const ACCELERATION_STRUCTURE: u32 = 1 << 8;
-    /// The bit for tensors.
     pub const TENSOR: u32 = 1 << 9;
 }

@@ -10,9 +10,7 @@ use std::sync::{Arc, Mutex};
 /// The command buffer that a recording was made in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Origin {
-    /// The device that it belongs to.
     pub device: DeviceId,
-    /// The command buffer.
     pub command_buffer: CommandBufferId,
     /// Whether its pool's queue family does graphics.
     pub graphics: bool,
@@ -25,9 +23,7 @@ pub struct Origin {
 pub struct Totals {
     /// Every command, and each recording's begin and end.
     pub commands: u64,
-    /// The pushes among them.
     pub pushes: u64,
-    /// The draws among them.
     pub draws: u64,
 }
 
@@ -36,7 +32,6 @@ impl Totals {
     pub const EMPTY_RECORDING: Self = Self { commands: 2, pushes: 0, draws: 0 };
 
     /// Counts one command.
-    #[inline(always)]
     pub fn count(&mut self, command: &Command<'_>) {
         self.commands += 1;
         match command {
@@ -67,7 +62,6 @@ struct Counts {
 }
 
 impl Counts {
-    #[inline(always)]
     fn add(&mut self, command: &Command<'_>) {
         *match command {
             Command::Push(_) => &mut self.pushes,
@@ -99,7 +93,6 @@ pub(crate) struct Stored {
 }
 
 impl Recording {
-    /// An empty recording.
     pub fn new(origin: Origin) -> Self {
         Self { origin, ..Self::default() }
     }
@@ -114,7 +107,6 @@ impl Recording {
     }
 
     /// Trades commands with `other`, which is quicker than moving either. Each must be restarted before it gets another.
-    #[doc(hidden)]
     pub fn swap_commands(&mut self, other: &mut Self) {
         self.encoder.swap_blocks(&mut other.encoder);
         swap(&mut self.counts, &mut other.counts);
@@ -125,34 +117,28 @@ impl Recording {
     }
 
     /// Adds a command. For a secondary, use [`execute`](Self::execute).
-    #[inline(always)]
     pub fn record(&mut self, command: &Command<'_>) {
         self.record_with(command, Details::default());
     }
 
-    /// Adds a command and its details.
-    #[inline(always)]
     pub fn record_with(&mut self, command: &Command<'_>, details: Details) {
         self.counts.add(command);
         self.encoder.command(command, details);
     }
 
     /// The same but quicker, for a draw or a bind. `None` if it is not added.
-    #[doc(hidden)]
     #[inline(always)]
     pub fn try_record(&mut self, command: &Command<'_>, details: Details) -> Option<()> {
         self.encoder.repeat(command, details).map(|()| self.counts.add(command))
     }
 
     /// Prepares for a [`repeat_push`](Self::repeat_push) through another layout, which has to be the next command.
-    #[doc(hidden)]
     #[inline(always)]
     pub fn change_layout(&mut self, range_hash: usize, layout: LayoutId) {
         self.encoder.change_layout(range_hash, layout);
     }
 
     /// Quickly adds a push. It must have the site and the header of the last one with its [`range_hash`](PushHeader::range_hash).
-    #[doc(hidden)]
     #[inline(always)]
     pub fn repeat_push(&mut self, range_hash: usize, header: &PushHeader, data: &[u8], site: SiteId) {
         self.counts.pushes += 1;
@@ -174,8 +160,6 @@ impl Recording {
         self.encoder.blocks()
     }
 
-    /// The secondaries that it executes.
-    #[doc(hidden)]
     pub fn secondaries(&self) -> &[Arc<Recording>] {
         &self.secondaries
     }
@@ -202,7 +186,6 @@ pub struct Block(pub u64);
 /// The payload of a recording chunk. All that it points to comes before it in the file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct StoredRecording {
-    /// Its command buffer.
     pub origin: Origin,
     /// Its own commands, without its begin, its end or what its secondaries hold.
     pub own: Totals,

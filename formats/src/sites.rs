@@ -21,7 +21,6 @@ pub enum Record {
     Site {
         /// Its id.
         id: SiteId,
-        /// Its stack.
         stack: u32,
         /// For a push, what leads to its data.
         snapshot: Option<Snapshot>,
@@ -30,23 +29,16 @@ pub enum Record {
     Frame {
         /// Its number, from 0.
         id: u32,
-        /// The frame.
         frame: Frame,
     },
     /// A stack in the source's terms.
     Frames {
-        /// The stack.
         stack: u32,
         /// By their numbers, from the innermost frame outside Vulkan, with inlined calls.
         frames: Vec<u32>,
     },
     /// Where the data of a site's pushes comes from.
-    Origin {
-        /// The site.
-        site: SiteId,
-        /// What the debug information says.
-        origin: Origin,
-    },
+    Origin { site: SiteId, origin: Origin },
 }
 
 /// Where a push's data comes from.
@@ -63,7 +55,6 @@ pub struct Origin {
 /// An executable or library that gives no types for a push.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MissingTypes {
-    /// Its file's name.
     pub module: String,
     /// Whether the file is another build by now, or gone, as against having no debug information.
     pub has_changed: bool,
@@ -74,7 +65,6 @@ pub struct MissingTypes {
 pub struct Module {
     /// Its number, from 1.
     pub id: u32,
-    /// Its file's absolute path.
     pub path: Vec<u8>,
     /// Its GNU build id, which may be empty.
     pub build_id: Vec<u8>,
@@ -117,7 +107,6 @@ pub struct ReturnAddress {
 pub struct Snapshot {
     /// The push's `pValues`.
     pub values: u64,
-    /// The push's size.
     pub size: u32,
     /// Where `values` points.
     pub storage: Storage,
@@ -127,7 +116,6 @@ pub struct Snapshot {
     pub words: Vec<(u64, u64)>,
 }
 
-/// Where a push's data lies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum Storage {
     /// On the heap, or at a place that differs from push to push.
@@ -161,10 +149,8 @@ pub struct Frame {
     pub address: u64,
 }
 
-/// A line of a source file.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct SourceLine {
-    /// The file's path.
     pub file: String,
     /// The line's number, from 1.
     pub line: u32,
@@ -187,7 +173,6 @@ pub enum LineText {
 /// An object of the program that holds a push's data. Offsets count from the push's first byte.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Variable {
-    /// How it was found.
     pub evidence: Evidence,
     /// The whole variable that the push starts in, if the push runs past its end.
     pub overrun: Option<Overrun>,
@@ -215,13 +200,10 @@ pub enum Evidence {
 /// A variable that is smaller than what is pushed from it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Overrun {
-    /// Its name.
     pub name: String,
-    /// Its type's name.
     pub type_name: String,
     /// How many of the pushed bytes are its own.
     pub bytes: u32,
-    /// Where it is declared.
     pub declared: Option<SourceLine>,
 }
 
@@ -230,11 +212,8 @@ pub struct Overrun {
 pub struct Member {
     /// For the object itself, such as `this->constants`. For a member, its path inside that, such as `lights[1].colour`.
     pub name: String,
-    /// Its type's name.
     pub type_name: String,
-    /// Its first byte.
     pub offset: i32,
-    /// How many bytes it has.
     pub size: u32,
     /// For an array, how many elements its first index picks from. Otherwise 0.
     pub length: u32,
@@ -247,11 +226,8 @@ pub struct Member {
 /// A number, a pointer, or a run of bytes with no type.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scalar {
-    /// Its first byte.
     pub offset: i32,
-    /// How many bytes it has.
     pub size: u32,
-    /// How its bits are meant.
     pub kind: ScalarKind,
     /// Whether it is an element of an array.
     pub is_element: bool,
@@ -262,14 +238,9 @@ pub struct Scalar {
 pub enum ScalarKind {
     /// Storage for anything: bytes, an array of words, a union or bit fields.
     Untyped,
-    /// A floating-point number.
     Float,
-    /// A signed integer.
     Signed,
-    /// An unsigned integer.
     Unsigned,
-    /// A boolean.
     Bool,
-    /// A pointer or reference.
     Pointer,
 }

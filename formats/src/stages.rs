@@ -7,39 +7,22 @@ use std::ops::{BitAnd, BitOr};
 /// One shader stage. Its value is its bit's position in `VkShaderStageFlags`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Stage {
-    /// The vertex shader.
     Vertex = 0,
-    /// The tessellation control shader.
     TessellationControl = 1,
-    /// The tessellation evaluation shader.
     TessellationEvaluation = 2,
-    /// The geometry shader.
     Geometry = 3,
-    /// The fragment shader.
     Fragment = 4,
-    /// The compute shader.
     Compute = 5,
-    /// The task shader.
     Task = 6,
-    /// The mesh shader.
     Mesh = 7,
-    /// The ray generation shader.
     Raygen = 8,
-    /// The any hit shader.
     AnyHit = 9,
-    /// The closest hit shader.
     ClosestHit = 10,
-    /// The miss shader.
     Miss = 11,
-    /// The intersection shader.
     Intersection = 12,
-    /// The callable shader.
     Callable = 13,
-    /// The subpass shading shader.
     SubpassShading = 14,
-    /// The cluster culling shader.
     ClusterCulling = 19,
 }
 
@@ -64,13 +47,11 @@ impl Stage {
     ];
 
     /// The name that reports and JSON use.
-    #[inline]
     pub fn name(self) -> &'static str {
         Self::NAMED[(self as usize).min(Self::NAMED.len() - 1)].1
     }
 
     /// The set of this stage alone.
-    #[inline]
     pub const fn only(self) -> Stages {
         Stages(1 << self as u32)
     }
@@ -87,35 +68,26 @@ impl fmt::Display for Stage {
 pub struct Stages(pub u32);
 
 impl Stages {
-    /// No stage.
     pub const NONE: Self = Self(0);
-    /// `VK_SHADER_STAGE_ALL`.
     pub const ALL: Self = Self(0x7fff_ffff);
     /// `VK_SHADER_STAGE_ALL_GRAPHICS`, which leaves out task and mesh.
     pub const ALL_GRAPHICS: Self = Self(0x1f);
     /// Every bit that is a [`Stage`].
     pub const KNOWN: Self = Self(0x8_7fff);
 
-    /// Whether no bit is set.
-    #[inline]
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }
 
-    /// Whether `stage` is one of these.
-    #[inline]
     pub fn has(self, stage: Stage) -> bool {
         self.meets(stage.only())
     }
 
     /// Whether the two share a bit.
-    #[inline]
     pub fn meets(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
 
-    /// These, less `other`.
-    #[inline]
     pub fn without(self, other: Self) -> Self {
         Self(self.0 & !other.0)
     }
@@ -128,7 +100,6 @@ impl Stages {
 
 impl BitOr for Stages {
     type Output = Self;
-    #[inline]
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
@@ -136,7 +107,6 @@ impl BitOr for Stages {
 
 impl BitAnd for Stages {
     type Output = Self;
-    #[inline]
     fn bitand(self, other: Self) -> Self {
         Self(self.0 & other.0)
     }
@@ -169,15 +139,10 @@ impl fmt::Display for Stages {
 /// A `VkPipelineBindPoint`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum BindPoint {
-    /// For draws and mesh tasks.
     Graphics,
-    /// For dispatches.
     Compute,
-    /// For tracing rays.
     RayTracing,
-    /// For `vkCmdSubpassShadingHUAWEI`.
     SubpassShading,
     /// Execution graphs, and bind points newer than this format.
     Other,
@@ -189,7 +154,6 @@ impl BindPoint {
         [Self::Graphics, Self::Compute, Self::RayTracing, Self::SubpassShading, Self::Other];
 
     /// The stages that its pipelines can have.
-    #[inline]
     pub fn stages(self) -> Stages {
         match self {
             Self::Graphics => Stages(0x8_00df),

@@ -18,9 +18,7 @@ const EVENTS_BYTES: usize = 16 << 10;
 pub struct Submission<'a> {
     /// Its place among all submits, from 1.
     pub number: u64,
-    /// Its frame.
     pub frame: u64,
-    /// The device.
     pub device: DeviceId,
     /// The queue's number.
     pub queue: u32,
@@ -55,7 +53,6 @@ pub struct Writer<W: Write> {
 }
 
 impl<W: Write> Writer<W> {
-    /// A writer of a new trace.
     pub fn new(output: W, header: Header) -> Self {
         Self { pending: header.to_bytes(), ..Self::after(output, Header::BYTES as u64) }
     }
@@ -91,7 +88,6 @@ impl<W: Write> Writer<W> {
         self.started
     }
 
-    /// Adds an event.
     pub fn event(&mut self, event: &Event) -> io::Result<()> {
         self.event_from(SiteId::NONE, event)
     }
@@ -108,7 +104,6 @@ impl<W: Write> Writer<W> {
     }
 
     /// Adds a site record, ahead of the events and submits that use it.
-    #[doc(hidden)]
     pub fn site_record(&mut self, record: &sites::Record) -> io::Result<()> {
         serial::append(&mut self.sites, record);
         self.site_count += 1;
@@ -121,7 +116,6 @@ impl<W: Write> Writer<W> {
     }
 
     /// The payload of a SPIR-V chunk.
-    #[doc(hidden)]
     pub fn pack_code(&self, id: CodeId, spirv: &[u8]) -> Vec<u8> {
         let (declarations, functions) = spirv.split_at(declaration_bytes(spirv));
         let [first, second] = [declarations, functions].map(lz4_flex::compress_prepend_size);
@@ -130,19 +124,15 @@ impl<W: Write> Writer<W> {
     }
 
     /// Adds such a payload.
-    #[doc(hidden)]
     pub fn packed_code(&mut self, payload: &[u8]) -> io::Result<()> {
         self.opaque(ChunkKind::CODE, payload)
     }
 
     /// Starts, as a writer that gets the same recordings as `earlier` does.
-    #[doc(hidden)]
     pub fn follow(&mut self, earlier: &Self) {
         (self.generation, self.started) = (earlier.generation + 1, true);
     }
 
-    /// The output.
-    #[doc(hidden)]
     pub fn output_mut(&mut self) -> &mut W {
         &mut self.output
     }

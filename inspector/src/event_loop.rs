@@ -4,9 +4,8 @@ use crate::app::{App, Flow};
 use crate::jobs::{Pictures, Workers};
 use crate::model::Version;
 use crate::terminal::{self, Screen, Wake};
-use crate::{Options, panes};
+use crate::{Options, os, panes};
 use anyhow::{Context, Result};
-use signal_hook::consts::SIGINT;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
@@ -49,7 +48,7 @@ fn serve(app: &mut App, screen: &mut Screen, woken: &Receiver<Wake>) -> Result<O
                     app.report(ended.with_context(|| format!("Can't run {:?}", editor.get_program())));
                 }
                 Flow::Quit => return Ok(None),
-                Flow::Interrupt => return Ok(Some(SIGINT)),
+                Flow::Interrupt => return Ok(Some(os::INTERRUPT)),
             }
         }
     }

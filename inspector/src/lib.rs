@@ -19,19 +19,18 @@ mod event_loop;
 mod jobs;
 mod keys;
 mod model;
+mod os;
 mod panes;
 mod terminal;
 
 pub use event_loop::run;
 pub use jobs::{DELIVER_COMMAND, PICTURES_COMMAND, PictureReply, PictureRequest, deliver};
+pub use os::inherited_socket;
 
 use std::path::PathBuf;
 
-/// What to inspect, and how.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Options {
-    /// The trace.
     pub trace: PathBuf,
     /// The `pcreplay` binary. All that uses Vulkan runs in a child process, where a driver may crash.
     pub pcreplay: PathBuf,

@@ -1,6 +1,7 @@
 //! Takes over the terminal, and gives it back however the program ends or stops.
 
 use crate::keys::{Action, action_of};
+use crate::os::{self, Signal};
 use ratatui::crossterm::event::{self, Event};
 use ratatui::crossterm::style::Print;
 use ratatui::crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
@@ -10,7 +11,6 @@ use ratatui::style::Color;
 use ratatui::{Frame, Terminal};
 use ratatui_image::picker::Picker;
 use ratatui_image::picker::cap_parser::QueryStdioOptions;
-use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGSTOP, SIGTERM, SIGTSTP};
 use std::io::{self, BufWriter, Stdout, stdout};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Sender};
@@ -40,22 +40,14 @@ pub struct Screen {
 
 impl Screen {
     pub fn open(wake: Sender<Wake>) -> io::Result<Self> {
-        let mut signals =
-            signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGCONT])?;
-        std::thread::spawn(move || {
-            signals.forever().try_for_each(|signal| {
-                // The keys that send these are the other program's, and the shell waits for both programs to stop.
-                if IS_LENT.load(Ordering::Relaxed) && [SIGINT, SIGQUIT, SIGTSTP, SIGCONT].contains(&signal) {
-                    let _ = (signal == SIGTSTP).then(|| signal_hook::low_level::raise(SIGSTOP));
-                    return Ok(());
-                }
-                wake.send(match signal {
-                    SIGTSTP => Wake::Suspend,
-                    SIGCONT => Wake::Resume,
-                    _ => Wake::End(signal),
-                })
-            })
-        });
+        os::watch_signals(move |signal| match (signal, IS_LENT.load(Ordering::Relaxed)) {
+            // The keys that send these are the other program's, and the shell waits for both programs to stop.
+            (Signal::Suspend, true) => _ = os::stop(),
+            (Signal::Resume | Signal::End { is_from_keyboard: true, .. }, true) => {}
+            (Signal::Suspend, false) => _ = wake.send(Wake::Suspend),
+            (Signal::Resume, false) => _ = wake.send(Wake::Resume),
+            (Signal::End { number, .. }, _) => _ = wake.send(Wake::End(number)),
+        })?;
         // The message must come after the screen is given back, or it would vanish with it.
         // A task's panic is shown as that task's error instead.
         let (report, owner) = (std::panic::take_hook(), std::thread::current().id());
@@ -83,7 +75,7 @@ impl Screen {
     /// Stops the process until the shell continues it.
     pub fn suspend(&mut self) -> io::Result<()> {
         give_back();
-        signal_hook::low_level::raise(SIGSTOP)?;
+        os::stop()?;
         self.take_over()
     }
 
@@ -145,7 +137,7 @@ pub fn listen(wake: Sender<Wake>) {
                 let _ = resumed.recv();
             }
         }
-        wake.send(Wake::End(SIGHUP))
+        wake.send(Wake::End(os::HANG_UP))
     });
 }
 

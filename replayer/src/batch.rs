@@ -124,7 +124,6 @@ impl<'a> Batch<'a> {
     }
 
     /// The framebuffer of a page that has room for `pixels`.
-    #[inline]
     pub fn room_for_pixels(&mut self, pixels: u32) -> Result<vk::Framebuffer> {
         if self.pixel_pages.used == 0 || self.pixels + pixels > PIXELS {
             let page = self.pixel_pages.take(|| PixelPage::new(self.device, self.targets))?;
@@ -135,7 +134,6 @@ impl<'a> Batch<'a> {
     }
 
     /// Takes pixels that there is room for.
-    #[inline]
     pub fn take_pixels(&mut self, pixels: u32) -> Pixels {
         self.pixels += pixels;
         Pixels { page: self.pixel_pages.used as u32 - 1, first: self.pixels - pixels }
@@ -206,7 +204,6 @@ impl<'a> Batch<'a> {
     ///
     /// # Safety
     /// The batch has been waited for.
-    #[inline]
     pub unsafe fn words(&self, page: u32, is_storage: bool) -> &[u32] {
         let page = page as usize;
         let buffer = if is_storage {

@@ -5,7 +5,6 @@ use std::fmt;
 
 /// Why a draw was not run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
 pub enum Skip {
     /// Running it would be undefined behaviour in itself.
     Undefined,
@@ -30,7 +29,6 @@ impl fmt::Display for Skip {
 
 /// The likely reason that a word arrived with another value than was pushed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
 pub enum Cause {
     /// The draw is valid, and nothing in the trace explains the value.
     DriverFault,
@@ -55,7 +53,6 @@ impl fmt::Display for Cause {
 
 /// What a device delivered to one draw.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Delivery {
     /// For each of [`DrawStep::words`], what the shader received. `None` where that wasn't run.
     pub observed: Vec<Option<u32>>,
@@ -69,7 +66,6 @@ pub struct Delivery {
 
 impl Delivery {
     /// Gives `each` every word that the draw reads, and what was observed of it.
-    #[inline]
     pub fn words<'a>(&self, draw: &DrawStep<'a>, mut each: impl FnMut(Word<'a>, Option<u32>)) {
         let mut observed = self.observed.iter();
         // Nothing stands in for the GPU's own pushes, so what lies in their place means nothing.
@@ -78,7 +74,6 @@ impl Delivery {
     }
 
     /// Why `word` arrived as `observed`, if that is not what was pushed. A faulty push is never issued, and never counts.
-    #[inline]
     pub fn fault(draw: &DrawStep<'_>, word: &Word<'_>, observed: Option<u32>) -> Option<Cause> {
         let (pushed, observed) = (word.value?, observed?);
         if (pushed ^ observed) & word.mask == 0 || word.writer?.source != Source::Push {

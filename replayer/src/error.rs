@@ -2,12 +2,10 @@
 
 use ash::vk;
 
-/// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Why a replay could not run, or did not finish.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// The Vulkan loader could not be opened, for this reason.
     #[error("no Vulkan loader ({0}); install one, such as the libvulkan1 package on Debian and Ubuntu")]
@@ -20,38 +18,22 @@ pub enum Error {
     NoDevice,
     /// The device that was asked for is not there.
     #[error("no device matches {wanted:?}; there are: {known}")]
-    NoSuchDevice {
-        /// What was asked for.
-        wanted: String,
-        /// The devices that there are.
-        known: String,
-    },
+    NoSuchDevice { wanted: String, known: String },
     /// The device lacks something that every probe needs.
     #[error("the device lacks {0}")]
     Lacks(&'static str),
     /// A Vulkan call failed.
     #[error("the driver refused a call: {0:?}")]
     Driver(#[from] vk::Result),
-    /// The device was lost.
     #[error("the device was lost in submit {submit} (frame {frame}, command {command})")]
-    Lost {
-        /// The submit's number.
-        submit: u64,
-        /// Its frame.
-        frame: u64,
-        /// Its command number.
-        command: u64,
-    },
+    Lost { submit: u64, frame: u64, command: u64 },
     /// A submit did not finish in time.
     #[error(
         "the device hangs in submit {submit} (frame {frame}, command {command}): no answer in {seconds} s"
     )]
     Hang {
-        /// The submit's number.
         submit: u64,
-        /// Its frame.
         frame: u64,
-        /// Its command number.
         command: u64,
         /// How long was waited.
         seconds: u64,

@@ -6,7 +6,7 @@
 //! use pcreplay_analysis::Trace;
 //! use pcreplay_replayer::{Error, Options, Vulkan, probe};
 //!
-//! let trace = Trace::open("../tests/golden/light.bin")?;
+//! let trace = Trace::open("../tests/fixtures/golden/light.bin")?;
 //! let vulkan = Vulkan::load(&[])?;
 //! let mut draws = 0;
 //! probe(&vulkan, &vulkan.pick(None)?, &trace, &Options::default(), |_, delivery| {
@@ -21,7 +21,6 @@ mod batch;
 mod delivery;
 mod device;
 mod error;
-#[doc(hidden)]
 pub mod logical_device;
 mod pages;
 mod pipelines;

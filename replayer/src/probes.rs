@@ -100,7 +100,6 @@ impl<'a> Probes<'a> {
     }
 
     /// The bytes that a window covers.
-    #[inline]
     pub fn window(&self, class: CompatibilityClass, index: u32) -> Span {
         let of_data = self.device.push_data.as_ref().filter(|_| class.is_push_data()).map(|it| it.limit);
         let size = of_data.unwrap_or(self.device.gpu.properties.limits.max_push_constants_size).max(128) & !3;
@@ -108,7 +107,6 @@ impl<'a> Probes<'a> {
     }
 
     /// `stages`, less those that the device doesn't know.
-    #[inline]
     pub fn flags(&self, stages: Stages) -> vk::ShaderStageFlags {
         let known =
             if stages == Stages::ALL { Stages::ALL } else { self.device.stages | Stages::ALL_GRAPHICS };
@@ -117,7 +115,6 @@ impl<'a> Probes<'a> {
 
     /// `None` if making it would break a rule. `origin` is the device that the trace made it on.
     /// Push data needs a layout only on a device without descriptor heaps, and otherwise gets a null one.
-    #[inline]
     pub fn layout(
         &mut self,
         class: CompatibilityClass,
@@ -160,7 +157,6 @@ impl<'a> Probes<'a> {
         ))
     }
 
-    #[inline]
     pub fn reading(&mut self, program: &Program, origin: DeviceId, window: u32) -> Result<Outcome> {
         if let Some(known) = self.readings.get(&(program.id(), origin, window)) {
             return Ok(known.clone());

@@ -11,9 +11,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
 
-/// What to replay, and how.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Options {
     /// The commands to run. They start and end between submits.
     pub commands: Range<u64>,

@@ -15,13 +15,10 @@ pub struct Vulkan {
 
 /// A physical device of a [`Vulkan`].
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Gpu {
     /// Its place in the loader's list.
     pub index: usize,
-    /// Its name.
     pub name: String,
-    /// Its handle.
     pub handle: vk::PhysicalDevice,
     /// All that Vulkan 1.0 says of it.
     pub properties: vk::PhysicalDeviceProperties,
@@ -58,12 +55,10 @@ impl Vulkan {
         }
     }
 
-    /// The loader.
     pub fn entry(&self) -> &ash::Entry {
         &self.entry
     }
 
-    /// The instance.
     pub fn instance(&self) -> &ash::Instance {
         &self.instance
     }
@@ -86,7 +81,6 @@ impl Vulkan {
     }
 
     /// As [`pick`](Self::pick), but with no wish, the device that is most like the one a trace came from.
-    #[doc(hidden)]
     pub fn pick_for(&self, trace: &Trace, wanted: Option<&str>) -> Result<Gpu> {
         let recorded = trace.catalog().devices();
         let likeness = |gpu: &Gpu| {

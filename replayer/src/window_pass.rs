@@ -151,7 +151,6 @@ impl<'a, 'b> WindowPass<'a, 'b> {
     }
 
     /// Ends and begins render passes as needed. Push constants outlast both.
-    #[inline]
     fn enter(&mut self, pass: Pass) {
         let Some(open) =
             self.open.as_mut().filter(|open| ![pass, Pass::Continued, Pass::Barred].contains(&open.pass))
@@ -174,7 +173,6 @@ impl<'a, 'b> WindowPass<'a, 'b> {
         }
     }
 
-    #[inline]
     fn enter_inline(&mut self, pixels: u32) -> Result<()> {
         let framebuffer = self.batch.room_for_pixels(pixels)?;
         self.enter(Pass::Inside(framebuffer, vk::SubpassContents::INLINE));
@@ -182,7 +180,6 @@ impl<'a, 'b> WindowPass<'a, 'b> {
     }
 
     /// A pass that holds secondaries takes no other command.
-    #[inline]
     fn commands(&mut self) -> Option<&mut Open> {
         if matches!(self.open.as_ref()?.pass, Pass::Inside(_, vk::SubpassContents::SECONDARY_COMMAND_BUFFERS))
         {
@@ -191,7 +188,6 @@ impl<'a, 'b> WindowPass<'a, 'b> {
         self.open.as_mut()
     }
 
-    #[inline]
     fn command(&mut self, step: &Step<'_>, command: Command<'_>) -> Result<()> {
         if let Some(draw) = step.draw() {
             let slot = self.draw(&draw)?;
@@ -215,7 +211,6 @@ impl<'a, 'b> WindowPass<'a, 'b> {
         Ok(())
     }
 
-    #[inline]
     fn push(&mut self, step: &Step<'_>, push: &Push<'_>) -> Result<()> {
         let Some(class) = step.catalog().class(push.header.layout) else { return Ok(()) };
         let (window, stages) =
@@ -246,7 +241,6 @@ impl<'a, 'b> WindowPass<'a, 'b> {
     }
 
     /// `always` is for the trace's own binds. Shader objects are bound as one pipeline, at the draw.
-    #[inline]
     fn bind(&mut self, reading: &Reading, always: bool) {
         let (raw, point) = (&self.device.raw, reading.point());
         let Some(open) = self.commands() else { return };
@@ -259,7 +253,6 @@ impl<'a, 'b> WindowPass<'a, 'b> {
         }
     }
 
-    #[inline]
     fn draw(&mut self, draw: &DrawStep<'_>) -> Result<Slot> {
         let reading = match draw.program() {
             _ if draw.judgement.unknown.is_some() => Err(Skip::Unknown),

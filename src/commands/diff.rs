@@ -97,7 +97,6 @@ fn print(out: &mut impl Write, difference: &Difference) -> io::Result<()> {
                 format!("{stage} {member}, offset {offset}"),
                 values.each_ref().map(|value| value.as_deref().unwrap_or("unset")),
             ),
-            _ => continue,
         };
         writeln!(out, "  {BOLD}{name}{BOLD:#}\n    A  {a}\n    B  {b}")?;
     }
@@ -115,7 +114,6 @@ fn to_json(difference: &Difference) -> Value {
             Change::Member { stage, member, offset, values: [a, b] } => {
                 members.push(json!({"stage": stage, "member": member, "offset": offset, "a": a, "b": b}));
             }
-            _ => {}
         }
     }
     json!({"a": a, "b": b, "verdict": verdict, "members": members})

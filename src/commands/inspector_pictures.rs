@@ -4,14 +4,12 @@ use super::replay_frames::last_draw;
 use anyhow::Result;
 use pcreplay_analysis::Trace;
 use pcreplay_frame_replayer::{Picture, Replay, Shot};
-use pcreplay_inspector::{PictureReply, PictureRequest};
+use pcreplay_inspector::{PictureReply, PictureRequest, inherited_socket};
 use pcreplay_replayer::{Options, Vulkan};
 use std::cell::RefCell;
 use std::ffi::OsString;
 use std::io::{BufRead, Write, stdin};
 use std::mem::ManuallyDrop;
-use std::os::fd::AsFd;
-use std::os::unix::net::UnixStream;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -52,7 +50,7 @@ fn next_shot(open: &mut Open) -> Result<Option<Shot>> {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let (mut socket, mut open) = (UnixStream::from(stdin().as_fd().try_clone_to_owned()?), None);
+    let (mut socket, mut open) = (inherited_socket()?, None);
     let Some((first, (_, trace))) = next_shot(&mut open)?.zip(open.clone()) else { return Ok(()) };
     // Never dropped: that would wait for a device that has hung, and the process is about to end.
     let vulkan = ManuallyDrop::new(Vulkan::load(&[])?);

@@ -156,7 +156,7 @@ pub fn print(out: &mut impl Write, step: &Step<'_>) -> io::Result<()> {
         _ => return Ok(()),
     };
     for problem in step.problems() {
-        writeln!(out, "{}", comment(&format!("{}[{}]: {}", problem.severity, problem.rule, problem.what)))?;
+        writeln!(out, "{}", comment(&format!("{}[{}]: {}", problem.severity, problem.rule, problem.what())))?;
     }
     writeln!(out, "{code}")
 }

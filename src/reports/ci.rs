@@ -35,20 +35,18 @@ pub fn sites(bug: &Bug) -> Vec<&Site> {
 /// What a finding says, after the cause of its bug, and with the advice that removes that cause.
 fn message_within(bug: &Bug, finding: &Finding) -> String {
     let (cause, own) = (&bug.cause().problem, &finding.problem);
-    if own.what.starts_with(&cause.what) {
+    if own == cause || own.repeats(cause) {
         message(finding)
     } else {
-        format!("{} {} {}", cause.what, own.what, cause.fix)
+        format!("{} {} {}", cause.what(), own.what(), cause.fix)
     }
 }
 
 /// All that a bug's findings say.
 pub fn bug_message(bug: &Bug) -> String {
     let cause = &bug.cause().problem;
-    let others = bug.findings[1..]
-        .iter()
-        .map(|it| it.problem.what.strip_prefix(&cause.what).unwrap_or(&it.problem.what).trim_start());
-    [&cause.what[..]].into_iter().chain(others).chain([&cause.fix[..]]).collect::<Vec<_>>().join(" ")
+    let others = bug.findings[1..].iter().map(|it| it.problem.what_beyond(cause));
+    [cause.what()].into_iter().chain(others).chain([cause.fix.clone()]).collect::<Vec<_>>().join(" ")
 }
 
 /// Scripts look for VUIDs, so a bug that breaks several has an entry for each.

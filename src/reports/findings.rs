@@ -47,7 +47,7 @@ impl Policy {
 
 /// What is wrong and what to do, in one text.
 pub fn message(finding: &Finding) -> String {
-    format!("{} {}", finding.problem.what, finding.problem.fix)
+    format!("{} {}", finding.problem.what(), finding.problem.fix)
 }
 
 /// Where it first occurs, and how often.

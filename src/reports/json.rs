@@ -33,18 +33,15 @@ pub struct Lines {
 }
 
 impl Lines {
-    #[inline(always)]
     fn raw(&mut self, text: &str) -> &mut Self {
         self.bytes.extend_from_slice(text.as_bytes());
         self
     }
 
-    #[inline(always)]
     fn number(&mut self, lead: &str, number: impl itoa::Integer) -> &mut Self {
         self.raw(lead).raw(itoa::Buffer::new().format(number))
     }
 
-    #[inline(always)]
     fn optional(&mut self, lead: &str, number: Option<impl itoa::Integer>) -> &mut Self {
         match number {
             Some(number) => self.number(lead, number),
@@ -53,7 +50,6 @@ impl Lines {
     }
 
     /// For text that needs no escapes.
-    #[inline(always)]
     fn name(&mut self, lead: &str, name: &str) -> &mut Self {
         self.raw(lead).raw("\"").raw(name).raw("\"")
     }
@@ -63,7 +59,6 @@ impl Lines {
     }
 
     /// Writes out what has gathered, if that is enough to be worth it or `is_last`.
-    #[inline]
     pub fn drain(&mut self, out: &mut impl Write, is_last: bool) -> io::Result<()> {
         if is_last || self.bytes.len() >= 128 << 10 {
             out.write_all(&self.bytes)?;
@@ -131,7 +126,6 @@ impl Lines {
         self.raw(",\"addresses\":").raw(&text(&draw.addresses().map(describe).collect()));
     }
 
-    #[inline(always)]
     fn word(&mut self, word: &Word<'_>) -> &mut Self {
         let push = word.writer.filter(|write| !matches!(write.source, Source::Unmodelled(_)));
         self.name("{\"stage\":", word.stage.name())

@@ -3,7 +3,7 @@
 use super::findings::{place, verdicts};
 use crate::output::{ASIDE, BOLD, GOOD, style_of};
 use pcreplay_analysis::{
-    Bug, Excerpt, Finding, Role, Site, Summary, Trace, count_of, describe_frame, place_of,
+    Bug, Excerpt, Finding, HostCause, Role, Site, Summary, Trace, count_of, describe_frame, place_of,
 };
 use pcreplay_formats::sites::Frame;
 use std::io::{self, IsTerminal, Write};
@@ -116,12 +116,14 @@ impl<W: Write> Report<'_, W> {
         let title = self.wrapped(&problem.title, heading.len() + 2, MARGIN);
         writeln!(self.out, "{style}{heading}{style:#}{BOLD}: {title}{BOLD:#}")?;
         problem.sites.first().map_or(Ok(()), |site| self.stack(site))?;
-        self.table(&problem.table)?;
-        let after_title = problem.what.strip_prefix(&problem.title).and_then(|rest| rest.strip_prefix(": "));
-        self.line("=", after_title.unwrap_or(&problem.what))?;
+        problem.host_cause.iter().try_for_each(|cause| self.table(&cause.table))?;
+        let details = problem.host_cause.as_ref().map(HostCause::details).unwrap_or_default();
+        self.line("=", format!("{details} {}", problem.violation).trim())?;
         for other in &bug.findings[1..] {
-            let what = other.problem.what.strip_prefix(&problem.what).unwrap_or(&other.problem.what);
-            self.line("=", &format!("so it also breaks {}: {}", other.problem.rule, what.trim_start()))?;
+            self.line(
+                "=",
+                &format!("so it also breaks {}: {}", other.problem.rule, other.problem.what_beyond(problem)),
+            )?;
         }
         let others = problem.sites.iter().skip(1).filter(|site| site.role != Role::Declaration);
         for site in others.filter(|site| site.frame().source.is_some() || site.frame().function.is_some()) {

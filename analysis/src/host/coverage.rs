@@ -1,7 +1,9 @@
 //! Counts the pushes that were compared with a host type, and says why the others were not.
 
-use crate::sites::{Role, Site, Sites, short_place};
-use crate::text::{count_of, printable, some_of};
+use crate::base::{count_of, printable, some_of};
+use crate::catalog::Sites;
+use crate::host::{Site, short_place};
+use crate::state::Role;
 use pcreplay_formats::SiteId;
 use pcreplay_formats::sites::MissingTypes;
 use std::cmp::Reverse;
@@ -34,7 +36,6 @@ pub enum Reason {
 }
 
 impl Reason {
-    /// The name that JSON uses.
     pub fn name(self) -> &'static str {
         ["no-site", "no-debug-info", "build-changed", "untyped"][self as usize]
     }
@@ -58,7 +59,6 @@ impl Reason {
 /// The pushes that were not compared for one reason.
 #[derive(Clone, Debug)]
 pub struct NotCompared {
-    /// The reason.
     pub reason: Reason,
     /// How many they are, as executed.
     pub pushes: u64,

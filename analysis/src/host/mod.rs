@@ -1,32 +1,40 @@
-//! The host's variable behind a push, held against the block that a shader reads it as.
-//!
-//! [`compare`] finds where the two types differ. This file decides whether that is certain enough to say.
+//! The host's type behind a push, in three steps: [`pairing`] finds the types, [`comparing`] finds where one differs from a
+//! block, and [`cause`] says why. This file decides whether a difference is certain enough to report.
 
-mod advice;
-mod compare;
+mod cause;
+mod comparing;
+mod conventions;
 mod coverage;
-mod names;
 mod ownership;
-mod short_push;
-mod wording;
+mod pairing;
+mod places;
 
-pub(crate) use compare::Comparison;
+pub use cause::HostCause;
+pub(crate) use cause::{describe_object, short_push};
+pub(crate) use conventions::Name;
 pub(crate) use coverage::Coverage;
 pub use coverage::{HostTypes, NotCompared, Reason};
-pub(crate) use names::Name;
-pub(crate) use short_push::short_push;
-pub(crate) use wording::{HostWords, describe_object};
+pub use places::{Site, describe_frame, place_of, short_place};
 
-use crate::{Bank, Catalog, Member, ScalarKind, Span, StageUse, Write};
-use compare::{Difference, Disagreement, Placed};
+use crate::base::Span;
+use crate::catalog::{Catalog, StageUse};
+use crate::shader::{Member, ScalarKind};
+use crate::state::{Bank, Write};
+use comparing::{Comparison, Difference, Disagreement, Placed};
+use elsa::sync::FrozenMap;
 use pcreplay_formats::sites::{self as host, Evidence, Variable};
+use pcreplay_formats::{SiteId, Stage};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, PoisonError};
 
-/// The variables that may be behind one push, each held against one stage's block.
+/// The comparisons that have been made, by a program's id, a stage, and a push's site and bytes.
+pub(crate) type Pairings = FrozenMap<(u32, Stage, SiteId, Span), Vec<Comparison>>;
+
+/// The variables that may be behind one push, each compared with one stage's block.
 pub(crate) struct Host<'a> {
     variables: &'a [Variable],
-    comparisons: Arc<[Comparison]>,
+    comparisons: &'a [Comparison],
+    catalog: &'a Catalog,
+    pairings: &'a Pairings,
     write: &'a Write,
     uses: &'a StageUse,
 }
@@ -68,7 +76,6 @@ fn identity_with_block(variable: &Variable, members: &[Member<'_>], has_namesake
 }
 
 /// Whether these bits are what an integer or a pointer looks like when it is taken for a float.
-#[inline]
 pub(crate) fn is_odd_float(bits: u32) -> bool {
     // Subnormal or NaN. Unlike the standard library's tests, these compile to vector instructions.
     let magnitude = (bits & 0x7fff_ffff) as i32;
@@ -78,14 +85,26 @@ pub(crate) fn is_odd_float(bits: u32) -> bool {
 
 impl<'a> Host<'a> {
     /// `None` if no variable is known.
-    pub fn of(write: &'a Write, uses: &'a StageUse, catalog: &'a Catalog) -> Option<Self> {
+    pub fn of(
+        write: &'a Write,
+        uses: &'a StageUse,
+        catalog: &'a Catalog,
+        pairings: &'a Pairings,
+    ) -> Option<Self> {
         let variables = catalog.sites.variables(write.has_variables.then_some(write.site)?);
-        let mut known = uses.comparisons.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = (uses.program, uses.stage, write.site, write.span);
         let compare = || {
             variables.iter().map(|variable| Placed { variable, pushed: write.span }.compare(uses)).collect()
         };
-        let comparisons = Arc::clone(known.entry((write.site, write.span)).or_insert_with(compare));
-        (comparisons.len() == variables.len()).then_some(Self { variables, comparisons, write, uses })
+        let comparisons = pairings.get(&key).unwrap_or_else(|| pairings.insert(key, compare()));
+        (comparisons.len() == variables.len()).then_some(Self {
+            variables,
+            comparisons,
+            catalog,
+            pairings,
+            write,
+            uses,
+        })
     }
 
     /// Those that could be the source. A type that is merely in reach must have the name of each member that is read.
@@ -108,7 +127,7 @@ impl<'a> Host<'a> {
                 && Placed { variable, pushed: self.write.span }.is_untyped()
                 && variable.members[0].size == self.write.span.len()
         };
-        let all = self.variables.iter().zip(&*self.comparisons);
+        let all = self.variables.iter().zip(self.comparisons);
         let likely = all.filter(move |(variable, comparison)| match variable.evidence {
             Evidence::Reachable => has_all_names(comparison),
             Evidence::SharedSlot => {
@@ -153,10 +172,10 @@ impl<'a> Host<'a> {
     }
 
     /// Whether the push that a member really comes from has a variable of its name there.
-    fn is_supplied_by_name(&self, member: usize, bank: &Bank, catalog: &Catalog) -> bool {
+    fn is_supplied_by_name(&self, member: usize, bank: &Bank) -> bool {
         let offset = self.uses.declared_members()[member].offset();
         let other = bank.writer(self.uses.stage, offset).filter(|write| write.command != self.write.command);
-        other.and_then(|write| Host::of(write, self.uses, catalog)).is_some_and(|other| {
+        other.and_then(|write| Host::of(write, self.uses, self.catalog, self.pairings)).is_some_and(|other| {
             other.candidates().any(|(placed, it)| {
                 it.namesakes[member].is_some_and(|own| placed.landing(own).start == offset.into())
             })
@@ -164,13 +183,7 @@ impl<'a> Host<'a> {
     }
 
     /// The disagreements of one candidate that stand, given what was pushed.
-    fn confirm(
-        &self,
-        placed: Placed<'a>,
-        comparison: &Comparison,
-        bank: &Bank,
-        catalog: &Catalog,
-    ) -> Vec<Disagreement> {
+    fn confirm(&self, placed: Placed<'a>, comparison: &Comparison, bank: &Bank) -> Vec<Disagreement> {
         let (stage, has_names) = (self.uses.stage, comparison.namesakes.iter().any(Option::is_some));
         let mut has_odd_value = false;
         let mut stands = |it: &&Disagreement| match it.difference {
@@ -180,7 +193,7 @@ impl<'a> Host<'a> {
             {
                 false
             }
-            Difference::Moved => !self.is_supplied_by_name(it.member, bank, catalog),
+            Difference::Moved => !self.is_supplied_by_name(it.member, bank),
             Difference::Kind { host, shader } if (host.size, shader.bytes) == (4, 4) => {
                 // A value that makes sense only as the shader's kind was put there by a cast, on purpose.
                 let bits = bank.value(stage, it.read).unwrap_or(0) as u32;
@@ -204,10 +217,10 @@ impl<'a> Host<'a> {
     }
 
     /// The likeliest variable, unless it or any other that could be the source fits.
-    pub fn mismatch(&self, bank: &Bank, catalog: &Catalog) -> Option<Mismatch<'a>> {
-        let mut all = self.candidates().map(|(placed, comparison)| {
-            (placed, comparison, self.confirm(placed, comparison, bank, catalog))
-        });
+    pub fn mismatch(&self, bank: &Bank) -> Option<Mismatch<'a>> {
+        let mut all = self
+            .candidates()
+            .map(|(placed, comparison)| (placed, comparison, self.confirm(placed, comparison, bank)));
         let (placed, comparison, disagreements) = all.next().filter(|it| !it.2.is_empty())?;
         all.all(|it| !it.2.is_empty()).then(|| Mismatch {
             placed,
@@ -220,7 +233,7 @@ impl<'a> Host<'a> {
     }
 
     /// The member that lands on a byte, unless another variable could be the source.
-    fn describe_byte(&self, offset: u32) -> Option<String> {
+    pub fn describe_byte(&self, offset: u32) -> Option<String> {
         let (placed, _) = self
             .candidates()
             .next()
@@ -230,15 +243,7 @@ impl<'a> Host<'a> {
         };
         let (member, start) = (&placed.variable.members[index], placed.landing(index).start);
         let from = if start == offset.into() { String::new() } else { format!(", from byte {start}") };
-        Some(crate::printable(&format!("{} {}{from}", member.type_name, member.name)))
-    }
-}
-
-impl StageUse {
-    /// The type and the name of the host's member that a byte of this stage came from. It is safe to print.
-    #[doc(hidden)]
-    pub fn host_member(&self, offset: u32, bank: &Bank, catalog: &Catalog) -> Option<String> {
-        Host::of(bank.writer(self.stage, offset)?, self, catalog)?.describe_byte(offset)
+        Some(crate::base::printable(&format!("{} {}{from}", member.type_name, member.name)))
     }
 }
 

@@ -2,35 +2,28 @@
 //!
 //! It goes by paths and names, so it bears only on advice and on which findings are one bug, and never on a verdict.
 
+use super::conventions::{VECTORS, is_library, is_library_type};
 use pcreplay_formats::sites::{Member, Variable};
 
-const LIBRARY_FOLDERS: [&str; 6] =
-    ["/usr/include/", "/usr/local/include/", "/usr/lib/", "/include/vulkan/", "/.cargo/registry/", "/rustc/"];
-
-/// Rust's debug information doesn't say where a type is declared, so these of ash's are known by name.
-const VULKAN_TYPES: [&str; 6] = ["Extent2D", "Extent3D", "Offset2D", "Offset3D", "Rect2D", "Viewport"];
-
 fn has_library_type(member: &Member) -> bool {
-    !member.is_leaf
-        && (VULKAN_TYPES.contains(&member.type_name.as_str()) || member.type_name.ends_with("alloc::Global>"))
+    !member.is_leaf && is_library_type(&member.type_name)
 }
 
 fn is_in_library(member: &Member) -> bool {
-    let file = member.declared.as_ref().map_or("", |source| &source.file);
-    LIBRARY_FOLDERS.iter().any(|folder| file.contains(folder))
+    member.declared.as_ref().is_some_and(|source| is_library(&source.file))
 }
 
 /// Whether the object is a library's struct, or a vector or a colour. Changing such a type is no fix.
-pub(super) fn has_general_type(variable: &Variable) -> bool {
+pub fn has_general_type(variable: &Variable) -> bool {
     let names: String = variable.members[1..].iter().map(|member| member.name.as_str()).collect();
     !variable.members[0].is_leaf
         && (is_in_library(&variable.members[0])
             || has_library_type(&variable.members[0])
-            || ["xy", "xyz", "xyzw", "rgb", "rgba"].contains(&names.as_str()))
+            || VECTORS.contains(&names.as_str()))
 }
 
 /// The member whose type the program can change: this one, or the innermost one around it that is not in a library.
-pub(super) fn own_member<'a>(variable: &'a Variable, member: &'a Member) -> &'a Member {
+pub fn own_member<'a>(variable: &'a Variable, member: &'a Member) -> &'a Member {
     let holds = |outer: &&Member| {
         member
             .name

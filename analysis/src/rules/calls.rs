@@ -1,7 +1,9 @@
 //! What a rule at a push or at a layout is made of, and what it is shown.
 
 use super::{Check, Words};
-use crate::{Catalog, CompatibilityClass, Rule, Severity, Span, Step};
+use crate::base::Span;
+use crate::catalog::{Catalog, CompatibilityClass};
+use crate::rules::{Rule, Severity, Step};
 use pcreplay_formats::sites::Variable;
 use pcreplay_formats::{BindPoint, DeviceId, Event, Origin, PushHeader, Range, Stages};
 use std::sync::Arc;
@@ -203,7 +205,6 @@ impl CallFaults {
         Self(self.0 | other.0)
     }
 
-    #[inline]
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }

@@ -3,12 +3,11 @@
 //! Games draw millions of times with few different states. So a rule first finds *suspects* in the [`State`], which has
 //! no pushed values, and that result is kept for as long as the state lasts. Only suspects are looked at for each draw.
 
-use super::{Occasion, Words};
-use crate::sets::Sets;
-use crate::{
-    Bank, ByteSet, Catalog, CompatibilityClass, DrawStep, Fault, Program, Rule, Severity, Span, StageUse,
-    Write,
-};
+use super::{DrawContext, Memory, Words};
+use crate::base::{ByteSet, Span};
+use crate::catalog::{Catalog, CompatibilityClass, Program, StageUse};
+use crate::rules::{DrawStep, Fault, Rule, Severity};
+use crate::state::{Bank, Sets, Write};
 use pcreplay_formats::Stage;
 
 pub(crate) struct DrawCheck {
@@ -25,11 +24,11 @@ pub(crate) struct DrawCheck {
 pub(crate) enum Confirm {
     Always,
     /// It depends on the values, or on which command pushed them.
-    FromValues(fn(&Suspect, &Occasion<'_>) -> Option<Blame>),
+    FromValues(fn(&Suspect, &DrawContext<'_>) -> Option<Blame>),
     /// The same, but only a word that is odd as a float can break it. Most draws have such suspects, and no such word.
-    FromOddValues(fn(&Suspect, &Occasion<'_>) -> Option<Blame>),
+    FromOddValues(fn(&Suspect, &DrawContext<'_>) -> Option<Blame>),
     /// It also depends on the submit, so a recording that is submitted again has to be judged again.
-    AtSubmit(fn(&Suspect, &Occasion<'_>) -> Option<Blame>),
+    AtSubmit(fn(&Suspect, &DrawContext<'_>) -> Option<Blame>),
 }
 
 /// The bytes that break a rule, and the write that is to blame.
@@ -63,7 +62,6 @@ impl Suspect {
     pub const WHOLE_DRAW: Self = Self { stage: None, span: Span { start: 0, end: 0 }, writer: None };
 
     /// Whether one of its words is odd as a float. A search that doesn't stop early runs on whole vectors.
-    #[inline]
     pub fn has_odd_value(&self, bank: &Bank) -> bool {
         let bytes = self.writer.map_or(&[][..], |writer| bank.bytes(writer, self.span));
         bytes
@@ -101,6 +99,7 @@ pub(crate) struct State<'a> {
     pub bank: &'a Bank,
     pub sets: &'a Sets,
     pub catalog: &'a Catalog,
+    pub memory: &'a Memory,
     /// The ranges of the layout that the last push for the draw's bind point went through.
     pub last_push: Option<CompatibilityClass>,
     /// What earlier rules have found.

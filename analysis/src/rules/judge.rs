@@ -1,12 +1,13 @@
 //! Runs the rules at a draw, and gives its verdict.
 
+use super::all::stage_clash::Clash;
 use super::draws::{Blame, Confirm, State, Suspect};
-use crate::host::{Coverage, Host};
-use crate::machine::{Lost, shader_program};
-use crate::{
-    Bank, Catalog, CompatibilityClass, Machine, Program, Rule, Severity, Source, Span, StageUse, Verdict,
-    Write,
-};
+use crate::base::Span;
+use crate::catalog::{Catalog, CompatibilityClass, Program, StageUse};
+use crate::host::{Coverage, Host, Pairings};
+use crate::rules::{Rule, Severity, Verdict};
+use crate::state::{Bank, Lost, Machine, Source, Write};
+use elsa::sync::FrozenMap;
 use pcreplay_formats::{
     BindPoint, Details, Draw, ExecutionSetId, IndirectLayout, Mechanism, ObjectKind, PipelineId,
     ShaderObjectId, SiteId, Stage,
@@ -15,9 +16,7 @@ use std::sync::Arc;
 
 /// Some bytes of one stage that break one rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Fault {
-    /// The rule.
     pub rule: Rule,
     /// The stage, unless the fault is the whole draw's.
     pub stage: Option<Stage>,
@@ -25,14 +24,12 @@ pub struct Fault {
     pub span: Span,
     /// The write that is to blame, if one is.
     pub culprit: Option<Write>,
-    /// How bad it is.
     pub severity: Severity,
     pub(crate) identity: u64,
 }
 
 /// What the rules say of one draw.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Judgement {
     /// The worst of it.
     pub verdict: Verdict,
@@ -56,7 +53,7 @@ impl Judgement {
 
     /// Looks at each suspect with the values of this draw.
     #[inline(never)]
-    fn confirm(&mut self, plan: &Plan, at: Occasion<'_>) -> Result<(), Lost> {
+    fn confirm(&mut self, plan: &Plan, at: DrawContext<'_>) -> Result<(), Lost> {
         for (rule, suspect) in &plan.suspects {
             let blame = match rule.draw_check().map(|check| &check.confirm) {
                 Some(Confirm::FromValues(confirm) | Confirm::FromOddValues(confirm)) => confirm(suspect, &at),
@@ -91,6 +88,14 @@ impl Judgement {
     }
 }
 
+/// What the rules work out once for a whole trace, and share between its walks.
+#[derive(Default)]
+pub(crate) struct Memory {
+    pub pairings: Pairings,
+    /// By a program's id.
+    pub(super) clashes: FrozenMap<u32, Vec<Clash>>,
+}
+
 /// All that a [`State`] depends on.
 #[derive(Clone, Copy, PartialEq)]
 struct Key {
@@ -116,7 +121,7 @@ struct Plan {
 
 impl Plan {
     #[inline(never)]
-    fn make(&mut self, key: Option<Key>, program: Option<&Program>, at: Occasion<'_>) {
+    fn make(&mut self, key: Option<Key>, program: Option<&Program>, at: DrawContext<'_>) {
         let (stages, bank) =
             (program.map_or(&[][..], |program| program.stages(at.catalog)), &at.machine.bank);
         let (sets, catalog) = (&at.machine.sets[at.point as usize], at.catalog);
@@ -126,6 +131,7 @@ impl Plan {
             bank,
             sets,
             catalog,
+            memory: at.memory,
             last_push: key.and_then(|key| key.last_push),
             suspects: &[],
         };
@@ -136,8 +142,7 @@ impl Plan {
             let Some((writer, write)) = read.writer.zip(read.write.filter(|write| write.has_value())) else {
                 continue;
             };
-            let coverage =
-                Host::of(write, read.uses, catalog).map_or(Coverage::None, |host| host.coverage(read.span));
+            let coverage = at.host(write, read.uses).map_or(Coverage::None, |host| host.coverage(read.span));
             match self.reads.iter_mut().find(|known| known.0 == writer) {
                 Some(known) => known.1 = known.1.max(coverage),
                 None => self.reads.push((writer, coverage)),
@@ -157,7 +162,7 @@ impl Plan {
     }
 }
 
-fn why_unknown(state: &State<'_>, at: Occasion<'_>) -> Option<Arc<str>> {
+fn why_unknown(state: &State<'_>, at: DrawContext<'_>) -> Option<Arc<str>> {
     let depends_on = |mechanism: Mechanism| {
         format!("it depends on {}, which pcreplay doesn't model", mechanism.extension()).into()
     };
@@ -176,16 +181,21 @@ fn why_unknown(state: &State<'_>, at: Occasion<'_>) -> Option<Arc<str>> {
 
 /// A draw, and the submit that it runs in.
 #[derive(Clone, Copy)]
-pub(crate) struct Occasion<'a> {
+pub(crate) struct DrawContext<'a> {
     pub machine: &'a Machine,
     pub catalog: &'a Catalog,
+    pub memory: &'a Memory,
     pub point: BindPoint,
     pub draw: Draw,
     pub details: Details,
     pub submit_command: u64,
 }
 
-impl<'a> Occasion<'a> {
+impl<'a> DrawContext<'a> {
+    pub fn host(&self, write: &'a Write, uses: &'a StageUse) -> Option<Host<'a>> {
+        Host::of(write, uses, self.catalog, &self.memory.pairings)
+    }
+
     /// What the stage of a suspect reads.
     pub fn stage_use(&self, suspect: &Suspect) -> Option<&'a StageUse> {
         let program = self.machine.bindings[self.point as usize].program.as_ref()?;
@@ -202,13 +212,11 @@ pub(crate) struct Judge {
 }
 
 impl Judge {
-    #[inline(always)]
-    pub fn draw(&mut self, at: Occasion<'_>) -> Result<(), Lost> {
+    pub fn draw(&mut self, at: DrawContext<'_>) -> Result<(), Lost> {
         self.program(at.machine.bindings[at.point as usize].program.as_deref(), at)
     }
 
-    #[inline(always)]
-    fn program(&mut self, program: Option<&Program>, at: Occasion<'_>) -> Result<(), Lost> {
+    fn program(&mut self, program: Option<&Program>, at: DrawContext<'_>) -> Result<(), Lost> {
         let judgement = &mut self.judgement;
         judgement.faults.clear();
         judgement.notes.clear();
@@ -231,7 +239,6 @@ impl Judge {
     }
 
     /// Lists the pushes that the last draw is the first to read.
-    #[inline(always)]
     pub fn note_first_reads(&mut self, bank: &mut Bank) {
         self.judgement.first_reads.clear();
         for &(writer, coverage) in &self.plans[self.last_plan].reads {
@@ -246,7 +253,7 @@ impl Judge {
         &mut self,
         layout: Option<&IndirectLayout>,
         set: ExecutionSetId,
-        at: Occasion<'_>,
+        at: DrawContext<'_>,
     ) -> Result<(), Lost> {
         let unknown = |reason: String| Judgement {
             verdict: Verdict::Unknown,
@@ -277,13 +284,13 @@ impl Judge {
                     (at.machine.bindings[at.point as usize].clone(), ShaderObjectId(member.id));
                 at.catalog.shader_objects.get(&id).and_then(|part| {
                     binding.set_shader(part.entry.stage, id);
-                    shader_program(&binding.shaders, at.catalog)
+                    at.catalog.shader_program(&binding.shaders)
                 })
             };
             // The rules that look at values take the shaders from the machine.
             let mut machine = at.machine.clone();
             machine.bindings[at.point as usize].program = program.clone();
-            self.program(program.as_deref(), Occasion { machine: &machine, ..at })?;
+            self.program(program.as_deref(), DrawContext { machine: &machine, ..at })?;
             if self.judgement.verdict != bound.verdict {
                 let (name, verdict) = (at.catalog.describe(member), self.judgement.verdict);
                 let others = format!("with the bound shaders it would be {}", bound.verdict);

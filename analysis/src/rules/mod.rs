@@ -6,17 +6,20 @@ mod draws;
 mod judge;
 mod phrases;
 mod problem;
+mod pushes;
+mod step;
 mod words;
 
 pub use all::Rule;
-pub(crate) use all::stage_clash::{Clash, clashes};
 pub(crate) use calls::{CallFaults, PushCall};
+pub(crate) use judge::{DrawContext, Judge, Memory};
 pub use judge::{Fault, Judgement};
-pub(crate) use judge::{Judge, Occasion};
 pub use problem::Problem;
 pub(crate) use problem::{Topic, topics};
+pub(crate) use pushes::PushJudge;
+pub(crate) use step::Judged;
+pub use step::{DrawStep, Scope, ScopeKind, Step, What, Word};
 
-use crate::DrawStep;
 use calls::{CallCheck, RangesCall, ShadersCall};
 use draws::DrawCheck;
 use std::fmt;
@@ -27,9 +30,13 @@ mod prelude {
     pub(crate) use super::calls::{CallCheck, CallForm, Clause, PushCall, RangesCall, clauses};
     pub(crate) use super::draws::{Blame, Confirm, DrawCheck, Found, Read, State, Suspect};
     pub(crate) use super::phrases::Phrases;
-    pub(super) use super::{Check, Definition, Occasion, Words, rule};
-    pub(crate) use crate::text::{capitalised, some_of};
-    pub use crate::{ByteSet, DrawStep, Fault, Role, Rule, Severity, Site, Span, StageUse, Step};
+    pub(super) use super::{Check, Definition, DrawContext, Words, rule};
+    pub use crate::base::{ByteSet, Span};
+    pub(crate) use crate::base::{capitalised, some_of};
+    pub use crate::catalog::StageUse;
+    pub use crate::host::Site;
+    pub use crate::rules::{DrawStep, Fault, Rule, Severity, Step};
+    pub use crate::state::Role;
     pub use pcreplay_formats::{PipelineId, Range, Stage, Stages};
 }
 
@@ -65,7 +72,6 @@ pub(crate) enum Check {
 }
 
 impl Rule {
-    /// Every rule.
     pub fn all() -> impl Iterator<Item = Self> {
         all::ALL.iter().copied()
     }
@@ -99,7 +105,6 @@ impl Rule {
     }
 }
 
-/// How bad a finding is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Severity {
     /// It fails nothing.

@@ -1,8 +1,10 @@
 //! The parts that the rules at a draw build their sentences from.
 
+use crate::base::{ByteSet, Span, some_of};
+use crate::catalog::StageUse;
 use crate::host::{Host, Mismatch};
-use crate::text::some_of;
-use crate::{ByteSet, DrawStep, Fault, Role, Rule, Span, StageUse};
+use crate::rules::{DrawStep, Fault, Rule};
+use crate::state::{Role, Write};
 use pcreplay_formats::{PipelineId, Stage};
 
 pub(crate) struct Phrases {
@@ -29,10 +31,13 @@ impl DrawStep<'_> {
         self.stages().iter().find(|uses| stage.is_none_or(|stage| stage == uses.stage))
     }
 
+    pub(crate) fn host<'a>(&'a self, write: &'a Write, uses: &'a StageUse) -> Option<Host<'a>> {
+        Host::of(write, uses, self.catalog, &self.memory.pairings)
+    }
+
     /// What a fault of `host-layout` is about.
     pub(crate) fn mismatch<'a>(&'a self, fault: &'a Fault) -> Option<Mismatch<'a>> {
-        Host::of(fault.culprit.as_ref()?, self.stage_use(fault.stage)?, self.catalog)?
-            .mismatch(&self.machine.bank, self.catalog)
+        self.host(fault.culprit.as_ref()?, self.stage_use(fault.stage)?)?.mismatch(&self.machine.bank)
     }
 
     /// The disagreement with the host's type that some bytes are wrong by. With no stage given, that of any stage.

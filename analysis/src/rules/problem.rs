@@ -3,43 +3,55 @@
 use super::calls::{BrokenClause, CallForm, ClauseText};
 use super::words::Subject;
 use super::{Check, Words};
-use crate::text::capitalised;
-use crate::{CompatibilityClass, DrawStep, Fault, Rule, Severity, Site, Span, Step, What, printable};
+use crate::base::{Span, capitalised, printable};
+use crate::catalog::CompatibilityClass;
+use crate::host::{HostCause, Site};
+use crate::rules::{DrawStep, Fault, Rule, Severity, Step, What};
 use pcreplay_formats::{CodeId, DrawCall, Event, PushFlags, PushHeader, Stage, Stages};
 
 /// One rule that one command breaks.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Problem {
-    /// The rule.
     pub rule: Rule,
-    /// How bad it is.
     pub severity: Severity,
     /// The valid-usage id, where the specification has one.
     pub vuid: Option<String>,
     /// What is wrong in a few words, safe to print.
     pub title: String,
-    /// What is wrong, safe to print.
-    pub what: String,
+    /// How the host's type is to blame, if it is.
+    pub host_cause: Option<HostCause>,
+    /// What the command does wrong, safe to print. It is empty where the host's type says all.
+    pub violation: String,
     /// What to do, safe to print.
     pub fix: String,
     /// The earlier command that caused it.
     pub cause: Option<u64>,
     /// The places in the program that bear on it, the most guilty first.
-    #[doc(hidden)]
     pub sites: Vec<Site>,
-    /// The host's members beside the shader's, after a row of headings. It is mostly empty, and is safe to print.
-    #[doc(hidden)]
-    pub table: Vec<Vec<String>>,
     pub(crate) subject: Subject,
 }
 
 impl Problem {
     fn new(rule: Rule, severity: Severity, vuid: Option<String>, cause: Option<u64>, words: Words) -> Self {
-        let Words { title, what, fix, sites, table, subject } = words;
-        let table = table.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
-        let [title, what, fix] = [title, what, fix].map(|text| printable(&text));
-        Self { rule, severity, vuid, title, what, fix, cause, sites, table, subject }
+        let Words { title, what, fix, sites, host_cause, subject } = words;
+        let [title, violation, fix] = [title, what, fix].map(|text| printable(text.trim_start()));
+        Self { rule, severity, vuid, title, host_cause, violation, fix, cause, sites, subject }
+    }
+
+    /// What it adds to an earlier problem of the same bug.
+    pub fn what_beyond(&self, earlier: &Self) -> String {
+        if self.repeats(earlier) { self.violation.clone() } else { self.what() }
+    }
+
+    /// Whether it starts with all that an earlier problem of the same bug says.
+    pub fn repeats(&self, earlier: &Self) -> bool {
+        self.host_cause.is_some() && self.host_cause == earlier.host_cause && earlier.violation.is_empty()
+    }
+
+    /// All that is wrong, the cause first. It is safe to print.
+    pub fn what(&self) -> String {
+        let cause = self.host_cause.as_ref().map(HostCause::to_string).unwrap_or_default();
+        format!("{cause} {}", self.violation).trim().to_owned()
     }
 }
 

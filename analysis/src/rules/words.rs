@@ -1,8 +1,10 @@
 //! A broken rule as people read it, and the places in the program that it points at.
 
-use crate::host::HostWords;
-use crate::sites::short_place;
-use crate::{Catalog, CompatibilityClass, DrawStep, Fault, Role, Site, Span, StageUse};
+use crate::base::Span;
+use crate::catalog::{Catalog, CompatibilityClass, StageUse};
+use crate::host::{HostCause, Site, short_place};
+use crate::rules::{DrawStep, Fault};
+use crate::state::Role;
 use pcreplay_formats::{CodeId, Object, PipelineId, SiteId};
 
 pub(crate) struct Words {
@@ -13,7 +15,7 @@ pub(crate) struct Words {
     pub fix: String,
     /// The most guilty first.
     pub sites: Vec<Site>,
-    pub table: Vec<Vec<String>>,
+    pub host_cause: Option<HostCause>,
     pub subject: Subject,
 }
 
@@ -22,7 +24,7 @@ pub(crate) struct Words {
 pub(crate) struct Subject {
     /// The [identity](crate::host::identity) of the host's object that causes it, or 0.
     pub host: u64,
-    /// Some bytes, and the ranges that they are held against.
+    /// Some bytes, and the ranges that they are compared with.
     pub bytes: Option<(CompatibilityClass, Span)>,
     pub shader: Option<(CodeId, CompatibilityClass)>,
 }
@@ -39,23 +41,16 @@ impl Words {
             what: what.into(),
             fix: fix.into(),
             sites,
-            table: Vec::new(),
+            host_cause: None,
             subject: Subject::default(),
         }
     }
 
     /// Puts a cause in the host's type before these words, and its advice in place of theirs.
-    pub fn caused_by(mut self, host: HostWords) -> Self {
-        self.sites.extend(host.declared.iter().map(|source| Site::of_line(Role::Declaration, source)));
-        let what = format!("{} {}", host.what, self.what).trim_end().to_owned();
-        Self {
-            title: host.title,
-            what,
-            fix: host.fix,
-            table: host.table,
-            subject: Subject { host: host.identity, ..self.subject },
-            ..self
-        }
+    pub fn caused_by(mut self, cause: HostCause) -> Self {
+        self.sites.extend(cause.declared.iter().map(|source| Site::of_line(Role::Declaration, source)));
+        (self.title, self.fix, self.subject.host) = (cause.title.clone(), cause.fix.clone(), cause.identity);
+        Self { host_cause: Some(cause), ..self }
     }
 }
 

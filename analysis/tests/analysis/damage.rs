@@ -5,7 +5,7 @@ use crate::model::outcome;
 use pcreplay_analysis::{Summary, Trace, What};
 
 /// A real capture, with secondaries, labels, names, addresses and a recording that runs twice.
-const GOLDEN: &[u8] = include_bytes!("../../../tests/golden/format-1.bin");
+const GOLDEN: &[u8] = include_bytes!("../../../tests/fixtures/golden/format-1.bin");
 
 /// A line for each step: its number, the command, and all that is concluded of it.
 fn steps(trace: &Trace) -> Vec<String> {

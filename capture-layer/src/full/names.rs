@@ -10,14 +10,12 @@ pub struct Naming<'a> {
 }
 
 impl<'a> Naming<'a> {
-    #[inline(always)]
     pub fn new(full: &'a Full, named: &'a mut Vec<Id>) -> Self {
         Self { full, named: RefCell::new(named) }
     }
 }
 
 impl Ids for Naming<'_> {
-    #[inline]
     fn get(&self, kind: vk::ObjectType, handle: u64) -> Id {
         let id = self.full.ids.get(kind, handle);
         if matches!(kind, vk::ObjectType::BUFFER | vk::ObjectType::COMMAND_BUFFER) {

@@ -73,7 +73,9 @@ impl<'call> PushCall<'call> {
             #[inline(always)]
             |registers| {
                 if self.record_like_last(buffer, registers).is_none() && buffer.device.is_recorded() {
-                    self.record_any(buffer, registers);
+                    std::hint::cold_path();
+                    // Passing a copy lets the quick path keep the arguments in registers.
+                    Self { ..self }.record_any(buffer, registers);
                 }
             },
         );

@@ -32,7 +32,6 @@ impl WordKind {
     ///
     /// # Safety
     /// The word has just been read from the calling thread's stack, and is of this kind.
-    #[inline]
     pub unsafe fn value(self, word: u64, anchor: u64) -> u64 {
         match self {
             Self::Code => word,

@@ -21,7 +21,6 @@ thread_local! {
 ///
 /// All that can make a system call or take a shared lock belongs in here, where the thread is not cancelled. Signals wait
 /// too, since the handlers of Wine and of garbage collectors go by the stack pointer.
-#[inline]
 pub fn run<T>(work: impl FnOnce(Registers<'_>) -> T) -> Option<T> {
     let (mut work, mut result) = (Some(work), None);
     switch(&mut |registers| result = work.take().and_then(|work| guarded(|| work(registers))));

@@ -55,6 +55,20 @@ impl Pattern {
     /// The present stack matches the one that the pattern was made from.
     #[inline(always)]
     pub unsafe fn matches(&self, Pushed { values, size }: Pushed, registers: Registers<'_>) -> bool {
+        self.size == size
+            && match self.place {
+                Place::Stack(Location { anchor: 0, offset }) => {
+                    registers.address().wrapping_add_signed(offset.into()) == values
+                }
+                // SAFETY: the caller has matched the stack.
+                _ => unsafe { self.leads_to(values, registers) },
+            }
+    }
+
+    /// # Safety
+    /// As for [`matches`](Self::matches).
+    #[inline(never)]
+    unsafe fn leads_to(&self, values: u64, registers: Registers<'_>) -> bool {
         let address_of = |Location { anchor, offset }| {
             // SAFETY: the stack's checks have just followed the same frame pointers.
             let follow =
@@ -71,12 +85,11 @@ impl Pattern {
             address >= registers.address()
                 && unsafe { read_word(address) }.wrapping_add(pointer.distance.into()) == values
         };
-        self.size == size
-            && match self.place {
-                Place::Stack(location) => address_of(location) == values,
-                Place::Static(address) => address == values,
-                Place::Elsewhere => self.pointers.iter().all(leads_to_data),
-            }
+        match self.place {
+            Place::Stack(location) => address_of(location) == values,
+            Place::Static(address) => address == values,
+            Place::Elsewhere => self.pointers.iter().all(leads_to_data),
+        }
     }
 }
 

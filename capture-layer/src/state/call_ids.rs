@@ -14,7 +14,6 @@ const KINDS: usize = vk::ObjectType::COMMAND_POOL.as_raw() as usize + 3;
 pub struct CallIds([Box<HandleMap<AtomicU64>>; KINDS]);
 
 impl CallIds {
-    #[inline]
     fn map(&self, kind: vk::ObjectType) -> &HandleMap<AtomicU64> {
         &self.0[match kind {
             vk::ObjectType::SAMPLER_YCBCR_CONVERSION => KINDS - 2,
@@ -37,7 +36,6 @@ impl CallIds {
 }
 
 impl Ids for CallIds {
-    #[inline]
     fn get(&self, kind: vk::ObjectType, handle: u64) -> Id {
         self.map(kind).get(handle).map_or(0, |id| id.load(Ordering::Relaxed))
     }

@@ -96,7 +96,6 @@ impl From<LayoutId> for UsedLayout {
 }
 
 impl Device {
-    #[inline]
     pub fn is_recorded(&self) -> bool {
         self.session.is_some_and(Session::is_active)
     }
@@ -152,12 +151,10 @@ impl Device {
     }
 
     /// The id of a live object, or else 0.
-    #[inline]
     pub fn id(&self, kind: ObjectKind, handle: impl Handle) -> u32 {
         self.objects.ids[kind as usize].get(handle.as_raw()).map_or(0, |id| id.load(Ordering::Relaxed))
     }
 
-    #[inline]
     pub fn layout(&self, handle: vk::PipelineLayout) -> UsedLayout {
         match self.id(ObjectKind::Layout, handle) {
             0 if !handle.is_null() => self.destroyed_or_foreign_layout(handle),

@@ -79,7 +79,6 @@ impl Session {
         CURRENT.store(null_mut(), Ordering::Release);
     }
 
-    #[inline]
     pub fn is_active(&self) -> bool {
         self.active.load(Ordering::Relaxed)
     }

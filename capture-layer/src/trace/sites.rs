@@ -128,8 +128,9 @@ impl LastSite {
     #[inline(always)]
     pub fn of_push(&self, pushed: Pushed, registers: Registers<'_>) -> Option<SiteId> {
         let site = self.of_call(registers)?;
+        let Some(pattern) = self.pattern else { return Some(site) };
         // SAFETY: the pattern was made from the stack that has just matched.
-        self.pattern.is_none_or(|pattern| unsafe { pattern.matches(pushed, registers) }).then_some(site)
+        unsafe { pattern.matches(pushed, registers) }.then_some(site)
     }
 
     pub fn clear(&mut self) {
@@ -153,7 +154,6 @@ impl SiteFinder {
     }
 
     /// Where the present call came from.
-    #[inline]
     pub fn search(self, kind: CallKind, last: &mut LastSite, registers: Registers<'_>) -> SiteId {
         let Some((session, known)) = self.0 else {
             *last = LastSite::NONE;
@@ -173,7 +173,6 @@ impl SiteFinder {
     }
 
     /// Where the present push and its data came from.
-    #[inline]
     pub fn search_pushes(self, pushed: Pushed, last: &mut LastSite, registers: Registers<'_>) -> PushSite {
         let Some((session, known)) = self.0 else {
             *last = LastSite::NONE;

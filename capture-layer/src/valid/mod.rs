@@ -21,7 +21,6 @@ pub struct Valid<T>(T);
 impl<T> Valid<T> {
     /// # Safety
     /// `value` meets Vulkan's valid usage for as long as it is borrowed.
-    #[inline(always)]
     pub unsafe fn new(value: &T) -> &Self {
         // SAFETY: `Valid` is a transparent wrapper.
         unsafe { &*std::ptr::from_ref(value).cast() }
@@ -60,7 +59,6 @@ pub struct Call<A> {
 impl<A> Call<A> {
     /// # Safety
     /// The program is calling `A`'s command on `handle` with `arguments`, and that call outlasts the result.
-    #[inline(always)]
     pub unsafe fn new(handle: usize, arguments: A) -> Self {
         Self { handle, arguments: Valid(arguments) }
     }
@@ -102,7 +100,6 @@ macro_rules! deref {
         impl<$parameter $(: $bound)?> Deref for $wrapper<$parameter> {
             type Target = $target;
 
-            #[inline(always)]
             fn deref(&self) -> &$target {
                 &self.$field
             }
@@ -120,7 +117,6 @@ deref! {
 ///
 /// # Safety
 /// `items` is null, or points to `count` items that outlive `'a`.
-#[inline(always)]
 pub unsafe fn slice<'a, T>(items: *const T, count: impl TryInto<usize>) -> &'a [T] {
     match count.try_into() {
         // SAFETY: the pointer is aligned and not null. It may be garbage only with a count of 0.

@@ -23,9 +23,7 @@ pub struct Arena {
 
 /// An object that a call creates.
 #[derive(Clone, Copy)]
-#[non_exhaustive]
 pub struct Object {
-    /// Its type.
     pub kind: vk::ObjectType,
     /// Its id in the trace.
     pub id: Id,
@@ -50,7 +48,6 @@ impl Arena {
     }
 
     /// Keeps `items` until the next call, and returns where they are.
-    #[doc(hidden)]
     pub fn keep<T: 'static>(&mut self, mut items: Vec<T>) -> *mut T {
         let start = items.as_mut_ptr();
         self.arrays.insert(start.addr(), Box::new(items));
@@ -58,7 +55,6 @@ impl Arena {
     }
 
     /// Keeps a structure whose `pNext` is `next`, so that it can be the new head of that chain.
-    #[doc(hidden)]
     pub fn keep_link<T: 'static>(&mut self, link: T, next: *const c_void) -> *const c_void {
         let kept = self.keep(vec![link]);
         self.links.insert(kept.addr(), next.addr());
@@ -66,7 +62,6 @@ impl Arena {
     }
 
     /// Takes the structure of type `T` out of a `pNext` chain, and returns the chain's head.
-    #[doc(hidden)]
     pub fn without<T: vk::TaggedStructure + 'static>(&mut self, head: *const c_void) -> *const c_void {
         let Some(gone) = self.find::<T>(head).map(|link| std::ptr::from_ref(link).addr()) else {
             return head;
@@ -147,14 +142,12 @@ impl Arena {
         self.one_mut(std::ptr::from_ref(self.find(next)?)).ok()
     }
 
-    /// The objects that the call creates.
     pub fn created(&self) -> impl Iterator<Item = Object> {
         self.created
             .iter()
             .map(|&(object, handles, index)| Object { handle: self.all(handles)[index], ..object })
     }
 
-    /// The objects that the call destroys.
     pub fn destroyed(&self) -> &[Id] {
         &self.destroyed
     }

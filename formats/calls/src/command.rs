@@ -14,7 +14,6 @@ pub fn is_harmless(name: &str) -> bool {
     HARMLESS.iter().any(|word| word.strip_suffix('*').map_or(*word == name, |start| name.starts_with(start)))
 }
 
-/// What a command returns.
 pub trait Returned: Copy {
     /// What to return for a command that the device doesn't have.
     const MISSING: Self;
@@ -25,7 +24,6 @@ pub trait Returned: Copy {
     }
 
     /// Itself, if it is a `VkResult`, and otherwise success.
-    #[doc(hidden)]
     fn code(self) -> vk::Result {
         vk::Result::SUCCESS
     }
@@ -53,9 +51,7 @@ impl Returned for vk::Result {
 
 /// One command's arguments, after the first.
 pub trait Arguments: Copy {
-    /// What the command returns.
     type Returned: Returned;
-    #[doc(hidden)]
     const INDEX: usize;
 
     /// Its name in each version and extension, the core one first.
@@ -78,7 +74,6 @@ pub trait Arguments: Copy {
 
     /// # Safety
     /// `function` is this command, and the call is valid.
-    #[doc(hidden)]
     unsafe fn call(&self, function: Function, first: usize) -> Self::Returned;
 }
 
@@ -151,7 +146,6 @@ macro_rules! command {
                 self.$instances
             })?)?
 
-            #[inline]
             fn hook<H: Hook<Self>>() -> Function {
                 unsafe extern "system" fn hook<H: Hook<$name>>(first: usize, $($field: $type),*) -> $returned {
                     // SAFETY: only a Vulkan program calls this, and it has to keep to valid usage.
@@ -181,7 +175,6 @@ macro_rules! stored {
         /// Any stored command. Its pointers lead into its decoder's [`Arena`].
         #[cfg(feature = "decode")]
         #[derive(Clone, Copy)]
-        #[non_exhaustive]
         pub enum Call { $(#[doc = concat!("`vk", stringify!($name), "`.")] $name($name),)* }
 
         #[cfg(feature = "decode")]
@@ -201,7 +194,6 @@ macro_rules! stored {
                 }
             }
 
-            /// The command's name.
             pub fn name(&self) -> &'static CStr {
                 match self { $(Self::$name(_) => $name::names()[0],)* }
             }
@@ -212,7 +204,6 @@ macro_rules! stored {
             }
 
             /// The draw that the call is, if the command runs the bound shaders.
-            #[inline]
             pub fn draw(&self) -> Option<Draw> {
                 match self { $(Self::$name(arguments) => arguments.draw(),)* }
             }

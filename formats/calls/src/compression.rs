@@ -13,7 +13,6 @@ pub struct Compressor {
 }
 
 impl Compressor {
-    /// Appends `records` to `payload`.
     pub fn append(&mut self, payload: &mut Vec<u8>, records: &[u8]) -> io::Result<()> {
         let start = payload.len();
         if records.len() < LEAST_FOR_ZSTD {

@@ -33,7 +33,6 @@ impl Decoder {
     /// Takes one call from the front of `input`, and returns it with the memory that its pointers lead to.
     ///
     /// Each of its arrays is as long as its count says, or is null where Vulkan allows that.
-    #[inline]
     pub fn next_call(
         &mut self,
         input: &mut &[u8],
@@ -58,7 +57,6 @@ struct Reading<'a, 'b> {
 }
 
 impl<'b> Reading<'_, 'b> {
-    #[inline]
     fn varint(&mut self) -> Result<u64, Malformed> {
         let mut value = 0;
         for shift in (0..64).step_by(7) {
@@ -113,7 +111,6 @@ impl<'b> Reading<'_, 'b> {
 }
 
 impl Walker for Reading<'_, '_> {
-    #[inline]
     fn number(&mut self, value: &mut u64, kind: Option<ValueKind>) -> Step {
         let recorded = self.varint()?;
         *value = kind.map_or(recorded, |kind| self.host.adapt(kind, recorded));
@@ -125,7 +122,6 @@ impl Walker for Reading<'_, '_> {
         Ok(())
     }
 
-    #[inline]
     fn needs(&mut self, need: Need) {
         if need != Need::NOTHING {
             self.host.needs(need);

@@ -25,7 +25,6 @@ pub struct HeapProperties {
     pub sizes: DescriptorSizes,
     /// The room that a sampler, an image and a buffer take.
     pub slots: [u32; 3],
-    /// Their alignments.
     pub alignments: [u32; 3],
 }
 
@@ -79,9 +78,7 @@ impl HeapProperties {
 /// How a device lays out descriptor buffers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct BufferProperties {
-    /// The size of each type.
     pub sizes: DescriptorSizes,
-    /// The alignment of a set.
     pub alignment: u32,
     /// Whether an array of combined image samplers is one array, and not one of images and one of samplers.
     pub has_single_array: bool,

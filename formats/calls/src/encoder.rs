@@ -42,7 +42,6 @@ impl<I: Ids> Encoder<'_, I> {
         encoder.left_out
     }
 
-    #[inline]
     fn varint(&mut self, mut value: u64) {
         while value >= 0x80 {
             self.output.push(value as u8 | 0x80);
@@ -61,7 +60,6 @@ impl<I: Ids> Encoder<'_, I> {
 }
 
 impl<I: Ids> Walker for Encoder<'_, I> {
-    #[inline]
     fn number(&mut self, value: &mut u64, _: Option<ValueKind>) -> Step {
         self.varint(*value);
         Ok(())

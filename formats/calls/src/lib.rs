@@ -26,7 +26,6 @@ mod generated;
 mod record;
 mod requirements;
 mod texels;
-#[doc(hidden)]
 pub mod vk;
 mod walk;
 

@@ -20,9 +20,7 @@ impl Serialize for Bytes<'_> {
 /// One step of a device's life. Add variants at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Record<'a> {
-    /// The device was created.
     CreateDevice(DeviceSetup),
-    /// The device was destroyed.
     DestroyDevice,
     /// One encoded command that goes to the device.
     Call(#[serde(borrow)] Bytes<'a>),
@@ -32,12 +30,10 @@ pub enum Record<'a> {
     Block(#[serde(borrow)] Bytes<'a>),
     /// The pieces and blocks since the last of these are now the command buffer's recording.
     Recorded {
-        /// The command buffer.
         buffer: Id,
         /// Its pool's queue family.
         family: u32,
     },
-    /// A command buffer was freed.
     FreeCommandBuffer(Id),
     /// The light trace's id for a pipeline layout.
     Layout {
@@ -46,33 +42,26 @@ pub enum Record<'a> {
         /// The id that pushes use.
         light: LayoutId,
     },
-    /// Device memory was allocated.
     Allocate {
-        /// The allocation.
         memory: Id,
         /// Its size in bytes.
         size: u64,
         /// Whether the host can write to it.
         host_visible: bool,
     },
-    /// An allocation was freed.
     Free(Id),
     /// A buffer or an image got its memory.
     Bind(Binding),
     /// The program learnt a buffer's device address.
     Address {
-        /// The buffer.
         buffer: Id,
-        /// Its address.
         address: u64,
     },
     /// Bytes of mapped memory changed.
     Write {
-        /// The allocation.
         memory: Id,
         /// Where in it the bytes start.
         offset: u64,
-        /// The new bytes.
         #[serde(borrow)]
         bytes: Bytes<'a>,
     },
@@ -80,40 +69,30 @@ pub enum Record<'a> {
     WriteImage(ImageWrite, #[serde(borrow)] Bytes<'a>),
     /// A timeline semaphore was made with this value, or the host signalled it.
     Signal {
-        /// The semaphore.
         semaphore: Id,
-        /// Its new value.
         value: u64,
     },
-    /// A timeline semaphore was destroyed.
     DestroySemaphore(Id),
-    /// Command buffers were submitted.
     Submit(Submit),
-    /// An image was presented.
     Present {
         /// The frame that this ends.
         frame: u64,
-        /// The image.
         image: Id,
     },
     /// The program used a command or structure that replay can't repeat.
     Unreplayable(&'a str),
-    /// The device has descriptor heaps on.
     Heaps(HeapProperties),
-    /// The device has descriptor buffers on.
     DescriptorBuffers(BufferProperties),
     /// Where a set layout's bindings lie in a descriptor buffer.
     SetLayout {
         /// The layout, which has just been created.
         layout: Id,
-        /// Its size in bytes.
         size: u64,
         /// Each binding's number and offset.
         offsets: Vec<(u32, u64)>,
     },
     /// A shader module: one of the program's, or one that stands in for an identifier in the calls that follow.
     Module {
-        /// The module.
         module: Id,
         /// Its SPIR-V, which is in a chunk of its own.
         code: CodeId,
@@ -127,21 +106,17 @@ impl Record<'_> {
     }
 }
 
-/// What a device was made with.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct DeviceSetup {
     /// The `x` of the Vulkan 1.x that the program could use.
     pub minor: u32,
-    /// The extensions that were enabled.
     pub extensions: Vec<String>,
-    /// The features that were enabled.
     pub features: Vec<String>,
 }
 
 /// Where a buffer or image lies.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Binding {
-    /// The buffer or image.
     pub resource: Id,
     /// 0 for a swapchain's image.
     pub memory: Id,
@@ -163,17 +138,12 @@ pub struct Rows {
 /// One region of a copy from the host to an image.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ImageWrite {
-    /// The image.
     pub image: Id,
-    /// Its `VkImageLayout`.
     pub layout: i32,
     /// The `VkImageAspectFlags` that are written.
     pub aspect: u32,
-    /// The mip level.
     pub level: u32,
-    /// The first array layer.
     pub first_layer: u32,
-    /// How many layers.
     pub layers: u32,
     /// The first texel.
     pub offset: [i32; 3],
@@ -188,13 +158,11 @@ pub struct ImageWrite {
 pub struct Submit {
     /// The number that the light trace gives it.
     pub number: u64,
-    /// Its frame.
     pub frame: u64,
     /// Whether it ends that frame, as on a device with no swapchain.
     pub ends_frame: bool,
     /// Its queue, as the light trace numbers it.
     pub queue: u32,
-    /// Its batches.
     pub batches: Vec<Batch>,
 }
 
@@ -203,7 +171,6 @@ pub struct Submit {
 pub struct Batch {
     /// The semaphores and values that it waits for.
     pub waits: Vec<(Id, u64)>,
-    /// Its command buffers.
     pub buffers: Vec<Id>,
     /// The semaphores and values that it signals.
     pub signals: Vec<(Id, u64)>,

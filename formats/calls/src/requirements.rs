@@ -11,7 +11,6 @@ use ash::vk;
 pub struct Providers {
     /// The `x` of Vulkan 1.x.
     pub minor: Option<u32>,
-    /// The extensions' names.
     pub extensions: &'static [&'static str],
 }
 
@@ -31,7 +30,6 @@ impl Need {
 
 /// A structure of features: `sType`, `pNext`, and then a `VkBool32` for each name.
 pub struct FeatureSet {
-    /// Its `sType`.
     pub tag: i32,
     /// What has the structure.
     pub providers: Providers,
@@ -48,7 +46,6 @@ impl FeatureSet {
 
 /// A SPIR-V capability. Any one of its features or providers allows it.
 pub struct Capability {
-    /// Its name in SPIR-V.
     pub name: &'static str,
     /// The features that allow it.
     pub features: &'static [&'static str],
@@ -62,7 +59,6 @@ impl Capability {
         CAPABILITIES
     }
 
-    /// The capability of that name.
     pub fn named(name: &str) -> Option<&'static Self> {
         CAPABILITIES.iter().find(|capability| capability.name == name)
     }
@@ -70,13 +66,11 @@ impl Capability {
 
 /// Whether replay leaves a device extension off even where the program had it on, because it has no window and
 /// shares nothing with other processes. An extension that is newer than this crate is not left off.
-#[doc(hidden)]
 pub fn is_left_off(extension: &str) -> bool {
     LEFT_OFF.contains(&extension)
 }
 
 /// The `x` of the Vulkan 1.x that took an extension in.
-#[doc(hidden)]
 pub fn core_version(extension: &str) -> Option<u32> {
     CORE_VERSIONS.iter().find(|(name, _)| *name == extension).map(|&(_, minor)| minor)
 }

@@ -7,7 +7,6 @@ use ash::vk;
 #[derive(Clone, Copy, Debug)]
 pub struct TexelBlock {
     pub(crate) format: i32,
-    /// Its size.
     pub bytes: u32,
     /// How many texels it covers.
     pub extent: [u32; 3],

@@ -63,11 +63,9 @@ macro_rules! integer {
         pub struct $name($raw);
 
         impl $name {
-            /// The value with this number.
             pub const fn from_raw(raw: $raw) -> Self {
                 Self(raw)
             }
-            /// The value's number.
             pub const fn as_raw(self) -> $raw {
                 self.0
             }

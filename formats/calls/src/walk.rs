@@ -14,15 +14,10 @@ pub type Step = Result<(), Malformed>;
 /// The kinds of value that replay adapts to its device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ValueKind {
-    /// A `VkFormat`.
     Format,
-    /// A `VkImageLayout`.
     Layout,
-    /// Pipeline stage flags.
     Stages,
-    /// Access flags.
     Access,
-    /// Buffer usage flags.
     BufferUsage,
 }
 
@@ -109,7 +104,6 @@ macro_rules! structure {
     ($type:ty, |$value:ident, $walker:ident| { $($body:tt)* }) => {
         // SAFETY: it is made of numbers, handles and raw pointers, which all allow zeros.
         unsafe impl Walk for $type {
-            #[inline]
             #[allow(unused_unsafe)]
             unsafe fn walk<W: Walker>(&mut self, $walker: &mut W) -> Step {
                 let $value = self;

@@ -22,27 +22,23 @@ pub(super) struct Room<'a> {
 
 impl Room<'_> {
     /// Makes the first bytes a part of the block.
-    #[inline(always)]
     pub fn keep(self, length: usize) {
         *self.used += length as u32;
     }
 
     /// Adds the op that has been written, and after it `data`, which fits a slot.
-    #[inline(always)]
     pub fn append(self, data: &[u8]) {
         self.bytes[1..=data.len()].copy_from_slice(data);
         self.keep(1 + data.len());
     }
 
     /// Adds an op and its operands.
-    #[inline(always)]
     pub fn op<const N: usize>(mut self, op: u8, operands: [u64; N]) {
         let length = self.write_op(op, operands);
         self.keep(length);
     }
 
     /// Writes an op and its operands as varints, and returns their length.
-    #[inline(always)]
     pub fn write_op<const N: usize>(&mut self, op: u8, operands: [u64; N]) -> usize {
         self.bytes[0] = op;
         let mut length = 1;
@@ -81,7 +77,6 @@ impl Blocks {
     }
 
     /// `None` until [`make_room`](Self::make_room) is called.
-    #[inline(always)]
     pub fn room(&mut self) -> Option<Room<'_>> {
         let start = self.used as usize;
         Some(Room {
@@ -106,7 +101,6 @@ impl Blocks {
         self.room()
     }
 
-    #[inline(always)]
     pub fn is_full(&self) -> bool {
         self.used as usize > BLOCK_BYTES
     }
@@ -118,7 +112,6 @@ impl Blocks {
     }
 
     /// Past a block's size it makes room for only one command, so that the next one finds none.
-    #[inline(always)]
     pub fn make_room(&mut self) -> Room<'_> {
         let used = self.used as usize;
         if self.bytes.len() < used + ROOM_BYTES {

@@ -74,7 +74,6 @@ impl Decoder {
     }
 
     /// Whether the block has no more commands.
-    #[inline]
     pub fn is_done(&self) -> bool {
         self.at >= self.block.len()
     }

@@ -40,7 +40,6 @@ impl Encoder {
         self.blocks.iter()
     }
 
-    #[inline(always)]
     pub fn command(&mut self, command: &Command<'_>, Details { site, instances }: Details) {
         if self.blocks.is_full() {
             self.blocks.begin_next();
@@ -146,7 +145,6 @@ impl Encoder {
         Some(())
     }
 
-    #[inline(always)]
     fn set_site(&mut self, place: usize, site: SiteId) {
         if change(&mut self.history.sites[place], site) {
             self.blocks.make_room().op(OP_SITE + place as u8, [site.0.into()]);
@@ -154,7 +152,6 @@ impl Encoder {
     }
 
     /// Finds or defines the slot for a header, and makes it the recent one.
-    #[inline(always)]
     fn choose_slot(&mut self, header: PushHeader) -> usize {
         let fits = |slot: &Slot| share_a_slot(&slot.header, &header);
         let recent = usize::from(self.recent_slots[header.range_hash()]);
@@ -187,7 +184,6 @@ impl Encoder {
 }
 
 /// Engines push one struct through many layouts, so the layout doesn't count.
-#[inline(always)]
 fn share_a_slot(one: &PushHeader, other: &PushHeader) -> bool {
     one.size == other.size
         && one.offset == other.offset
@@ -196,7 +192,6 @@ fn share_a_slot(one: &PushHeader, other: &PushHeader) -> bool {
 }
 
 /// Puts `new` in the place of `old`, and tells whether they differ.
-#[inline(always)]
 fn change<T: Copy + PartialEq>(old: &mut T, new: T) -> bool {
     let differs = *old != new;
     if differs {

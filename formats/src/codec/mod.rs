@@ -97,12 +97,10 @@ impl History {
     }
 }
 
-#[inline]
 fn dictionary_place(word: u32) -> u8 {
     (word.wrapping_mul(0x9e37_79b1) >> 24) as u8
 }
 
-#[inline]
 fn fits_a_slot(size: u32) -> bool {
     size.is_multiple_of(4) && size as usize <= SLOT_BYTES
 }

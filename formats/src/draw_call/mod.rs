@@ -7,7 +7,6 @@ macro_rules! draw_calls {
     ($($call:ident $point:ident $unit:literal,)*) => {
         /// Which command a draw was, by its name without `vkCmd`. Aliases count as the command they stand for.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-        #[non_exhaustive]
         pub enum DrawCall { $(#[doc = concat!("`vkCmd", stringify!($call), "`.")] $call,)* }
 
         impl DrawCall {
@@ -20,7 +19,6 @@ macro_rules! draw_calls {
             }
 
             /// Where its shaders are bound. For generated commands, their layout says so instead.
-            #[inline]
             pub fn bind_point(self) -> BindPoint {
                 match self { $(Self::$call => BindPoint::$point,)* }
             }

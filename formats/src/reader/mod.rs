@@ -43,7 +43,6 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Where the first chunk starts.
     pub const FIRST_CHUNK: u64 = Header::BYTES as u64;
 
     /// Opens a trace, which may be compressed with gzip or zstd.
@@ -72,7 +71,6 @@ impl Reader {
         Ok(reader)
     }
 
-    /// The trace's format version.
     pub fn format_version(&self) -> u32 {
         self.version
     }
@@ -82,7 +80,6 @@ impl Reader {
         self.header.is_full
     }
 
-    /// What holds for the whole trace.
     pub fn header(&self) -> Header {
         self.header
     }
@@ -127,7 +124,6 @@ impl Reader {
         Ok(self.window.slice(start..start + length))
     }
 
-    /// Decodes an events chunk.
     pub fn events(&mut self, header: &ChunkHeader) -> Result<Events> {
         if let Some(migration) = self.migration.clone() {
             return migration.events(self, header);
@@ -142,13 +138,10 @@ impl Reader {
         Ok(Events { events: events.collect(), commands: first..next })
     }
 
-    /// Decodes a submit chunk.
     pub fn submit(&mut self, header: &ChunkHeader) -> Result<Submit> {
         self.decode(header)
     }
 
-    /// Decodes a sites chunk.
-    #[doc(hidden)]
     pub fn sites(&mut self, header: &ChunkHeader) -> Result<Vec<sites::Record>> {
         if self.migration.is_some() { Migration::sites(self, header) } else { self.decode(header) }
     }
@@ -159,19 +152,16 @@ impl Reader {
         &mut bytes[start..]
     }
 
-    /// Decodes a SPIR-V chunk.
     pub fn code(&mut self, header: &ChunkHeader) -> Result<(CodeId, Bytes)> {
         self.unpack_code(header, true)
     }
 
     /// Its SPIR-V, but maybe without all that follows the first `OpFunction`.
-    #[doc(hidden)]
     pub fn declarations(&mut self, header: &ChunkHeader) -> Result<Bytes> {
         self.unpack_code(header, false).map(|code| code.1)
     }
 
     /// Its id alone.
-    #[doc(hidden)]
     pub fn code_id(&mut self, header: &ChunkHeader) -> Result<CodeId> {
         self.payload(header)?
             .first_chunk()
@@ -195,7 +185,6 @@ impl Reader {
         Ok((CodeId(u32::from_le_bytes(*id)), spirv))
     }
 
-    /// Decodes the recording chunk at `offset`.
     pub fn recording(&mut self, offset: u64) -> Result<StoredRecording> {
         let header = self.expect(offset, ChunkKind::RECORDING)?;
         let recording: StoredRecording = self.decode(&header)?;
@@ -211,7 +200,6 @@ impl Reader {
     }
 
     /// A block's packed commands.
-    #[doc(hidden)]
     pub fn block_bytes(&mut self, block: Block) -> Result<Bytes> {
         let header = self.expect(block.0, ChunkKind::BLOCK)?;
         self.payload(&header)

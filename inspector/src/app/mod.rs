@@ -189,7 +189,6 @@ impl App {
         &mut self.version_mut().listing
     }
 
-    /// The selected command's number.
     pub fn command(&self) -> u64 {
         self.cursor.as_ref().map_or(0, |cursor| cursor.row.number)
     }

@@ -4,22 +4,19 @@
 
 use super::Cancel;
 use super::task::failure_of;
+use crate::os;
 use anyhow::{Context, Result, anyhow, ensure};
 use image::{DynamicImage, RgbImage};
 use serde::{Deserialize, Serialize};
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{ErrorKind, Read, Write};
-use std::os::fd::OwnedFd;
-use std::os::unix::net::UnixStream;
 use std::process::{Child, Command};
 use std::time::Duration;
 
 /// The subcommand that must answer the requests: `pcreplay inspector-pictures [--device=DEVICE]`.
-#[doc(hidden)]
 pub const PICTURES_COMMAND: &str = "inspector-pictures";
 
-#[doc(hidden)]
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct PictureRequest {
     pub trace: OsString,
@@ -29,7 +26,6 @@ pub struct PictureRequest {
     pub submit: u64,
 }
 
-#[doc(hidden)]
 #[derive(Serialize, Deserialize)]
 pub struct PictureReply {
     /// The width and height, or why there is no picture.
@@ -45,7 +41,7 @@ pub struct Rendered {
 
 pub struct Renderer {
     child: Child,
-    socket: UnixStream,
+    socket: os::Socket,
     errors: File,
     received: Vec<u8>,
     /// The submit of a request whose reply has not been taken.
@@ -68,9 +64,9 @@ impl Drop for Renderer {
 
 impl Renderer {
     fn start(mut command: Command) -> Result<Self> {
-        let ((socket, other_end), errors) = (UnixStream::pair()?, tempfile::tempfile()?);
+        let (socket, errors) = (os::socket_to(&mut command)?, tempfile::tempfile()?);
         socket.set_read_timeout(Some(Duration::from_millis(5)))?;
-        command.stdin(OwnedFd::from(other_end)).stdout(errors.try_clone()?).stderr(errors.try_clone()?);
+        command.stdout(errors.try_clone()?).stderr(errors.try_clone()?);
         let child = command.spawn().context("can't start pcreplay")?;
         Ok(Self { child, socket, errors, received: Vec::new(), unanswered: None })
     }

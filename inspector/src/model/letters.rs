@@ -16,7 +16,6 @@ pub struct Letters {
 }
 
 impl Letters {
-    #[inline]
     pub fn note(&mut self, step: &Step<'_>) {
         match step.what {
             What::Command(Command::Push(push)) if push.header.layout != self.last => {

@@ -133,7 +133,7 @@ impl Moment {
     /// The host's member that a member of the block came from.
     pub fn host_member(&self, member: &Member) -> Option<String> {
         let mut stages = self.uses().filter(|uses| uses.stage == member.stage);
-        stages.next()?.host_member(member.field.offset, self.machine.bank(), self.catalog())
+        self.trace.host_member(stages.next()?, member.field.offset, self.machine.bank())
     }
 
     /// What each bound stage reads.

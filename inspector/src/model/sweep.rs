@@ -22,7 +22,6 @@ impl Sweep {
         self.walk.as_ref().map(|walk| &walk.0)
     }
 
-    #[inline]
     pub fn advance(
         &mut self,
         trace: &Trace,

@@ -99,7 +99,6 @@ pub fn brief(step: &Step<'_>) -> Brief {
             let (verb, text) = of_event(event, catalog);
             minor(verb, text)
         }
-        _ => minor("command", String::new()),
     }
 }
 

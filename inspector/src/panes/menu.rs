@@ -42,7 +42,7 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, menu: &Menu) {
     }
     if let Some(Choice::Finding(Finding { problem, .. })) = menu.choices.get(menu.selected) {
         let parts = [
-            (problem.what.clone(), PLAIN),
+            (problem.what(), PLAIN),
             (format!("Fix: {}", problem.fix), STRONG),
             (problem.vuid.clone().unwrap_or_default(), FAINT),
         ];

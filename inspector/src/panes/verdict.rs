@@ -56,11 +56,11 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment, scroll: usize) 
             lines.extend([Line::default(), Line::styled(heading, theme::of_severity(problem.severity))]);
         }
         if is_roomy {
-            lines.extend(wrap(&problem.what, width, PLAIN));
+            lines.extend(wrap(&problem.what(), width, PLAIN));
             lines.extend(side_by_side(app, moment, problem));
             lines.extend(wrap(&format!("Fix: {}", problem.fix), width, STRONG));
         } else {
-            lines.extend(wrap(&format!("{} Fix: {}", problem.what, problem.fix), width, PLAIN));
+            lines.extend(wrap(&format!("{} Fix: {}", problem.what(), problem.fix), width, PLAIN));
         }
         for site in problem.sites.iter().filter(|site| site.frame().source.is_some()).take(2) {
             lines.extend(wrap(

@@ -3,7 +3,6 @@
 use pcreplay_calls::{Arena, Call, vk};
 
 /// A call's descriptor writes.
-#[inline]
 pub fn writes<'a>(call: &Call, arena: &'a Arena) -> &'a [vk::WriteDescriptorSet<'static>] {
     match call {
         Call::UpdateDescriptorSets(it) => arena.all(it.p_descriptor_writes),
@@ -28,7 +27,6 @@ pub fn attachments<'a>(
 }
 
 /// Where the mappings of each of a call's shaders are.
-#[inline]
 pub fn mapping_arrays(call: &Call, arena: &Arena) -> Vec<*const vk::DescriptorSetAndBindingMappingEXT> {
     let chains: Vec<_> = match call {
         Call::CreateShadersEXT(it) => arena.all(it.p_create_infos).iter().map(|info| info.p_next).collect(),
@@ -74,7 +72,6 @@ impl Described {
     }
 
     /// Those of a call that has the driver write descriptors to the program's memory.
-    #[inline]
     pub fn all(call: &Call, arena: &Arena) -> Vec<Self> {
         match call {
             Call::WriteResourceDescriptorsEXT(it) => {

@@ -3,12 +3,10 @@
 use ash::vk;
 use pcreplay_calls::Malformed;
 
-/// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Why frame replay could not run, or did not finish.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// The trace is a light one.
     #[error("the trace holds no frames; record one with `pcreplay capture --full -- PROGRAM`")]
@@ -18,12 +16,7 @@ pub enum Error {
     Unreplayable(Vec<String>),
     /// The device lacks something that the frames use.
     #[error("{device} lacks what these frames use: {}; try another --device, or --probe", list(.what))]
-    Lacks {
-        /// The device's name.
-        device: String,
-        /// What it lacks.
-        what: Vec<String>,
-    },
+    Lacks { device: String, what: Vec<String> },
     /// A call or a record is malformed, as the text says.
     #[error(
         "{0}. The trace is damaged or the program made an invalid call, and replay went as far as was safe"
@@ -31,32 +24,19 @@ pub enum Error {
     Damaged(&'static str),
     /// One of the trace's calls failed.
     #[error("the driver refused {call}: {result:?}")]
-    Refused {
-        /// The call.
-        call: String,
-        /// What it returned.
-        result: vk::Result,
-    },
+    Refused { call: String, result: vk::Result },
     /// One of replay's own calls failed.
     #[error("the driver refused a call: {0:?}")]
     Driver(#[from] vk::Result),
     /// Device memory ran out.
     #[error("can't allocate device memory: {0}")]
     Memory(#[from] gpu_allocator::AllocationError),
-    /// The device was lost.
     #[error("the device was lost in submit {submit} (frame {frame})")]
-    Lost {
-        /// The submit's number.
-        submit: u64,
-        /// Its frame.
-        frame: u64,
-    },
+    Lost { submit: u64, frame: u64 },
     /// A submit did not finish in time.
     #[error("the device hangs in submit {submit} (frame {frame}): no answer in {seconds} s")]
     Hang {
-        /// The submit's number.
         submit: u64,
-        /// Its frame.
         frame: u64,
         /// How long was waited.
         seconds: u64,
@@ -67,7 +47,6 @@ pub enum Error {
     /// A window could not be shown, for this reason.
     #[error("can't show a window: {0}")]
     Window(String),
-    /// The trace could not be read.
     #[error(transparent)]
     Trace(pcreplay_formats::Error),
 }

@@ -8,7 +8,7 @@
 //! use pcreplay_frame_replayer::Replay;
 //! use pcreplay_replayer::Vulkan;
 //!
-//! let (reader, vulkan) = (Reader::open("../../tests/golden/full.bin")?, Vulkan::load(&[])?);
+//! let (reader, vulkan) = (Reader::open("../../tests/fixtures/golden/full.bin")?, Vulkan::load(&[])?);
 //! let (gpu, patience) = (vulkan.pick(None)?, std::time::Duration::from_secs(60));
 //! let replay = Replay { reader: &reader, vulkan: &vulkan, gpu: &gpu, patience, caution: &|text| eprintln!("{text}") };
 //! assert_eq!(replay.frames(Frames::ALL, None)?, 6);
@@ -44,11 +44,9 @@ use survey::Survey;
 /// A full trace, and the device to draw it on.
 #[derive(Clone, Copy)]
 pub struct Replay<'a> {
-    /// The trace.
     pub reader: &'a Reader,
     /// The instance that `gpu` belongs to. It needs no extension.
     pub vulkan: &'a Vulkan,
-    /// The device.
     pub gpu: &'a Gpu,
     /// How long one submit may take before it counts as a hang.
     pub patience: Duration,
@@ -85,17 +83,6 @@ impl Replay<'_> {
             Ok(player.frame_picture(frame, image)?.map_or(ControlFlow::Continue(()), viewer))
         })?;
         Ok(drawn)
-    }
-
-    /// The colour target as it stands after one draw. With `mark`, the pixels that the draw wrote are tinted.
-    pub fn until(&self, draw: DrawPlace, mark: bool) -> Result<Picture> {
-        let mut found = Err(Error::NoPicture("the trace ends before that draw runs"));
-        let shot = Shot { draw, mark, is_followed: false, last_submit: draw.submit, edited: None };
-        self.shots(shot, |picture| {
-            found = picture;
-            None
-        })?;
-        found
     }
 
     fn prepare(&self, goal: Goal) -> Result<Prepared<'_>> {

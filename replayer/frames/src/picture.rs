@@ -14,13 +14,9 @@ const MARK: [u8; 3] = [255, 0, 255];
 
 /// A colour target's pixels, without alpha.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Picture {
-    /// The frame that it is from.
     pub frame: u64,
-    /// Its width in pixels.
     pub width: u32,
-    /// Its height in pixels.
     pub height: u32,
     /// Red, green and blue, row by row from the top.
     pub pixels: Vec<[u8; 3]>,

@@ -9,7 +9,6 @@ use pcreplay_formats::{ChunkKind, Found, Reader, Submit};
 use std::ops::ControlFlow;
 
 /// A picture to make.
-#[doc(hidden)]
 pub struct Shot {
     pub draw: DrawPlace,
     /// Whether to tint the pixels that the draw wrote.
@@ -37,7 +36,6 @@ struct Shots<E> {
 
 impl Replay<'_> {
     /// Gives `exchange` the picture of each shot, and takes the next one from it. Shots come fastest in order.
-    #[doc(hidden)]
     pub fn shots(&self, first: Shot, exchange: impl FnMut(Result<Picture>) -> Option<Shot>) -> Result<()> {
         let reader = first.edited.clone().unwrap_or_else(|| self.reader.clone());
         let wanted = Some(Shot { edited: None, ..first });

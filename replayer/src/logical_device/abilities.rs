@@ -9,11 +9,8 @@ use std::collections::BTreeSet;
 /// A version of Vulkan, and extensions and features on top of it.
 #[derive(Default)]
 pub struct Abilities {
-    /// The `x` of Vulkan 1.x.
     pub minor: u32,
-    /// The extensions' names.
     pub extensions: BTreeSet<String>,
-    /// The features' names.
     pub features: BTreeSet<String>,
 }
 

@@ -20,7 +20,6 @@ pub struct LogicalDevice {
     pub raw: ash::Device,
     /// Its functions for the commands that a trace may hold.
     pub functions: Functions,
-    /// Its queue.
     pub queue: vk::Queue,
     /// Work that never ended may still use anything, so nothing of such a device is destroyed.
     pub is_hung: Cell<bool>,
@@ -31,13 +30,9 @@ pub struct LogicalDevice {
 /// A part of an image that goes from one layout to another.
 #[derive(Clone, Copy)]
 pub struct LayoutChange {
-    /// The image.
     pub image: vk::Image,
-    /// The part.
     pub range: vk::ImageSubresourceRange,
-    /// The layout before.
     pub old: vk::ImageLayout,
-    /// The layout afterwards.
     pub new: vk::ImageLayout,
 }
 
@@ -110,14 +105,12 @@ impl LogicalDevice {
         self.cleanups.borrow_mut().push(Box::new(cleanup));
     }
 
-    /// A new pool for the queue.
     pub fn command_pool(&self) -> VkResult<vk::CommandPool> {
         let info = vk::CommandPoolCreateInfo::default().queue_family_index(self.family);
         // SAFETY: the family is the device's.
         Ok(self.own(unsafe { self.raw.create_command_pool(&info, None) }?, ash::Device::destroy_command_pool))
     }
 
-    /// A new command buffer.
     pub fn allocate_command_buffer(
         &self,
         pool: vk::CommandPool,

@@ -28,7 +28,7 @@ fn added(
 
 pub fn run(rig: &Rig) -> Result<()> {
     let rows = [
-        ("Time added to a frame of `engine`", Light, "300 0", true, Some(15.)),
+        ("Time added to a frame of `engine`", Light, "300 0", true, Some(12.)),
         ("The same where eight sites take turns", Light, "300 0 sites", true, None),
         ("With `--full` and 1 GiB mapped", Full, "60 1024", true, Some(1.5)),
         ("The same where every submit can reach all of it", Full, "60 1024 reachable", true, Some(1.5)),

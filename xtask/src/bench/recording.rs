@@ -13,7 +13,7 @@ pub fn run(rig: &Rig) -> Result<()> {
         let times =
             in_turns(rig.rounds, [&|| time(Nothing), &|| time(Light), &|| time(Full), &|| time(Peer)])?;
         let [_, light, full, peer] = times.each_ref().map(|time| time.median() - times[0].median());
-        rig.contest(&format!("Time added per draw, {name}"), "ns", light, (PEER, peer), Some(25.));
+        rig.contest(&format!("Time added per draw, {name}"), "ns", light, (PEER, peer), Some(20.));
         rig.contest("The same with `--full`", "ns", full, (PEER, peer), Some(5.));
     }
     let [light, full, peer] =

@@ -42,7 +42,7 @@ fn find(state: &State<'_>, found: &mut Found) {
     }
 }
 
-fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+fn confirm(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
     let (bank, stage, span) = (&at.machine.bank, suspect.stage?, suspect.span);
     let address = bank.value(stage, span).filter(|&address| address != 0)?;
     let target = at.catalog.addresses.find(at.machine.device.id, address, at.submit_command);

@@ -44,17 +44,18 @@ fn find(state: &State<'_>, found: &mut Found) {
         let Some(write) = write else { continue };
         let suspect = Suspect::bytes(read.uses.stage, write.span, read.writer);
         if !found.contains(&suspect)
-            && Host::of(write, read.uses, state.catalog).is_some_and(|host| host.is_suspect())
+            && Host::of(write, read.uses, state.catalog, &state.memory.pairings)
+                .is_some_and(|host| host.is_suspect())
         {
             found.push(suspect);
         }
     }
 }
 
-fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+fn confirm(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
     let (bank, uses) = (&at.machine.bank, at.stage_use(suspect)?);
     let write = &bank.writes()[suspect.writer?];
-    let mismatch = Host::of(write, uses, at.catalog)?.mismatch(bank, at.catalog)?;
+    let mismatch = at.host(write, uses)?.mismatch(bank)?;
     Some(Blame { identity: mismatch.identity_with_block, ..Blame::new(mismatch.span(), Some(*write)) })
 }
 

@@ -1,8 +1,7 @@
 //! The rule `incompatible-set`.
 
-use crate::Write;
 use crate::rules::prelude::*;
-use crate::sets::Sets;
+use crate::state::{Sets, Write};
 
 rule! {
     /// A descriptor set that the shaders use was bound, or later disturbed, through a layout with other push-constant ranges. Such
@@ -44,7 +43,7 @@ fn find(state: &State<'_>, found: &mut Found) {
     );
 }
 
-fn blame(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+fn blame(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
     let (_, bind, _) = first_set(at.stage_use(suspect)?, &at.machine.sets[at.point as usize])?;
     Some(Blame::new(suspect.span, Some(bind)))
 }

@@ -38,7 +38,7 @@ fn find(state: &State<'_>, found: &mut Found) {
     }
 }
 
-fn blame(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+fn blame(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
     Some(Blame::new(suspect.span, at.machine.last_pushes[at.point as usize]))
 }
 

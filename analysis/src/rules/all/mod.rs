@@ -8,7 +8,6 @@ macro_rules! rules {
 
         /// A rule. `docs/rules.md` describes each.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[non_exhaustive]
         pub enum Rule {
             $(#[doc = concat!("The rule in `", stringify!($module), ".rs`. See [`Rule::manual`].")] $variant,)*
         }

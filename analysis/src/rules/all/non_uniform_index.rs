@@ -1,8 +1,8 @@
 //! The rule `non-uniform-index`.
 
 use crate::rules::prelude::*;
-use crate::spirv::{Invocations, VaryingIndex};
-use crate::{Bank, Usage};
+use crate::shader::{Invocations, Usage, VaryingIndex};
+use crate::state::Bank;
 use pcreplay_formats::sites::SourceLine;
 use pcreplay_formats::{Details, Draw, DrawCall};
 
@@ -62,7 +62,7 @@ fn differing<'a>(
     uses.shaders.iter().filter(|_| !runs_nothing).find_map(|usage| search(usage))
 }
 
-fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+fn confirm(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
     Some(Blame::new(differing(at.stage_use(suspect)?, at.draw, at.details, &at.machine.bank)?.1.array, None))
 }
 

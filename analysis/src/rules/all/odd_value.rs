@@ -1,6 +1,6 @@
 //! The rule `odd-value`.
 
-use crate::host::{Host, Reason, is_odd_float};
+use crate::host::{Reason, is_odd_float};
 use crate::rules::prelude::*;
 
 rule! {
@@ -34,7 +34,7 @@ fn find(state: &State<'_>, found: &mut Found) {
     }
 }
 
-fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+fn confirm(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
     let (bank, writer) = (&at.machine.bank, suspect.writer?);
     let words = bank
         .bytes(writer, suspect.span)
@@ -44,7 +44,7 @@ fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
         .map(|&word| is_odd_float(u32::from_le_bytes(word)));
     suspect.has_odd_value(bank).then_some(())?;
     let write = &bank.writes()[writer];
-    let host = Host::of(write, at.stage_use(suspect)?, at.catalog);
+    let host = at.host(write, at.stage_use(suspect)?);
     let mut odd =
         words.zip((suspect.span.start..).step_by(4)).filter(|it| it.0).map(|it| Span::sized(it.1, 4));
     Some(Blame::new(

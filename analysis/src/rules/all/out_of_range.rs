@@ -1,7 +1,7 @@
 //! The rule `out-of-range`.
 
+use crate::catalog::{Catalog, CompatibilityClass, Program};
 use crate::rules::prelude::*;
-use crate::{Catalog, CompatibilityClass, Program};
 use pcreplay_formats::PipelineKind;
 
 rule! {
@@ -63,7 +63,7 @@ fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
     let (Phrases { reads, members, stage, ranges, .. }, uses) =
         (draw.phrases(fault)?, draw.stage_use(fault.stage)?);
     let declared: ByteSet =
-        uses.fields().into_iter().flat_map(crate::Field::components).chain([fault.span]).collect();
+        uses.fields().into_iter().flat_map(crate::shader::Field::components).chain([fault.span]).collect();
     let block = Span {
         start: declared.spans().first()?.start & !3,
         end: declared.spans().last()?.end.saturating_add(3) & !3,

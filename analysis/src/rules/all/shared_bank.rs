@@ -50,7 +50,7 @@ fn find(state: &State<'_>, found: &mut Found) {
 }
 
 /// Narrows the suspect to the words in which the two writes differ.
-fn confirm(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+fn confirm(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
     let (bank, span, rival) = (&at.machine.bank, suspect.span, suspect.writer?);
     let own = bank.runs(suspect.stage?, span).next()?.1?;
     let mut differing = (span.start..)

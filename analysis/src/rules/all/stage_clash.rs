@@ -1,8 +1,9 @@
 //! The rule `stage-clash`.
 
 use crate::host::Name;
+use crate::rules::Memory;
 use crate::rules::prelude::*;
-use crate::{Field, ScalarKind};
+use crate::shader::{Field, ScalarKind};
 
 rule! {
     /// Two stages read one pushed word as members that differ both in name and in shape. Each stage's block starts at byte 0 unless
@@ -48,7 +49,7 @@ fn is_clash(a: &Field, b: &Field) -> bool {
 }
 
 /// Each stage's first clash with each earlier one.
-pub(crate) fn clashes(stages: &[StageUse]) -> Vec<Clash> {
+fn clashes(stages: &[StageUse]) -> Vec<Clash> {
     let words_of = |uses: &StageUse| -> std::collections::BTreeMap<u32, Field> {
         let read = |field: &Field| {
             field
@@ -84,10 +85,16 @@ pub(crate) fn clashes(stages: &[StageUse]) -> Vec<Clash> {
     pairs.filter_map(clash).collect()
 }
 
+fn known_clashes<'a>(stages: &[StageUse], memory: &'a Memory) -> &'a [Clash] {
+    let [first, _, ..] = stages else { return &[] };
+    memory
+        .clashes
+        .get(&first.program)
+        .unwrap_or_else(|| memory.clashes.insert(first.program, clashes(stages)))
+}
+
 fn find(state: &State<'_>, found: &mut Found) {
-    for Clash { word, stages, .. } in
-        state.program.iter().flat_map(|program| &program.uses(state.catalog).clashes)
-    {
+    for Clash { word, stages, .. } in known_clashes(state.stages, state.memory) {
         let [first, second] = stages.map(|stage| state.bank.runs(stage, *word).next().and_then(|run| run.1));
         if first == second && first.is_some_and(|index| state.bank.writes()[index].has_value()) {
             found.push(Suspect::bytes(stages[1], *word, first));
@@ -96,7 +103,7 @@ fn find(state: &State<'_>, found: &mut Found) {
 }
 
 fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
-    let mut clashes = draw.program()?.uses(draw.catalog).clashes.iter();
+    let mut clashes = known_clashes(draw.stages(), draw.memory).iter();
     let Clash { word, stages: [first, second], fields } =
         clashes.find(|it| (Some(it.stages[1]), it.word) == (fault.stage, fault.span))?;
     let [a, b] = fields.each_ref().map(|field| format!("`{}` ({})", field.path, field.type_name()));

@@ -1,6 +1,6 @@
 //! The rule `unset`.
 
-use crate::host::{Host, short_push};
+use crate::host::short_push;
 use crate::rules::prelude::*;
 
 rule! {
@@ -53,7 +53,7 @@ fn find(state: &State<'_>, found: &mut Found) {
     found.append(&mut mapped);
 }
 
-fn blame(suspect: &Suspect, at: &Occasion<'_>) -> Option<Blame> {
+fn blame(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
     let (uses, span, kind) = (at.stage_use(suspect)?, suspect.span, &at.machine.kind);
     let emptying = kind.emptying_of(uses.class, uses.stage, span).map(|(emptying, _)| emptying.command);
     let culprit = emptying.or_else(|| kind.withheld_push(uses.stage, span).copied());
@@ -172,7 +172,7 @@ fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
     );
     words.subject.bytes = Some((uses.class, fault.span));
     let cause = draw.mismatch_behind(fault.stage, fault.span).map(|mismatch| mismatch.words(bank));
-    Some(match cause.or_else(|| short_push(&Host::of(short?, uses, draw.catalog)?, fault.span)) {
+    Some(match cause.or_else(|| short_push(&draw.host(short?, uses)?, fault.span)) {
         Some(cause) => words.caused_by(cause),
         None => words,
     })

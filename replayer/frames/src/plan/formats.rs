@@ -1,4 +1,4 @@
-//! Holds a trace's images and vertex formats against the device.
+//! Compares a trace's images and vertex formats with the device.
 
 use super::adapt::{self, Adapter};
 use crate::survey::{ImageKind, Usage};

@@ -1,4 +1,4 @@
-//! Holds the shaders that run against the device, and chooses the pipelines to make.
+//! Compares the shaders that run with the device, and chooses the pipelines to make.
 
 use crate::DrawPlace;
 use crate::survey::Usage;

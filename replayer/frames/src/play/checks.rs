@@ -1,4 +1,4 @@
-//! Holds a call's lengths and indices against the objects that they are for, before the driver sees them.
+//! Compares a call's lengths and indices with the objects that they are for, before the driver sees them.
 //!
 //! The decoder has checked ids, and each array against its count. This is not all of Vulkan's valid usage.
 
@@ -135,7 +135,6 @@ fn written_buffers(
     buffers.try_for_each(|info| in_buffer(objects, info.buffer, info.offset, info.range))
 }
 
-#[inline]
 pub fn command(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()> {
     let ranges = |image, all: &[_]| all.iter().try_for_each(|range| in_levels(objects.image(image)?, range));
     match call {

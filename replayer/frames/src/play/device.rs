@@ -77,7 +77,6 @@ impl<'a> Device<'a> {
     ///
     /// # Safety
     /// The call has been checked, and what it points to is still there.
-    #[inline]
     pub unsafe fn run(&self, call: &Call, on: impl Handle) -> Result<()> {
         // SAFETY: the call has been checked against this device's objects, and its arena has not been reused.
         unsafe { call.run(&self.functions, on.as_raw() as usize) }

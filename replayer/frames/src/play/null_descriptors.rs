@@ -98,7 +98,6 @@ impl Zeros {
 
 impl Player<'_> {
     /// Puts those resources where a call has none.
-    #[inline]
     pub fn fill_null_descriptors(&self, call: &Call, arena: &mut Arena) {
         let Some(NullDescriptors { zeros, .. }) = &self.null_descriptors else { return };
         let vertex_buffers = match call {

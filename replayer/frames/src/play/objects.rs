@@ -53,7 +53,6 @@ pub struct Objects<'a> {
 }
 
 impl Host for Objects<'_> {
-    #[inline]
     fn handle(&mut self, kind: Kind, id: Id, to_destroy: bool) -> Option<u64> {
         // A secondary is recorded anew for each execution, so it goes by its id.
         if kind == Kind::COMMAND_BUFFER {

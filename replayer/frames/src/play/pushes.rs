@@ -77,7 +77,6 @@ impl<'a> Pushes<'a> {
     }
 
     /// Gives `issue` each push up to the next landmark, which has to be `expected`.
-    #[inline]
     pub fn advance(&mut self, expected: Landmark, mut issue: impl FnMut(Push<'_>)) -> Result<()> {
         let found = loop {
             if self.decoder.is_done() {
@@ -112,7 +111,6 @@ impl<'a> Pushes<'a> {
 }
 
 /// Records a push, with its buffer addresses rewritten. One that could crash the driver is left out.
-#[inline]
 pub fn issue(
     device: &Device<'_>,
     objects: &Objects<'_>,

@@ -7,7 +7,6 @@ use pcreplay_calls::commands as cmd;
 use pcreplay_calls::{Arena, Call, vk};
 
 /// The draws that a multi-draw stands for. `None` for other calls, and where the device has it.
-#[inline]
 pub fn single_draws(device: &Device<'_>, call: &Call, arena: &Arena) -> Option<Vec<Call>> {
     let draws: Vec<Call> = match *call {
         Call::CmdDrawMultiEXT(it @ cmd::CmdDrawMultiEXT { instance_count, first_instance, .. })
@@ -85,7 +84,6 @@ pub fn depth_bias(device: &Device<'_>, info: &vk::DepthBiasInfoEXT<'static>, are
 }
 
 /// Takes out the structures that the device doesn't know. The survey has found that they change nothing.
-#[inline]
 pub fn drop_idle_structures(device: &Device<'_>, call: &Call, arena: &mut Arena) {
     macro_rules! drop_from {
         ($items:expr, $structure:ty) => {

@@ -23,7 +23,6 @@ pub struct DescriptorMemory {
 }
 
 impl DescriptorMemory {
-    #[inline]
     pub fn add(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         if let Call::CreateDescriptorSetLayout(it) = call {
             let info = arena.one(it.p_create_info)?;

@@ -31,7 +31,6 @@ impl Features {
         }
     }
 
-    #[inline]
     pub fn add(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         match call {
             Call::CmdDrawIndirect(it) => self.uses("multiDrawIndirect", it.draw_count > 1),

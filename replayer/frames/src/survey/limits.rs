@@ -1,4 +1,4 @@
-//! Finds how far a trace's calls reach, and holds that against a device's limits.
+//! Finds how far a trace's calls reach, and compares that with a device's limits.
 
 use crate::Result;
 use crate::arguments::writes;
@@ -24,7 +24,6 @@ fn raise<T: Ord + Copy>(most: &mut T, value: T) {
 }
 
 impl Limits {
-    #[inline]
     pub fn add(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         match call {
             Call::CreatePipelineLayout(it) => {

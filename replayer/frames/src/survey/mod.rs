@@ -170,7 +170,6 @@ impl Usage {
         Ok(())
     }
 
-    #[inline]
     fn call(&mut self, call: &Call, arena: &Arena) -> Result<()> {
         self.needs.extend(self.arriving_needs.drain(..));
         if let Some(draw) = call.draw() {

@@ -64,7 +64,6 @@ impl Overdraw {
     }
 
     /// `created` is the object that the call creates.
-    #[inline]
     pub fn add(&mut self, call: &Call, arena: &Arena, created: Id) -> Result<()> {
         macro_rules! pass {
             ($info:expr) => {{

@@ -93,7 +93,6 @@ impl Pipelines {
     }
 
     /// `created` is the object that the call creates.
-    #[inline]
     pub fn add(&mut self, call: &Call, arena: &Arena, created: Id) -> Result<()> {
         match call {
             Call::CreateShaderModule(it) => {
@@ -121,7 +120,6 @@ impl Pipelines {
         Ok(())
     }
 
-    #[inline]
     pub fn draw(&mut self, point: BindPoint) {
         if let Some(pipeline) = self.bound[usize::from(point != BindPoint::Graphics)].take() {
             self.arriving.first.entry(pipeline).or_insert(self.arriving.count);

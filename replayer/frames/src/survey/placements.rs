@@ -33,7 +33,6 @@ pub struct Placements {
 
 impl Placements {
     /// `created` is the object that the call creates.
-    #[inline]
     pub fn add(&mut self, call: &Call, arena: &Arena, created: Id) -> Result<()> {
         match call {
             Call::CreateBuffer(it) => {

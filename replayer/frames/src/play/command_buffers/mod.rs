@@ -131,20 +131,17 @@ impl<'a, 'b> Batch<'a, 'b> {
         Ok(buffer.handle)
     }
 
-    #[inline]
     fn run(&self, buffer: &Buffer<'_>, call: &Call) -> Result<()> {
         // SAFETY: calls come here once they have been checked, and before their decoder is used again.
         unsafe { self.player.device.run(call, buffer.handle) }
     }
 
     /// Issues the pushes that come before a landmark.
-    #[inline]
     fn reach(&self, buffer: &mut Buffer<'_>, landmark: Landmark) -> Result<()> {
         let Player { device, objects, memory, .. } = &*self.player;
         buffer.pushes.advance(landmark, |push| pushes::issue(device, objects, memory, buffer.handle, push))
     }
 
-    #[inline]
     fn command(&mut self, buffer: &mut Buffer<'_>, mut call: Call, arena: &mut Arena) -> Result<()> {
         checks::command(&call, arena, &self.player.objects)?;
         if matches!(call, Call::CmdPushDescriptorSet(_)) {
@@ -254,7 +251,6 @@ impl<'a, 'b> Batch<'a, 'b> {
         }
     }
 
-    #[inline]
     fn draw(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: &Arena, is_graphics: bool) -> Result<()> {
         self.reach(buffer, Landmark::Draw)?;
         let Player { device, targets, stop, batches, .. } = &mut *self.player;

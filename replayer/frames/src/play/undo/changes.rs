@@ -106,7 +106,6 @@ impl Changes {
     }
 
     /// Takes a call that is about to be made or recorded.
-    #[inline]
     pub fn add(&mut self, call: &Call, arena: &Arena, objects: &Objects<'_>) {
         macro_rules! transitions {
             ($all:expr) => {

@@ -1,0 +1,48 @@
+//! Names the cause of a disagreement between a host type and a block.
+
+mod advice;
+mod short_push;
+mod wording;
+
+pub(crate) use short_push::short_push;
+pub(crate) use wording::describe_object;
+
+use pcreplay_formats::sites::SourceLine;
+use std::fmt;
+
+/// How a host type is to blame for a finding. Its texts are safe to print.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct HostCause {
+    /// A few words with no full stop.
+    pub title: String,
+    /// A clause for each of the first members that differ.
+    pub differences: Vec<String>,
+    /// Why that is so, in whole sentences. It may be empty.
+    pub reason: String,
+    /// The host's members beside the shader's, after a row of headings. It may be empty.
+    pub table: Vec<Vec<String>>,
+    pub(crate) fix: String,
+    pub(crate) declared: Option<SourceLine>,
+    pub(crate) identity: u64,
+}
+
+impl HostCause {
+    /// What it says beyond its title.
+    pub fn details(&self) -> String {
+        let stop = if self.differences.is_empty() { "" } else { ". " };
+        format!("{}{stop}{}", self.differences.join("; "), self.reason).trim_end().to_owned()
+    }
+
+    fn printable(mut self) -> Self {
+        let texts = [&mut self.title, &mut self.reason].into_iter().chain(&mut self.differences);
+        texts.chain(self.table.iter_mut().flatten()).for_each(|text| *text = crate::base::printable(text));
+        self
+    }
+}
+
+impl fmt::Display for HostCause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lead = if self.differences.is_empty() { String::new() } else { format!("{}: ", self.title) };
+        write!(f, "{lead}{}", self.details())
+    }
+}

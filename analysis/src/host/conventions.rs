@@ -1,0 +1,110 @@
+//! What names and paths mean by convention. All such words are in this file.
+
+/// They say where a member lives, as in `m_scale` and `uScale`.
+const PREFIXES: [&str; 7] = ["m", "u", "s", "g", "k", "pc", "in"];
+/// They say that a member only takes up room.
+const FILLERS: [&str; 8] = ["", "pad", "padding", "unused", "reserved", "dummy", "spare", "member"];
+/// Vectors, matrices and plain wrappers name their storage so.
+const STORAGE: [&str; 16] = [
+    "value",
+    "values",
+    "data",
+    "m_data",
+    "elements",
+    "elems",
+    "m_elems",
+    "raw",
+    "col",
+    "cols",
+    "columns",
+    "row",
+    "rows",
+    "coord",
+    "array",
+    "m_storage",
+];
+/// All the members of a vector or a colour.
+pub const VECTORS: [&str; 5] = ["xy", "xyz", "xyzw", "rgb", "rgba"];
+/// Files belong to the system or to a dependency if their paths have one of these.
+const LIBRARY_PATHS: [&str; 8] = [
+    "/usr/include/",
+    "/usr/local/include/",
+    "/usr/lib/",
+    "/include/vulkan/",
+    "/vulkan/vulkan",
+    "/registry/src/",
+    "/rustc/",
+    "/rustlib/src/",
+];
+/// Rust's debug information doesn't say where a type is declared, so these of ash's are known by name.
+const VULKAN_TYPES: [&str; 6] = ["Extent2D", "Extent3D", "Offset2D", "Offset3D", "Rect2D", "Viewport"];
+
+pub fn is_library(file: &str) -> bool {
+    LIBRARY_PATHS.iter().any(|part| file.contains(part))
+}
+
+pub fn is_library_type(name: &str) -> bool {
+    VULKAN_TYPES.contains(&name) || name.ends_with("alloc::Global>")
+}
+
+/// Whether a member's name is one that a vector, a matrix or a plain wrapper gives to its parts.
+pub fn is_component(name: &str) -> bool {
+    let stem =
+        name.trim_matches(|letter: char| letter == '_' || letter.is_ascii_digit()).to_ascii_lowercase();
+    stem.len() <= 1 || stem.ends_with("_axis") || STORAGE.contains(&stem.as_str())
+}
+
+/// A name's parts, without case, underscores, and prefixes such as `m_` and `u`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Name(Vec<String>);
+
+fn plain(part: &str) -> String {
+    let part = part.trim_start_matches('_');
+    let after = |prefix: &str| {
+        let rest = part.strip_prefix(prefix)?;
+        rest.strip_prefix('_')
+            .or(rest.starts_with(|it: char| it.is_ascii_uppercase()).then_some(rest))
+            .filter(|rest| !rest.is_empty())
+    };
+    let rest = PREFIXES.into_iter().find_map(after).unwrap_or(part);
+    rest.replace('_', "").to_lowercase()
+}
+
+impl Name {
+    /// `None` for a name that says nothing of what a member is for.
+    pub fn of(path: &str) -> Option<Self> {
+        let parts: Vec<String> = path.split('.').map(plain).collect();
+        let last = parts.last()?.trim_end_matches(|it: char| it.is_ascii_digit() || it == '[' || it == ']');
+        (!FILLERS.contains(&last) && !path.contains('@')).then_some(Self(parts))
+    }
+
+    /// The last part of an expression such as `this->colour` or `models[3]`.
+    pub fn of_variable(expression: &str) -> Option<Self> {
+        Self::of(expression.rsplit(['.', '>']).next().filter(|last| !last.ends_with(']'))?)
+    }
+
+    /// How many parts the two share, if all of the shorter one is the end of the other.
+    pub fn shared_parts(&self, other: &Self) -> Option<usize> {
+        self.0
+            .iter()
+            .rev()
+            .zip(other.0.iter().rev())
+            .all(|(a, b)| a == b)
+            .then(|| self.0.len().min(other.0.len()))
+    }
+
+    /// How many parts it has: 2 for `camera.position`.
+    pub fn depth(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Whether this is `other` with more said, as `frag_colour` is `colour`.
+    pub fn elaborates(&self, other: &Self) -> bool {
+        other.0.last().is_some_and(|last| last.len() > 2 && self.0.concat().contains(last.as_str()))
+    }
+
+    /// Vectors name their components so, and those are no members of a block.
+    pub fn is_one_letter(&self) -> bool {
+        self.0.last().is_some_and(|last| last.len() == 1)
+    }
+}

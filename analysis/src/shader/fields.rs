@@ -1,0 +1,111 @@
+//! Takes a block apart into the scalars, vectors and matrices that its source declares.
+
+use super::module::WHOLE;
+use super::types::{Shape, Type, TypeIndex, Types, element_offsets};
+use crate::shader::{Field, Language};
+use pcreplay_formats::limits;
+
+/// The fields of a block that starts at `offset`, as far as a bank reaches.
+pub fn of_source(types: &Types<'_>, block: TypeIndex, offset: u32) -> Vec<Field> {
+    Lister { types, language: types.module.language(), unwraps: true, fields: Vec::new() }.list(block, offset)
+}
+
+/// The same, but with the wrappers that a compiler has put around the source's members.
+pub fn as_compiled(types: &Types<'_>, block: TypeIndex, offset: u32) -> Vec<Field> {
+    Lister { types, language: types.module.language(), unwraps: false, fields: Vec::new() }
+        .list(block, offset)
+}
+
+struct Lister<'a> {
+    types: &'a Types<'a>,
+    language: Language,
+    unwraps: bool,
+    fields: Vec<Field>,
+}
+
+impl Lister<'_> {
+    fn list(mut self, block: TypeIndex, offset: u32) -> Vec<Field> {
+        self.add(block, offset, "");
+        self.fields
+    }
+
+    fn add(&mut self, index: TypeIndex, offset: u32, path: &str) {
+        let types = self.types;
+        if offset >= limits::BANK_BYTES
+            || self.fields.len() >= limits::BANK_BYTES as usize
+            || types.spend().is_err()
+        {
+            return;
+        }
+        match *types.get(index) {
+            Type::Struct(_) if self.unwraps && self.add_wrapped(index, offset, path).is_some() => {}
+            Type::Struct(ref members) => {
+                for (place, member) in (0..).zip(members).take_while(|_| types.spend().is_ok()) {
+                    let at = offset.saturating_add(member.offset);
+                    let name = match (types.module.name(types.id(index), place), types.get(member.index)) {
+                        (name, Type::Struct(_)) if name.is_empty() => name,
+                        (name, _) if name.is_empty() => format!("@{at}"),
+                        (name, _) => name,
+                    };
+                    let dot = if path.is_empty() || name.is_empty() { "" } else { "." };
+                    let path = format!("{path}{dot}{name}");
+                    self.add(member.index, at, &path[..path.floor_char_boundary(limits::NAME_BYTES)]);
+                }
+            }
+            Type::Sequence { shape: Shape::Array, element, count, stride } => {
+                for (place, at) in
+                    element_offsets(count, stride).enumerate().take_while(|_| types.spend().is_ok())
+                {
+                    self.add(element, offset.saturating_add(at), &format!("{path}[{place}]"));
+                }
+            }
+            _ => self.fields.extend(self.field(index, offset, path)),
+        }
+    }
+
+    /// Slang keeps an array, or a matrix's vectors, as the one member of a struct of its own. `None` for any other struct.
+    fn add_wrapped(&mut self, index: TypeIndex, offset: u32, path: &str) -> Option<()> {
+        let Type::Struct(members) = self.types.get(index) else { return None };
+        let ([data], name) = (&members[..], self.types.module.name(self.types.id(index), WHOLE)) else {
+            return None;
+        };
+        let &Type::Sequence { shape: Shape::Array, element, count, stride } = self.types.get(data.index)
+        else {
+            return None;
+        };
+        let offset = offset.saturating_add(data.offset);
+        if name.starts_with("_Array_") {
+            self.add(data.index, offset, path);
+            return Some(());
+        }
+        let vector = self
+            .field(element, offset, path)
+            .filter(|it| name.starts_with("_MatrixStorage_") && it.columns == 1 && count <= 4)?;
+        self.fields.push(if name.contains("_ColMajor") {
+            Field {
+                columns: vector.rows,
+                column_stride: vector.row_stride,
+                rows: count,
+                row_stride: stride,
+                ..vector
+            }
+        } else {
+            Field { columns: count, column_stride: stride, ..vector }
+        });
+        Some(())
+    }
+
+    /// `None` for an array or a struct.
+    fn field(&self, index: TypeIndex, offset: u32, path: &str) -> Option<Field> {
+        match *self.types.get(index) {
+            Type::Sequence { shape: Shape::Matrix, element, count, stride } => {
+                Some(Field { columns: count, column_stride: stride, ..self.field(element, offset, path)? })
+            }
+            Type::Sequence { shape: Shape::Vector, element, count, stride } => {
+                Some(Field { rows: count, row_stride: stride, ..self.field(element, offset, path)? })
+            }
+            Type::Scalar(scalar) => Some(Field::of_scalar(path.to_owned(), offset, scalar, self.language)),
+            _ => None,
+        }
+    }
+}

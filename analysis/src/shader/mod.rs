@@ -1,0 +1,233 @@
+//! Which bytes of its push-constant block a shader reads.
+//!
+//! The module is read instruction by instruction, and all that doesn't bear on the block is skipped. A full
+//! parser would refuse any shader that uses an extension newer than itself.
+
+mod constants;
+mod contents;
+mod fields;
+mod flow;
+mod interface;
+mod language;
+mod lines;
+mod mappings;
+mod members;
+mod module;
+mod source_text;
+mod types;
+
+pub use contents::ModuleContents;
+pub(crate) use flow::{Effects, Invocations, VaryingIndex};
+pub use language::Language;
+pub use members::{Field, Member, Scalar, ScalarKind};
+pub(crate) use source_text::{blank_source, blank_sources_within};
+
+use crate::base::{ByteSet, Span};
+use module::{Id, Module};
+use pcreplay_formats::sites::SourceLine;
+use pcreplay_formats::{CodeId, Mapping, Shader, Specialization, Stage, limits};
+use std::collections::BTreeMap;
+use types::Types;
+
+/// Why a shader can't be analysed. It completes "the shader ...".
+type Result<T> = std::result::Result<T, String>;
+
+/// A shader, by all that decides what it reads.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Entry {
+    pub stage: Stage,
+    pub code: CodeId,
+    pub name: String,
+    pub specialization: Vec<Specialization>,
+    /// `None` unless it has descriptor heaps, and the trace says which of its bindings are mapped to push data.
+    pub mappings: Option<Vec<Mapping>>,
+}
+
+impl Entry {
+    pub fn new(shader: &Shader) -> Self {
+        let Shader { stage, code, entry_point, specialization, mappings, .. } = shader.clone();
+        Self { stage, code, name: entry_point, specialization, mappings }
+    }
+}
+
+/// What one entry point does with push constants.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Usage {
+    /// The bytes whose value can have an effect.
+    pub reads: ByteSet,
+    /// The offsets of the buffer addresses among them.
+    pub pointers: Vec<u32>,
+    /// The members of its block, and of uniform buffers that are mapped to push data, read or not.
+    pub fields: Vec<Field>,
+    pub constants: Vec<Constant>,
+    /// The fields that lie in a compiler's wrappers, under the names that those give them.
+    pub(crate) compiled_fields: Vec<Field>,
+    /// The indices and addresses in push data that its bindings are mapped to.
+    pub(crate) binding_fields: Vec<Field>,
+    /// Those of its reads that only a mapping causes.
+    pub(crate) mapped: ByteSet,
+    pub(crate) scalars: BTreeMap<Span, ScalarUse>,
+    pub(crate) indices: Vec<(Option<SourceLine>, VaryingIndex)>,
+    pub(crate) work_group: [u32; 3],
+    /// The descriptor sets that it uses.
+    pub(crate) sets: Vec<u32>,
+}
+
+/// A variable whose bytes lie in the bank: a push-constant block, or a uniform buffer that is mapped to push data.
+#[derive(Clone, Copy)]
+struct Block {
+    variable: Id,
+    /// An untyped variable may state none.
+    ty: Option<Id>,
+    offset: u32,
+}
+
+/// A specialization constant, with the value that a pipeline gives it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Constant {
+    /// Its `constant_id`.
+    pub id: u32,
+    /// Its debug name, safe to print. It may be empty.
+    pub name: String,
+    pub value: String,
+    /// Whether the pipeline set it, as against leaving the shader's default.
+    pub is_set: bool,
+}
+
+impl Usage {
+    /// Analyses an entry point. The error says why that can't be done, and completes "the shader ...".
+    pub fn of(
+        spirv: &[u8],
+        stage: Stage,
+        entry_point: &str,
+        specialization: &[Specialization],
+    ) -> Result<Self> {
+        let words = module::words(spirv)?;
+        let module = Module::parse(&words)?;
+        Self::of_function(&module, module.entry_point(stage, entry_point)?, specialization, &[])
+    }
+
+    pub(crate) fn of_entry(spirv: &[u8], entry: &Entry) -> Result<Self> {
+        let words = module::words(spirv)?;
+        let module = Module::parse(&words)?;
+        let mappings = entry.mappings.as_deref().unwrap_or_default();
+        Self::of_function(
+            &module,
+            module.entry_point(entry.stage, &entry.name)?,
+            &entry.specialization,
+            mappings,
+        )
+    }
+
+    fn of_function(
+        module: &Module<'_>,
+        entry: Id,
+        specialization: &[Specialization],
+        mappings: &[Mapping],
+    ) -> Result<Self> {
+        let (values, constants) = constants::evaluate(module, specialization);
+        let used = interface::used_variables(module, entry);
+        let mut usage =
+            Self { constants, sets: interface::descriptor_sets(module, &used), ..Self::default() };
+        let mut types = Types::new(module, &values);
+        let blocks = module.blocks.iter().filter(|(variable, _)| used.contains(variable));
+        let blocks: Vec<Block> = blocks.map(|&(variable, ty)| Block { variable, ty, offset: 0 }).collect();
+        if !blocks.is_empty() {
+            usage.indices = usage.add_blocks(&blocks, &mut types, &values, entry)?;
+            usage.work_group = interface::work_group(module, &values, entry);
+        }
+        let (declared, mapped) = (usage.reads.clone(), mappings::find(module, &used, mappings)?);
+        if !mapped.buffers.is_empty() {
+            // A uniform buffer may be indexed by any value, so its indices are of no interest.
+            usage.add_blocks(&mapped.buffers, &mut types, &values, entry)?;
+        }
+        let reads = usage.reads.spans().iter().copied();
+        usage.reads = reads.chain(mapped.fields.iter().flat_map(Field::components)).collect();
+        usage.mapped = usage.reads.without(&declared);
+        usage.pointers = usage.addresses();
+        usage.pointers.extend(
+            mapped.fields.iter().filter(|it| it.scalar.kind == ScalarKind::Pointer).map(|it| it.offset),
+        );
+        usage.binding_fields = mapped.fields;
+        Ok(usage)
+    }
+
+    /// Adds the members of some blocks and what is read of them. It returns the indices into them that may vary.
+    fn add_blocks<'a>(
+        &mut self,
+        blocks: &[Block],
+        types: &mut Types<'a>,
+        values: &'a constants::Values,
+        entry: Id,
+    ) -> Result<Vec<(Option<SourceLine>, VaryingIndex)>> {
+        let (module, mut lines) = (types.module, lines::SourceLines::default());
+        let outcome = flow::follow(types, values, entry, blocks)?;
+        self.reads =
+            outcome.reads.iter().map(|read| read.span).chain(self.reads.spans().iter().copied()).collect();
+        for read in outcome.reads.iter().filter(|read| read.span.start < limits::BANK_BYTES) {
+            let mut source = || read.line.and_then(|line| lines.of(module, line));
+            let scalar = self
+                .scalars
+                .entry(read.span)
+                .or_insert_with(|| ScalarUse { effects: read.effects, source: source() });
+            scalar.effects = scalar.effects.and(read.effects);
+            if read.scalar.kind == ScalarKind::Pointer {
+                scalar.effects = scalar.effects.and(Effects::ADDRESS);
+            }
+        }
+        for (ty, offset) in blocks.iter().filter_map(|block| Some((block.ty?, block.offset))) {
+            let block = types.block(ty)?;
+            self.fields.extend(fields::of_source(types, block, offset));
+            self.compiled_fields.extend(
+                fields::as_compiled(types, block, offset).into_iter().filter(|it| it.path.contains(".data[")),
+            );
+        }
+        Ok(outcome
+            .indices
+            .into_iter()
+            .map(|it| (it.line.and_then(|line| lines.of(module, line)), it))
+            .collect())
+    }
+
+    /// An address is one scalar of eight bytes, or two words that become its halves.
+    fn addresses(&self) -> Vec<u32> {
+        let has = |offset, size, effect| {
+            self.scalars.get(&Span::sized(offset, size)).is_some_and(|it| it.effects.has(effect))
+        };
+        let is_address = |&offset: &u32| {
+            has(offset, 8, Effects::ADDRESS)
+                || has(offset, 4, Effects::LOW_HALF_OF_ADDRESS)
+                    && has(offset + 4, 4, Effects::HIGH_HALF_OF_ADDRESS)
+        };
+        let mut offsets: Vec<u32> = self.scalars.keys().map(|span| span.start).filter(is_address).collect();
+        offsets.dedup();
+        offsets
+    }
+}
+
+/// The bytes from the first to the last that a module's blocks declare, found without reading its functions.
+/// `None` if that fails, or if it may depend on specialization.
+pub(crate) fn declared_bytes(spirv: &[u8]) -> Option<Span> {
+    let words = module::words_of_blocks(spirv)?;
+    let module = Module::parse(&words).ok()?;
+    let values = constants::evaluate(&module, &[]).0;
+    let (mut types, mut declared) = (Types::new(&module, &values), None);
+    for &(_, block) in &module.blocks {
+        let block = types.block(block?).ok()?;
+        let mut add = |offset, scalar: Scalar| {
+            let all = declared.get_or_insert(Span::sized(offset, scalar.bytes));
+            *all =
+                Span { start: all.start.min(offset), end: all.end.max(offset.saturating_add(scalar.bytes)) };
+        };
+        types.scalars(block, 0, &mut add).ok()?;
+    }
+    Some(declared.unwrap_or_default())
+}
+
+/// What a shader does with one scalar that it reads.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ScalarUse {
+    pub effects: Effects,
+    /// The first line that reads it.
+    pub source: Option<SourceLine>,
+}

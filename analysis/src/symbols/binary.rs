@@ -1,0 +1,54 @@
+//! One executable or library, and the source files that it was built from.
+
+use super::dwarf::DwarfInfo;
+use super::model::DebugInfo;
+use super::source::SourceFile;
+use super::{Declaration, KeptModule, Line, Type};
+use pcreplay_formats::sites::{LineText, Module, SourceLine};
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::path::Path;
+use std::time::SystemTime;
+
+pub struct Binary {
+    pub info: Box<dyn DebugInfo>,
+    /// When its file was written. `None` if the build that was recorded is gone.
+    pub built: Option<SystemTime>,
+    /// By the path that the debug information gives: a file's plain path, and what each of its lines says.
+    sources: RefCell<HashMap<String, (String, Option<Vec<u32>>)>>,
+}
+
+impl Binary {
+    pub fn open(module: &Module, kept: &[KeptModule]) -> Self {
+        let info = DwarfInfo::open(module, kept);
+        Self { built: info.built(), info: Box::new(info), sources: RefCell::default() }
+    }
+
+    pub fn type_of(&self, declaration: &Declaration) -> Option<Type<'_>> {
+        declaration.type_id.map(|id| Type::new(self, id))
+    }
+
+    /// The CRC of each line. A file that is newer than the program has none.
+    fn line_crcs(&self, path: &str) -> Option<Vec<u32>> {
+        let source = SourceFile::open(path)?;
+        let is_newer = source.metadata.modified().ok()? > self.built?;
+        Some(source.lines().take_while(|_| !is_newer).map(crc32fast::hash).collect())
+    }
+
+    /// A line, with what tells later whether its file has changed.
+    pub fn source_line(&self, line: Option<&Line>) -> Option<SourceLine> {
+        let (&(ref path, line), mut sources) = (line?, self.sources.borrow_mut());
+        let (file, crcs) = sources.entry(path.clone()).or_insert_with(|| {
+            // Only the file system knows where `..` leads after a symbolic link.
+            let real = path.contains("/../").then(|| std::fs::canonicalize(path).ok()).flatten();
+            let file =
+                real.unwrap_or_else(|| Path::new(path).components().collect()).to_string_lossy().into_owned();
+            let crcs = self.line_crcs(&file);
+            (file, crcs)
+        });
+        let index = line.checked_sub(1)? as usize;
+        let text =
+            crcs.as_ref().map(|crcs| crcs.get(index).map_or(LineText::Changed, |&crc| LineText::Crc(crc)));
+        Some(SourceLine { file: file.clone(), line, text: text.unwrap_or_default() })
+    }
+}

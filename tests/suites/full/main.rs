@@ -1,0 +1,16 @@
+//! Full capture and frame replay, through the real loader, layer and drivers.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod canvas;
+mod demo;
+mod direct3d;
+mod faults;
+mod features;
+mod paint;
+mod picture;
+mod screen;
+mod stored_data;
+mod until;
+mod windows;
