@@ -79,11 +79,13 @@ impl Stages {
         self.0 == 0
     }
 
+    #[inline]
     pub fn has(self, stage: Stage) -> bool {
         self.meets(stage.only())
     }
 
     /// Whether the two share a bit.
+    #[inline]
     pub fn meets(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
@@ -154,6 +156,7 @@ impl BindPoint {
         [Self::Graphics, Self::Compute, Self::RayTracing, Self::SubpassShading, Self::Other];
 
     /// The stages that its pipelines can have.
+    #[inline]
     pub fn stages(self) -> Stages {
         match self {
             Self::Graphics => Stages(0x8_00df),

@@ -216,6 +216,7 @@ impl Judge {
         self.program(at.machine.bindings[at.point as usize].program.as_deref(), at)
     }
 
+    #[inline(always)]
     fn program(&mut self, program: Option<&Program>, at: DrawContext<'_>) -> Result<(), Lost> {
         let judgement = &mut self.judgement;
         judgement.faults.clear();
@@ -239,6 +240,7 @@ impl Judge {
     }
 
     /// Lists the pushes that the last draw is the first to read.
+    #[inline(always)]
     pub fn note_first_reads(&mut self, bank: &mut Bank) {
         self.judgement.first_reads.clear();
         for &(writer, coverage) in &self.plans[self.last_plan].reads {

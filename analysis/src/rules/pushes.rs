@@ -26,6 +26,7 @@ impl PushJudge {
         self.0.clear();
     }
 
+    #[inline(always)]
     pub fn check(
         &mut self,
         header: PushHeader,

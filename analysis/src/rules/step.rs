@@ -134,6 +134,7 @@ impl<'a> Step<'a> {
         self.catalog().sites.site(role, self.details.site)
     }
 
+    #[inline]
     pub fn draw(&self) -> Option<DrawStep<'a>> {
         let Judged { number, point, judgement } = self.judged?;
         let What::Command(Command::Draw(draw) | Command::ExecuteGenerated { draw, .. }) = self.what else {
@@ -154,6 +155,7 @@ impl<'a> Step<'a> {
     }
 
     /// Whether it has no problem, not even a note.
+    #[inline]
     pub fn is_clean(&self) -> bool {
         self.call_faults.is_empty()
             && self.judged.is_none_or(|judged| {

@@ -105,6 +105,7 @@ impl Bank {
         *self = Self { shape: self.shape + 1, ..earlier };
     }
 
+    #[inline(always)]
     pub(crate) fn write(&mut self, new: Write, bytes: &[u8]) {
         if let Some(index) = self.writes.iter().rposition(|old| old.span.overlaps(new.span))
             && let old = &mut self.writes[index]
@@ -188,6 +189,7 @@ impl Bank {
     }
 
     /// The bytes of a write that has a value, over a span inside it.
+    #[inline]
     pub(crate) fn bytes(&self, index: usize, span: Span) -> &[u8] {
         &self.data[index].bytes[(span.start - self.writes[index].span.start) as usize..]
             [..span.len() as usize]

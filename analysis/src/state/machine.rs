@@ -128,6 +128,7 @@ impl Machine {
     }
 
     /// Applies any command but a push.
+    #[inline(always)]
     pub(crate) fn apply(
         &mut self,
         command: &Command<'_>,
@@ -211,6 +212,7 @@ impl Machine {
     }
 
     /// Follows a command of descriptor heaps, whose layout is `PUSH_DATA`, or one of descriptor sets. Each kind ends the other's state.
+    #[inline(always)]
     fn switch_kind(&mut self, layout: LayoutId, call: Call, site: SiteId, number: u64) {
         if self.kind.is_data != (layout == LayoutId::PUSH_DATA) {
             self.kind.change(&mut self.bank, call, layout, site, number);
@@ -219,6 +221,7 @@ impl Machine {
         }
     }
 
+    #[inline(always)]
     fn begin_draw(&mut self, point: BindPoint, catalog: &Catalog) {
         let binding = &mut self.bindings[point as usize];
         if binding.program.is_none() {
@@ -232,6 +235,7 @@ impl Machine {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn push(
         &mut self,
         push: &Push<'_>,
@@ -254,6 +258,7 @@ impl Machine {
         Ok(())
     }
 
+    #[inline(always)]
     fn record(&mut self, write: Write, bytes: &[u8]) {
         self.bank.write(write, bytes);
         for point in BindPoint::ALL {

@@ -19,6 +19,7 @@ macro_rules! draw_calls {
             }
 
             /// Where its shaders are bound. For generated commands, their layout says so instead.
+            #[inline]
             pub fn bind_point(self) -> BindPoint {
                 match self { $(Self::$call => BindPoint::$point,)* }
             }
