@@ -2,7 +2,7 @@
 
 use crate::output::{remark, shown};
 use anyhow::{Context, Result, bail, ensure};
-use pcreplay_analysis::{Damage, Edit, Keep, ShaderSource, Trace, rewrite};
+use pcreplay_analysis::{Damage, Edit, HostType, Keep, ShaderSource, Trace, rewrite};
 use pcreplay_formats::{Frames, may_be_replaced};
 use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
@@ -26,6 +26,25 @@ pub fn open(path: &Path) -> Result<Trace> {
         ));
     }
     Ok(trace)
+}
+
+/// The types that the user names.
+#[derive(clap::Args, Default)]
+pub struct HostTypeArgs {
+    /// Compare what is pushed to a block, or to a pipeline by its name or number, with this struct; may be repeated
+    #[arg(long = "host-type", value_name = "BLOCK-OR-PIPELINE=TYPE")]
+    pub host_types: Vec<HostType>,
+}
+
+impl HostTypeArgs {
+    /// Opens a trace that is judged with them.
+    pub fn open(&self, path: &Path) -> Result<Trace> {
+        let trace = open(path)?;
+        for given in &self.host_types {
+            given.check(trace.catalog()).map_err(|cause| anyhow::anyhow!("--host-type: {cause}"))?;
+        }
+        Ok(trace.with_host_types(&self.host_types))
+    }
 }
 
 /// Says where a trace is damaged, and returns whether it is.

@@ -147,6 +147,7 @@ impl PushFlags {
     pub const NOT_RECORDING: Self = Self(8);
     /// The data pointer led to memory that can't be read.
     pub const UNREADABLE_DATA: Self = Self(16);
+    pub const NULL_LAYOUT: Self = Self(32);
 
     pub fn has(self, flag: Self) -> bool {
         self.0 & flag.0 != 0

@@ -124,6 +124,16 @@ pub struct Device {
     pub inheritance: bool,
     /// Its limit on push data, in bytes, if it has descriptor heaps on.
     pub max_push_data_size: Option<u32>,
+    /// `None` if the trace doesn't say.
+    pub block_features: Option<BlockFeatures>,
+}
+
+/// Whether the features are on that a push-constant block may need.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct BlockFeatures {
+    pub scalar_block_layout: bool,
+    pub storage_push_constant_16: bool,
+    pub storage_push_constant_8: bool,
 }
 
 impl Device {

@@ -46,8 +46,8 @@ pub use command::{Command, Details, Draw, Heap, Mechanism, Pass, Push, PushFlags
 pub use draw_call::DrawCall;
 pub use error::{Error, Result};
 pub use event::{
-    Buffer, Device, Event, Events, IndirectLayout, Layout, NumberedEvent, Pipeline, PipelineKind, Range,
-    Shader, ShaderObject, Specialization, StrayPush, Submit,
+    BlockFeatures, Buffer, Device, Event, Events, IndirectLayout, Layout, NumberedEvent, Pipeline,
+    PipelineKind, Range, Shader, ShaderObject, Specialization, StrayPush, Submit,
 };
 pub use frames::{BadFrames, Frames};
 pub use header::{FORMAT_VERSION, Header, Processor, System};

@@ -39,9 +39,22 @@ pub enum Record {
     },
     /// Where the data of a site's pushes comes from.
     Origin { site: SiteId, origin: Origin },
+    /// What a search of the program's debug information found.
+    Types { query: TypeQuery, variables: Vec<Variable> },
 }
 
 /// Where a push's data comes from.
+/// A search for types that needs no address. Each type that it finds is described whole, from byte 0.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum TypeQuery {
+    /// The structs of this size that have at least two of a block's names.
+    Members { size: u32, names: Vec<String> },
+    /// The variables that a site's callers have in scope under a member's name, if they have the push's size.
+    Scope { site: SiteId, name: String },
+    /// The structs of this name.
+    Name(String),
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Origin {
     /// The frame that decides what is pushed, as against a wrapper, by its place among the stack's frames.
@@ -184,17 +197,21 @@ pub struct Variable {
     pub scalars: Vec<Scalar>,
 }
 
-/// Why a variable is taken for a push's source, from the surest reason to the weakest.
+/// Why a variable is taken for a push's source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Evidence {
     /// It is in scope and has the data's address, or a pointer in code that isn't optimised leads there.
     Address,
-    /// A pointer in optimised code leads there. The optimiser may have merged functions that differ only in their types.
+    /// A pointer in optimised code leads there, or earlier pushes from its stack came from other elements of its array.
     OptimisedPointer,
     /// It is out of scope and has the data's address. The optimiser may have merged its call with another.
     SharedSlot,
-    /// It has the push's size, and a variable in scope leads to an object of its type.
-    Reachable,
+    /// It has the block's names. It may have been converted on its way.
+    Names,
+    /// Its function may stand for another that differed only in its types, as a template's instances do.
+    MergedCode,
+    /// The user has said so.
+    User,
 }
 
 /// A variable that is smaller than what is pushed from it.

@@ -16,7 +16,7 @@ const BETWEEN_LOOKS_AT_THE_FILE: Duration = Duration::from_millis(200);
 
 /// Runs the inspector on the terminal. It returns the signal that ended it, if one did.
 pub fn run(options: &Options) -> Result<Option<i32>> {
-    let original = Version::open(options.trace.clone())?;
+    let original = Version::open(options.trace.clone(), &options.host_types)?;
     let (wake, woken) = mpsc::channel();
     let mut screen = Screen::open(wake.clone())?;
     let pictures = Pictures::new(screen.picker(original.trace().reader().is_full()));

@@ -40,11 +40,12 @@ pub struct Options {
     pub follow: bool,
     /// The device to replay on, by its index or a part of its name.
     pub device: Option<String>,
+    pub host_types: Vec<pcreplay_analysis::HostType>,
 }
 
 impl Options {
     /// Starts at the first command, and replays on the default device.
     pub fn new(trace: PathBuf, pcreplay: PathBuf) -> Self {
-        Self { trace, pcreplay, start: None, follow: false, device: None }
+        Self { trace, pcreplay, start: None, follow: false, device: None, host_types: Vec::new() }
     }
 }

@@ -95,7 +95,10 @@ pub fn run(args: &Args) -> Result<Status> {
     let mut status =
         if outcome.traces.is_empty() || outcome.write_failed { Status::FAILED } else { Status::FINE };
     for path in outcome.traces.iter().map(|path| nearby(path)) {
-        let checked = crate::traces::open(path)
+        let checked = args
+            .policy
+            .types
+            .open(path)
             .and_then(|trace| check::check(&trace, path, check::Format::Text, &args.policy));
         status = status.max(checked.inspect_err(crate::output::error).unwrap_or(Status::FAILED));
     }

@@ -38,16 +38,16 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Status> {
     // The process is about to end, and freeing an engine's shaders takes a while.
-    check(&ManuallyDrop::new(traces::open(&args.trace)?), &args.trace, args.format, &args.policy)
+    check(&ManuallyDrop::new(args.policy.types.open(&args.trace)?), &args.trace, args.format, &args.policy)
 }
 
 pub fn check(trace: &Trace, path: &Path, format: Format, policy: &Policy) -> Result<Status> {
     let summary = Summary::of(trace).with_context(|| format!("can't read {}", shown(path)))?;
     traces::report_damage(path, summary.damage());
-    let (found, mut out) = (policy.findings(&summary), output::text());
-    let (bugs, host_types) = (Bug::group(found.clone()), summary.host_types(trace.catalog()));
+    let mut out = output::text();
+    let (bugs, host_types) = (Bug::group(policy.findings(&summary)), summary.host_types(trace.catalog()));
     let printed = match format {
-        Format::Text => text::print(&mut out, trace, &summary, &found),
+        Format::Text => text::print(&mut out, trace, &summary, policy),
         Format::Json => json::print(&mut out, &ci::json(&bugs, &host_types)),
         Format::Sarif => json::print(&mut out, &sarif::report(path, &bugs, &host_types)),
         Format::Junit => junit::print(&mut out, path, &bugs, &host_types, policy),

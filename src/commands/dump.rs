@@ -36,10 +36,12 @@ pub struct Args {
     /// JSON Lines, or Vulkan calls in C
     #[arg(long, default_value = "json")]
     format: Format,
+    #[command(flatten)]
+    types: crate::traces::HostTypeArgs,
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let trace = traces::open(&args.trace)?;
+    let trace = args.types.open(&args.trace)?;
     let commands = traces::commands_of(&trace, args.frames)?;
     let (mut walker, mut out, mut lines) =
         (trace.walk_from(commands.start)?, output::data(), Lines::default());

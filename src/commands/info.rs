@@ -22,10 +22,12 @@ pub struct Args {
     /// How to print it
     #[arg(long, default_value = "text")]
     format: TextOrJson,
+    #[command(flatten)]
+    types: crate::traces::HostTypeArgs,
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let trace = traces::open(&args.trace)?;
+    let trace = args.types.open(&args.trace)?;
     let summary = Summary::of(&trace)?;
     let is_damaged = traces::report_damage(&args.trace, summary.damage().chain(trace.damage_in_assets()?));
     let (mut out, is_complete) = (output::text(), trace.is_finished() && !is_damaged);

@@ -24,6 +24,8 @@ pub struct Args {
     /// The device to replay on, by its index or a part of its name
     #[arg(long, value_name = "NAME|INDEX")]
     device: Option<String>,
+    #[command(flatten)]
+    types: crate::traces::HostTypeArgs,
 }
 
 #[derive(clap::Args)]
@@ -47,7 +49,11 @@ pub fn run(args: &Args) -> Result<Status> {
     if args.follow {
         wait_for_first_submit(&args.trace);
     }
+    if !args.types.host_types.is_empty() && !args.follow {
+        args.types.open(&args.trace)?;
+    }
     let mut options = options(&args.trace)?;
+    options.host_types.clone_from(&args.types.host_types);
     (options.start, options.follow, options.device) = (args.at, args.follow, args.device.clone());
     open(&options)
 }

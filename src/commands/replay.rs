@@ -55,7 +55,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Status> {
     args.save.iter().try_for_each(|target| traces::check_target(&args.trace, target))?;
-    let original = traces::open(&args.trace)?;
+    let original = args.shared.policy.types.open(&args.trace)?;
     let on_all = args.shared.device.as_deref() == Some("all");
     let is_probe = args.probe || args.shared.json || on_all || !original.reader().is_full();
     if args.screenshots.is_some() {
@@ -73,7 +73,7 @@ pub fn run(args: &Args) -> Result<Status> {
         let scratch = tempfile::tempdir()?;
         let path = args.save.clone().unwrap_or_else(|| scratch.path().join("edited.bin"));
         traces::write(&original, Keep::ALL, ShaderSource::Keep, &edits, &path)?;
-        pcreplay_analysis::Trace::open(path)?
+        pcreplay_analysis::Trace::open(path)?.with_host_types(original.host_types())
     };
     if is_probe {
         return replay_probe::run(&args.trace, &trace, &args.shared);

@@ -127,7 +127,7 @@ pub fn run(path: &Path, trace: &Trace, args: &Args, folder: Option<&Path>) -> Re
     let summary = Summary::of_frames(trace, frames)?;
     traces::report_damage(path, summary.damage());
     let mut out = output::text();
-    let printed = crate::reports::text::print(&mut out, trace, &summary, &args.policy.findings(&summary));
+    let printed = crate::reports::text::print(&mut out, trace, &summary, &args.policy);
     output::ignore_closed_pipe(printed.and_then(|()| out.flush()))?;
 
     let mut window = if folder.is_some() { None } else { window() };

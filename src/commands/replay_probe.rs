@@ -235,7 +235,7 @@ fn report(
     if !on_all {
         writeln!(out, "Replayed on {BOLD}{}{BOLD:#}.\n", gpus[0].name)?;
     }
-    crate::reports::text::print(&mut out, trace, summary, &policy.findings(summary))?;
+    crate::reports::text::print(&mut out, trace, summary, policy)?;
     match tallies.pop_if(|_| !on_all) {
         Some(Ok(tally)) => report_one(&mut out, tally)?,
         _ => report_all(&mut out, gpus, &tallies)?,

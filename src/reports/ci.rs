@@ -38,7 +38,7 @@ fn message_within(bug: &Bug, finding: &Finding) -> String {
     if own == cause || own.repeats(cause) {
         message(finding)
     } else {
-        format!("{} {} {}", cause.what(), own.what(), cause.fix)
+        format!("{} {} {}", cause.what(), own.what(), cause.fix).trim_end().to_owned()
     }
 }
 
@@ -46,7 +46,14 @@ fn message_within(bug: &Bug, finding: &Finding) -> String {
 pub fn bug_message(bug: &Bug) -> String {
     let cause = &bug.cause().problem;
     let others = bug.findings[1..].iter().map(|it| it.problem.what_beyond(cause));
-    [cause.what()].into_iter().chain(others).chain([cause.fix.clone()]).collect::<Vec<_>>().join(" ")
+    [cause.what()]
+        .into_iter()
+        .chain(others)
+        .chain([cause.fix.clone()])
+        .collect::<Vec<_>>()
+        .join(" ")
+        .trim_end()
+        .to_owned()
 }
 
 /// Scripts look for VUIDs, so a bug that breaks several has an entry for each.

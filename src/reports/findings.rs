@@ -12,6 +12,11 @@ pub struct Policy {
     /// Silence a rule, by its name or a VUID; may be repeated
     #[arg(long, value_name = "RULE", value_delimiter = ',', value_parser = rule_or_vuid)]
     pub allow: Vec<String>,
+    /// Show every frame of a finding's stack
+    #[arg(long)]
+    pub whole_stacks: bool,
+    #[command(flatten)]
+    pub types: crate::traces::HostTypeArgs,
 }
 
 fn rule_or_vuid(text: &str) -> Result<String, String> {
@@ -47,7 +52,7 @@ impl Policy {
 
 /// What is wrong and what to do, in one text.
 pub fn message(finding: &Finding) -> String {
-    format!("{} {}", finding.problem.what(), finding.problem.fix)
+    format!("{} {}", finding.problem.what(), finding.problem.fix).trim_end().to_owned()
 }
 
 /// Where it first occurs, and how often.

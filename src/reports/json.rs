@@ -260,24 +260,26 @@ fn describe_event(event: &Event) -> (String, Value) {
     let tagged: Map<String, Value> =
         serde_json::to_value(event).and_then(serde_json::from_value).unwrap_or_default();
     let (kind, mut fields) = tagged.into_iter().next().unwrap_or_default();
-    remove_heap_fields(&mut fields);
+    remove_unlisted_fields(&mut fields);
     (kind, fields)
 }
 
 pub fn device(device: &Device) -> Value {
     let mut fields = json!(device);
-    remove_heap_fields(&mut fields);
+    remove_unlisted_fields(&mut fields);
     fields
 }
 
 /// These have lines of their own.
-fn remove_heap_fields(value: &mut Value) {
+fn remove_unlisted_fields(value: &mut Value) {
     match value {
         Value::Object(fields) => {
-            fields.retain(|key, _| !["mappings", "max_push_data_size"].contains(&key.as_str()));
-            fields.values_mut().for_each(remove_heap_fields);
+            fields.retain(|key, _| {
+                !["mappings", "max_push_data_size", "block_features"].contains(&key.as_str())
+            });
+            fields.values_mut().for_each(remove_unlisted_fields);
         }
-        Value::Array(items) => items.iter_mut().for_each(remove_heap_fields),
+        Value::Array(items) => items.iter_mut().for_each(remove_unlisted_fields),
         _ => {}
     }
 }

@@ -1,9 +1,10 @@
 //! Findings for people, in the manner of a compiler's messages.
 
-use super::findings::{place, verdicts};
+use super::findings::{Policy, place, verdicts};
 use crate::output::{ASIDE, BOLD, GOOD, style_of};
 use pcreplay_analysis::{
-    Bug, Excerpt, Finding, HostCause, Role, Site, Summary, Trace, count_of, describe_frame, place_of,
+    Bug, Excerpt, Finding, HostCause, Role, Site, Summary, Trace, count_of, describe_frame, is_in_library,
+    place_of,
 };
 use pcreplay_formats::sites::Frame;
 use std::io::{self, IsTerminal, Write};
@@ -12,7 +13,7 @@ use unicode_truncate::UnicodeTruncateStr;
 
 /// Longer lines are hard to read, however wide the terminal is.
 const WIDEST: usize = 120;
-/// How many of the frames on each side of the guilty one are shown.
+/// How many of the program's own frames on each side of the guilty one are shown.
 const NEARBY_FRAMES: usize = 2;
 /// The width of `   | `.
 const MARGIN: usize = 5;
@@ -37,6 +38,7 @@ fn cut(text: &str, width: usize) -> String {
 struct Report<'a, W> {
     out: &'a mut W,
     width: usize,
+    whole_stacks: bool,
 }
 
 impl<W: Write> Report<'_, W> {
@@ -74,20 +76,31 @@ impl<W: Write> Report<'_, W> {
         }
     }
 
-    fn stack(&mut self, site: &Site) -> io::Result<()> {
+    fn stack<'a>(&mut self, site: &'a Site) -> io::Result<()> {
         self.line("  -->", &describe_frame(site.frame()))?;
         self.excerpt(site.frame())?;
-        for frame in site.own_frames_within().take(NEARBY_FRAMES) {
-            self.line("|", &format!("through {}", describe_frame(frame)))?;
-        }
-        for (index, frame) in site.callers().take(NEARBY_FRAMES).enumerate() {
+        let shown = |frames: &mut dyn Iterator<Item = &'a Frame>| -> Vec<&Frame> {
+            let own = frames.filter(|frame| self.whole_stacks || !is_in_library(frame));
+            own.take(if self.whole_stacks { usize::MAX } else { NEARBY_FRAMES }).collect()
+        };
+        let within =
+            shown(&mut site.frames_within().filter(|frame| self.whole_stacks || frame.source.is_some()));
+        let callers = shown(&mut site.callers());
+        within.iter().try_for_each(|frame| self.line("|", &format!("through {}", describe_frame(frame))))?;
+        for (index, frame) in callers.iter().enumerate() {
             self.line("|", &format!("called from {}", describe_frame(frame)))?;
             // Engines call Vulkan from wrappers, so the line to change is often the next one out.
             if index == 0 {
                 self.excerpt(frame)?;
             }
         }
-        Ok(())
+        match site.frames_within().count() + site.callers().count() - within.len() - callers.len() {
+            0 => Ok(()),
+            folded => self.line(
+                "|",
+                &format!("and {}, which --whole-stacks shows", count_of(folded as u64, "more frame")),
+            ),
+        }
     }
 
     fn table(&mut self, rows: &[Vec<String>]) -> io::Result<()> {
@@ -115,7 +128,11 @@ impl<W: Write> Report<'_, W> {
         let heading = format!("{}[{}]", bug.severity(), problem.rule);
         let title = self.wrapped(&problem.title, heading.len() + 2, MARGIN);
         writeln!(self.out, "{style}{heading}{style:#}{BOLD}: {title}{BOLD:#}")?;
-        problem.sites.first().map_or(Ok(()), |site| self.stack(site))?;
+        // A declaration has no stack, so the push's follows it.
+        let is_led_by_declaration = problem.sites.first().is_some_and(|site| site.role == Role::Declaration);
+        let (leading, others) =
+            problem.sites.split_at(problem.sites.len().min(1 + usize::from(is_led_by_declaration)));
+        leading.iter().try_for_each(|site| self.stack(site))?;
         problem.host_cause.iter().try_for_each(|cause| self.table(&cause.table))?;
         let details = problem.host_cause.as_ref().map(HostCause::details).unwrap_or_default();
         self.line("=", format!("{details} {}", problem.violation).trim())?;
@@ -125,7 +142,7 @@ impl<W: Write> Report<'_, W> {
                 &format!("so it also breaks {}: {}", other.problem.rule, other.problem.what_beyond(problem)),
             )?;
         }
-        let others = problem.sites.iter().skip(1).filter(|site| site.role != Role::Declaration);
+        let others = others.iter().filter(|site| site.role != Role::Declaration);
         for site in others.filter(|site| site.frame().source.is_some() || site.frame().function.is_some()) {
             let caller = site
                 .callers()
@@ -141,7 +158,9 @@ impl<W: Write> Report<'_, W> {
                 ),
             )?;
         }
-        self.line("=", &format!("fix: {}", problem.fix))?;
+        if !problem.fix.is_empty() {
+            self.line("=", &format!("fix: {}", problem.fix))?;
+        }
         for vuid in bug.findings.iter().filter_map(|finding| finding.problem.vuid.as_ref()) {
             self.line("=", &format!("spec: {vuid}"))?;
         }
@@ -163,8 +182,10 @@ fn hint(findings: &[Finding]) -> Option<String> {
     ))
 }
 
-pub fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, findings: &[Finding]) -> io::Result<()> {
-    let (bugs, mut report) = (Bug::group(findings.to_vec()), Report { out, width: width() });
+pub fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, policy: &Policy) -> io::Result<()> {
+    let findings = &policy.findings(summary);
+    let (bugs, mut report) =
+        (Bug::group(findings.to_vec()), Report { out, width: width(), whole_stacks: policy.whole_stacks });
     bugs.iter().try_for_each(|bug| report.bug(bug))?;
     let host_types = summary.host_types(trace.catalog());
     // The line about host types says the same where it names an executable or a library.

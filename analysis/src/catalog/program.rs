@@ -2,7 +2,7 @@
 
 use crate::base::{ByteSet, Span};
 use crate::catalog::{Catalog, CompatibilityClass};
-use crate::shader::{Effects, Entry, Field, Member, Usage};
+use crate::shader::{Effects, Entry, Field, Member, ScalarKind, ScalarUse, Usage};
 use pcreplay_formats::{CodeId, PipelineKind, Stage, limits};
 use std::sync::{Arc, OnceLock};
 
@@ -126,6 +126,10 @@ pub struct StageUse {
     pub(crate) floats: ByteSet,
     /// The descriptor sets that it uses through its layout.
     pub(crate) sets: Vec<u32>,
+    /// The shaders of its program's other stages.
+    pub(crate) other_shaders: Vec<(Stage, Arc<Usage>)>,
+    /// The words inside its ranges that it uses as 32-bit integers, and not for their bits.
+    pub(crate) integers: ByteSet,
     /// The id of its program.
     pub(crate) program: u32,
 }
@@ -189,6 +193,11 @@ impl Program {
             }
             uses.stages.push(stage);
         }
+        let all: Vec<_> =
+            uses.stages.iter().filter_map(|it| Some((it.stage, Arc::clone(it.shaders.first()?)))).collect();
+        uses.stages.iter_mut().for_each(|it| {
+            it.other_shaders = all.iter().filter(|other| other.0 != it.stage).cloned().collect()
+        });
         uses
     }
 }
@@ -228,13 +237,15 @@ impl StageUse {
         let declared = shaders.iter().flat_map(|usage| usage.reads.without(&usage.mapped).spans().to_vec());
         let mapped = reads.without(&declared.collect());
         let unread = ranges.without(&reads);
-        let scalars = shaders.iter().flat_map(|usage| &usage.scalars);
-        let floats = scalars
-            .filter(|(span, it)| {
-                span.len() == 4 && it.effects.has(Effects::FLOAT) && !outside.overlaps(**span)
-            })
-            .map(|it| *it.0)
-            .collect();
+        let words_where = |is_used_so: fn(&ScalarUse) -> bool| {
+            let scalars = shaders.iter().flat_map(|usage| &usage.scalars);
+            scalars
+                .filter(|(span, it)| span.len() == 4 && is_used_so(it) && !outside.overlaps(**span))
+                .map(|it| *it.0)
+                .collect()
+        };
+        let floats = words_where(|it| it.effects.has(Effects::FLOAT));
+        let integers = words_where(|it| it.effects == Effects::VALUE && it.kind != ScalarKind::Float);
         let sets = shaders.iter().flat_map(|usage| &usage.sets).copied().collect();
         Self {
             has_names: shaders.iter().all(|usage| usage.fields.iter().all(|field| !field.path.contains('@'))),
@@ -249,6 +260,8 @@ impl StageUse {
             mapped,
             pointers,
             floats,
+            integers,
+            other_shaders: Vec::new(),
             sets,
             program,
         }
@@ -272,7 +285,21 @@ impl StageUse {
         Member::gather(&in_order(self.shaders.iter().flat_map(|usage| &usage.fields)))
     }
 
-    /// The same, with the elements of each array of scalars, vectors or matrices as one member.
+    /// The members that the other stages' blocks declare.
+    pub(crate) fn other_members(&self) -> Vec<(Stage, Member<'_>)> {
+        let members = self
+            .other_shaders
+            .iter()
+            .map(|(stage, usage)| (*stage, Member::gather(&in_order(usage.fields.iter()))));
+        members.flat_map(|(stage, members)| members.into_iter().map(move |member| (stage, member))).collect()
+    }
+
+    /// Whether it reads some of a member.
+    pub(crate) fn reads_member(&self, member: &Member<'_>) -> bool {
+        member.components().any(|span| self.reads.overlaps(span))
+    }
+
+    /// All its fields, with the elements of each array of scalars, vectors or matrices as one member.
     pub fn members(&self) -> Vec<Member<'_>> {
         Member::gather(&self.fields())
     }

@@ -19,6 +19,10 @@ pub enum Difference {
     },
     /// Some or all of the bytes are padding on the host.
     Padding,
+    /// The host's member of the same name is narrower, and the rest of the word is this other member's.
+    Narrow {
+        neighbour: usize,
+    },
     Kind {
         host: host::Scalar,
         shader: Scalar,
@@ -44,6 +48,8 @@ pub struct Comparison {
     pub disagreements: Vec<Disagreement>,
     /// What tells its finding from others. It is kept here, because each faulty draw asks for it.
     pub identity_with_block: u64,
+    /// The member that the whole variable starts inside, if it runs on into the next.
+    pub split_member: Option<usize>,
 }
 
 /// A variable, where one push put it.
@@ -166,7 +172,11 @@ impl<'a> Placed<'a> {
         if scalars.len() == wanted.len() && own.size == wanted.len() as u32 * field.scalar.bytes {
             // Three padded columns are as long as four packed ones, and a member of its own may hold the fourth.
             let last = self.member_at(wanted.last()?.start);
-            let may_be_a_part = own.size.is_multiple_of(stride) && own.length != count;
+            // A flat array under another name may also go on in the next member, with the padding put in by hand.
+            let is_flat = !is_namesake
+                && own.length as usize == wanted.len()
+                && last.is_some_and(|it| self.name(it).is_some());
+            let may_be_a_part = (own.size.is_multiple_of(stride) || is_flat) && own.length != count;
             (!may_be_a_part || last.is_none() || namesakes.contains(&last)).then_some(())?;
             let differing =
                 wanted.iter().zip(&scalars).find(|(span, scalar)| scalar.0.start != span.start.into())?.0;
@@ -180,8 +190,21 @@ impl<'a> Placed<'a> {
         Some((host, stride, first.saturating_add(stride)))
     }
 
+    /// Another member that shares some bytes with `member`, and is more than padding.
+    fn neighbour_in(self, span: Span, member: usize) -> Option<usize> {
+        let is_there =
+            |index: usize| self.variable.members[index].is_leaf && overlap(&self.landing(index), span) > 0;
+        (1..self.variable.members.len())
+            .find(|&it| is_there(member) && it != member && is_there(it) && self.name(it).is_some())
+    }
+
+    /// Whether a member has just the name of the block's, and not a longer one.
+    pub fn is_named_like(self, own: usize, member: &Member<'_>) -> bool {
+        self.name(own).zip(Name::of(member.name)).is_some_and(|(own, name)| own.shared_parts(&name).is_some())
+    }
+
     /// What is wrong with the bytes of one scalar that the shader reads.
-    fn difference_at(
+    pub fn difference_at(
         self,
         read: Span,
         shader: Scalar,
@@ -190,15 +213,28 @@ impl<'a> Placed<'a> {
     ) -> Option<Difference> {
         use host::ScalarKind as Host;
         (overlap(&self.landing(0), read) == read.len().into()).then_some(())?;
-        let scalars: Vec<_> = self.scalars_in(read).collect();
+        let mut scalars: Vec<_> = self.scalars_in(read).collect();
         let covered: i64 = scalars.iter().map(|(bytes, _)| overlap(bytes, read)).sum();
-        if scalars.iter().any(|it| it.1.kind == Host::Untyped) {
-            return None;
-        }
         let is_address = shader.kind == ScalarKind::Pointer
             || effects
                 .has(Effects::ADDRESS.and(Effects::LOW_HALF_OF_ADDRESS).and(Effects::HIGH_HALF_OF_ADDRESS));
         let takes_bits = !effects.has(Effects::VALUE) && !is_address;
+        if let Some(neighbour) = namesake.filter(|_| !takes_bits).and_then(|it| self.neighbour_in(read, it)) {
+            return Some(Difference::Narrow { neighbour });
+        }
+        // An array of words that has the member's name is no untyped storage.
+        let is_words = |own: &host::Member| own.length.checked_mul(4) == Some(own.size);
+        if namesake.is_some_and(|it| {
+            it > 0 && is_words(&self.variable.members[it]) && overlap(&self.landing(it), read) > 0
+        }) {
+            let words = scalars.iter_mut().filter(|it| it.1.kind == Host::Untyped);
+            words.for_each(|it| {
+                it.1 = host::Scalar { size: 4, kind: Host::Unsigned, is_element: true, ..it.1 }
+            });
+        }
+        if scalars.iter().any(|it| it.1.kind == Host::Untyped) {
+            return None;
+        }
         let is_too_small = scalars.iter().any(|it| it.1.kind == Host::Bool)
             || namesake.is_some_and(|it| self.variable.members[it].size < read.len());
         if covered == 0 || (covered < read.len().into() && is_too_small && !takes_bits) {
@@ -259,9 +295,14 @@ impl<'a> Placed<'a> {
                 ))
             };
             let scalars = reads().filter_map(|read| {
-                let difference =
-                    self.difference_at(read, member.fields[0].scalar, uses.effects(read), namesake)?;
-                Some(found(difference, read, self.member_at(read.start).or(here)))
+                let difference = self.difference_at(
+                    read,
+                    member.fields[0].scalar,
+                    uses.effects(read),
+                    namesake.filter(|&it| self.is_named_like(it, member)),
+                )?;
+                let is_narrow = matches!(difference, Difference::Narrow { .. });
+                Some(found(difference, read, self.member_at(read.start).filter(|_| !is_narrow).or(here)))
             });
             match moved.or_else(stride) {
                 Some(disagreement) => disagreements.push(disagreement),
@@ -274,6 +315,13 @@ impl<'a> Placed<'a> {
         disagreements.sort_by_key(|it| !is_moved(&it) && moved.contains(&it.host_member));
         let has_namesakes = namesakes.iter().any(Option::is_some);
         let identity_with_block = super::identity_with_block(self.variable, &members, has_namesakes);
-        Comparison { namesakes, disagreements, identity_with_block }
+        let is_whole = self.landing(0) == (self.pushed.start.into()..self.pushed.end.into());
+        let is_split = |pair: &[Member<'_>]| {
+            pair[0].extent().contains(self.pushed.start)
+                && pair[0].offset() < self.pushed.start
+                && pair[1].offset() < self.pushed.end
+        };
+        let split_member = members.windows(2).position(is_split).filter(|_| is_whole);
+        Comparison { namesakes, disagreements, identity_with_block, split_member }
     }
 }

@@ -1,11 +1,13 @@
 //! What names and paths mean by convention. All such words are in this file.
 
+use pcreplay_formats::sites::Variable;
+
 /// They say where a member lives, as in `m_scale` and `uScale`.
 const PREFIXES: [&str; 7] = ["m", "u", "s", "g", "k", "pc", "in"];
 /// They say that a member only takes up room.
 const FILLERS: [&str; 8] = ["", "pad", "padding", "unused", "reserved", "dummy", "spare", "member"];
 /// Vectors, matrices and plain wrappers name their storage so.
-const STORAGE: [&str; 16] = [
+const STORAGE: [&str; 14] = [
     "value",
     "values",
     "data",
@@ -14,27 +16,40 @@ const STORAGE: [&str; 16] = [
     "elems",
     "m_elems",
     "raw",
-    "col",
     "cols",
     "columns",
-    "row",
     "rows",
     "coord",
     "array",
     "m_storage",
 ];
-/// All the members of a vector or a colour.
+/// The same, with or without a number. `data1` and `data2` are two members.
+const NUMBERED_STORAGE: [&str; 2] = ["col", "row"];
+/// All the members of a vector or a colour, and those of a size.
 pub const VECTORS: [&str; 5] = ["xy", "xyz", "xyzw", "rgb", "rgba"];
+pub const SIZES: [&str; 2] = ["widthheight", "widthheightdepth"];
 /// Files belong to the system or to a dependency if their paths have one of these.
-const LIBRARY_PATHS: [&str; 8] = [
+const LIBRARY_PATHS: [&str; 20] = [
     "/usr/include/",
     "/usr/local/include/",
     "/usr/lib/",
     "/include/vulkan/",
     "/vulkan/vulkan",
+    "/include/c++/",
     "/registry/src/",
+    "/git/checkouts/",
     "/rustc/",
     "/rustlib/src/",
+    "/_deps/",
+    "/vcpkg",
+    "/.conan",
+    "/third_party/",
+    "/thirdparty/",
+    "/3rdparty/",
+    "/external/",
+    "/extern/",
+    "/vendor/",
+    "/subprojects/",
 ];
 /// Rust's debug information doesn't say where a type is declared, so these of ash's are known by name.
 const VULKAN_TYPES: [&str; 6] = ["Extent2D", "Extent3D", "Offset2D", "Offset3D", "Rect2D", "Viewport"];
@@ -43,15 +58,26 @@ pub fn is_library(file: &str) -> bool {
     LIBRARY_PATHS.iter().any(|part| file.contains(part))
 }
 
+pub fn is_rust(variable: &Variable) -> bool {
+    let is_rusts = |name: &str| name.starts_with('[') || ["f32", "u32", "i32"].contains(&name);
+    variable.members[0].declared.as_ref().map_or_else(
+        || variable.members.iter().any(|it| is_rusts(&it.type_name)),
+        |it| it.file.ends_with(".rs"),
+    )
+}
+
 pub fn is_library_type(name: &str) -> bool {
     VULKAN_TYPES.contains(&name) || name.ends_with("alloc::Global>")
 }
 
 /// Whether a member's name is one that a vector, a matrix or a plain wrapper gives to its parts.
 pub fn is_component(name: &str) -> bool {
-    let stem =
-        name.trim_matches(|letter: char| letter == '_' || letter.is_ascii_digit()).to_ascii_lowercase();
-    stem.len() <= 1 || stem.ends_with("_axis") || STORAGE.contains(&stem.as_str())
+    let name = name.trim_matches('_').to_ascii_lowercase();
+    let stem = name.trim_matches(|letter: char| letter == '_' || letter.is_ascii_digit());
+    stem.len() <= 1
+        || stem.ends_with("_axis")
+        || NUMBERED_STORAGE.contains(&stem)
+        || STORAGE.contains(&name.as_str())
 }
 
 /// A name's parts, without case, underscores, and prefixes such as `m_` and `u`.
@@ -91,6 +117,11 @@ impl Name {
             .zip(other.0.iter().rev())
             .all(|(a, b)| a == b)
             .then(|| self.0.len().min(other.0.len()))
+    }
+
+    /// Whether `name` is one of its parts.
+    pub fn has_part(&self, name: &str) -> bool {
+        self.0.contains(&plain(name))
     }
 
     /// How many parts it has: 2 for `camera.position`.

@@ -17,6 +17,8 @@ const MOST_SITES: usize = 8;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Coverage {
     None,
+    /// Only with types that may have been converted on their way. That counts if the bytes show that one was not.
+    IfAccused,
     /// By kinds and offsets alone, because the shader has no names.
     WithoutNames,
     Whole,
@@ -142,7 +144,7 @@ impl fmt::Display for NotCompared {
                 };
                 write!(
                     f,
-                    "{pushes} {come} from bytes whose type can't be told{at}{places}: push a struct with the block's names."
+                    "{pushes} {come} from bytes whose type can't be told{at}{places}: name it with --host-type BLOCK=TYPE."
                 )
             }
         }

@@ -2,52 +2,71 @@
 //! block, and [`cause`] says why. This file decides whether a difference is certain enough to report.
 
 mod cause;
+mod clues;
 mod comparing;
 mod conventions;
 mod coverage;
 mod ownership;
 mod pairing;
 mod places;
+mod pointees;
 
 pub use cause::HostCause;
 pub(crate) use cause::{describe_object, short_push};
+pub(crate) use clues::{is_odd_float, is_ordinary_float};
 pub(crate) use conventions::Name;
 pub(crate) use coverage::Coverage;
 pub use coverage::{HostTypes, NotCompared, Reason};
-pub use places::{Site, describe_frame, place_of, short_place};
+pub use pairing::HostType;
+pub use places::{Site, describe_frame, is_in_library, place_of, short_place};
+pub(crate) use pointees::pointee_cause;
 
 use crate::base::Span;
 use crate::catalog::{Catalog, StageUse};
-use crate::shader::{Member, ScalarKind};
+use crate::shader::Member;
 use crate::state::{Bank, Write};
+use clues::{Support, looks_like};
 use comparing::{Comparison, Difference, Disagreement, Placed};
 use elsa::sync::FrozenMap;
+use pairing::{Candidate, Pairing};
 use pcreplay_formats::sites::{self as host, Evidence, Variable};
 use pcreplay_formats::{SiteId, Stage};
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-/// The comparisons that have been made, by a program's id, a stage, and a push's site and bytes.
-pub(crate) type Pairings = FrozenMap<(u32, Stage, SiteId, Span), Vec<Comparison>>;
+/// A program's id and one of its stages, a push's site and bytes, and the revision of what the trace says of types.
+type PairingKey = (u32, Stage, SiteId, Span, usize);
 
-/// The variables that may be behind one push, each compared with one stage's block.
+/// The pairings that have been made.
+#[derive(Default)]
+pub(crate) struct Pairings {
+    pub from_user: Vec<HostType>,
+    known: FrozenMap<PairingKey, Vec<Candidate>>,
+}
+
+/// The types that may be behind one push, each compared with one stage's block.
 pub(crate) struct Host<'a> {
-    variables: &'a [Variable],
-    comparisons: &'a [Comparison],
+    /// It is never empty.
+    candidates: &'a [Candidate],
     catalog: &'a Catalog,
     pairings: &'a Pairings,
     write: &'a Write,
     uses: &'a StageUse,
 }
 
-/// A variable that is sure to disagree with a block.
+/// A type that is sure to disagree with a block.
 pub(crate) struct Mismatch<'a> {
     placed: Placed<'a>,
-    namesakes: Vec<Option<usize>>,
-    pub identity_with_block: u64,
+    pub comparison: &'a Comparison,
     /// It is never empty. The first is the likeliest cause of the others.
     disagreements: Vec<Disagreement>,
     write: &'a Write,
     uses: &'a StageUse,
+}
+
+impl Pairings {
+    pub fn new(from_user: Vec<HostType>) -> Self {
+        Self { from_user, ..Self::default() }
+    }
 }
 
 /// A number that is the same wherever an object of one declaration is pushed. Objects of a general type are told
@@ -75,86 +94,71 @@ fn identity_with_block(variable: &Variable, members: &[Member<'_>], has_namesake
     hasher.finish() | 1
 }
 
-/// Whether these bits are what an integer or a pointer looks like when it is taken for a float.
-pub(crate) fn is_odd_float(bits: u32) -> bool {
-    // Subnormal or NaN. Unlike the standard library's tests, these compile to vector instructions.
-    let magnitude = (bits & 0x7fff_ffff) as i32;
-    ((magnitude > 0) & (magnitude < f32::MIN_POSITIVE.to_bits() as i32))
-        | (magnitude > f32::INFINITY.to_bits() as i32)
-}
-
 impl<'a> Host<'a> {
-    /// `None` if no variable is known.
+    /// `None` if no type is known.
     pub fn of(
         write: &'a Write,
         uses: &'a StageUse,
         catalog: &'a Catalog,
         pairings: &'a Pairings,
     ) -> Option<Self> {
-        let variables = catalog.sites.variables(write.has_variables.then_some(write.site)?);
-        let key = (uses.program, uses.stage, write.site, write.span);
-        let compare = || {
-            variables.iter().map(|variable| Placed { variable, pushed: write.span }.compare(uses)).collect()
+        let site = if write.has_variables { write.site } else { SiteId::NONE };
+        let key = (uses.program, uses.stage, site, write.span, catalog.sites.revision);
+        let pair = || {
+            Pairing { site, pushed: write.span, uses, members: uses.declared_members(), catalog }
+                .candidates(&pairings.from_user)
         };
-        let comparisons = pairings.get(&key).unwrap_or_else(|| pairings.insert(key, compare()));
-        (comparisons.len() == variables.len()).then_some(Self {
-            variables,
-            comparisons,
-            catalog,
-            pairings,
-            write,
-            uses,
-        })
+        let candidates = pairings.known.get(&key).unwrap_or_else(|| pairings.known.insert(key, pair()));
+        (!candidates.is_empty()).then_some(Self { candidates, catalog, pairings, write, uses })
     }
 
-    /// Those that could be the source. A type that is merely in reach must have the name of each member that is read.
-    /// A variable that only shares a slot must have some name, if the one in scope has, unless it is a buffer of the push's size.
-    fn candidates(&self) -> impl Iterator<Item = (Placed<'a>, &Comparison)> {
-        let has_all_names = |comparison: &Comparison| {
-            let members = self.uses.declared_members();
-            let is_read = |member: &Member<'_>| {
-                member.components().any(|it| it.overlaps(self.write.span) && self.uses.inside.overlaps(it))
-            };
-            comparison.namesakes.iter().flatten().count() >= 2
-                && members
-                    .iter()
-                    .zip(&comparison.namesakes)
-                    .all(|(member, it)| it.is_some() || !is_read(member))
-        };
-        let has_names = |comparison: &Comparison| comparison.namesakes.iter().any(Option::is_some);
-        let is_buffer = |variable: &Variable| {
-            variable.members[0].length != 1
-                && Placed { variable, pushed: self.write.span }.is_untyped()
-                && variable.members[0].size == self.write.span.len()
-        };
-        let all = self.variables.iter().zip(self.comparisons);
-        let likely = all.filter(move |(variable, comparison)| match variable.evidence {
-            Evidence::Reachable => has_all_names(comparison),
-            Evidence::SharedSlot => {
-                has_names(comparison) || !has_names(&self.comparisons[0]) || is_buffer(variable)
-            }
-            _ => true,
-        });
-        likely.map(|(variable, comparison)| (Placed { variable, pushed: self.write.span }, comparison))
+    fn placed(&self, candidate: &'a Candidate) -> Placed<'a> {
+        Placed { variable: &candidate.variable, pushed: self.write.span }
     }
 
-    /// Whether the host's type of some bytes is known.
+    /// The likeliest type, unless it may have been converted on its way.
+    fn likeliest(&self) -> Option<(Placed<'a>, &'a Comparison)> {
+        let first = self.candidates.first().filter(|it| it.is_credible())?;
+        Some((self.placed(first), &first.comparison))
+    }
+
+    /// The variable and the member that it starts inside, if all of it is pushed and it runs on into the next member.
+    pub fn split(&self) -> Option<(&'a Variable, usize)> {
+        let [only] = self.candidates else { return None };
+        Some((
+            &only.variable,
+            only.comparison
+                .split_member
+                .filter(|_| only.fits() && only.variable.evidence == Evidence::Address)?,
+        ))
+    }
+
+    /// Whether the host's type of some bytes is known. A variable that merely has a member's name may not be what was pushed.
     pub fn has_type_of(&self, span: Span) -> bool {
-        self.candidates().next().is_some_and(|(placed, _)| {
-            placed.scalars_in(span).any(|it| it.1.kind != host::ScalarKind::Untyped)
-        })
+        self.likeliest()
+            .filter(|it| it.0.variable.evidence != Evidence::Names || !it.0.variable.members[0].is_leaf)
+            .is_some_and(|(placed, _)| {
+                placed.scalars_in(span).any(|it| it.1.kind != host::ScalarKind::Untyped)
+            })
     }
 
     /// How far the comparison of some bytes goes. A candidate without a type always fits, so one is enough to void it.
     pub fn coverage(&self, span: Span) -> Coverage {
-        let is_typed = |(placed, _): (Placed<'_>, _)| {
+        let is_typed = |candidate: &'a Candidate| {
+            let placed = self.placed(candidate);
             let (mut scalars, whole) = (placed.scalars_in(span).peekable(), placed.landing(0));
             // Bytes of the variable that have no scalar are its padding.
             let is_padding =
                 scalars.peek().is_none() && whole.contains(&span.start.into()) && !placed.is_untyped();
-            is_padding || scalars.any(|it| it.1.kind != host::ScalarKind::Untyped)
+            let is_namesake = placed
+                .member_at(span.start)
+                .is_some_and(|it| it > 0 && candidate.comparison.namesakes.contains(&Some(it)));
+            is_padding || is_namesake || scalars.any(|it| it.1.kind != host::ScalarKind::Untyped)
         };
-        if self.candidates().map(is_typed).reduce(|a, b| a && b) != Some(true) {
+        let mut possible = self.candidates.iter().filter(|it| it.is_credible()).peekable();
+        if possible.peek().is_none() {
+            Coverage::IfAccused
+        } else if !possible.all(is_typed) {
             Coverage::None
         } else if self.uses.has_names {
             Coverage::Whole
@@ -165,10 +169,7 @@ impl<'a> Host<'a> {
 
     /// Whether every candidate's type disagrees, whatever the values are.
     pub fn is_suspect(&self) -> bool {
-        self.candidates()
-            .map(|(_, comparison)| !comparison.disagreements.is_empty())
-            .reduce(|a, b| a && b)
-            .unwrap_or(false)
+        !self.candidates.iter().any(Candidate::fits)
     }
 
     /// Whether the push that a member really comes from has a variable of its name there.
@@ -176,33 +177,28 @@ impl<'a> Host<'a> {
         let offset = self.uses.declared_members()[member].offset();
         let other = bank.writer(self.uses.stage, offset).filter(|write| write.command != self.write.command);
         other.and_then(|write| Host::of(write, self.uses, self.catalog, self.pairings)).is_some_and(|other| {
-            other.candidates().any(|(placed, it)| {
-                it.namesakes[member].is_some_and(|own| placed.landing(own).start == offset.into())
+            other.candidates.iter().any(|it| {
+                it.comparison.namesakes[member]
+                    .is_some_and(|own| other.placed(it).landing(own).start == offset.into())
             })
         })
     }
 
+    /// Some bytes of the push, unless a later one has overwritten them.
+    fn value(&self, span: Span, bank: &Bank) -> Option<u64> {
+        bank.writer(self.uses.stage, span.start).filter(|write| write.command == self.write.command)?;
+        bank.value(self.uses.stage, span)
+    }
+
     /// The disagreements of one candidate that stand, given what was pushed.
-    fn confirm(&self, placed: Placed<'a>, comparison: &Comparison, bank: &Bank) -> Vec<Disagreement> {
-        let (stage, has_names) = (self.uses.stage, comparison.namesakes.iter().any(Option::is_some));
-        let mut has_odd_value = false;
-        let mut stands = |it: &&Disagreement| match it.difference {
-            _ if bank
-                .writer(stage, it.read.start)
-                .is_none_or(|write| write.command != self.write.command) =>
-            {
-                false
-            }
-            Difference::Moved => !self.is_supplied_by_name(it.member, bank),
-            Difference::Kind { host, shader } if (host.size, shader.bytes) == (4, 4) => {
+    fn confirm(&self, Candidate { variable, comparison, .. }: &Candidate, bank: &Bank) -> Vec<Disagreement> {
+        let (has_names, mut has_odd_value) = (comparison.namesakes.iter().any(Option::is_some), false);
+        let mut stands = |it: &&Disagreement| match (it.difference, self.value(it.read, bank)) {
+            (_, None) => false,
+            (Difference::Moved, _) => !self.is_supplied_by_name(it.member, bank),
+            (Difference::Kind { host, shader }, Some(bits)) if (host.size, shader.bytes) == (4, 4) => {
                 // A value that makes sense only as the shader's kind was put there by a cast, on purpose.
-                let bits = bank.value(stage, it.read).unwrap_or(0) as u32;
-                let is_ordinary_float = (1e-6..1e7).contains(&f32::from_bits(bits).abs());
-                let (fits_host, fits_shader) = if shader.kind == ScalarKind::Float {
-                    (is_odd_float(bits), is_ordinary_float)
-                } else {
-                    (is_ordinary_float, is_odd_float(bits))
-                };
+                let (fits_host, fits_shader) = looks_like(bits as u32, shader.kind);
                 has_odd_value |= fits_host;
                 !fits_shader && (bits != 0 || (has_names && !host.is_element))
             }
@@ -210,34 +206,40 @@ impl<'a> Host<'a> {
         };
         let mut standing: Vec<_> = comparison.disagreements.iter().filter(&mut stands).cloned().collect();
         standing.dedup_by_key(|it| it.member);
-        if placed.variable.evidence == Evidence::OptimisedPointer && !has_names && !has_odd_value {
+        if variable.evidence == Evidence::OptimisedPointer && !has_names && !has_odd_value {
             standing.clear();
         }
         standing
     }
 
-    /// The likeliest variable, unless it or any other that could be the source fits.
+    /// The likeliest type that the bytes don't clear, unless any that could be the source fits.
     pub fn mismatch(&self, bank: &Bank) -> Option<Mismatch<'a>> {
-        let mut all = self
-            .candidates()
-            .map(|(placed, comparison)| (placed, comparison, self.confirm(placed, comparison, bank)));
-        let (placed, comparison, disagreements) = all.next().filter(|it| !it.2.is_empty())?;
-        all.all(|it| !it.2.is_empty()).then(|| Mismatch {
-            placed,
-            namesakes: comparison.namesakes.clone(),
-            identity_with_block: comparison.identity_with_block,
-            disagreements,
-            write: self.write,
-            uses: self.uses,
-        })
+        let mut accused = None;
+        for candidate in self.candidates {
+            let support = candidate
+                .clues
+                .as_ref()
+                .map_or(Support::BorneOut, |clues| clues.weigh(|span| self.value(span, bank)));
+            if support == Support::Cleared {
+                continue;
+            }
+            let disagreements = Some(self.confirm(candidate, bank)).filter(|it| !it.is_empty())?;
+            // A type in merged code was pushed as it is, if it is the source at all.
+            if accused.is_none()
+                && (support == Support::BorneOut || candidate.variable.evidence == Evidence::MergedCode)
+            {
+                let (placed, comparison) = (self.placed(candidate), &candidate.comparison);
+                accused =
+                    Some(Mismatch { placed, comparison, disagreements, write: self.write, uses: self.uses });
+            }
+        }
+        accused
     }
 
     /// The member that lands on a byte, unless another variable could be the source.
-    pub fn describe_byte(&self, offset: u32) -> Option<String> {
-        let (placed, _) = self
-            .candidates()
-            .next()
-            .filter(|_| self.candidates().all(|it| it.0.variable.evidence != Evidence::SharedSlot))?;
+    pub fn describe_byte(&self, offset: u32, bank: &Bank) -> Option<String> {
+        let placed = self.likeliest().map(|it| it.0).or_else(|| Some(self.mismatch(bank)?.placed))?;
+        self.candidates.iter().all(|it| it.variable.evidence != Evidence::SharedSlot).then_some(())?;
         let Some(index) = placed.member_at(offset) else {
             return placed.landing(0).contains(&offset.into()).then(|| "padding".into());
         };
@@ -262,8 +264,9 @@ impl Mismatch<'_> {
         let members = self.uses.declared_members();
         let shifts = |it: &Disagreement| !matches!(it.difference, Difference::Kind { host, shader } if host.size == shader.bytes);
         self.disagreements.iter().any(|it| {
-            let follows_the_push =
-                shifts(it) && span.start >= self.write.span.end && span.start < self.write.span.end + 16;
+            let follows_the_push = shifts(it)
+                && span.start >= self.write.span.end
+                && !self.uses.reads.overlaps(Span { start: self.write.span.end, end: span.start });
             follows_the_push || members[it.member].components().any(|own| own.overlaps(span))
         })
     }

@@ -2,7 +2,7 @@
 //!
 //! It goes by paths and names, so it bears only on advice and on which findings are one bug, and never on a verdict.
 
-use super::conventions::{VECTORS, is_library, is_library_type};
+use super::conventions::{SIZES, VECTORS, is_library, is_library_type};
 use pcreplay_formats::sites::{Member, Variable};
 
 fn has_library_type(member: &Member) -> bool {
@@ -11,6 +11,15 @@ fn has_library_type(member: &Member) -> bool {
 
 fn is_in_library(member: &Member) -> bool {
     member.declared.as_ref().is_some_and(|source| is_library(&source.file))
+}
+
+/// Whether the object is a library's vector, size or Vulkan structure, as against a struct that was made for a block.
+pub fn is_common_library_type(variable: &Variable) -> bool {
+    let names: String = variable.members[1..].iter().map(|member| member.name.as_str()).collect();
+    let object = &variable.members[0];
+    has_library_type(object)
+        || (is_in_library(object)
+            && (object.type_name.contains("Vk") || SIZES.iter().chain(&VECTORS).any(|it| *it == names)))
 }
 
 /// Whether the object is a library's struct, or a vector or a colour. Changing such a type is no fix.

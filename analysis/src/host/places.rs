@@ -26,8 +26,7 @@ impl Sites {
         let stack = Arc::clone(self.frames(self.sites.get(&id)?.stack).filter(|frames| !frames.is_empty())?);
         let start = self.origin(id).map_or(0, |origin| origin.frame as usize).min(stack.len() - 1);
         // A line of the game says more than one of its bindings.
-        let is_in_library =
-            |frame: &Frame| frame.source.as_ref().is_some_and(|source| is_library(&source.file));
+
         let focus = (start..stack.len())
             .find(|&index| !is_in_library(&stack[index]))
             .filter(|&index| stack[index].source.is_some())
@@ -45,18 +44,20 @@ impl Site {
         }
     }
 
+    /// A frame in the file that declares the pushed type is the user's, whatever the frames within it are.
+    pub(crate) fn focus_on_file(&mut self, file: &str) {
+        let is_there = |frame: &Arc<Frame>| frame.source.as_ref().is_some_and(|source| source.file == file);
+        self.focus += self.stack[self.focus..].iter().position(is_there).unwrap_or(0);
+    }
+
     /// The frame to look at first.
     pub fn frame(&self) -> &Frame {
         &self.stack[self.focus]
     }
 
-    /// The program's own frames between that one and Vulkan, from the outside in.
-    pub fn own_frames_within(&self) -> impl Iterator<Item = &Frame> {
-        self.stack[..self.focus]
-            .iter()
-            .rev()
-            .map(Arc::as_ref)
-            .filter(|frame| frame.source.as_ref().is_some_and(|source| !is_library(&source.file)))
+    /// The frames between that one and Vulkan, from the outside in.
+    pub fn frames_within(&self) -> impl Iterator<Item = &Frame> {
+        self.stack[..self.focus].iter().rev().map(Arc::as_ref)
     }
 
     /// The frames that called that one, up to where the program or its thread starts.
@@ -69,6 +70,10 @@ impl Site {
             .take_while(move |pair| !is_start(&pair[0]) && !pair[1].module.starts_with("libc.so"))
             .map(|pair| &*pair[1])
     }
+}
+
+pub fn is_in_library(frame: &Frame) -> bool {
+    frame.source.as_ref().is_some_and(|source| is_library(&source.file))
 }
 
 /// `glow.c:15`, safe to print.

@@ -6,6 +6,7 @@
 use super::{DrawContext, Memory, Words};
 use crate::base::{ByteSet, Span};
 use crate::catalog::{Catalog, CompatibilityClass, Program, StageUse};
+use crate::host::{is_odd_float, is_ordinary_float};
 use crate::rules::{DrawStep, Fault, Rule, Severity};
 use crate::state::{Bank, Sets, Write};
 use pcreplay_formats::Stage;
@@ -25,7 +26,7 @@ pub(crate) enum Confirm {
     Always,
     /// It depends on the values, or on which command pushed them.
     FromValues(fn(&Suspect, &DrawContext<'_>) -> Option<Blame>),
-    /// The same, but only a word that is odd as a float can break it. Most draws have such suspects, and no such word.
+    /// The same, but only a word that looks like the other kind can break it. Most draws have such suspects, and no such word.
     FromOddValues(fn(&Suspect, &DrawContext<'_>) -> Option<Blame>),
     /// It also depends on the submit, so a recording that is submitted again has to be judged again.
     AtSubmit(fn(&Suspect, &DrawContext<'_>) -> Option<Blame>),
@@ -54,25 +55,29 @@ pub(crate) struct Suspect {
     pub span: Span,
     /// The write to blame, by its place in the bank.
     pub writer: Option<usize>,
+    /// Whether its words are read as integers, where the rule looks for odd values.
+    pub is_integer: bool,
 }
 
 pub(crate) type Found = Vec<Suspect>;
 
 impl Suspect {
-    pub const WHOLE_DRAW: Self = Self { stage: None, span: Span { start: 0, end: 0 }, writer: None };
+    pub const WHOLE_DRAW: Self =
+        Self { stage: None, span: Span { start: 0, end: 0 }, writer: None, is_integer: false };
 
-    /// Whether one of its words is odd as a float. A search that doesn't stop early runs on whole vectors.
+    /// Whether one of its words may be odd. A search that doesn't stop early runs on whole vectors.
     pub fn has_odd_value(&self, bank: &Bank) -> bool {
         let bytes = self.writer.map_or(&[][..], |writer| bank.bytes(writer, self.span));
-        bytes
-            .as_chunks()
-            .0
-            .iter()
-            .fold(false, |any, &word| any | crate::host::is_odd_float(u32::from_le_bytes(word)))
+        let words = bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word));
+        if self.is_integer {
+            words.fold(false, |any, it| any | is_ordinary_float(it))
+        } else {
+            words.fold(false, |any, it| any | is_odd_float(it))
+        }
     }
 
     pub fn bytes(stage: Stage, span: Span, writer: Option<usize>) -> Self {
-        Self { stage: Some(stage), span, writer }
+        Self { stage: Some(stage), span, writer, is_integer: false }
     }
 }
 

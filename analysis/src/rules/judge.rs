@@ -4,7 +4,7 @@ use super::all::stage_clash::Clash;
 use super::draws::{Blame, Confirm, State, Suspect};
 use crate::base::Span;
 use crate::catalog::{Catalog, CompatibilityClass, Program, StageUse};
-use crate::host::{Coverage, Host, Pairings};
+use crate::host::{Coverage, Host, HostCause, HostType, Pairings};
 use crate::rules::{Rule, Severity, Verdict};
 use crate::state::{Bank, Lost, Machine, Source, Write};
 use elsa::sync::FrozenMap;
@@ -94,6 +94,14 @@ pub(crate) struct Memory {
     pub pairings: Pairings,
     /// By a program's id.
     pub(super) clashes: FrozenMap<u32, Vec<Clash>>,
+    /// By a program's id, a stage, and the revision of what the trace says of types.
+    pub(super) pointees: FrozenMap<(u32, Stage, usize), Vec<(Span, HostCause)>>,
+}
+
+impl Memory {
+    pub fn new(host_types: Vec<HostType>) -> Self {
+        Self { pairings: Pairings::new(host_types), ..Self::default() }
+    }
 }
 
 /// All that a [`State`] depends on.
@@ -245,7 +253,15 @@ impl Judge {
         self.judgement.first_reads.clear();
         for &(writer, coverage) in &self.plans[self.last_plan].reads {
             if bank.mark_read(writer) {
-                self.judgement.first_reads.push((bank.writes()[writer].site, coverage));
+                let write = &bank.writes()[writer];
+                let is_accused =
+                    |fault: &Fault| fault.rule == Rule::HostLayout && fault.culprit.as_ref() == Some(write);
+                let coverage = match coverage {
+                    Coverage::IfAccused if self.judgement.faults.iter().any(is_accused) => Coverage::Whole,
+                    Coverage::IfAccused => Coverage::None,
+                    _ => coverage,
+                };
+                self.judgement.first_reads.push((write.site, coverage));
             }
         }
     }

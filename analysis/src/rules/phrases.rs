@@ -2,7 +2,7 @@
 
 use crate::base::{ByteSet, Span, some_of};
 use crate::catalog::StageUse;
-use crate::host::{Host, Mismatch};
+use crate::host::{Host, HostCause, Mismatch, short_push};
 use crate::rules::{DrawStep, Fault, Rule};
 use crate::state::{Role, Write};
 use pcreplay_formats::{PipelineId, Stage};
@@ -48,6 +48,29 @@ impl DrawStep<'_> {
             .iter()
             .filter(|it| it.rule == Rule::HostLayout && (stage.is_none() || it.stage == stage));
         faults.filter_map(|fault| self.mismatch(fault)).find(|mismatch| mismatch.explains(span))
+    }
+
+    /// What the host's type has to do with bytes that a stage reads and that were not pushed.
+    pub(crate) fn cause_of_missing(&self, fault: &Fault) -> Option<HostCause> {
+        let mismatch = self.mismatch_behind(fault.stage, fault.span).map(|it| it.cause(self.machine));
+        mismatch.or_else(|| {
+            short_push(
+                &self.host(self.push_before(fault)?, self.stage_use(fault.stage)?)?,
+                fault.span,
+                self.machine,
+            )
+        })
+    }
+
+    /// The push that ends just before a fault's bytes, and so fell short of them.
+    pub(crate) fn push_before(&self, fault: &Fault) -> Option<&Write> {
+        let uses = self.stage_use(fault.stage)?;
+        self.machine.bank.writes().iter().rfind(|write| {
+            let is_own = write.has_value() && write.stages.has(uses.stage) && write.class == uses.class;
+            is_own
+                && write.span.end <= fault.span.start
+                && !uses.reads.overlaps(Span { start: write.span.end, end: fault.span.start })
+        })
     }
 
     /// A VUID that every draw command has under its own name.

@@ -22,7 +22,7 @@ pub struct Problem {
     pub host_cause: Option<HostCause>,
     /// What the command does wrong, safe to print. It is empty where the host's type says all.
     pub violation: String,
-    /// What to do, safe to print.
+    /// What to do, safe to print. It is empty where the cause is not certain.
     pub fix: String,
     /// The earlier command that caused it.
     pub cause: Option<u64>,

@@ -50,7 +50,13 @@ impl PushJudge {
         catalog: &Catalog,
     ) -> Result<Known, Lost> {
         let variables = catalog.sites.variables(site);
-        let (has_variables, runs_past_variable) = (!variables.is_empty(), PushCall::runs_past(variables));
+        // With no variable, one in a caller's scope may still have the name of a lone member.
+        let has_variables = catalog
+            .sites
+            .call_of(site)
+            .and(catalog.sites.origin(site))
+            .is_some_and(|it| it.missing.is_none());
+        let runs_past_variable = PushCall::runs_past(variables);
         if let Some(index) = self.0.iter().position(|known| known.header == header) {
             let known = &mut self.0[index];
             if known.runs_past_variable == runs_past_variable {

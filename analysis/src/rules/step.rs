@@ -186,8 +186,11 @@ impl<'a> Step<'a> {
             .judged
             .and_then(|judged| judged.judgement.unknown.as_ref().map(|_| crate::rules::Rule::Unknown));
         let of_draw = self.judged.into_iter().flat_map(|judged| judged.judgement.rules());
-        let notes =
-            self.judged.into_iter().flat_map(|judged| judged.judgement.notes.first()).map(|note| note.rule);
+        let notes = self
+            .judged
+            .into_iter()
+            .flat_map(|judged| judged.judgement.notes.chunk_by(|a, b| a.rule == b.rule))
+            .map(|notes| notes[0].rule);
         self.call_faults.iter().map(|clause| clause.rule).chain(of_draw).chain(unknown).chain(notes)
     }
 

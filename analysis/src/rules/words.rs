@@ -48,7 +48,15 @@ impl Words {
 
     /// Puts a cause in the host's type before these words, and its advice in place of theirs.
     pub fn caused_by(mut self, cause: HostCause) -> Self {
-        self.sites.extend(cause.declared.iter().map(|source| Site::of_line(Role::Declaration, source)));
+        if let Some(declared) = &cause.declared {
+            let pushes =
+                self.sites.iter_mut().filter(|site| site.role == Role::Push && cause.leads_with_declaration);
+            pushes.for_each(|site| site.focus_on_file(&declared.file));
+            self.sites.insert(
+                if cause.leads_with_declaration { 0 } else { self.sites.len() },
+                Site::of_line(Role::Declaration, declared),
+            );
+        }
         (self.title, self.fix, self.subject.host) = (cause.title.clone(), cause.fix.clone(), cause.identity);
         Self { host_cause: Some(cause), ..self }
     }

@@ -185,6 +185,14 @@ impl<'a> Member<'a> {
         self.fields[0].offset
     }
 
+    /// From its first byte to its last.
+    pub(crate) fn extent(&self) -> Span {
+        Span {
+            start: self.offset(),
+            end: self.components().map(|span| span.end).max().unwrap_or(self.offset()),
+        }
+    }
+
     /// How many bytes its components have, without the padding between them.
     pub(crate) fn packed_size(&self) -> u32 {
         self.components().map(Span::len).sum()

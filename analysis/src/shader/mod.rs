@@ -13,6 +13,7 @@ mod lines;
 mod mappings;
 mod members;
 mod module;
+mod pointees;
 mod source_text;
 mod types;
 
@@ -20,12 +21,14 @@ pub use contents::ModuleContents;
 pub(crate) use flow::{Effects, Invocations, VaryingIndex};
 pub use language::Language;
 pub use members::{Field, Member, Scalar, ScalarKind};
+pub(crate) use pointees::Pointee;
 pub(crate) use source_text::{blank_source, blank_sources_within};
 
 use crate::base::{ByteSet, Span};
 use module::{Id, Module};
 use pcreplay_formats::sites::SourceLine;
 use pcreplay_formats::{CodeId, Mapping, Shader, Specialization, Stage, limits};
+use pointees::source_name;
 use std::collections::BTreeMap;
 use types::Types;
 
@@ -68,6 +71,9 @@ pub struct Usage {
     pub(crate) mapped: ByteSet,
     pub(crate) scalars: BTreeMap<Span, ScalarUse>,
     pub(crate) indices: Vec<(Option<SourceLine>, VaryingIndex)>,
+    /// The names of its block's type and variable.
+    pub(crate) block_names: Vec<String>,
+    pub(crate) pointees: Vec<Pointee>,
     pub(crate) work_group: [u32; 3],
     /// The descriptor sets that it uses.
     pub(crate) sets: Vec<u32>,
@@ -134,6 +140,14 @@ impl Usage {
         let blocks: Vec<Block> = blocks.map(|&(variable, ty)| Block { variable, ty, offset: 0 }).collect();
         if !blocks.is_empty() {
             usage.indices = usage.add_blocks(&blocks, &mut types, &values, entry)?;
+            let ids = blocks.iter().flat_map(|block| [Some(block.variable), block.ty]).flatten();
+            usage.block_names =
+                ids.map(|id| source_name(module, id)).filter(|name| !name.is_empty()).collect();
+            usage.pointees = blocks
+                .iter()
+                .filter_map(|block| block.ty)
+                .flat_map(|ty| pointees::of_block(module, &values, ty))
+                .collect();
             usage.work_group = interface::work_group(module, &values, entry);
         }
         let (declared, mapped) = (usage.reads.clone(), mappings::find(module, &used, mappings)?);
@@ -166,10 +180,11 @@ impl Usage {
             outcome.reads.iter().map(|read| read.span).chain(self.reads.spans().iter().copied()).collect();
         for read in outcome.reads.iter().filter(|read| read.span.start < limits::BANK_BYTES) {
             let mut source = || read.line.and_then(|line| lines.of(module, line));
-            let scalar = self
-                .scalars
-                .entry(read.span)
-                .or_insert_with(|| ScalarUse { effects: read.effects, source: source() });
+            let scalar = self.scalars.entry(read.span).or_insert_with(|| ScalarUse {
+                kind: read.scalar.kind,
+                effects: read.effects,
+                source: source(),
+            });
             scalar.effects = scalar.effects.and(read.effects);
             if read.scalar.kind == ScalarKind::Pointer {
                 scalar.effects = scalar.effects.and(Effects::ADDRESS);
@@ -227,6 +242,7 @@ pub(crate) fn declared_bytes(spirv: &[u8]) -> Option<Span> {
 /// What a shader does with one scalar that it reads.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ScalarUse {
+    pub kind: ScalarKind,
     pub effects: Effects,
     /// The first line that reads it.
     pub source: Option<SourceLine>,

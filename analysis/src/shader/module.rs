@@ -169,6 +169,7 @@ impl<'a> Module<'a> {
                 | Op::TypeVector
                 | Op::TypeMatrix
                 | Op::TypeArray
+                | Op::TypeRuntimeArray
                 | Op::TypeStruct
                 | Op::TypePointer
                 | Op::TypeUntypedPointerKHR),

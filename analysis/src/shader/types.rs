@@ -53,6 +53,8 @@ pub struct Types<'a> {
     all: Vec<Entry>,
     known: HashMap<(Id, MatrixLayout), TypeIndex>,
     work: std::cell::Cell<usize>,
+    /// Whether an array with no length counts as one of one element, as against being an error.
+    pub takes_runtime_arrays: bool,
 }
 
 pub fn scalar(module: &Module<'_>, id: Id) -> Option<Scalar> {
@@ -81,7 +83,14 @@ fn too_deep() -> String {
 
 impl<'a> Types<'a> {
     pub fn new(module: &'a Module<'a>, values: &'a Values) -> Self {
-        Self { module, values, all: Vec::new(), known: HashMap::default(), work: 0.into() }
+        Self {
+            module,
+            values,
+            all: Vec::new(),
+            known: HashMap::default(),
+            work: 0.into(),
+            takes_runtime_arrays: false,
+        }
     }
 
     pub fn get(&self, index: TypeIndex) -> &Type {
@@ -148,6 +157,12 @@ impl<'a> Types<'a> {
                     stride: module.decoration(id, WHOLE, Decoration::ArrayStride).ok_or_else(odd)?,
                 }
             }
+            (Op::TypeRuntimeArray, &[element]) if self.takes_runtime_arrays => Type::Sequence {
+                shape: Shape::Array,
+                element: self.build(element, matrices, depth + 1)?,
+                count: 1,
+                stride: module.decoration(id, WHOLE, Decoration::ArrayStride).ok_or_else(odd)?,
+            },
             (Op::TypeStruct, members) => {
                 let member = |(place, &member): (u32, &Id)| {
                     let matrices = MatrixLayout {

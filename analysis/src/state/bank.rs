@@ -30,7 +30,7 @@ pub struct Write {
     pub span: Span,
     pub source: Source,
     pub(crate) site: SiteId,
-    /// Whether its site leads to host variables.
+    /// Whether its site's callers have known variables.
     pub(crate) has_variables: bool,
 }
 

@@ -3,9 +3,9 @@
 use super::dwarf::DwarfInfo;
 use super::model::DebugInfo;
 use super::source::SourceFile;
-use super::{Declaration, KeptModule, Line, Type};
+use super::{Declaration, KeptModule, Line, Type, TypeId};
 use pcreplay_formats::sites::{LineText, Module, SourceLine};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::path::Path;
 use std::time::SystemTime;
@@ -14,6 +14,10 @@ pub struct Binary {
     pub info: Box<dyn DebugInfo>,
     /// When its file was written. `None` if the build that was recorded is gone.
     pub built: Option<SystemTime>,
+    /// Whether a search has met a type whose inside isn't known.
+    pub has_met_opaque_type: Cell<bool>,
+    /// The lines of Rust's structs and then of their fields, which its debug information lacks.
+    pub rust_lines: RefCell<HashMap<TypeId, Vec<Line>>>,
     /// By the path that the debug information gives: a file's plain path, and what each of its lines says.
     sources: RefCell<HashMap<String, (String, Option<Vec<u32>>)>>,
 }
@@ -21,7 +25,8 @@ pub struct Binary {
 impl Binary {
     pub fn open(module: &Module, kept: &[KeptModule]) -> Self {
         let info = DwarfInfo::open(module, kept);
-        Self { built: info.built(), info: Box::new(info), sources: RefCell::default() }
+        let (has_met_opaque_type, rust_lines, sources) = Default::default();
+        Self { built: info.built(), info: Box::new(info), has_met_opaque_type, rust_lines, sources }
     }
 
     pub fn type_of(&self, declaration: &Declaration) -> Option<Type<'_>> {

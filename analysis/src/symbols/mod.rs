@@ -14,4 +14,5 @@ pub(crate) use model::{CallerFrame, Content, Declaration, Line, Local, Piece};
 pub use resolver::KeptModule;
 pub(crate) use resolver::{Modules, Resolver, file_name};
 pub use source::Excerpt;
-pub(crate) use types::{DEEPEST, Shape, Type, TypeField};
+pub(crate) use source::SourceFile;
+pub(crate) use types::{DEEPEST, Shape, Type, TypeField, TypeId};

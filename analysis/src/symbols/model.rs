@@ -16,14 +16,21 @@ pub trait DebugInfo: Send {
     /// The calls that the instruction at `address` is inside, from the most deeply inlined one. There is at least one.
     fn calls_at(&self, address: u64) -> Vec<Call>;
     /// The jumps that lead from the call at `address` into Vulkan, the last first. Each comes with its address.
-    fn jumps_after(&self, address: u64) -> Vec<(u64, Vec<Call>)>;
+    fn jumps_after(&self, address: u64, processor: Processor) -> Vec<(u64, Vec<Call>)>;
     /// A frame's variables, and where they are.
     fn scope(&self, frame: &CallerFrame<'_>) -> Option<Scope>;
     /// The variables that hold `address`, each with its start. The units of `callers` are searched first.
     fn statics_at(&self, address: u64, callers: &[u64]) -> Vec<(u64, Declaration)>;
-    /// The first variables with a fixed address that the unit of `caller` defines.
-    fn statics_near(&self, caller: u64) -> Vec<Declaration>;
     fn definition(&self, id: TypeId) -> Arc<Definition>;
+    /// From now on, a type that one unit only declares is looked up in the others. False if that was so already.
+    fn complete_types(&self) -> bool;
+    /// Each struct of this size that has a member with a wanted name, as copies that may differ in their members' types.
+    fn structs_with_member(&self, size: u32, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Vec<TypeId>>;
+    /// The same for the structs with a name, or a path such as `render::Glow`.
+    fn structs_named(&self, name: &str) -> Vec<Vec<TypeId>>;
+    fn struct_names(&self) -> Vec<String>;
+    /// The source files of the unit that has a type.
+    fn sources_around(&self, id: TypeId) -> Vec<String>;
 }
 
 /// A file and a line in it.
@@ -48,8 +55,10 @@ pub struct CallerFrame<'a> {
 
 /// A function's variables and parameters, with those of all that is inlined into it.
 pub struct Scope {
-    /// Whether the compiler may have merged some of its calls, or all of it with another function.
+    /// Whether the compiler may have merged some of its calls.
     pub is_optimised: bool,
+    /// Whether its code may also be that of a function with other types.
+    pub may_be_merged: bool,
     /// For each call at the address, whether its function is a template's or a generic one's instance.
     pub is_generic: Vec<bool>,
     pub locals: Vec<Local>,
@@ -68,8 +77,6 @@ pub struct Local {
     pub call: Option<usize>,
     /// Those of its pieces that the snapshot shows.
     pub pieces: Vec<Piece>,
-    /// Whether the debug information doesn't say where it is.
-    pub is_lost: bool,
 }
 
 /// Some bytes of a variable.

@@ -3,6 +3,7 @@
 use super::Binary;
 use super::model::Call;
 use crate::os::path_of;
+use pcreplay_formats::Processor;
 use pcreplay_formats::sites::{Frame, Module, ReturnAddress};
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -22,8 +23,8 @@ pub struct KeptModule {
     pub copy: PathBuf,
 }
 
-#[derive(Default)]
 pub(crate) struct Resolver {
+    pub processor: Processor,
     pub kept: Vec<KeptModule>,
     pub binaries: HashMap<u32, Binary>,
     /// What each return address stands for, and the jumps that come after it when it is a stack's innermost.
@@ -44,6 +45,29 @@ fn frames_of(calls: Vec<Call>, binary: Option<&Binary>, module: &Module, address
 }
 
 impl Resolver {
+    pub fn new(processor: Processor) -> Self {
+        let (kept, binaries, frames, jumps) = Default::default();
+        Self { processor, kept, binaries, frames, jumps }
+    }
+
+    /// The program's executable and libraries that have debug information, in the order that the trace names them.
+    pub fn program(&mut self, modules: &Modules) -> Vec<&Binary> {
+        let mut ids: Vec<u32> = modules.keys().copied().collect();
+        ids.sort_unstable();
+        ids.iter().for_each(|&id| self.open(id, modules));
+        ids.retain(|&id| !self.is_vulkan(id, modules));
+        ids.iter().filter_map(|id| self.binaries.get(id)).filter(|binary| binary.info.has_units()).collect()
+    }
+
+    /// Whether a module is the loader or a layer.
+    fn is_vulkan(&self, id: u32, modules: &Modules) -> bool {
+        let name = modules.get(&id).map(|module| file_name(module)).unwrap_or_default();
+        // A game may have the loader linked in, but a game is no library.
+        name.starts_with("libvulkan.so")
+            || name.starts_with("libVkLayer")
+            || (name.contains(".so") && self.binaries.get(&id).is_some_and(|it| it.info.is_vulkan()))
+    }
+
     pub fn open(&mut self, id: u32, modules: &Modules) {
         if let Some(module) = modules.get(&id).filter(|_| self.binaries.len() < MOST_BINARIES) {
             self.binaries.entry(id).or_insert_with(|| Binary::open(module, &self.kept));
@@ -53,14 +77,7 @@ impl Resolver {
     /// How many of a stack's innermost frames lie in the loader and in other layers.
     pub fn inside_vulkan(&mut self, returns: &[ReturnAddress], modules: &Modules) -> usize {
         returns.iter().for_each(|it| self.open(it.module, modules));
-        let is_vulkan = |it: &&ReturnAddress| {
-            let name = modules.get(&it.module).map(|module| file_name(module)).unwrap_or_default();
-            // A game may have the loader linked in, but a game is no library.
-            name.starts_with("libvulkan.so")
-                || name.starts_with("libVkLayer")
-                || (name.contains(".so")
-                    && self.binaries.get(&it.module).is_some_and(|it| it.info.is_vulkan()))
-        };
+        let is_vulkan = |it: &&ReturnAddress| self.is_vulkan(it.module, modules);
         Some(returns.iter().take_while(is_vulkan).count()).filter(|&count| count < returns.len()).unwrap_or(0)
     }
 
@@ -78,7 +95,7 @@ impl Resolver {
             let Some((binary, module)) = self.binaries.get(&at.module).zip(modules.get(&at.module)) else {
                 return Vec::new();
             };
-            let jumps = binary.info.jumps_after(at.address.saturating_sub(1));
+            let jumps = binary.info.jumps_after(at.address.saturating_sub(1), self.processor);
             jumps
                 .into_iter()
                 .flat_map(|(address, calls)| frames_of(calls, Some(binary), module, address))

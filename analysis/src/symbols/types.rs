@@ -30,7 +30,8 @@ pub struct TypeField<T> {
     pub name: String,
     pub offset: u64,
     pub size: u64,
-    pub is_bit_field: bool,
+    /// For a bit-field, its width. Its offset and size are then those of the number that it is a part of.
+    pub bits: Option<u64>,
     pub type_of: T,
     pub line: Option<Line>,
 }
@@ -92,11 +93,11 @@ impl<'a> Type<'a> {
     }
 
     pub fn fields(&self) -> Option<Vec<TypeField<Self>>> {
-        let convert = |&TypeField { ref name, offset, size, is_bit_field, type_of, ref line }| TypeField {
+        let convert = |&TypeField { ref name, offset, size, bits, type_of, ref line }| TypeField {
             name: name.clone(),
             offset,
             size,
-            is_bit_field,
+            bits,
             type_of: Self::new(self.binary, type_of),
             line: line.clone(),
         };

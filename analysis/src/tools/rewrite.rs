@@ -118,6 +118,7 @@ pub fn rewrite(
     if let Some(damage) = walker.damage().next() {
         return Err(Error::Damaged { offset: damage.offset, cause: damage.cause });
     }
+    copier.sites.copy_types(&trace.catalog().sites, &mut copier.writer)?;
     for object in named_late {
         copier
             .writer

@@ -2,9 +2,9 @@
 
 use crate::catalog::{Sites, Stack};
 use crate::symbols::KeptModule;
-use crate::walk::Trace;
+use crate::walk::{Summary, Trace};
 use foldhash::{HashMap, HashSet};
-use pcreplay_formats::sites::{Frame, Module, Record, Storage};
+use pcreplay_formats::sites::{Frame, Module, Record, Storage, TypeQuery};
 use pcreplay_formats::{FORMAT_VERSION, SiteId, Writer};
 use std::fs::File;
 use std::io::{self, Seek, Write};
@@ -52,6 +52,12 @@ impl SiteWriter {
         records.push(Record::Frames { stack, frames });
     }
 
+    /// Copies what searches by names have found, but for the sites that were left out.
+    pub fn copy_types(&self, from: &Sites, to: &mut Writer<impl Write>) -> io::Result<()> {
+        let is_needed = |record: &&Record| !matches!(record, Record::Types { query: TypeQuery::Scope { site, .. }, .. } if !self.sites.contains(site));
+        from.known_types().iter().filter(is_needed).try_for_each(|record| to.site_record(record))
+    }
+
     /// Copies a site to another trace.
     pub fn copy(&mut self, id: SiteId, from: &Sites, to: &mut Writer<impl Write>) -> io::Result<()> {
         let Some(site) = from.sites.get(&id).filter(|_| self.sites.insert(id)) else { return Ok(()) };
@@ -83,6 +89,10 @@ impl Trace {
     pub fn store_sites(&self, mut file: &File, kept: Vec<KeptModule>) -> io::Result<()> {
         let sites = &self.catalog().sites;
         sites.resolve(|resolver| resolver.kept = kept);
+        // Judging the draws makes each search by names that a later reader would.
+        if sites.resolve(|resolver| !resolver.program(&sites.modules).is_empty()) {
+            _ = Summary::of(self);
+        }
         let (mut stacks, mut ids): (Vec<_>, Vec<_>) =
             (sites.stacks.keys().copied().collect(), sites.sites.keys().copied().collect());
         stacks.sort_unstable();
@@ -90,6 +100,7 @@ impl Trace {
         let (mut written, mut records) = (SiteWriter::default(), Vec::new());
         stacks.into_iter().for_each(|stack| written.resolved_stack(stack, sites, &mut records));
         records.extend(ids.into_iter().filter_map(|id| sites.resolved_site(id)));
+        records.extend(sites.known_types());
         if records.is_empty() || self.reader().format_version() != FORMAT_VERSION {
             return Ok(());
         }

@@ -35,6 +35,11 @@ fn has_same_cause(cause: &Finding, effect: &Finding) -> bool {
             cause.first_command == effect.first_command
         }
         (Rule::OutOfRange | Rule::BlockPastRange, Rule::BadPush) => shares_bytes,
+        // A push through no known layout is compatible with none.
+        (Rule::BadPush, Rule::IncompatibleLayout) => {
+            effect.problem.cause == Some(cause.first_command)
+                && cause.problem.vuid.as_ref().is_some_and(|it| it.ends_with("layout-parameter"))
+        }
         (Rule::BadPush, Rule::Unset) => {
             shares_bytes
                 && cause.first_frame == effect.first_frame

@@ -1,7 +1,7 @@
 //! An open trace, and the walks that start from its index.
 
 use crate::catalog::StageUse;
-use crate::host::Host;
+use crate::host::{Host, HostType};
 use crate::rules::{Memory, What};
 use crate::state::Bank;
 use crate::trace::{Index, Section};
@@ -43,6 +43,15 @@ impl Trace {
         Self { index: Arc::new(Index::new(reader)), memory: Arc::default() }
     }
 
+    /// The same trace, judged with these types for their blocks and pipelines.
+    pub fn with_host_types(self, types: &[HostType]) -> Self {
+        Self { memory: Arc::new(Memory::new(types.to_vec())), ..self }
+    }
+
+    pub fn host_types(&self) -> &[HostType] {
+        &self.memory.pairings.from_user
+    }
+
     /// Indexes more, up to the file's present end or until `deadline`.
     pub fn index(&mut self, deadline: Option<Instant>) -> Result<()> {
         let mut reader = self.reader().clone();
@@ -56,7 +65,7 @@ impl Trace {
     /// The type and the name of the host's member that a byte of a stage came from. It is safe to print.
     pub fn host_member(&self, uses: &StageUse, offset: u32, bank: &Bank) -> Option<String> {
         Host::of(bank.writer(uses.stage, offset)?, uses, self.catalog(), &self.memory.pairings)?
-            .describe_byte(offset)
+            .describe_byte(offset, bank)
     }
 
     pub fn walk(&self) -> Walker {

@@ -174,6 +174,7 @@ impl<'call> PushCall<'call> {
                 PushFlags::UNREADABLE_DATA,
                 is_unreadable && !values.is_null() && !is_too_long && header.size > 0,
             )
+            .with(PushFlags::NULL_LAYOUT, self.layout.is_none() && self.arguments.layout.is_null())
             .with(PushFlags::DEAD_LAYOUT, layout.is_destroyed);
         if is_mistaken {
             write_early(buffer, header, found.site);

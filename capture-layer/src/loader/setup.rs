@@ -162,6 +162,11 @@ fn describe(
         swapchain: info.enabled_extension_names().iter().any(|name| name == "VK_KHR_swapchain"),
         inheritance: inheritance.is_some_and(|features| features.command_buffer_inheritance != 0),
         max_push_data_size: None,
+        block_features: Some(pcreplay_formats::BlockFeatures {
+            scalar_block_layout: has_feature("scalarBlockLayout"),
+            storage_push_constant_16: has_feature("storagePushConstant16"),
+            storage_push_constant_8: has_feature("storagePushConstant8"),
+        }),
     }
 }
 

@@ -84,6 +84,7 @@ fn take_event(input: &mut &[u8]) -> Option<OldEvent> {
                 swapchain,
                 inheritance,
                 max_push_data_size: None,
+                block_features: None,
             }))
         }
         3 => {

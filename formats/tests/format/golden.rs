@@ -50,6 +50,11 @@ fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
         swapchain: true,
         inheritance: false,
         max_push_data_size: Some(512),
+        block_features: Some(pcreplay_formats::BlockFeatures {
+            scalar_block_layout: true,
+            storage_push_constant_16: false,
+            storage_push_constant_8: true,
+        }),
     };
     let mut events = vec![
         Event::CreateDevice(Box::new(facts)),
@@ -232,12 +237,23 @@ fn add_sites(writer: &mut Writer<Vec<u8>>) -> std::io::Result<()> {
                     Evidence::Address,
                     Evidence::OptimisedPointer,
                     Evidence::SharedSlot,
-                    Evidence::Reachable,
+                    Evidence::Names,
+                    Evidence::MergedCode,
+                    Evidence::User,
                 ]
                 .map(variable)
                 .to_vec(),
             },
         },
+        Record::Types {
+            query: TypeQuery::Members { size: 8, names: vec!["a".into(), "b".into()] },
+            variables: vec![variable(Evidence::Names)],
+        },
+        Record::Types {
+            query: TypeQuery::Scope { site: SiteId(3), name: "a".into() },
+            variables: Vec::new(),
+        },
+        Record::Types { query: TypeQuery::Name("Glow".into()), variables: Vec::new() },
     ];
     let mut recording = Recording::default();
     records.iter().try_for_each(|record| writer.site_record(record))?;

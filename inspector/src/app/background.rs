@@ -101,7 +101,9 @@ impl App {
         }
         if original.trace().is_finished() || before.is_some_and(|before| length < before.0) {
             // The program has run again. Edits belong to the old run, which stays while they do.
-            let Some(again) = Version::open(original.path.clone()).ok().filter(|_| self.versions.len() == 1)
+            let Some(again) = Version::open(original.path.clone(), original.trace().host_types())
+                .ok()
+                .filter(|_| self.versions.len() == 1)
             else {
                 return false;
             };

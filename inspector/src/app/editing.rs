@@ -95,7 +95,7 @@ impl App {
     pub(super) fn collect_edit(&mut self) -> Result<()> {
         match self.editing.take().transpose().map_err(anyhow::Error::msg)? {
             Some(Edited::Made { path, inserted, done }) => {
-                let mut version = Version::open(path)?;
+                let mut version = Version::open(path, self.versions[0].trace().host_types())?;
                 version.inserted = inserted;
                 self.switch(|app| {
                     app.versions.push(version);

@@ -1,7 +1,7 @@
 //! One trace file, the original or an edited copy, and the work of taking it in.
 
 use super::{Letters, Listing, Survey};
-use pcreplay_analysis::Trace;
+use pcreplay_analysis::{HostType, Trace};
 use pcreplay_formats::{Reader, Result};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -21,8 +21,8 @@ pub struct Version {
 }
 
 impl Version {
-    pub fn open(path: PathBuf) -> Result<Self> {
-        let trace = Trace::unindexed(Reader::open(&path)?);
+    pub fn open(path: PathBuf, host_types: &[HostType]) -> Result<Self> {
+        let trace = Trace::unindexed(Reader::open(&path)?).with_host_types(host_types);
         Ok(Self {
             path,
             listing: Listing::new(trace.clone()),

@@ -43,7 +43,7 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, menu: &Menu) {
     if let Some(Choice::Finding(Finding { problem, .. })) = menu.choices.get(menu.selected) {
         let parts = [
             (problem.what(), PLAIN),
-            (format!("Fix: {}", problem.fix), STRONG),
+            (super::verdict::fix_of(problem), STRONG),
             (problem.vuid.clone().unwrap_or_default(), FAINT),
         ];
         let width = canvas.width();

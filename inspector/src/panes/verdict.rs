@@ -58,9 +58,9 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment, scroll: usize) 
         if is_roomy {
             lines.extend(wrap(&problem.what(), width, PLAIN));
             lines.extend(side_by_side(app, moment, problem));
-            lines.extend(wrap(&format!("Fix: {}", problem.fix), width, STRONG));
+            lines.extend(wrap(&fix_of(problem), width, STRONG));
         } else {
-            lines.extend(wrap(&format!("{} Fix: {}", problem.what(), problem.fix), width, PLAIN));
+            lines.extend(wrap(&format!("{} {}", problem.what(), fix_of(problem)), width, PLAIN));
         }
         for site in problem.sites.iter().filter(|site| site.frame().source.is_some()).take(2) {
             lines.extend(wrap(
@@ -123,4 +123,8 @@ fn side_by_side(app: &App, moment: &Moment, problem: &Problem) -> Vec<Line<'stat
         std::iter::once("  ".into()).chain(left).chain([divider]).chain(right).collect()
     };
     (0..left.len().max(right.len())).map(joined).collect()
+}
+
+pub fn fix_of(problem: &Problem) -> String {
+    if problem.fix.is_empty() { String::new() } else { format!("Fix: {}", problem.fix) }
 }

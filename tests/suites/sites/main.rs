@@ -3,10 +3,12 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod advice;
 mod bad_input;
 mod harm;
 mod not_compared;
 mod overwriting;
+mod pairing;
 mod privacy;
 mod programs;
 mod reports;
@@ -72,8 +74,13 @@ fn unstated(source: &Path, findings: &[Value], is_optimised: bool) -> Vec<Value>
         let is_stated = |finding: &Value| {
             let is_here =
                 |frame: &Value| frame["line"] == number && frame["file"].as_str().unwrap().ends_with(name);
+            // The push follows a declaration that leads.
+            let leading = if finding["sites"][0]["role"] == "declaration" { 2 } else { 1 };
             finding["rules"][0] == rule
-                && finding["sites"][0]["stack"].as_array().is_some_and(|stack| stack.iter().any(is_here))
+                && items(&finding["sites"])
+                    .iter()
+                    .take(leading)
+                    .any(|site| items(&site["stack"]).iter().any(is_here))
         };
         let said: String = left
             .extract_if(.., |finding| is_stated(finding))

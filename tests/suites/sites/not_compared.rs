@@ -69,7 +69,7 @@ fn bytes_are_named_by_their_line_and_their_author_is_not_told_to_build_with_g() 
 #[test]
 fn a_shader_without_names_is_named() {
     let sandbox = workshop();
-    sandbox.script("sed -i 's/-V -g /-V -g0 /; s/hash = bit;/hash = bit + 99;/' harness.c");
+    sandbox.strip_shaders();
     sandbox.build("gcc", "-g glow.c");
     sandbox.run("capture --check -- ./game").expect(0).prints("the shader has no names");
     assert_eq!(host_types(&sandbox)["without_names"], 1);

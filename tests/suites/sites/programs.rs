@@ -5,7 +5,7 @@ use crate::{expect_stated, first_frame, unstated, workshop};
 use serde_json::json;
 use std::path::Path;
 
-fn build_and_hold(compiler: &str, options: &str, source: &str, afterwards: &str) {
+fn build_and_check(compiler: &str, options: &str, source: &str, afterwards: &str) {
     let sandbox = workshop();
     sandbox.build(compiler, &format!("{options} {source}"));
     sandbox.script(afterwards);
@@ -18,7 +18,7 @@ macro_rules! builds {
         #[test]
         $(#[$attribute])?
         fn $test() {
-            build_and_hold($compiler, $options, $source, concat!($($afterwards)?));
+            build_and_check($compiler, $options, $source, concat!($($afterwards)?));
         }
     )*};
 }
@@ -33,6 +33,17 @@ builds! {
     gcc_with_no_build_id: "gcc" "-g -Wl,--build-id=none" "glow.c";
     gcc_with_a_separate_debug_file: "gcc" "-g" "glow.c"
         then "objcopy --only-keep-debug --compress-debug-sections=zstd game game.debug; objcopy --strip-all --add-gnu-debuglink=game.debug game";
+    gcc_with_split_dwarf_and_mapped_paths: "gcc" "-g -gsplit-dwarf -ffile-prefix-map=$PWD=/elsewhere" "glow.c";
+    gcc_with_split_type_units: "g++" "-g -gsplit-dwarf -fdebug-types-section" "engine.cpp";
+    gcc_with_packed_type_units: "g++" "-gdwarf-4 -gsplit-dwarf -fdebug-types-section" "engine.cpp" then "dwp -e game; rm *.dwo";
+    gcc_after_dwz: "gcc" "-g" "hosts.c" then "cp game twin; dwz -m shared.debug game twin";
+    gcc_after_dwz_5: "gcc" "-g" "hosts.c" then "cp game twin; dwz -5 -m shared.debug game twin";
+    gcc_on_queues: "g++" "-g" "queued.cpp";
+    gcc_on_queues_optimised: "g++" "-g -O2" "queued.cpp";
+    gcc_on_two_units: "g++" "-g $(g++ -g -c -DSECOND_UNIT two_units.cpp -o second.o) second.o" "two_units.cpp";
+    #[ignore = "needs --all-drivers"] clang_on_two_units: "clang++" "-g $(clang++ -g -c -DSECOND_UNIT two_units.cpp -o second.o) second.o" "two_units.cpp";
+    #[ignore = "needs --all-drivers"] clang_on_queues: "clang++" "-g" "queued.cpp";
+    #[ignore = "needs --all-drivers"] clang_on_queues_optimised: "clang++" "-g -O2" "queued.cpp";
     gcc_on_cpp: "g++" "-g" "engine.cpp";
     gcc_on_cpp_with_type_units: "g++" "-gdwarf-4 -fdebug-types-section" "engine.cpp";
     gcc_on_cpp_optimised: "g++" "-g -O2" "engine.cpp";

@@ -38,12 +38,7 @@ fn a_packed_matrix_is_one_finding_whose_advice_mends_the_struct() {
     let findings = sandbox.findings("trace.bin", 1);
     assert_eq!(column(&findings, "rules"), json!([["host-layout", "unset"]]));
     assert_eq!(column(&findings, "vuid"), json!(["VUID-vkCmdDispatch-None-08601"]));
-    assert!(
-        findings[0]["message"]
-            .as_str()
-            .unwrap()
-            .ends_with("to 16 bytes, or give the block the scalar layout.")
-    );
+    assert!(findings[0]["message"].as_str().unwrap().ends_with("to 16 bytes."));
     sandbox.run("check trace.bin").expect(1).prints("error[host-layout]").prints("1 finding;");
     sandbox.run("check --allow unset trace.bin").expect(0).prints("warning[host-layout]");
 }

@@ -1,13 +1,15 @@
 //! Names the cause of a disagreement between a host type and a block.
 
 mod advice;
+mod edits;
 mod short_push;
 mod wording;
 
 pub(crate) use short_push::short_push;
 pub(crate) use wording::describe_object;
 
-use pcreplay_formats::sites::SourceLine;
+use advice::Advice;
+use pcreplay_formats::sites::{Evidence, SourceLine, Variable};
 use std::fmt;
 
 /// How a host type is to blame for a finding. Its texts are safe to print.
@@ -23,17 +25,41 @@ pub struct HostCause {
     pub table: Vec<Vec<String>>,
     pub(crate) fix: String,
     pub(crate) declared: Option<SourceLine>,
+    /// Whether the type was not found by the push's address, so that the push's line says little.
+    pub(crate) leads_with_declaration: bool,
     pub(crate) identity: u64,
 }
 
 impl HostCause {
+    fn new(title: String, Advice { why, fix, own }: Advice, variable: &Variable) -> Self {
+        let how = match variable.evidence {
+            Evidence::Names if variable.members[0].is_leaf => " The variable was found by its name and size.",
+            Evidence::Names => " The type was found by its size and its members' names.",
+            Evidence::User => " The type was given by --host-type.",
+            _ => "",
+        };
+        let declared =
+            [own.unwrap_or(0), 0].into_iter().find_map(|index| variable.members[index].declared.clone());
+        let (reason, identity) = ((why + how).trim_start().to_owned(), super::identity(variable));
+        Self {
+            title,
+            reason,
+            fix,
+            declared,
+            leads_with_declaration: !how.is_empty(),
+            identity,
+            ..Self::default()
+        }
+        .printable()
+    }
+
     /// What it says beyond its title.
     pub fn details(&self) -> String {
         let stop = if self.differences.is_empty() { "" } else { ". " };
         format!("{}{stop}{}", self.differences.join("; "), self.reason).trim_end().to_owned()
     }
 
-    fn printable(mut self) -> Self {
+    pub(super) fn printable(mut self) -> Self {
         let texts = [&mut self.title, &mut self.reason].into_iter().chain(&mut self.differences);
         texts.chain(self.table.iter_mut().flatten()).for_each(|text| *text = crate::base::printable(text));
         self

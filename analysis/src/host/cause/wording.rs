@@ -1,13 +1,13 @@
 //! Puts a host variable's disagreement with a block into words and a table.
 
 use super::HostCause;
-use super::advice::Advice;
+use super::advice::Adviser;
 use crate::base::Span;
 use crate::host::Mismatch;
 use crate::host::comparing::{Difference, Disagreement};
 use crate::shader::{Member, Scalar, ScalarKind};
-use crate::state::Bank;
-use pcreplay_formats::sites::{self as host, Evidence, Variable};
+use crate::state::{Bank, Machine};
+use pcreplay_formats::sites::{self as host, Variable};
 
 /// The most rows of a table, and the most numbers in one of its cells.
 const MOST_ROWS: usize = 12;
@@ -30,11 +30,11 @@ fn numbers(values: impl Iterator<Item = String>) -> String {
 }
 
 impl Mismatch<'_> {
-    pub(super) fn host_member(&self, disagreement: &Disagreement) -> &host::Member {
+    fn host_member(&self, disagreement: &Disagreement) -> &host::Member {
         &self.placed.variable.members[disagreement.host_member.unwrap_or(0)]
     }
 
-    fn clause(&self, disagreement: &Disagreement, member: &Member<'_>) -> String {
+    fn clause(&self, disagreement: &Disagreement, member: &Member<'_>, bank: &Bank) -> String {
         let (own, name, type_name) = (self.host_member(disagreement), member.name, member.type_name());
         match disagreement.difference {
             Difference::Moved => {
@@ -54,6 +54,24 @@ impl Mismatch<'_> {
             Difference::Padding => {
                 format!("bytes {} of `{name}` ({type_name}) hold the host's padding", disagreement.read)
             }
+            Difference::Narrow { neighbour } => {
+                let other = &self.placed.variable.members[neighbour].name;
+                format!(
+                    "`{}` ({}) shares bytes {} of `{name}` ({type_name}) with `{other}`",
+                    own.name, own.type_name, disagreement.read
+                )
+            }
+            Difference::Kind { host, shader } if own.size == host.size && host.size == shader.bytes => {
+                let gets = bank
+                    .value(self.uses.stage, disagreement.read)
+                    .map(|bits| shader.format(bits))
+                    .unwrap_or_default();
+                let pushed = self.host_values(disagreement.host_member.unwrap_or(0), bank);
+                format!(
+                    "`{}` ({}) is read as `{name}` ({type_name}), so {pushed} arrives as {gets}",
+                    own.name, own.type_name
+                )
+            }
             Difference::Kind { .. } => {
                 format!("`{}` ({}) is read as `{name}` ({type_name})", own.name, own.type_name)
             }
@@ -69,7 +87,10 @@ impl Mismatch<'_> {
                 end: bytes.end.min(pushed.end.into()).try_into().ok()?,
             })
         };
-        let values = self.placed.scalars_in(inside(&landing).unwrap_or_default()).map(|(bytes, own)| {
+        // Bit-fields each list the word that they share.
+        let mut scalars: Vec<_> = self.placed.scalars_in(inside(&landing).unwrap_or_default()).collect();
+        scalars.dedup();
+        let values = scalars.into_iter().map(|(bytes, own)| {
             let kind = match own.kind {
                 host::ScalarKind::Float if own.size > 1 => ScalarKind::Float,
                 host::ScalarKind::Signed => ScalarKind::Signed,
@@ -88,57 +109,77 @@ impl Mismatch<'_> {
         let is_involved = |(member, namesake): &(&Member<'_>, &Option<usize>)| {
             namesake.is_some() || member.components().any(|it| it.overlaps(self.write.span))
         };
+        let host_cell = |index: usize, is_namesake: bool| {
+            let own = &self.placed.variable.members[index];
+            let name = if is_namesake { String::new() } else { format!(" {}", own.name) };
+            format!("{:<3} {}{name}", self.placed.landing(index).start, own.type_name)
+        };
         let row = |(member, namesake): (&Member<'_>, &Option<usize>)| {
-            let own = namesake.or_else(|| self.placed.member_at(member.offset()));
-            let host = own.map(|index| {
-                let own = &self.placed.variable.members[index];
-                let name = if namesake.is_some() { String::new() } else { format!(" {}", own.name) };
-                format!("{:<3} {}{name}", self.placed.landing(index).start, own.type_name)
-            });
+            let is_free = |own: &usize| !self.comparison.namesakes.contains(&Some(*own));
+            let own = namesake.or_else(|| self.placed.member_at(member.offset()).filter(is_free));
+            let host = own.map(|index| host_cell(index, namesake.is_some()));
             let gets = member.components().map(|span| {
                 bank.value(self.uses.stage, span)
                     .map_or("unset".into(), |bits| member.fields[0].scalar.format(bits))
             });
             let pushed = own.map(|index| self.host_values(index, bank));
-            vec![
-                member.name.to_owned(),
-                host.unwrap_or_default(),
-                format!("{:<3} {}", member.offset(), member.type_name()),
-                pushed.unwrap_or_default(),
-                numbers(gets),
-            ]
+            (
+                own,
+                vec![
+                    member.name.to_owned(),
+                    host.unwrap_or_default(),
+                    format!("{:<3} {}", member.offset(), member.type_name()),
+                    pushed.unwrap_or_default(),
+                    numbers(gets),
+                ],
+            )
         };
         // A long block is shown from a little before the first disagreement.
         let start = self.disagreements[0].member.saturating_sub(MOST_ROWS / 2);
-        let rows =
-            members.iter().zip(&self.namesakes).skip(start).filter(is_involved).take(MOST_ROWS).map(row);
-        std::iter::once(["member", "host", "shader", "pushed", "shader gets"].map(String::from).to_vec())
-            .chain(rows)
-            .collect()
+        let involved = members.iter().zip(&self.comparison.namesakes).skip(start).filter(is_involved);
+        let mut rows: Vec<_> = involved.take(MOST_ROWS).map(row).collect();
+        // A member that only the host has goes before the next one that the block has.
+        let is_stranger = |&index: &usize| {
+            self.placed.variable.members[index].is_leaf
+                && self.placed.name(index).is_some()
+                && self.placed.is_pushed(index)
+        };
+        let first = rows.iter().filter_map(|row| row.0).min().filter(|_| start > 0).unwrap_or(1);
+        for index in (first..self.placed.variable.members.len()).filter(is_stranger) {
+            let next = rows
+                .iter()
+                .position(|row| row.0 > Some(index))
+                .filter(|_| rows.iter().all(|row| row.0 != Some(index)));
+            if let Some(next) = next.filter(|_| rows.len() < 2 * MOST_ROWS) {
+                let (name, values) =
+                    (self.placed.variable.members[index].name.clone(), self.host_values(index, bank));
+                rows.insert(
+                    next,
+                    (Some(index), vec![name, host_cell(index, true), String::new(), values, String::new()]),
+                );
+            }
+        }
+        let headings = ["member", "host", "shader", "pushed", "shader gets"].map(String::from).to_vec();
+        [headings].into_iter().chain(rows.into_iter().map(|row| row.1)).collect()
     }
 
-    pub fn words(&self, bank: &Bank) -> HostCause {
-        let (members, variable) = (self.uses.declared_members(), self.placed.variable);
+    pub fn cause(&self, machine: &Machine) -> HostCause {
+        let (&Self { placed, comparison, uses, write, .. }, members) = (self, self.uses.declared_members());
         let title =
-            format!("{} doesn't match the {} shader's block", describe_object(variable), self.uses.stage);
-        let differences =
-            self.disagreements.iter().take(4).map(|it| self.clause(it, &members[it.member])).collect();
-        let Advice { why, fix } = self.advice(&members);
-        let how = if variable.evidence == Evidence::Reachable {
-            " It was recognised by its size and its members' names."
-        } else {
-            ""
-        };
-        let reason = (why + how).trim_start().to_owned();
-        let declared = self.host_member(&self.disagreements[0]).declared.clone();
+            format!("{} doesn't match the {} shader's block", describe_object(placed.variable), uses.stage);
+        let differences = self
+            .disagreements
+            .iter()
+            .take(4)
+            .map(|it| self.clause(it, &members[it.member], &machine.bank))
+            .collect();
+        let mut advice = Adviser { placed, comparison, uses, members: &members, write, machine }
+            .advice(&self.disagreements[0]);
+        advice.own = advice.own.or(self.disagreements[0].host_member);
         HostCause {
-            title,
             differences,
-            reason,
-            fix,
-            table: self.table(&members, bank),
-            declared,
-            identity: self.identity(),
+            table: self.table(&members, &machine.bank),
+            ..HostCause::new(title, advice, placed.variable)
         }
         .printable()
     }

@@ -1,23 +1,17 @@
 //! Finds the variables that a push's data may have come from.
 //!
 //! The surest is one whose own storage holds the data. For data on the heap, a caller's pointer to the object has to do.
-//! Where the optimiser has lost both, the types in reach are listed, and only their members' names can pick one.
 
 use super::objects::{Object, has_members};
-use super::reachable;
 use crate::symbols::{Binary, CallerFrame, Content, DEEPEST, Declaration, Local, Piece, Shape, Type};
 use pcreplay_formats::sites::{Evidence, Origin, Overrun, ScalarKind, Snapshot, Storage, Variable};
 
 const MOST_VARIABLES: usize = 16;
-/// Types in reach are looked for in this many frames that have debug information.
-const NEAREST_FRAMES: usize = 3;
 
 /// A frame of a push's stack that has debug information.
 pub struct Caller<'a> {
     pub binary: &'a Binary,
     pub frame: CallerFrame<'a>,
-    /// The place of its most deeply inlined call among the stack's frames.
-    pub first_frame: usize,
 }
 
 #[derive(Default)]
@@ -31,12 +25,9 @@ pub struct Search {
     origin_frame: u32,
     /// Whether some variable that can't be described may hold the data.
     is_unsure: bool,
-    /// Whether a caller keeps the address in a variable of no telling type, as it would that of a buffer of bytes.
-    has_untyped_local: bool,
-    searched_frames: usize,
 }
 
-fn object_of<'a>(declaration: &Declaration, offset: i64, binary: &'a Binary) -> Option<Object<'a>> {
+pub fn object_of<'a>(declaration: &Declaration, offset: i64, binary: &'a Binary) -> Option<Object<'a>> {
     let name = declaration.name.clone().unwrap_or_else(|| "a temporary".into());
     let (type_of, line) = (binary.type_of(declaration)?, declaration.line.clone());
     Some(Object { name, type_of, line, is_pointee: false, offset })
@@ -61,6 +52,11 @@ fn pointer_in<'a>(type_of: &Type<'a>, offset: u64) -> Option<Type<'a>> {
     (offset == 0 && matches!(found.shape(), Shape::Scalar(ScalarKind::Pointer))).then_some(found)
 }
 
+fn known_size(type_of: &Type<'_>) -> Option<u64> {
+    type_of.binary.has_met_opaque_type.update(|met| met || type_of.size.is_none());
+    type_of.size
+}
+
 /// Whether it ends in an array that may be longer than its type says.
 fn is_open_ended(type_of: &Type<'_>) -> bool {
     let last = type_of.fields().and_then(|mut fields| fields.pop());
@@ -76,7 +72,7 @@ fn owner(
     binary: &Binary,
 ) -> Option<Variable> {
     let object = object_of(variable, 0_i64.checked_sub_unsigned(distance)?, binary)?;
-    let bytes = object.type_of.size?.checked_sub(distance).filter(|&bytes| bytes > 0)?;
+    let bytes = known_size(&object.type_of)?.checked_sub(distance).filter(|&bytes| bytes > 0)?;
     let overrun = (bytes < snapshot.size.into() && !is_open_ended(&object.type_of)).then(|| Overrun {
         name: object.name.clone(),
         type_name: object.type_of.name.clone(),
@@ -87,20 +83,24 @@ fn owner(
 }
 
 impl Search {
-    /// Looks through one frame. Frames come from the innermost outwards.
-    pub fn add_frame(&mut self, caller: &Caller<'_>, snapshot: &Snapshot) {
-        let &Caller { binary, first_frame, .. } = caller;
+    /// Looks through one frame. Frames come from the innermost outwards, each with the place of its most deeply inlined call.
+    pub fn add_frame(&mut self, caller: &Caller<'_>, first_frame: usize, snapshot: &Snapshot) {
+        let binary = caller.binary;
         let Some(scope) = binary.info.scope(&caller.frame) else { return };
+        let in_scope = if scope.may_be_merged { Evidence::MergedCode } else { Evidence::Address };
         for Local { declaration: variable, call, pieces, .. } in &scope.locals {
             let frame = (first_frame + call.unwrap_or(0)) as u32;
             for piece in pieces {
                 if snapshot.storage != Storage::Elsewhere {
-                    self.add_storage(variable, piece, call.map(|_| frame), snapshot, binary);
+                    self.add_storage(variable, piece, call.map(|_| (frame, in_scope)), snapshot, binary);
                 }
                 let Some(call) = *call else { continue };
                 for (offset, target) in pointers_in(variable, piece, snapshot, binary) {
-                    let evidence =
-                        if scope.is_optimised { Evidence::OptimisedPointer } else { Evidence::Address };
+                    let evidence = if scope.is_optimised && !scope.may_be_merged {
+                        Evidence::OptimisedPointer
+                    } else {
+                        in_scope
+                    };
                     let is_generic = scope.is_generic[call];
                     let Some(pointer) = binary.type_of(variable).and_then(|it| pointer_in(&it, offset))
                     else {
@@ -111,7 +111,6 @@ impl Search {
                     if target == snapshot.values && is_parameter && (pointee.is_none() || is_generic) {
                         self.origin_frame = self.origin_frame.max(frame + 1);
                     }
-                    self.has_untyped_local |= target == snapshot.values && !is_parameter && pointee.is_none();
                     if let Some(found) = pointee.and_then(|it| it.describe(snapshot.size, evidence)) {
                         self.typed_frame =
                             self.typed_frame.into_iter().chain((!is_generic).then_some(frame)).min();
@@ -126,7 +125,7 @@ impl Search {
         &mut self,
         variable: &Declaration,
         piece: &Piece,
-        frame: Option<u32>,
+        frame: Option<(u32, Evidence)>,
         snapshot: &Snapshot,
         binary: &Binary,
     ) {
@@ -137,7 +136,7 @@ impl Search {
         if piece.size.is_some_and(|size| distance + u64::from(snapshot.size) > size) {
             return;
         }
-        let evidence = if frame.is_some() { Evidence::Address } else { Evidence::SharedSlot };
+        let (frame, evidence) = (frame.map(|it| it.0), frame.map_or(Evidence::SharedSlot, |it| it.1));
         match owner(variable, distance + piece.offset, snapshot, evidence, binary) {
             Some(variable) if frame.is_some() => {
                 self.typed_frame = self.typed_frame.into_iter().chain(frame).min();
@@ -155,30 +154,6 @@ impl Search {
         for (start, declaration) in binary.info.statics_at(address, callers) {
             self.owners.extend(owner(&declaration, address - start, snapshot, Evidence::Address, binary));
         }
-    }
-
-    /// Whether no variable has been found, and the types in reach of one more frame should be listed.
-    pub fn wants_types(&self) -> bool {
-        let is_found =
-            !self.owners.is_empty() || self.pointees.iter().any(|it| it.evidence != Evidence::Reachable);
-        !is_found
-            && self.rivals.is_empty()
-            && !self.has_untyped_local
-            && self.searched_frames < NEAREST_FRAMES
-    }
-
-    pub fn add_types(&mut self, caller: &Caller<'_>, snapshot: &Snapshot) {
-        let binary = caller.binary;
-        self.searched_frames += 1;
-        let Some(scope) = binary.info.scope(&caller.frame) else { return };
-        let starts = scope.locals.iter().filter(|local| local.call.is_some()).filter_map(|local| {
-            // The snapshot would have shown a pointer that has a place, so the data is at least two steps from such a one.
-            Some((object_of(&local.declaration, 0, binary)?, if local.is_lost { 0 } else { 2 }))
-        });
-        let statics = binary.info.statics_near(caller.frame.address);
-        let statics = statics.iter().filter_map(|it| Some((object_of(it, 0, binary)?, 1)));
-        let objects = reachable::structs_of_size(starts.chain(statics), snapshot);
-        self.pointees.extend(objects.iter().filter_map(|it| it.describe(snapshot.size, Evidence::Reachable)));
     }
 
     pub fn finish(self, size: u32) -> Origin {
@@ -236,7 +211,7 @@ fn pointers_in(
 /// What a pointer leads to, if that holds the data and says something of its type.
 fn pointee<'a>(variable: &Declaration, pointer: &Type<'a>, distance: u64, size: u32) -> Option<Object<'a>> {
     let type_of = pointer.pointee()?;
-    let room = type_of.size?.checked_sub(distance).filter(|&room| room > 0)?;
+    let room = known_size(&type_of)?.checked_sub(distance).filter(|&room| room > 0)?;
     // A pointer to a number may lead into anything, and one to a small struct may lead to an array of them.
     let is_telling = match type_of.shape() {
         Shape::Struct | Shape::Array { .. } | Shape::Union => {

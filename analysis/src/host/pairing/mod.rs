@@ -1,112 +1,222 @@
-//! Finds the host types that a push's data may have come from.
+//! Finds the host types that a push's data may have come from: by the user's word, else by address, else by names.
 
 mod by_address;
+mod by_names;
+mod by_user;
+mod declarations;
 mod objects;
-mod reachable;
+mod origin;
 
-use crate::catalog::Sites;
-use crate::symbols::{CallerFrame, Modules, Resolver, file_name};
-use by_address::{Caller, Search};
-use pcreplay_formats::sites::{MissingTypes, Origin, ReturnAddress, Snapshot, Storage, Variable};
-use pcreplay_formats::{Processor, SiteId};
+pub(super) use by_names::member_names;
+pub use by_user::HostType;
 
-impl Sites {
-    /// Where the data of a site's pushes comes from.
-    pub fn origin(&self, site: SiteId) -> Option<&Origin> {
-        self.origin_or(site, |resolver, returns, snapshot| {
-            resolver.find_origin(returns, snapshot, &self.modules, self.processor)
-        })
+use super::clues::Clues;
+use super::comparing::{Comparison, Placed};
+use super::conventions::Name;
+use super::ownership::is_common_library_type;
+use crate::base::Span;
+use crate::catalog::{Catalog, StageUse};
+use crate::shader::Member;
+use pcreplay_formats::SiteId;
+use pcreplay_formats::sites::{Evidence, ScalarKind, TypeQuery, Variable};
+use std::cmp::Reverse;
+
+/// A block's size is rounded up to its alignment, which is at most this.
+const BLOCK_ALIGNMENT: u32 = 16;
+
+/// A type that a push may have come from, compared with one stage's block.
+pub(crate) struct Candidate {
+    pub variable: Variable,
+    pub comparison: Comparison,
+    /// For a type that disagrees and is not certain, the bytes that tell whether it was pushed as it is.
+    pub clues: Option<Clues>,
+    /// How many of the block's members it has the names of.
+    names: usize,
+}
+
+impl Candidate {
+    pub fn fits(&self) -> bool {
+        self.comparison.disagreements.is_empty()
     }
 
-    /// The variables that a site's pushes may have come from, the likeliest first.
-    pub fn variables(&self, site: SiteId) -> &[Variable] {
-        self.origin(site).map_or(&[], |origin| &origin.variables)
+    /// Whether it is enough to show. `VkOffset3D` has the names of every block of `x`, `y` and `z`, whatever was pushed.
+    pub fn is_credible(&self) -> bool {
+        self.clues.is_none()
+            && !(self.variable.evidence == Evidence::Names && is_common_library_type(&self.variable))
+    }
+
+    fn has_names(&self) -> bool {
+        self.comparison.namesakes.iter().any(Option::is_some)
+    }
+
+    /// Whether it is more than storage for bytes. A variable that only has a member's name may still be that.
+    fn is_typed(&self) -> bool {
+        self.variable.scalars.iter().any(|it| it.kind != ScalarKind::Untyped)
+            || self.comparison.namesakes.iter().any(|it| it > &Some(0))
     }
 }
 
-impl Resolver {
-    /// Where the data of a push with this stack and snapshot comes from.
-    fn find_origin(
-        &mut self,
-        returns: &[ReturnAddress],
-        snapshot: &Snapshot,
-        modules: &Modules,
-        processor: Processor,
-    ) -> Origin {
-        let skipped = self.inside_vulkan(returns, modules);
-        let Some(&first) = returns.get(skipped) else { return Origin::default() };
-        let mut first_frames = vec![self.jumps_after(first, modules).len()];
-        for &at in &returns[skipped..] {
-            first_frames.push(first_frames[first_frames.len() - 1] + self.frames_at(at, modules).len());
+/// One push, and the stage that reads it.
+pub(super) struct Pairing<'a> {
+    pub site: SiteId,
+    pub pushed: Span,
+    pub uses: &'a StageUse,
+    pub members: Vec<Member<'a>>,
+    pub catalog: &'a Catalog,
+}
+
+impl Pairing<'_> {
+    /// The likeliest first.
+    pub fn candidates(&self, from_user: &[HostType]) -> Vec<Candidate> {
+        if let Some(given) = from_user.iter().rfind(|it| it.is_for(self.uses, self.catalog)) {
+            return self.by_user(given);
         }
-        if let Storage::Static(id) = snapshot.storage {
-            self.open(id, modules);
-        }
-        let frames = returns.iter().zip(&snapshot.frames).skip(skipped).zip(first_frames.iter().copied());
-        let callers = frames.filter_map(|((at, state), first_frame)| {
-            let (binary, bias) = (
-                self.binaries.get(&at.module).filter(|it| it.info.has_units())?,
-                modules.get(&at.module)?.bias,
-            );
-            Some((
-                at.module,
-                Caller {
-                    binary,
-                    frame: CallerFrame {
-                        address: at.address.checked_sub(1)?,
-                        bias,
-                        state,
-                        snapshot,
-                        processor,
-                    },
-                    first_frame,
-                },
-            ))
-        });
-        let (callers, mut search): (Vec<_>, _) = (callers.collect(), Search::default());
-        for (_, caller) in &callers {
-            search.add_frame(caller, snapshot);
-            if snapshot.storage == Storage::Stack && caller.frame.state.end > snapshot.values {
-                break;
-            }
-        }
-        if let Storage::Static(id) = snapshot.storage
-            && let Some((binary, module)) = self.binaries.get(&id).zip(modules.get(&id))
-        {
-            let addresses: Vec<u64> =
-                callers.iter().filter(|it| it.0 == id).map(|it| it.1.frame.address).collect();
-            search.add_static(binary, snapshot.values.wrapping_sub(module.bias), &addresses, snapshot);
-        }
-        for (_, caller) in &callers {
-            if search.wants_types() {
-                search.add_types(caller, snapshot);
-            }
-        }
-        let mut origin = search.finish(snapshot.size);
-        if origin.variables.is_empty() {
-            // The frame that should know the type has the data in it, or else is the first that wasn't handed the data.
-            let owner = snapshot
-                .frames
-                .iter()
-                .position(|it| snapshot.storage == Storage::Stack && it.end > snapshot.values);
-            let decider = skipped
-                + first_frames.partition_point(|&first| first <= origin.frame as usize).saturating_sub(1);
-            origin.missing = match snapshot.storage {
-                Storage::Static(id) if !self.binaries.get(&id).is_some_and(|it| it.info.has_units()) => {
-                    self.missing_types(id, None, modules)
+        let mut by_address = self.by_address();
+        let is_typed = by_address.iter().all(Candidate::is_typed);
+        match by_address.first().map(|it| it.variable.evidence) {
+            Some(Evidence::Address) if is_typed => return by_address,
+            // An address from optimised code stands if the names bear it out.
+            Some(_)
+                if is_typed && self.has_most_names(&by_address[0].variable, self.members.len().min(2)) =>
+            {
+                if !by_address.iter().any(Candidate::fits) {
+                    let names = by_address[0].names;
+                    by_address
+                        .splice(..0, self.by_names().into_iter().filter(|it| it.fits() && it.names >= names));
                 }
-                _ => returns
-                    .get(owner.unwrap_or(decider))
-                    .and_then(|at| self.missing_types(at.module, Some(at.address), modules)),
-            };
+                return by_address;
+            }
+            _ => {}
         }
-        origin
+        let by_names = self.by_names();
+        if !by_names.is_empty() {
+            return by_names;
+        }
+        by_address.retain(|it| it.variable.evidence != Evidence::MergedCode);
+        if by_address.first().is_some_and(|it| it.variable.evidence == Evidence::SharedSlot) {
+            Vec::new()
+        } else {
+            by_address
+        }
     }
 
-    fn missing_types(&self, id: u32, return_address: Option<u64>, modules: &Modules) -> Option<MissingTypes> {
-        let (binary, module) = (self.binaries.get(&id)?, modules.get(&id)?);
-        let has_types =
-            return_address.is_some_and(|address| binary.info.has_types_at(address.saturating_sub(1)));
-        (!has_types).then(|| MissingTypes { module: file_name(module), has_changed: binary.built.is_none() })
+    fn candidate(&self, variable: Variable) -> Candidate {
+        let placed = Placed { variable: &variable, pushed: self.pushed };
+        let comparison = placed.compare(self.uses);
+        let is_in_doubt = matches!(variable.evidence, Evidence::Names | Evidence::MergedCode)
+            && !comparison.disagreements.is_empty();
+        let clues = is_in_doubt.then(|| Clues::new(placed, &comparison, self.uses));
+        Candidate { names: self.named_members(&variable).len(), variable, comparison, clues }
+    }
+
+    /// A whole type that starts at `start` in the bank.
+    fn candidate_at(&self, variable: &Variable, start: u32, evidence: Evidence) -> Candidate {
+        let (mut variable, shift) =
+            (variable.clone(), start.cast_signed().saturating_sub_unsigned(self.pushed.start));
+        variable.members.iter_mut().for_each(|it| it.offset = it.offset.saturating_add(shift));
+        variable.scalars.iter_mut().for_each(|it| it.offset = it.offset.saturating_add(shift));
+        variable.scalars.retain(|it| {
+            it.offset.saturating_add_unsigned(it.size) > 0 && i64::from(it.offset) < self.pushed.len().into()
+        });
+        self.candidate(Variable { evidence, ..variable })
+    }
+
+    /// The members of the block whose names a variable has.
+    fn named_members(&self, variable: &Variable) -> Vec<&Member<'_>> {
+        let mut own = member_names(variable);
+        own.extend(Placed { variable, pushed: self.pushed }.name(0));
+        let is_named = |member: &&Member<'_>| {
+            Name::of(member.name).is_some_and(|name| own.iter().any(|it| it.shared_parts(&name).is_some()))
+        };
+        self.members.iter().filter(is_named).collect()
+    }
+
+    /// The members that are read from this push, and have names.
+    fn read_members(&self) -> Vec<&Member<'_>> {
+        let is_read = |it: &&Member<'_>| {
+            it.components().any(|span| span.overlaps(self.pushed) && self.uses.reads.overlaps(span))
+        };
+        self.members.iter().filter(is_read).filter(|it| Name::of(it.name).is_some()).collect()
+    }
+
+    /// Whether a variable has the names of most members that are read, and at least `least` of the block's.
+    fn has_most_names(&self, variable: &Variable, least: usize) -> bool {
+        let (named, read) = (self.named_members(variable), self.read_members());
+        let least = if variable.members[0].is_leaf { 1 } else { least };
+        named.len() >= least
+            && 2 * read.iter().filter(|it| named.iter().any(|own| own.name == it.name)).count() > read.len()
+    }
+
+    fn block(&self) -> Span {
+        let extents = || self.members.iter().map(Member::extent);
+        Span {
+            start: extents().map(|it| it.start).min().unwrap_or(0),
+            end: extents().map(|it| it.end).max().unwrap_or(0),
+        }
+    }
+
+    fn by_user(&self, given: &HostType) -> Vec<Candidate> {
+        let (types, block) =
+            (self.catalog.sites.types(&TypeQuery::Name(given.type_name.clone())), self.block());
+        let start = |size: u32| match size {
+            _ if size == self.pushed.len() => self.pushed.start,
+            _ if size >= block.end => 0,
+            _ => block.start.min(self.pushed.start),
+        };
+        let mut all: Vec<_> =
+            types.iter().map(|it| self.candidate_at(it, start(it.members[0].size), Evidence::User)).collect();
+        all.sort_by_key(|it| !it.fits());
+        all
+    }
+
+    /// A variable that only shares a slot must have some name, if the one in scope has, unless it is a buffer of the push's size.
+    fn by_address(&self) -> Vec<Candidate> {
+        let mut all: Vec<_> =
+            self.catalog.sites.variables(self.site).iter().map(|it| self.candidate(it.clone())).collect();
+        let first_has_names = all.first().is_some_and(Candidate::has_names);
+        all.retain(|it| {
+            let object = &it.variable.members[0];
+            let is_buffer = object.length != 1 && !it.is_typed() && object.size == self.pushed.len();
+            match it.variable.evidence {
+                Evidence::Names => self.has_most_names(&it.variable, 2),
+                Evidence::SharedSlot => it.has_names() || !first_has_names || is_buffer,
+                _ => true,
+            }
+        });
+        all
+    }
+
+    fn by_names(&self) -> Vec<Candidate> {
+        let (sites, block, read) = (&self.catalog.sites, self.block(), self.read_members());
+        let mut names: Vec<String> = self
+            .members
+            .iter()
+            .filter(|it| Name::of(it.name).is_some())
+            .map(|it| it.name.to_owned())
+            .collect();
+        names.sort_unstable();
+        // A struct is as large as the push, or else as the block that the push is a part of or has room for.
+        let mut places = vec![self.pushed, block, Span { start: 0, ..block }];
+        for alignment in [BLOCK_ALIGNMENT / 2, BLOCK_ALIGNMENT] {
+            places.extend([block.start, 0].map(|start| {
+                Span::sized(start, (block.end - start).saturating_add(alignment - 1) / alignment * alignment)
+            }));
+        }
+        let mut found = Vec::new();
+        for (index, place) in places.iter().enumerate() {
+            if names.len() >= 2 && !read.is_empty() && !places[..index].contains(place) {
+                let types = sites.types(&TypeQuery::Members { size: place.len(), names: names.clone() });
+                let named = types.iter().filter(|it| self.has_most_names(it, 2));
+                found.extend(named.map(|it| self.candidate_at(it, place.start, Evidence::Names)));
+            }
+        }
+        if let ([], [lone]) = (&found[..], &read[..])
+            && self.site != SiteId::NONE
+        {
+            let variables = sites.types(&TypeQuery::Scope { site: self.site, name: lone.name.into() });
+            found.extend(variables.iter().map(|it| self.candidate(it.clone())).filter(Candidate::is_typed));
+        }
+        found.sort_by_key(|it| (!it.fits(), !it.is_credible(), Reverse(it.names)));
+        found
     }
 }

@@ -1,5 +1,6 @@
 //! Finds the object that a push covers inside a larger one, and lists its members and scalars.
 
+use super::declarations;
 use crate::host::conventions::is_component;
 use crate::symbols::{DEEPEST, Line, Shape, Type, TypeField};
 use pcreplay_formats::sites::{Evidence, Member, Scalar, ScalarKind, Variable};
@@ -31,7 +32,11 @@ pub fn has_members(type_of: &Type<'_>) -> bool {
         let inner =
             Some(type_of.innermost()).filter(|inner| *steps > 0 && matches!(inner.shape(), Shape::Struct));
         let fields = inner.and_then(|inner| inner.fields()).unwrap_or_default();
-        fields.iter().any(|field| !is_component(&field.name) || search(&field.type_of, steps))
+        // The parts of a vector or a matrix all have one size.
+        let mut sizes =
+            fields.iter().filter(|field| !field.name.is_empty() && field.size > 0).map(|field| field.size);
+        sizes.next().is_some_and(|first| sizes.any(|size| size != first))
+            || fields.iter().any(|field| !is_component(&field.name) || search(&field.type_of, steps))
     }
     search(type_of, &mut 64)
 }
@@ -87,7 +92,12 @@ impl<'a> Object<'a> {
         let object = std::iter::successors(Some(self.clone()), |outer| outer.part(size.into()))
             .take(DEEPEST as usize)
             .last()?;
-        let Self { name, type_of, offset, .. } = &object;
+        object.describe_whole(size, evidence)
+    }
+
+    /// Describes all of it, with the scalars of the push's `size` bytes.
+    pub fn describe_whole(&self, size: u32, evidence: Evidence) -> Option<Variable> {
+        let Self { name, type_of, offset, line, .. } = self;
         let mut lister = Lister { pushed: 0..size.into(), members: Vec::new(), steps: MOST_STEPS };
         let is_struct = matches!(type_of.shape(), Shape::Struct);
         let fields = type_of.fields().filter(|_| is_struct).unwrap_or_default();
@@ -99,7 +109,7 @@ impl<'a> Object<'a> {
             type_of,
             *offset,
             is_leaf,
-            if is_leaf { &object.line } else { &type_of.line },
+            &if is_leaf { line.clone() } else { declarations::line_of(type_of) },
         )?;
         if !is_leaf {
             lister.add_members("", type_of, *offset, 0);
@@ -144,12 +154,12 @@ impl Lister {
         offset: i64,
         is_leaf: bool,
         line: &Option<Line>,
-    ) -> Option<()> {
+    ) -> Option<&mut Member> {
         let length =
             if let Shape::Array { length, .. } = type_of.shape() { length?.try_into().ok()? } else { 0 };
         let (offset, size) = (offset.try_into().ok()?, type_of.size?.try_into().ok()?);
         (self.members.len() < MOST_MEMBERS).then_some(())?;
-        self.members.push(Member {
+        Some(self.members.push_mut(Member {
             name,
             type_name: type_of.name.clone(),
             offset,
@@ -157,8 +167,7 @@ impl Lister {
             length,
             is_leaf,
             declared: type_of.binary.source_line(line.as_ref()),
-        });
-        Some(())
+        }))
     }
 
     fn add_members(&mut self, path: &str, type_of: &Type<'_>, offset: i64, depth: u32) {
@@ -173,7 +182,7 @@ impl Lister {
             }
             return;
         }
-        for field in type_of.fields().unwrap_or_default() {
+        for field in declarations::fields_of(type_of) {
             let start = offset + field.offset as i64;
             if start + field.size as i64 <= wanted.start || wanted.end <= start || field.size == 0 {
                 continue;
@@ -181,9 +190,11 @@ impl Lister {
             let name =
                 [path, &field.name].join(if path.is_empty() || field.name.is_empty() { "" } else { "." });
             let is_leaf = !has_members(&field.type_of);
-            // Bit fields share their word, so the name of one says nothing of where the word belongs.
-            if !field.name.is_empty() && !field.is_bit_field {
-                self.add(name.clone(), &field.type_of, start, is_leaf, &field.line);
+            if !field.name.is_empty()
+                && let Some(member) = self.add(name.clone(), &field.type_of, start, is_leaf, &field.line)
+                && let Some(bits) = field.bits
+            {
+                member.type_name += &format!(" : {bits}");
             }
             if !is_leaf {
                 self.add_members(&name, &field.type_of, start, depth + 1);
@@ -231,7 +242,7 @@ impl Lister {
             (Shape::Struct, Some(fields)) if !fields.is_empty() || depth > 0 => {
                 for field in fields {
                     match place(&field) {
-                        bytes if !field.is_bit_field => {
+                        bytes if field.bits.is_none() => {
                             self.add_scalars(&field.type_of, bytes, is_element, depth + 1, scalars)
                         }
                         bytes if bytes.start < covered.end && covered.start < bytes.end => {
@@ -251,13 +262,18 @@ impl Lister {
                 let is_uniform = all.iter().all(|it| (it.kind, it.size) == (all[0].kind, all[0].size));
                 all.dedup_by_key(|scalar| scalar.offset);
                 let is_full = all.iter().map(|scalar| scalar.size).sum::<u32>() >= untyped.size;
-                scalars.extend(if is_uniform && is_full && !fields.iter().any(|field| field.is_bit_field) {
-                    all
-                } else {
-                    vec![untyped]
-                });
+                scalars.extend(
+                    if is_uniform && is_full && !fields.iter().any(|field| field.bits.is_some()) {
+                        all
+                    } else {
+                        vec![untyped]
+                    },
+                );
             }
-            _ => scalars.push(untyped),
+            (shape, _) => {
+                type_of.binary.has_met_opaque_type.update(|met| met || matches!(shape, Shape::Opaque));
+                scalars.push(untyped);
+            }
         }
     }
 }

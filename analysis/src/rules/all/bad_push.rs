@@ -2,6 +2,7 @@
 
 use crate::rules::prelude::*;
 use pcreplay_formats::PushFlags;
+use pcreplay_formats::sites::Evidence;
 
 rule! {
     /// A push breaks a valid-usage rule of its own. Each VUID is a finding. `vkCmdPushConstants2` has them under
@@ -15,7 +16,7 @@ rule! {
     /// | `-offset-00370`, `-size-00371` | The offset or the end is past `maxPushConstantsSize` |
     /// | `-size-arraylength`, `-pValues-parameter` | The size is 0, or the data is null or can't be read |
     /// | `-stageFlags-requiredbitmask`, `-stageFlags-parameter` | It has no stage, or an unknown bit |
-    /// | `-layout-parameter`, `-commonparent` | The layout is unknown or destroyed, or another device's |
+    /// | `-layout-parameter`, `-commonparent` | The layout is null, unknown or destroyed, or another device's |
     /// | `-commandBuffer-recording` | The command buffer is not recording |
     /// | `-commandBuffer-cmdpool` | The pool has neither graphics nor compute |
     /// | `-videocoding` | It is inside a video coding scope |
@@ -85,12 +86,25 @@ fn refine(step: &Step<'_>, ending: &str, words: &mut Words) -> Option<()> {
     if let Some(variable) =
         variable.filter(|_| ["offset-01795", "size-00369", "size-00371", "offset-11243"].contains(&ending))
     {
-        words.what += &format!(
-            " It pushes {}, which has {} bytes.",
-            crate::host::describe_object(variable),
-            header.size
-        );
+        let (object, size) = (crate::host::describe_object(variable), header.size);
+        words.what += &if variable.evidence == Evidence::MergedCode {
+            format!(" Its function may serve several types of {size} bytes. One is {object}.")
+        } else {
+            format!(" It pushes {object}, which has {size} bytes.")
+        };
         words.subject.host = crate::host::identity(variable);
+        let used =
+            variable.scalars.last().map_or(0, |last| last.offset.cast_unsigned().saturating_add(last.size));
+        if let Some(own) = own.filter(|own| {
+            ending == "offset-01795" && own.offset == header.offset && (used..header.size).contains(&own.size)
+        }) {
+            words.what += &format!(
+                " That type ends in {} bytes of padding, which the range's {} leave out.",
+                header.size - used,
+                own.size
+            );
+            words.fix = format!("Give the range the size of the whole struct, {size} bytes.");
+        }
     }
     match (ending, own) {
         ("pValues-parameter", _) if header.flags.has(PushFlags::UNREADABLE_DATA) => {
@@ -99,6 +113,11 @@ fn refine(step: &Step<'_>, ending: &str, words: &mut Words) -> Option<()> {
                 words.what.replace("has null data", "has data that can't be read, which crashes the driver");
             words.fix =
                 "Pass the address of the bytes, and not their value or a pointer that has been freed.".into();
+        }
+        ("layout-parameter", _) if header.flags.has(PushFlags::NULL_LAYOUT) => {
+            words.title = "a push has a null layout".into();
+            words.what = format!("A push of {} {span} has a null layout.", header.stages);
+            words.fix = "Push once the pipeline's layout is known: keep the bytes until the draw, and push them then.".into();
         }
         ("offset-01795", None) => {
             words.fix = format!(

@@ -65,7 +65,7 @@ fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
         draw.sites(fault, &[Role::Push, Role::Shader, Role::Draw]),
     );
     Some(match draw.mismatch_behind(fault.stage, fault.span) {
-        Some(mismatch) => words.caused_by(mismatch.words(&draw.machine.bank)),
+        Some(mismatch) => words.caused_by(mismatch.cause(draw.machine)),
         None => words,
     })
 }

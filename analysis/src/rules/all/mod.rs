@@ -39,4 +39,6 @@ rules! {
     StageClash in stage_clash,
     NonUniformIndex in non_uniform_index,
     OddValue in odd_value,
+    SplitMember in split_member,
+    PointeeLayout in pointee_layout,
 }

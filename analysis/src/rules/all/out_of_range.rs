@@ -85,5 +85,15 @@ fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
     );
     words.subject.bytes = Some((uses.class, fault.span));
     words.subject.shader = draw.program()?.block_past_range(draw.catalog).map(|past| (past.code, past.class));
+    // A range that ends where the pushed struct does has that struct's size, and the struct is what is short.
+    let push = draw
+        .push_before(fault)
+        .filter(|push| range.is_some_and(|range| Span::from(range).end == push.span.end));
+    let Some(cause) = push.and_then(|_| draw.cause_of_missing(fault)) else { return Some(words) };
+    words.sites.splice(..0, draw.sites(&Fault { culprit: push.copied(), ..*fault }, &[Role::Push]));
+    words = words.caused_by(cause);
+    if !words.fix.is_empty() {
+        words.fix += &format!(" The {stage} range has to cover bytes {block}.");
+    }
     Some(words)
 }

@@ -1,6 +1,5 @@
 //! The rule `unset`.
 
-use crate::host::short_push;
 use crate::rules::prelude::*;
 
 rule! {
@@ -125,11 +124,7 @@ fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
             .rev()
             .filter(|write| write.has_value() && write.stages.has(stage) && write.class == uses.class)
     };
-    // A push that ends just before these bytes fell short of them.
-    let short = own().find(|write| {
-        write.span.end <= fault.span.start
-            && !uses.reads.overlaps(Span { start: write.span.end, end: fault.span.start })
-    });
+    let short = draw.push_before(fault);
     let for_others = bank
         .writes()
         .iter()
@@ -171,8 +166,7 @@ fn explain(draw: &DrawStep<'_>, fault: &Fault) -> Option<Words> {
         draw.sites(&nearest, &roles),
     );
     words.subject.bytes = Some((uses.class, fault.span));
-    let cause = draw.mismatch_behind(fault.stage, fault.span).map(|mismatch| mismatch.words(bank));
-    Some(match cause.or_else(|| short_push(&draw.host(short?, uses)?, fault.span)) {
+    Some(match draw.cause_of_missing(fault) {
         Some(cause) => words.caused_by(cause),
         None => words,
     })

@@ -3,6 +3,7 @@
 use super::sections::Bytes;
 use crate::os::{DEBUG_FOLDER, open_regular, path_of};
 use crate::symbols::KeptModule;
+use gimli::Reader;
 use object::read::elf::ElfFile64;
 use object::{Endianness, Object, ObjectSection, ObjectSymbol, ReadCache, SymbolKind};
 use pcreplay_formats::sites::{FileStamp, Module};
@@ -27,7 +28,9 @@ pub struct Elf {
     pub metadata: Metadata,
     file: Arc<File>,
     build_id: Vec<u8>,
-    sections: HashMap<String, Bytes>,
+    sections: HashMap<String, Vec<Bytes>>,
+    /// The sections of instructions, each with its address.
+    code: Vec<(u64, Bytes)>,
     /// The name and CRC of its separate debug file.
     debug_link: Option<(PathBuf, u32)>,
     /// The path and build id of the file that `dwz` moved its shared debug information to.
@@ -64,17 +67,25 @@ impl Elf {
         let (file, metadata) = open_regular(path)?;
         let file = Arc::new(file);
         parse(&file, |parsed| {
-            let sections = parsed.sections().filter_map(|section| {
-                let name = section.name().ok()?.replacen(".zdebug_", ".debug_", 1);
-                let range = section.compressed_file_range().ok().filter(|_| {
-                    name.starts_with(".debug_") || name.ends_with("str") || name.ends_with("strtab")
-                })?;
-                Some((name, Bytes::of_section(&file, metadata.len(), range)))
-            });
+            let (mut sections, mut code) = (HashMap::<_, Vec<_>>::new(), Vec::new());
+            for section in parsed.sections() {
+                let name = section.name().unwrap_or_default().replacen(".zdebug_", ".debug_", 1);
+                let bytes = || {
+                    section
+                        .compressed_file_range()
+                        .map(|range| Bytes::of_section(&file, metadata.len(), range))
+                };
+                if name.starts_with(".debug_") || name.ends_with("str") || name.ends_with("strtab") {
+                    sections.entry(name).or_default().extend(bytes());
+                } else if section.kind() == object::SectionKind::Text {
+                    code.extend(bytes().map(|bytes| (section.address(), bytes)));
+                }
+            }
             Self {
                 path: path.to_owned(),
                 build_id: parsed.build_id().ok().flatten().unwrap_or_default().to_vec(),
-                sections: sections.collect(),
+                sections,
+                code,
                 debug_link: parsed
                     .gnu_debuglink()
                     .ok()
@@ -127,11 +138,19 @@ impl Elf {
         folders.iter().find_map(|folder| Self::open(&folder.join(name)).filter(is_its))
     }
 
+    /// The path and the checksum in DWARF 5's `.debug_sup`. The shared file itself has only the checksum.
+    fn supplement(&self) -> Option<(PathBuf, Vec<u8>)> {
+        let mut section = self.section(Some(".debug_sup"));
+        let (_version, _is_shared) = (section.read_u16().ok()?, section.read_u8().ok()?);
+        let path = path_of(&section.read_null_terminated_slice().ok()?.to_slice().ok()?).to_owned();
+        let length = section.read_uleb128().ok()?.try_into().ok()?;
+        Some((path, section.split(length).ok()?.to_slice().ok()?.into_owned()))
+    }
+
     pub fn shared_debug_file(&self) -> Option<Self> {
-        let (path, id) = self.shared_link.as_ref()?;
-        Self::open(&self.path.parent()?.join(path))
-            .filter(|elf| elf.build_id == *id)
-            .or_else(|| Self::of_build_id(id))
+        let (path, id) = self.shared_link.clone().or_else(|| self.supplement())?;
+        let is_its = |elf: &Self| elf.build_id == id || elf.supplement().is_some_and(|it| it.1 == id);
+        Self::open(&self.path.parent()?.join(path)).filter(is_its).or_else(|| Self::of_build_id(&id))
     }
 
     fn crc(&self) -> Option<u32> {
@@ -147,12 +166,21 @@ impl Elf {
     }
 
     pub fn has_dwarf(&self) -> bool {
-        !gimli::Reader::is_empty(&self.section(Some(".debug_info")))
+        !self.section(Some(".debug_info")).is_empty()
     }
 
     /// A section that it lacks is empty.
     pub fn section(&self, name: Option<&str>) -> Bytes {
-        name.and_then(|name| self.sections.get(name)).cloned().unwrap_or_default()
+        name.and_then(|name| self.sections.get(name)).map(|all| Bytes::joined(all)).unwrap_or_default()
+    }
+
+    /// The instructions at an address.
+    pub fn code(&self, address: u64, length: usize) -> Option<Vec<u8>> {
+        self.code.iter().find_map(|(start, bytes)| {
+            let mut bytes = bytes.clone();
+            bytes.skip(address.checked_sub(*start)?.try_into().ok()?).ok()?;
+            Some(bytes.split(length).ok()?.to_slice().ok()?.into_owned())
+        })
     }
 
     /// The functions and variables that it defines, from its full table or from that of its exports.

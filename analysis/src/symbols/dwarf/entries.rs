@@ -4,8 +4,8 @@ use super::sections::Bytes;
 use super::text;
 use crate::symbols::Line;
 use gimli::{
-    AttributeValue, DebuggingInformationEntry, DwAt, DwTag, Dwarf, DwoId, UnitHeader, UnitOffset, UnitRef,
-    UnitType,
+    AttributeValue, DebugTypeSignature, DebuggingInformationEntry, DwAt, DwTag, Dwarf, DwarfPackage, DwoId,
+    UnitHeader, UnitOffset, UnitRef, UnitType,
 };
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -21,6 +21,11 @@ pub struct Units {
     skeletons: OnceLock<HashMap<DwoId, usize>>,
     /// The file that `dwz` moved shared entries to.
     shared: Option<Arc<Units>>,
+    /// Each type unit's place among the headers, and its type's offset.
+    signatures: OnceLock<HashMap<DebugTypeSignature, (usize, UnitOffset)>>,
+    /// For a split unit's file, where it was compiled, and the package that has its types.
+    folder: Option<Bytes>,
+    package: Option<Arc<Package>>,
 }
 
 struct Header {
@@ -42,8 +47,22 @@ pub struct Unit {
 
 impl Units {
     pub fn new(dwarf: Arc<Dwarf<Bytes>>) -> Arc<Self> {
-        let shared = dwarf.sup.clone().map(Self::new);
-        Arc::new(Self { dwarf, headers: OnceLock::new(), skeletons: OnceLock::new(), shared })
+        Self::split(dwarf, None, None)
+    }
+
+    pub fn split(
+        dwarf: Arc<Dwarf<Bytes>>,
+        folder: Option<Bytes>,
+        package: Option<Arc<Package>>,
+    ) -> Arc<Self> {
+        let (shared, (headers, skeletons, signatures)) =
+            (dwarf.sup.clone().map(Self::new), Default::default());
+        Arc::new(Self { dwarf, headers, skeletons, shared, signatures, folder, package })
+    }
+
+    /// All its units, with those that it shares.
+    pub fn every_unit(self: &Arc<Self>) -> Vec<Arc<Unit>> {
+        self.all().chain(self.shared.iter().flat_map(Self::all)).map(|(_, unit)| unit).collect()
     }
 
     pub fn dwarf(&self) -> &Dwarf<Bytes> {
@@ -110,16 +129,44 @@ impl Units {
         unit.entry(offset.to_unit_offset(&unit.get().header)?)
     }
 
-    fn type_with_signature(self: &Arc<Self>, signature: gimli::DebugTypeSignature) -> Option<Entry> {
-        self.headers().iter().enumerate().find_map(|(index, it)| match it.header.type_() {
+    fn signatures(&self) -> &HashMap<DebugTypeSignature, (usize, UnitOffset)> {
+        let place = |(index, it): (usize, &Header)| match it.header.type_() {
             UnitType::Type { type_signature, type_offset }
-            | UnitType::SplitType { type_signature, type_offset }
-                if type_signature == signature =>
-            {
-                self.unit(index)?.entry(type_offset)
+            | UnitType::SplitType { type_signature, type_offset } => {
+                Some((type_signature, (index, type_offset)))
             }
             _ => None,
+        };
+        self.signatures.get_or_init(|| self.headers().iter().enumerate().filter_map(place).collect())
+    }
+
+    fn own_type(self: &Arc<Self>, signature: DebugTypeSignature) -> Option<Entry> {
+        let &(index, offset) = self.signatures().get(&signature)?;
+        self.unit(index)?.entry(offset)
+    }
+
+    fn type_with_signature(self: &Arc<Self>, signature: DebugTypeSignature) -> Option<Entry> {
+        self.own_type(signature).or_else(|| {
+            let package = self.package.as_ref()?;
+            let dwarf = package.units.find_tu(signature, &package.parent).ok()??;
+            Self::split(Arc::new(dwarf), self.folder.clone(), self.package.clone()).own_type(signature)
         })
+    }
+}
+
+/// The split units that `dwp` has packed into one file.
+pub struct Package {
+    pub units: DwarfPackage<Bytes>,
+    pub parent: Arc<Dwarf<Bytes>>,
+}
+
+impl Package {
+    pub fn type_units(self: &Arc<Self>) -> Vec<Arc<Unit>> {
+        let files = (1..=self.units.tu_index.unit_count())
+            .map_while(|row| self.units.tu_sections(row, &self.parent).ok());
+        files
+            .filter_map(|dwarf| Units::split(Arc::new(dwarf), None, Some(Arc::clone(self))).unit(0))
+            .collect()
     }
 }
 
@@ -140,12 +187,42 @@ impl Unit {
         self.entry(self.parsed.unit.header.root_offset())
     }
 
-    pub fn language(self: &Arc<Self>) -> Option<gimli::DwLang> {
-        if let AttributeValue::Language(language) = self.root()?.own(gimli::DW_AT_language)? {
+    pub fn language(&self) -> Option<gimli::DwLang> {
+        let root = self.parsed.unit.entry(self.parsed.unit.header.root_offset()).ok()?;
+        if let AttributeValue::Language(language) = root.attr_value(gimli::DW_AT_language)? {
             Some(language)
         } else {
             None
         }
+    }
+
+    pub fn is_c(&self) -> bool {
+        use gimli::{DW_LANG_C, DW_LANG_C11, DW_LANG_C17, DW_LANG_C89, DW_LANG_C99};
+        self.language()
+            .is_some_and(|it| [DW_LANG_C, DW_LANG_C89, DW_LANG_C99, DW_LANG_C11, DW_LANG_C17].contains(&it))
+    }
+
+    /// It, and the units of its types if it is a split unit.
+    pub fn with_type_units(self: Arc<Self>) -> Vec<Arc<Self>> {
+        let places = self.units.signatures().values().filter(|_| self.skeleton.is_some());
+        let mut places: Vec<usize> = places.map(|place| place.0).collect();
+        places.sort_unstable();
+        places.into_iter().filter_map(|index| self.units.unit(index)).chain([Arc::clone(&self)]).collect()
+    }
+
+    pub fn files(&self) -> Vec<String> {
+        let unit = self.skeleton.as_deref().unwrap_or(self).get();
+        let count = unit.line_program.as_ref().map_or(0, |lines| lines.header().file_names().len());
+        // rustc names a unit after its crate's first file, as in `src/main.rs/@/game.1`.
+        let root = || {
+            Some(
+                PathBuf::from(text(unit.comp_dir.as_ref()?)?)
+                    .join(text(unit.name.as_ref()?)?.split("/@/").next()?)
+                    .to_str()?
+                    .to_owned(),
+            )
+        };
+        (0..=count as u64).filter_map(|index| self.file(index)).chain(root()).collect()
     }
 
     /// Whether one of its first entries has a type.
@@ -189,7 +266,11 @@ impl Unit {
             .directory(header)
             .filter(|_| file.directory_index() != 0)
             .and_then(|folder| unit.attr_string(folder).ok());
-        let parts = [unit.comp_dir.clone(), folder, Some(unit.attr_string(file.path_name()).ok()?)];
+        let parts = [
+            unit.comp_dir.clone().or(self.units.folder.clone()),
+            folder,
+            Some(unit.attr_string(file.path_name()).ok()?),
+        ];
         Some(parts.iter().flatten().filter_map(text).collect::<PathBuf>().to_string_lossy().into_owned())
     }
 }

@@ -17,6 +17,7 @@ const DEEPEST_SCOPE: u32 = 128;
 pub struct Function {
     entry: Entry,
     is_optimised: bool,
+    may_be_merged: bool,
     is_generic: Vec<bool>,
     locals: Vec<(Entry, Option<usize>, Arc<Declaration>)>,
 }
@@ -28,6 +29,11 @@ impl Function {
         let is_generic =
             |entry: &Option<Entry>| entry.as_ref().and_then(Entry::name).is_some_and(|it| it.contains('<'));
         let (is_optimised, is_generic) = (is_optimised(&entry), entries.iter().map(is_generic).collect());
+        // A method of a C++ class template has the template's arguments only in its full name.
+        let has_generic_class =
+            calls.last()?.function.as_ref().is_some_and(|it| !it.starts_with('<') && it.contains(">::"));
+        let may_be_merged = info.has_several_functions_at(address)
+            || (is_optimised && (has_generic_class || entry.name().is_some_and(|it| it.contains('<'))));
         // A variable out of scope matters only where its call may have been merged with this one.
         let locals = locals(entry.clone(), &calls, address)
             .into_iter()
@@ -35,18 +41,18 @@ impl Function {
                 call.is_some() || (is_optimised && local.own(gimli::DW_AT_location).is_some())
             })
             .map(|(local, call)| (local.clone(), call, Arc::new(info.declaration(&local))));
-        Some(Self { entry, is_optimised, is_generic, locals: locals.collect() })
+        Some(Self { entry, is_optimised, may_be_merged, is_generic, locals: locals.collect() })
     }
 
-    pub fn scope(&self, frame: &CallerFrame<'_>, moves_locals: bool) -> Scope {
+    pub fn scope(&self, frame: &CallerFrame<'_>) -> Scope {
         let locals = self.locals.iter().map(|(entry, call, declaration)| Local {
             declaration: Arc::clone(declaration),
             call: *call,
             pieces: self.evaluate(frame, entry, gimli::DW_AT_location).unwrap_or_default(),
-            is_lost: moves_locals || is_lost(entry, frame.address),
         });
         Scope {
             is_optimised: self.is_optimised,
+            may_be_merged: self.may_be_merged,
             is_generic: self.is_generic.clone(),
             locals: locals.collect(),
         }
@@ -114,14 +120,6 @@ fn expression(entry: &Entry, name: gimli::DwAt, address: u64) -> Option<Expressi
                 .map(|place| place.data)
         }
     }
-}
-
-/// Whether the optimiser has left no trace of where a variable is at a call.
-fn is_lost(variable: &Entry, address: u64) -> bool {
-    let first = |expression: Expression<Bytes>| expression.operations(variable.unit.get().encoding()).next();
-    let first = expression(variable, gimli::DW_AT_location, address).map(first);
-    variable.own(gimli::DW_AT_const_value).is_none()
-        && matches!(first, None | Some(Ok(None | Some(gimli::Operation::EntryValue { .. }))))
 }
 
 impl Function {

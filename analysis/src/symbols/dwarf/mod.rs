@@ -4,6 +4,7 @@ mod elf;
 mod entries;
 mod locals;
 mod sections;
+mod structs;
 mod tail_calls;
 mod types;
 
@@ -13,20 +14,25 @@ use super::{KeptModule, file_name};
 use crate::os::path_of;
 use addr2line::{Context, LookupContinuation, LookupResult};
 use elf::{Elf, Symbol};
-use entries::{Entry, Unit, Units};
+use entries::{Entry, Package, Unit, Units};
 use gimli::{Dwarf, DwarfPackage, DwoId, Reader, Section};
 use locals::Function;
+use pcreplay_formats::Processor;
 use pcreplay_formats::limits;
 use pcreplay_formats::sites::Module;
 use sections::Bytes;
 use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
+use structs::StructIndex;
 use types::{Type, Types};
 
 /// How many variables may share one address, as equal constants do.
 const MOST_ALIASES: usize = 16;
+/// How many of a path's folders are tried in the search for a split unit's file.
+const MOST_FOLDERS: usize = 12;
 /// How often a binary is searched from end to end for a variable that no calling unit defines.
 const MOST_SEARCHES: usize = 16;
 
@@ -37,8 +43,8 @@ pub struct DwarfInfo {
     dwarf: OnceCell<Option<(Context<Bytes>, Arc<Units>)>>,
     symbols: OnceCell<Vec<Symbol>>,
     is_vulkan: OnceCell<bool>,
-    moves_locals: OnceCell<bool>,
-    package: OnceCell<Option<DwarfPackage<Bytes>>>,
+    structs: OnceCell<Arc<StructIndex>>,
+    package: OnceCell<Option<Arc<Package>>>,
     split_units: RefCell<HashMap<DwoId, Option<Arc<Unit>>>>,
     searches: RefCell<HashMap<u64, Vec<Arc<Unit>>>>,
     /// A recursive program has thousands of stacks through the same few calls.
@@ -79,18 +85,14 @@ impl DebugInfo for DwarfInfo {
         self.frames_at(address).into_iter().map(|frame| frame.1).collect()
     }
 
-    fn jumps_after(&self, address: u64) -> Vec<(u64, Vec<Call>)> {
-        tail_calls::jumps_after(self, address)
+    fn jumps_after(&self, address: u64, processor: Processor) -> Vec<(u64, Vec<Call>)> {
+        tail_calls::jumps_after(self, address, processor)
     }
 
     fn scope(&self, frame: &CallerFrame<'_>) -> Option<Scope> {
-        // AddressSanitizer keeps a function's variables on the heap.
-        let moves_locals = *self.moves_locals.get_or_init(|| {
-            self.files.iter().any(|elf| !elf.section(Some(".strtab")).search(b"__asan_init").is_empty())
-        });
         let mut functions = self.functions.borrow_mut();
         let function = functions.entry(frame.address).or_insert_with(|| Function::at(frame.address, self));
-        Some(function.as_ref()?.scope(frame, moves_locals))
+        Some(function.as_ref()?.scope(frame))
     }
 
     fn statics_at(&self, address: u64, callers: &[u64]) -> Vec<(u64, Declaration)> {
@@ -109,9 +111,24 @@ impl DebugInfo for DwarfInfo {
             .unwrap_or_default()
     }
 
-    fn statics_near(&self, caller: u64) -> Vec<Declaration> {
-        let Some(unit) = self.unit_at(caller) else { return Vec::new() };
-        unit.statics().iter().take(256).filter_map(|it| Some(self.declaration(&unit.entry(it.1)?))).collect()
+    fn complete_types(&self) -> bool {
+        self.types.borrow_mut().complete_from(|| Arc::clone(self.structs()))
+    }
+
+    fn structs_with_member(&self, size: u32, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Vec<TypeId>> {
+        self.type_ids(self.structs().with_member(size.into(), is_wanted))
+    }
+
+    fn structs_named(&self, name: &str) -> Vec<Vec<TypeId>> {
+        self.type_ids(self.structs().named(name))
+    }
+
+    fn struct_names(&self) -> Vec<String> {
+        self.structs().names()
+    }
+
+    fn sources_around(&self, id: TypeId) -> Vec<String> {
+        self.types.borrow().entry(id).unit.files()
     }
 
     fn definition(&self, id: TypeId) -> Arc<Definition> {
@@ -152,29 +169,83 @@ impl DwarfInfo {
     fn split_unit(&self, id: DwoId) -> Option<Arc<Unit>> {
         let open = || {
             let skeleton = self.dwarf()?.1.skeleton(id)?;
-            let package = self.package.get_or_init(|| {
-                let mut path = self.files.first()?.path.clone().into_os_string();
-                path.push(".dwp");
-                let elf = Elf::open(path.as_ref())?;
-                DwarfPackage::load(|id| Ok::<_, gimli::Error>(elf.section(id.dwo_name())), Bytes::default())
-                    .ok()
-            });
-            let unit = skeleton.get();
-            let dwarf =
-                package.as_ref().and_then(|package| package.find_cu(id, unit.dwarf).ok()?).or_else(|| {
-                    let (folder, name) = (
-                        unit.comp_dir.clone().unwrap_or_default(),
-                        unit.attr_string(unit.dwo_name().ok()??).ok()?,
-                    );
-                    let elf =
-                        Elf::open(&path_of(&folder.to_slice().ok()?).join(path_of(&name.to_slice().ok()?)))?;
-                    let mut dwarf = load(|id| elf.section(id.dwo_name()));
-                    dwarf.make_dwo(unit.dwarf);
-                    Some(dwarf)
-                })?;
-            Units::new(Arc::new(dwarf)).split_from(skeleton, id)
+            let (unit, package) = (skeleton.get(), self.package());
+            let within = |dwarf, package| {
+                Units::split(Arc::new(dwarf), unit.comp_dir.clone(), package)
+                    .split_from(Arc::clone(&skeleton), id)
+            };
+            if let Some(dwarf) = package.and_then(|package| package.units.find_cu(id, unit.dwarf).ok()?) {
+                return within(dwarf, package.cloned());
+            }
+            let (folder, name) =
+                (unit.comp_dir.clone().unwrap_or_default(), unit.attr_string(unit.dwo_name().ok()??).ok()?);
+            let stated = path_of(&folder.to_slice().ok()?).join(path_of(&name.to_slice().ok()?));
+            // `-ffile-prefix-map` puts anything in the place of the path's start. The id tells whether a guess is right.
+            let ends = (0..stated.components().count().min(MOST_FOLDERS))
+                .map(|count| stated.components().skip(count).collect::<std::path::PathBuf>());
+            let folders = || {
+                self.files
+                    .first()
+                    .into_iter()
+                    .flat_map(|elf| elf.path.ancestors().skip(1))
+                    .take(MOST_FOLDERS)
+                    .chain([Path::new(".")])
+            };
+            ends.flat_map(|end| folders().map(move |folder| folder.join(&end))).find_map(|path| {
+                let elf = Elf::open(&path)?;
+                let mut dwarf = load(|id| elf.section(id.dwo_name()));
+                dwarf.make_dwo(unit.dwarf);
+                within(dwarf, None)
+            })
         };
         self.split_units.borrow_mut().entry(id).or_insert_with(open).clone()
+    }
+
+    fn package(&self) -> Option<&Arc<Package>> {
+        let open = || {
+            let elf = Elf::open(&self.files.first()?.path.with_added_extension("dwp"))?;
+            let units =
+                DwarfPackage::load(|id| Ok::<_, gimli::Error>(elf.section(id.dwo_name())), Bytes::default())
+                    .ok()?;
+            Some(Arc::new(Package { units, parent: self.dwarf()?.1.every_unit().first()?.dwarf() }))
+        };
+        self.package.get_or_init(open).as_ref()
+    }
+
+    fn structs(&self) -> &Arc<StructIndex> {
+        self.structs.get_or_init(|| {
+            let units = self
+                .dwarf()
+                .into_iter()
+                .flat_map(|(_, units)| units.every_unit())
+                .filter_map(|unit| self.whole(unit));
+            let packed_types = self.package().map(Package::type_units);
+            Arc::new(StructIndex::new(
+                units.flat_map(Unit::with_type_units).chain(packed_types.unwrap_or_default()).collect(),
+            ))
+        })
+    }
+
+    fn type_ids(&self, structs: Vec<Vec<Entry>>) -> Vec<Vec<TypeId>> {
+        self.complete_types();
+        let mut types = self.types.borrow_mut();
+        structs
+            .into_iter()
+            .map(|copies| copies.into_iter().filter_map(Type::new).map(|it| types.id(&it)).collect())
+            .collect()
+    }
+
+    /// Whether the linker or the compiler has left functions of different names at one place.
+    fn has_several_functions_at(&self, address: u64) -> bool {
+        let Some(last) = self.symbol_at(address) else { return false };
+        let from_there = &self.symbols()[self.symbols().partition_point(|it| it.address < last.address)..];
+        // A constructor has several symbols, and a suffix marks a copy of the same function.
+        let name = |symbol: &Symbol| demangled(symbol.name.split('.').next().unwrap_or_default().into());
+        from_there
+            .iter()
+            .take_while(|it| it.address == last.address)
+            .take(8)
+            .any(|it| it.is_function && name(it) != name(last))
     }
 
     fn finish<L: LookupContinuation<Buf = Bytes>>(&self, mut lookup: LookupResult<L>) -> L::Output {

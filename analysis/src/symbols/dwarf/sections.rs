@@ -10,6 +10,7 @@ use std::fs::File;
 use std::sync::{Arc, OnceLock};
 
 const PAGE_SHIFT: u32 = 13;
+const ONE_PAGE_SHIFT: u32 = 31;
 /// The largest section, and the largest that a compressed one may unpack to.
 const LARGEST_SECTION: u64 = 16 << 30;
 const LARGEST_UNPACKED: u64 = 1 << 30;
@@ -57,7 +58,7 @@ impl Bytes {
     pub fn of_section(file: &Arc<File>, file_size: u64, range: CompressedFileRange) -> Self {
         let is_packed = range.format != CompressionFormat::None;
         let (limit, page_shift) =
-            if is_packed { (LARGEST_UNPACKED, 31) } else { (LARGEST_SECTION, PAGE_SHIFT) };
+            if is_packed { (LARGEST_UNPACKED, ONE_PAGE_SHIFT) } else { (LARGEST_SECTION, PAGE_SHIFT) };
         if range.uncompressed_size.max(range.compressed_size) > limit
             || range.offset.saturating_add(range.compressed_size) > file_size
         {
@@ -66,6 +67,27 @@ impl Bytes {
         let pages = (0..range.uncompressed_size.div_ceil(1 << page_shift)).map(|_| OnceLock::new()).collect();
         let section = Arc::new(Section { origin: Some((Arc::clone(file), range)), pages, page_shift });
         Self { section, start: 0, end: range.uncompressed_size as usize }
+    }
+
+    /// Whole sections, one after the other. An object file has a section for each type unit, all of one name.
+    pub fn joined(sections: &[Self]) -> Self {
+        let total: usize = sections.iter().map(gimli::Reader::len).sum();
+        match sections {
+            [only] => only.clone(),
+            _ if total as u64 > LARGEST_UNPACKED => Self::default(),
+            _ => {
+                let bytes: Box<[u8]> = sections
+                    .iter()
+                    .flat_map(|it| gimli::Reader::to_slice(it).unwrap_or_default().into_owned())
+                    .collect();
+                let (end, pages) = (bytes.len(), [bytes.into()].into());
+                Self {
+                    section: Arc::new(Section { origin: None, pages, page_shift: ONE_PAGE_SHIFT }),
+                    start: 0,
+                    end,
+                }
+            }
+        }
     }
 
     /// Where `pattern` first occurs in a whole section, a few times at most. It keeps none of the pages that it reads.

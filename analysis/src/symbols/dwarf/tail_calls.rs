@@ -1,13 +1,17 @@
 //! Puts back the functions that left the stack by jumping to Vulkan as their last act.
 //!
-//! Optimised code says which function each call names, and which of its own calls are such jumps.
+//! Optimised code says which function each call names, and which of its own calls are such jumps. Rust's doesn't, and there
+//! the instructions have to tell.
 
 use super::DwarfInfo;
 use super::entries::Entry;
+use crate::arch::{CALL_BYTES, call_target, possible_exits};
 use crate::symbols::model::Call;
+use pcreplay_formats::Processor;
 
 const LONGEST_CHAIN: usize = 4;
 const MOST_ENTRIES: usize = 1 << 16;
+const LARGEST_FUNCTION: u64 = 1 << 16;
 
 struct CallSite {
     entry: Entry,
@@ -70,26 +74,56 @@ impl CallSite {
     }
 }
 
-pub fn jumps_after(binary: &DwarfInfo, address: u64) -> Vec<(u64, Vec<Call>)> {
+/// The function at `start`, whose jump is at `exit` if that is certain.
+fn jump(binary: &DwarfInfo, start: u64, exit: Option<u64>) -> (u64, Vec<Call>) {
+    let mut calls = binary.frames_at(exit.unwrap_or(start)).into_iter().map(|it| it.1);
+    match exit {
+        Some(address) => (address, calls.collect()),
+        None => (start, Vec::from_iter(calls.next_back().map(|it| Call { line: None, ..it }))),
+    }
+}
+
+fn jumps_in_code(binary: &DwarfInfo, address: u64, processor: Processor) -> Option<Vec<(u64, Vec<Call>)>> {
+    let (elf, return_address) = (binary.files.first()?, address.checked_add(1)?);
+    let call = elf.code(return_address.checked_sub(CALL_BYTES as u64)?, CALL_BYTES)?.try_into().ok()?;
+    let function_at = |start| {
+        binary
+            .symbol_at(start)
+            .filter(|it| it.address == start && it.is_function && !it.name.starts_with("vk"))
+    };
+    // Code with no symbol is a stub that leads to another module.
+    let is_entry = |target| {
+        function_at(target).is_some() || (binary.symbol_at(target).is_none() && elf.code(target, 1).is_some())
+    };
+    let (mut next, mut jumps) = (call_target(processor, call, return_address), Vec::new());
+    while let Some(function) =
+        next.and_then(function_at).filter(|it| jumps.len() < LONGEST_CHAIN && it.size <= LARGEST_FUNCTION)
+    {
+        let exits = possible_exits(
+            processor,
+            &elf.code(function.address, function.size as usize)?,
+            function.address,
+            is_entry,
+        );
+        let only = exits.first().filter(|_| exits.len() == 1);
+        jumps.insert(0, jump(binary, function.address, only.map(|exit| exit.0)));
+        next = only.and_then(|exit| exit.1);
+    }
+    Some(jumps)
+}
+
+pub fn jumps_after(binary: &DwarfInfo, address: u64, processor: Processor) -> Vec<(u64, Vec<Call>)> {
     let sites_around = |address| binary.function_at(address).map(|it| call_sites(&it)).unwrap_or_default();
-    let calls_at = |address| binary.frames_at(address).into_iter().map(|it| it.1);
     let (mut site, mut jumps) =
         (sites_around(address).into_iter().find(|site| site.address == address), Vec::new());
-    while let Some(start) =
-        site.take().and_then(|site| site.target(binary)).filter(|_| jumps.len() < LONGEST_CHAIN)
+    if site.is_none() {
+        return jumps_in_code(binary, address, processor).unwrap_or_default();
+    }
+    while let Some(start) = site.and_then(|site| site.target(binary)).filter(|_| jumps.len() < LONGEST_CHAIN)
     {
         let mut exits: Vec<_> = sites_around(start).into_iter().filter(CallSite::is_jump).collect();
-        match exits.pop() {
-            Some(only) if exits.is_empty() && only.address != 0 => {
-                jumps.insert(0, (only.address, calls_at(only.address).collect()));
-                site = Some(only);
-            }
-            // The function is certain, and its line is not.
-            _ => jumps.insert(
-                0,
-                (start, Vec::from_iter(calls_at(start).next_back().map(|it| Call { line: None, ..it }))),
-            ),
-        }
+        site = exits.pop().filter(|only| exits.is_empty() && only.address != 0);
+        jumps.insert(0, jump(binary, start, site.as_ref().map(|site| site.address)));
     }
     jumps
 }

@@ -1,6 +1,7 @@
 //! Reads types from DWARF's entries.
 
 use super::entries::Entry;
+use super::structs::StructIndex;
 use crate::symbols::types::{DEEPEST, Definition, Shape, TypeField, TypeId};
 use gimli::AttributeValue;
 use pcreplay_formats::sites::ScalarKind;
@@ -10,11 +11,27 @@ use std::sync::Arc;
 /// The types that have been met, by their ids. Each is read when it is first needed.
 #[derive(Default)]
 pub struct Types {
+    /// Where a type that is only declared is looked up.
+    index: Option<Arc<StructIndex>>,
     all: Vec<(Type, Option<Arc<Definition>>)>,
     ids: HashMap<(Option<(usize, usize)>, (usize, usize), usize), TypeId>,
 }
 
 impl Types {
+    /// False if types were being completed already.
+    pub fn complete_from(&mut self, index: impl FnOnce() -> Arc<StructIndex>) -> bool {
+        let is_new = self.index.is_none();
+        if is_new {
+            self.index = Some(index());
+            self.all.iter_mut().for_each(|known| known.1 = None);
+        }
+        is_new
+    }
+
+    pub fn entry(&self, id: TypeId) -> &Entry {
+        &self.all[id.0].0.entry
+    }
+
     pub fn id(&mut self, new: &Type) -> TypeId {
         *self
             .ids
@@ -29,7 +46,7 @@ impl Types {
         if let Some(known) = &self.all[id.0].1 {
             return Arc::clone(known);
         }
-        let own = self.all[id.0].0.clone();
+        let own = self.all[id.0].0.clone().completed(&self.index);
         let declaration = own.alias.as_ref().filter(|_| own.entry.own(gimli::DW_AT_decl_line).is_none());
         let definition = Definition {
             name: own.name_within(4),
@@ -52,12 +69,27 @@ pub struct Type {
     entry: Entry,
     /// For an array, the length along each index that is left.
     lengths: Vec<Option<u64>>,
+    index: Option<Arc<StructIndex>>,
 }
 
 impl Type {
     /// The type of a variable or a member. `None` for `void`.
     pub fn of(owner: &Entry) -> Option<Self> {
-        let (mut entry, mut alias) = (owner.holder(gimli::DW_AT_type)?.follow(gimli::DW_AT_type)?, None);
+        Self::new(owner.holder(gimli::DW_AT_type)?.follow(gimli::DW_AT_type)?)
+    }
+
+    fn inner(&self, owner: &Entry) -> Option<Self> {
+        Some(Self::of(owner)?.completed(&self.index))
+    }
+
+    fn completed(self, index: &Option<Arc<StructIndex>>) -> Self {
+        let index_to_ask = index.as_ref().filter(|_| self.entry.own(gimli::DW_AT_declaration).is_some());
+        let definition = index_to_ask.and_then(|index| Self::new(index.definition_of(&self.entry)?));
+        Self { entry: definition.map_or(self.entry, |it| it.entry), index: index.clone(), ..self }
+    }
+
+    pub fn new(mut entry: Entry) -> Option<Self> {
+        let mut alias = None;
         for _ in 0..DEEPEST {
             match entry.tag() {
                 gimli::DW_TAG_typedef => drop(alias.get_or_insert_with(|| entry.clone())),
@@ -74,7 +106,12 @@ impl Type {
                     };
                     let ranges =
                         if entry.tag() == gimli::DW_TAG_array_type { entry.children() } else { Vec::new() };
-                    return Some(Self { alias, lengths: ranges.iter().take(8).map(length).collect(), entry });
+                    return Some(Self {
+                        alias,
+                        lengths: ranges.iter().take(8).map(length).collect(),
+                        entry,
+                        index: None,
+                    });
                 }
             }
             entry = entry.follow(gimli::DW_AT_type)?;
@@ -106,10 +143,10 @@ impl Type {
             gimli::DW_TAG_array_type => match self.lengths[..] {
                 [] => Shape::Opaque,
                 [length] => {
-                    Self::of(&self.entry).map_or(Shape::Opaque, |element| Shape::Array { element, length })
+                    self.inner(&self.entry).map_or(Shape::Opaque, |element| Shape::Array { element, length })
                 }
                 [length, ref rest @ ..] => Shape::Array {
-                    element: Self { alias: None, entry: self.entry.clone(), lengths: rest.to_vec() },
+                    element: Self { alias: None, lengths: rest.to_vec(), ..self.clone() },
                     length,
                 },
             },
@@ -121,7 +158,7 @@ impl Type {
     }
 
     fn pointee(&self) -> Option<Self> {
-        matches!(self.shape(), Shape::Scalar(ScalarKind::Pointer)).then(|| Self::of(&self.entry))?
+        matches!(self.shape(), Shape::Scalar(ScalarKind::Pointer)).then(|| self.inner(&self.entry))?
     }
 
     /// It and the elements of each array that it is, from the outside in.
@@ -152,7 +189,7 @@ impl Type {
                     if entry.own(gimli::DW_AT_declaration).is_none() => {}
                 _ => continue,
             }
-            let (type_of, is_bit_field) = (Self::of(&entry)?, entry.own(gimli::DW_AT_bit_size).is_some());
+            let (type_of, bits) = (self.inner(&entry)?, entry.number(gimli::DW_AT_bit_size));
             let size = type_of.size();
             let offset = match (
                 entry.number(gimli::DW_AT_data_bit_offset),
@@ -170,7 +207,7 @@ impl Type {
             without_size
                 .extend((size.is_none() && matches!(type_of.shape(), Shape::Opaque)).then_some(fields.len()));
             let (offset, size, type_of) = (offset.min(1 << 40), size.unwrap_or(0), types.id(&type_of));
-            fields.push(TypeField { name, offset, size, is_bit_field, type_of, line });
+            fields.push(TypeField { name, offset, size, bits, type_of, line });
         }
         // Clang leaves out a class that another unit defines, and so its size. It reaches to the next member.
         for index in without_size {
@@ -186,16 +223,6 @@ impl Type {
         let inner = |inner: Option<Self>| {
             inner.filter(|_| depth > 0).map_or("void".into(), |inner| inner.name_within(depth - 1))
         };
-        let is_c = matches!(
-            self.entry.unit.language(),
-            Some(
-                gimli::DW_LANG_C
-                    | gimli::DW_LANG_C89
-                    | gimli::DW_LANG_C99
-                    | gimli::DW_LANG_C11
-                    | gimli::DW_LANG_C17
-            )
-        );
         let name = match (self.alias.as_ref().and_then(Entry::name), self.entry.name(), self.shape()) {
             // A typedef would hide just what differs from the shader.
             (_, Some(name), Shape::Scalar(ScalarKind::Float | ScalarKind::Bool)) => name,
@@ -211,7 +238,7 @@ impl Type {
                 }
             }
             (_, None, Shape::Scalar(ScalarKind::Pointer)) => format!("{} *", inner(self.pointee())),
-            (_, Some(name), Shape::Struct) if is_c => format!("struct {name}"),
+            (_, Some(name), Shape::Struct) if self.entry.unit.is_c() => format!("struct {name}"),
             (_, Some(name), _) => name,
             (_, None, Shape::Union) => "union".into(),
             (_, None, Shape::Scalar(_)) => "enum".into(),

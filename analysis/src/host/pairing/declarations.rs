@@ -1,0 +1,81 @@
+//! Where a struct and its fields are declared. rustc doesn't say, so for Rust they are looked for in the unit's source.
+
+use crate::host::conventions::is_library;
+use crate::symbols::{Line, SourceFile, Type, TypeField};
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+const MOST_FILES: usize = 2048;
+const CRATE_ROOTS: [&str; 2] = ["main.rs", "lib.rs"];
+
+/// Whether a line has these words next to each other, before any comment.
+fn has_words(line: &str, words: [&str; 2]) -> bool {
+    let code = line.split("//").next().unwrap_or_default().replace(':', " : ");
+    let all: Vec<&str> = code
+        .split(|it: char| !(it.is_alphanumeric() || "_:".contains(it)))
+        .filter(|it| !it.is_empty())
+        .collect();
+    all.windows(2).any(|pair| pair == words)
+}
+
+/// For each struct of this name in a file that has all the fields: its line, and then theirs.
+fn declarations_in(path: &str, name: &str, fields: &[&str]) -> Vec<Vec<Line>> {
+    let Some(file) = SourceFile::open(path) else { return Vec::new() };
+    let lines: Vec<_> = file.lines().map(String::from_utf8_lossy).collect();
+    let declaration = |start: usize| {
+        let ends = |index: &usize| {
+            lines[*index].starts_with('}') || (*index == start && lines[start].contains(['}', ';']))
+        };
+        let (end, mut found) = ((start..lines.len()).find(ends)?, vec![start]);
+        for field in fields {
+            found.push((*found.last()?..=end).find(|&index| has_words(&lines[index], [field, ":"]))?);
+        }
+        Some(found.into_iter().map(|index| (path.to_owned(), index as u32 + 1)).collect())
+    };
+    (0..lines.len())
+        .filter(|&index| lines[index].contains(name) && has_words(&lines[index], ["struct", name]))
+        .filter_map(declaration)
+        .collect()
+}
+
+/// Empty unless exactly one declaration fits.
+fn search(type_of: &Type<'_>) -> Vec<Line> {
+    let name = type_of.name.split('<').next().unwrap_or_default();
+    let fields: Vec<&str> = type_of.fields.iter().flatten().map(|field| field.name.as_str()).collect();
+    let sources = type_of.binary.info.sources_around(type_of.id);
+    let mut files: BTreeSet<PathBuf> =
+        sources.iter().filter(|it| !is_library(it)).map(PathBuf::from).collect();
+    // A unit lists only the files that it has code from, and the struct may be in any module of its crate.
+    let roots = files.iter().filter(|it| CRATE_ROOTS.iter().any(|root| it.ends_with(root)));
+    let mut folders: Vec<PathBuf> = roots.filter_map(|root| Some(root.parent()?.to_owned())).collect();
+    while let Some(folder) = folders.pop().filter(|_| files.len() < MOST_FILES) {
+        for entry in folder.read_dir().into_iter().flatten().flatten().take(MOST_FILES) {
+            folders.extend(entry.file_type().is_ok_and(|it| it.is_dir()).then(|| entry.path()));
+            files.insert(entry.path());
+        }
+    }
+    let files = files.iter().filter_map(|file| file.to_str()).filter(|file| file.ends_with(".rs"));
+    let mut found: Vec<_> = files.flat_map(|file| declarations_in(file, name, &fields)).collect();
+    found.pop().filter(|_| found.is_empty()).unwrap_or_default()
+}
+
+fn rust_lines(type_of: &Type<'_>) -> Vec<Line> {
+    if !type_of.is_rust || type_of.line.is_some() || type_of.fields.as_ref().is_none_or(Vec::is_empty) {
+        return Vec::new();
+    }
+    type_of.binary.rust_lines.borrow_mut().entry(type_of.id).or_insert_with(|| search(type_of)).clone()
+}
+
+pub fn line_of(type_of: &Type<'_>) -> Option<Line> {
+    type_of.line.clone().or_else(|| rust_lines(type_of).into_iter().next())
+}
+
+/// Its fields, with their lines.
+pub fn fields_of<'a>(type_of: &Type<'a>) -> Vec<TypeField<Type<'a>>> {
+    let mut fields = type_of.fields().unwrap_or_default();
+    fields
+        .iter_mut()
+        .zip(rust_lines(type_of).into_iter().skip(1))
+        .for_each(|(field, line)| field.line = Some(line));
+    fields
+}
