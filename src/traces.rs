@@ -31,7 +31,7 @@ pub fn open(path: &Path) -> Result<Trace> {
 /// The types that the user names.
 #[derive(clap::Args, Default)]
 pub struct HostTypeArgs {
-    /// Compare what is pushed to a block, or to a pipeline by its name or number, with this struct; may be repeated
+    /// Compare what is pushed to a block, or to a pipeline by its name or number, with this struct, or with an array of this number type; may be repeated
     #[arg(long = "host-type", value_name = "BLOCK-OR-PIPELINE=TYPE")]
     pub host_types: Vec<HostType>,
 }

@@ -1,6 +1,6 @@
 //! What names and paths mean by convention. All such words are in this file.
 
-use pcreplay_formats::sites::Variable;
+use pcreplay_formats::sites::{ScalarKind, Variable};
 
 /// They say where a member lives, as in `m_scale` and `uScale`.
 const PREFIXES: [&str; 7] = ["m", "u", "s", "g", "k", "pc", "in"];
@@ -53,6 +53,14 @@ const LIBRARY_PATHS: [&str; 20] = [
 ];
 /// Rust's debug information doesn't say where a type is declared, so these of ash's are known by name.
 const VULKAN_TYPES: [&str; 6] = ["Extent2D", "Extent3D", "Offset2D", "Offset3D", "Rect2D", "Viewport"];
+
+/// The numbers that C and Rust have, with their kinds and sizes.
+pub const NUMBER_TYPES: [(&[&str], ScalarKind, u32); 4] = [
+    (&["float", "f32"], ScalarKind::Float, 4),
+    (&["double", "f64"], ScalarKind::Float, 8),
+    (&["int", "int32_t", "i32"], ScalarKind::Signed, 4),
+    (&["unsigned", "uint32_t", "u32"], ScalarKind::Unsigned, 4),
+];
 
 pub fn is_library(file: &str) -> bool {
     LIBRARY_PATHS.iter().any(|part| file.contains(part))

@@ -77,10 +77,10 @@ fn unstated(source: &Path, findings: &[Value], is_optimised: bool) -> Vec<Value>
             // The push follows a declaration that leads.
             let leading = if finding["sites"][0]["role"] == "declaration" { 2 } else { 1 };
             finding["rules"][0] == rule
-                && items(&finding["sites"])
-                    .iter()
-                    .take(leading)
-                    .any(|site| items(&site["stack"]).iter().any(is_here))
+                && (0..).zip(items(&finding["sites"])).any(|(index, site)| {
+                    (index < leading || site["role"] == "declaration")
+                        && items(&site["stack"]).iter().any(is_here)
+                })
         };
         let said: String = left
             .extract_if(.., |finding| is_stated(finding))

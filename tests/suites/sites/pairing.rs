@@ -82,9 +82,13 @@ fn what_names_paired_leads_with_its_declaration_and_outlives_the_program() {
 fn a_namesake_that_the_bytes_clear_or_that_is_a_librarys_does_not_count_as_compared() {
     let sandbox = workshop();
     let floats = PUSH_BLUR.replace("COPY(blur)", "float floats[] = {4, 0.5f}; COPY(floats)");
-    let extent = r#"VkExtent2D unused; int sizes[] = {4, 3}; COPY(sizes); run("uint width; uint height;", "pc.width * pc.height");"#;
+    let extent = r#"VkExtent2D unused; int sizes[] = {4, 3}; COPY(sizes); run("uint width; uint height;", "pc.width * pc.height");
+        COPY(sizes); run("float width; float height;", "pc.width * pc.height");"#;
     sandbox.capture_c(BLUR, &(floats + extent));
-    assert_eq!((sandbox.compared("trace.bin"), sandbox.found("trace.bin").len()), ([0, 2], 0));
+    assert_eq!(
+        (sandbox.compared("trace.bin"), column(&sandbox.found("trace.bin"), "rule")),
+        ([0, 3], json!(["odd-value"]))
+    );
 }
 
 #[test]
@@ -118,6 +122,8 @@ fn the_user_names_the_type_for_a_pipeline_or_a_block() {
     assert_eq!(sandbox.draws("--host-type 1=Blur trace.bin")[0]["rules"], json!(["host-layout"]));
     assert_eq!(sandbox.compared("--host-type 1=Blur trace.bin"), [1, 1]);
     sandbox.script("rm game");
+    sandbox.run("check --strict --host-type 1=int trace.bin").expect(1).prints("(int[2])");
+    sandbox.run("check --strict --host-type 1=float trace.bin").expect(0).prints("Compared 1 of 1");
     sandbox.run("check --host-type 1=Blur trace.bin").expect(2).remarks("the program is gone");
 }
 

@@ -10,6 +10,7 @@ mod recording;
 mod rig;
 mod scaling;
 mod sizes;
+mod types;
 
 use anyhow::{Result, ensure};
 use rig::Rig;
@@ -24,6 +25,7 @@ enum Part {
     Inspector,
     Memory,
     Scaling,
+    Types,
     Games,
     Sizes,
 }
@@ -49,7 +51,7 @@ pub fn run(args: &Args) -> Result<()> {
         "{}\n\n| measure | pcreplay | against | ratio | must reach |\n| --- | --- | --- | --- | --- |",
         rig::hardware()?
     );
-    let parts: [(Part, &dyn Fn() -> Result<()>); 9] = [
+    let parts: [(Part, &dyn Fn() -> Result<()>); 10] = [
         (Part::Recording, &|| recording::run(&rig)),
         (Part::Engine, &|| engine::run(&rig)),
         (Part::Reading, &|| reading::check_and_dump(&rig)),
@@ -57,6 +59,7 @@ pub fn run(args: &Args) -> Result<()> {
         (Part::Inspector, &|| inspector::run(&rig)),
         (Part::Memory, &|| scaling::memory(&rig)),
         (Part::Scaling, &|| scaling::growth(&rig)),
+        (Part::Types, &|| types::run(&rig)),
         (Part::Games, &|| args.game.iter().try_for_each(|launcher| games::run(&rig, launcher))),
         (Part::Sizes, &|| args.program.iter().try_for_each(|launcher| sizes::run(&rig, launcher))),
     ];

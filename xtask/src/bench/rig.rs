@@ -38,7 +38,15 @@ pub struct Rig {
 
 impl Rig {
     pub fn new(rounds: usize) -> Result<Self> {
-        let packages = ["gfxreconstruct", "glslang-tools", "mesa-vulkan-drivers", "xvfb", "xauth"];
+        let packages = [
+            "g++",
+            "libvulkan-dev",
+            "gfxreconstruct",
+            "glslang-tools",
+            "mesa-vulkan-drivers",
+            "xvfb",
+            "xauth",
+        ];
         workspace::run(Command::new(root().join("scripts/packages")).args(packages))?;
         Ok(Self {
             rounds,

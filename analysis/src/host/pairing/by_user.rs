@@ -2,15 +2,18 @@
 
 use crate::base::{printable, some_of};
 use crate::catalog::{Catalog, StageUse};
+use crate::host::conventions::NUMBER_TYPES;
 use pcreplay_formats::PipelineId;
-use pcreplay_formats::sites::TypeQuery;
+use pcreplay_formats::sites::{Evidence, Member, Scalar, TypeQuery, Variable};
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// `BLOCK-OR-PIPELINE=TYPE`
 #[derive(Clone, Debug, PartialEq)]
 pub struct HostType {
     /// The name of a block's type or variable, or a pipeline's debug name or number.
     pub target: String,
+    /// The name of a struct, or that of a number, which stands for an array of those.
     pub type_name: String,
 }
 
@@ -42,6 +45,22 @@ impl HostType {
             || self.target.trim_start_matches("pipeline ").parse() == Ok(id.0)
     }
 
+    /// What it may mean for a push of this size.
+    pub(super) fn types(&self, pushed: u32, catalog: &Catalog) -> Arc<[Variable]> {
+        let Some(&(_, kind, size)) = NUMBER_TYPES.iter().find(|it| it.0.contains(&self.type_name.as_str()))
+        else {
+            return catalog.sites.types(&TypeQuery::Name(self.type_name.clone()));
+        };
+        let (length, name) = (pushed / size, "the pushed array".into());
+        let type_name = format!("{}[{length}]", self.type_name);
+        let members =
+            vec![Member { name, type_name, offset: 0, size: pushed, length, is_leaf: true, declared: None }];
+        let scalars = (0..length)
+            .map(|index| Scalar { offset: (index * size).cast_signed(), size, kind, is_element: true })
+            .collect();
+        [Variable { evidence: Evidence::User, overrun: None, is_reordered: false, members, scalars }].into()
+    }
+
     pub(super) fn is_for(&self, uses: &StageUse, catalog: &Catalog) -> bool {
         uses.shaders.iter().any(|usage| usage.block_names.contains(&self.target))
             || catalog
@@ -71,7 +90,7 @@ impl HostType {
             let (target, known) = (printable(target), nearest(target, blocks().chain(pipelines)));
             return Err(format!("the trace has no block or pipeline `{target}`; the nearest are {known}"));
         }
-        if !catalog.sites.types(&TypeQuery::Name(type_name.clone())).is_empty() {
+        if !self.types(0, catalog).is_empty() {
             return Ok(());
         }
         Err(match (printable(type_name), nearest(type_name, catalog.sites.struct_names())) {

@@ -156,8 +156,7 @@ impl Pairing<'_> {
     }
 
     fn by_user(&self, given: &HostType) -> Vec<Candidate> {
-        let (types, block) =
-            (self.catalog.sites.types(&TypeQuery::Name(given.type_name.clone())), self.block());
+        let (types, block) = (given.types(self.pushed.len(), self.catalog), self.block());
         let start = |size: u32| match size {
             _ if size == self.pushed.len() => self.pushed.start,
             _ if size >= block.end => 0,
@@ -216,6 +215,8 @@ impl Pairing<'_> {
             let variables = sites.types(&TypeQuery::Scope { site: self.site, name: lone.name.into() });
             found.extend(variables.iter().map(|it| self.candidate(it.clone())).filter(Candidate::is_typed));
         }
+        // Such a type can fit, and so clear the others, but is never accused.
+        found.retain(|it| it.fits() || !is_common_library_type(&it.variable));
         found.sort_by_key(|it| (!it.fits(), !it.is_credible(), Reverse(it.names)));
         found
     }

@@ -66,7 +66,7 @@ fn confirm(suspect: &Suspect, at: &DrawContext<'_>) -> Option<Blame> {
 /// Whether a number is within 4 GiB of a push's data, its stack, or one of the program's modules.
 fn is_address(number: u64, site: SiteId, catalog: &Catalog) -> bool {
     let snapshot = catalog.sites.call_of(site).into_iter().map(|call| call.1);
-let data = snapshot.flat_map(|it| it.frames.iter().map(|frame| frame.end).chain([it.values]));
+    let data = snapshot.flat_map(|it| it.frames.iter().map(|frame| frame.end).chain([it.values]));
     let mut known = catalog.sites.modules.values().map(|module| module.bias).chain(data);
     known.any(|address| address >> 33 != 0 && address.abs_diff(number) >> 32 == 0)
 }

@@ -7,6 +7,7 @@ use gimli::{
     AttributeValue, DebugTypeSignature, DebuggingInformationEntry, DwAt, DwTag, Dwarf, DwarfPackage, DwoId,
     UnitHeader, UnitOffset, UnitRef, UnitType,
 };
+use gimli::{Reader, Section};
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
@@ -181,6 +182,17 @@ impl Unit {
 
     pub fn entry(self: &Arc<Self>, offset: UnitOffset) -> Option<Entry> {
         Some(Entry { unit: Arc::clone(self), inner: self.parsed.unit.entry(offset).ok()? })
+    }
+
+    /// Its file's sections, with the units before it left out. addr2line takes the first unit for a split unit, and in
+    /// DWARF 5 those of its types come before.
+    pub fn dwarf_from_here(&self) -> Option<Arc<Dwarf<Bytes>>> {
+        #[expect(deprecated, reason = "nothing else copies a `Dwarf`")]
+        let mut dwarf = self.units.dwarf.borrow(Bytes::clone);
+        let mut rest = dwarf.debug_info.reader().clone();
+        rest.skip(self.parsed.unit.header.offset().0).ok()?;
+        dwarf.debug_info = rest.into();
+        Some(Arc::new(dwarf))
     }
 
     pub fn root(self: &Arc<Self>) -> Option<Entry> {

@@ -253,7 +253,8 @@ impl DwarfInfo {
             match lookup {
                 LookupResult::Output(output) => return output,
                 LookupResult::Load { load, continuation } => {
-                    lookup = continuation.resume(self.split_unit(load.dwo_id).map(|unit| unit.dwarf()));
+                    lookup = continuation
+                        .resume(self.split_unit(load.dwo_id).and_then(|unit| unit.dwarf_from_here()));
                 }
             }
         }
