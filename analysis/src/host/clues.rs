@@ -51,7 +51,7 @@ pub(crate) struct Clues {
     kinds: Vec<(Span, ScalarKind)>,
     /// The words that start with a one-byte bool. A conversion leaves their other bytes 0.
     bools: Vec<Span>,
-    /// Whether the type has exactly the block's members, padding aside, and is the program's own.
+    /// Whether the type has exactly the block's members, padding aside, and is declared in the program's own source.
     is_exact: bool,
 }
 
@@ -112,6 +112,7 @@ impl Clues {
         };
         clues.is_exact = covers(&block_names, &own_names)
             && covers(&own_names, &block_names)
+            && variable.members[0].declared.is_some()
             && !has_general_type(variable)
             && !variable.is_reordered
             && comparison.disagreements.iter().all(|it| it.difference == Difference::Moved);

@@ -30,7 +30,7 @@ use comparing::{Comparison, Difference, Disagreement, Placed};
 use elsa::sync::FrozenMap;
 use pairing::{Candidate, Pairing};
 use pcreplay_formats::sites::{self as host, Evidence, Variable};
-use pcreplay_formats::{SiteId, Stage};
+use pcreplay_formats::{SiteId, Stage, limits};
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 /// A program's id and one of its stages, a push's site and bytes, and the revision of what the trace says of types.
@@ -66,6 +66,23 @@ pub(crate) struct Mismatch<'a> {
 impl Pairings {
     pub fn new(from_user: Vec<HostType>) -> Self {
         Self { from_user, ..Self::default() }
+    }
+
+    fn candidates(&self, site: SiteId, pushed: Span, uses: &StageUse, catalog: &Catalog) -> &[Candidate] {
+        let key = (uses.program, uses.stage, site, pushed, catalog.sites.revision);
+        let pair = || {
+            Pairing { site, pushed, uses, members: uses.declared_members(), catalog }
+                .candidates(&self.from_user)
+        };
+        self.known.get(&key).unwrap_or_else(|| self.known.insert(key, pair()))
+    }
+
+    /// The type that fits a stage's block, for a push that no address tells the type of.
+    pub fn fitting_type(&self, uses: &StageUse, pushed: Span, catalog: &Catalog) -> Option<&Variable> {
+        let first = self
+            .candidates(SiteId::NONE, pushed.within(Span::sized(0, limits::BANK_BYTES)), uses, catalog)
+            .first();
+        first.filter(|it| it.is_credible()).map(|it| &it.variable)
     }
 }
 
@@ -103,12 +120,7 @@ impl<'a> Host<'a> {
         pairings: &'a Pairings,
     ) -> Option<Self> {
         let site = if write.has_variables { write.site } else { SiteId::NONE };
-        let key = (uses.program, uses.stage, site, write.span, catalog.sites.revision);
-        let pair = || {
-            Pairing { site, pushed: write.span, uses, members: uses.declared_members(), catalog }
-                .candidates(&pairings.from_user)
-        };
-        let candidates = pairings.known.get(&key).unwrap_or_else(|| pairings.known.insert(key, pair()));
+        let candidates = pairings.candidates(site, write.span, uses, catalog);
         (!candidates.is_empty()).then_some(Self { candidates, catalog, pairings, write, uses })
     }
 

@@ -22,16 +22,22 @@ fn a_trace_of_format_1_says_what_it_always_has() {
 }
 
 #[test]
-fn a_trace_of_format_2_says_what_it_always_has() {
+fn traces_of_formats_2_and_3_say_what_they_always_have() {
     let (sandbox, golden) = (Sandbox::new(Lavapipe), |name: &str| {
         std::fs::read(repository("tests/fixtures/golden").join(name)).unwrap()
     });
-    sandbox.write("old.bin", golden("format-2.bin"));
-    let wanted: serde_json::Value = serde_json::from_slice(&golden("format-2.json")).unwrap();
     let essence = |findings: &[_]| {
         ["rule", "count", "first_command", "sites"].map(|field| crate::common::column(findings, field))
     };
-    assert_eq!(essence(&sandbox.findings("old.bin", 0)), essence(crate::common::items(&wanted["findings"])));
+    for version in [2, 3] {
+        sandbox.write("old.bin", golden(&format!("format-{version}.bin")));
+        let wanted: serde_json::Value =
+            serde_json::from_slice(&golden(&format!("format-{version}.json"))).unwrap();
+        assert_eq!(
+            essence(&sandbox.findings("old.bin", 0)),
+            essence(crate::common::items(&wanted["findings"]))
+        );
+    }
 }
 
 /// It is of `tests/fixtures/scenes/heaps/two-kinds.scene` and then `null/mappings.scene`, with compressed SPIR-V.

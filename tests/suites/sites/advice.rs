@@ -170,6 +170,10 @@ fn the_push_or_the_range_is_blamed_where_the_type_is_right() {
     check(&sandbox, range(12) + &push(0, "all") + draw)
         .prints("4 bytes of padding")
         .prints("the whole struct, 16 bytes");
+    let copy = "vkCmdPushConstants(commands, layout, VERT | FRAG, 0, 16, memcpy(malloc(16), &all, 16));";
+    check(&sandbox, range(12) + copy + draw)
+        .prints("has that size, and the names")
+        .prints("4 bytes of padding");
     check(&sandbox, range(16) + &push(0, "all") + draw).expect(0);
     let printed = check(&sandbox, "layout = 0;".to_owned() + &push(0, "all") + &range(16) + draw)
         .prints("a push has a null layout")

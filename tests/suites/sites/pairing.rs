@@ -44,11 +44,11 @@ fn wgpu_and_vulkano() {
     );
     let mut cargo = std::process::Command::new(env!("CARGO"));
     cargo.current_dir(&package).args(["build", "--locked", "--target-dir"]).arg(&target).finish().expect(0);
-    for (program, pushes) in [("on_wgpu", 4), ("on_vulkano", 3)] {
+    for (program, compared) in [("on_wgpu", [4, 5]), ("on_vulkano", [3, 3])] {
         let sandbox = workshop();
         sandbox.pcreplay("capture --").arg(target.join("debug").join(program)).finish().expect(0);
         expect_stated(&package.join(format!("src/bin/{program}.rs")), &sandbox.found("trace.bin"), false);
-        assert_eq!(sandbox.compared("trace.bin"), [pushes; 2], "{program}");
+        assert_eq!(sandbox.compared("trace.bin"), compared, "{program}");
         assert_eq!(sandbox.draws("trace.bin")[0]["verdict"], "valid");
     }
 }

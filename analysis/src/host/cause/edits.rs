@@ -12,6 +12,8 @@ use std::ops::Range;
 
 /// The most members of one side that stand for one of the other, as sixteen floats do for a matrix.
 const LARGEST_GROUP: usize = 16;
+/// Matching takes time in the product of the two sides' members. A 256-byte bank has room for 64 words.
+const MOST_PAIRS: usize = 80 * 80;
 /// No member of a block is aligned to more.
 const VECTOR_ALIGNMENT: i64 = 16;
 
@@ -118,6 +120,7 @@ impl<'a> Search<'a> {
 
     /// `None` unless one set of edits is plainly the smallest.
     pub fn edits(&self) -> Option<Vec<Edit>> {
+        (self.own.len() * self.members.len() <= MOST_PAIRS).then_some(())?;
         let [one, other] = [[100, 101], [101, 100]].map(|costs| self.lay_out(&self.matches(costs)?));
         one.filter(|edits| !edits.is_empty() && Some(edits) == other.as_ref())
     }

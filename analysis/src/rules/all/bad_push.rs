@@ -1,8 +1,9 @@
 //! The rule `bad-push`.
 
+use crate::catalog::CompatibilityClass;
 use crate::rules::prelude::*;
-use pcreplay_formats::PushFlags;
-use pcreplay_formats::sites::Evidence;
+use pcreplay_formats::sites::{Evidence, Variable};
+use pcreplay_formats::{PushFlags, PushHeader};
 
 rule! {
     /// A push breaks a valid-usage rule of its own. Each VUID is a finding. `vkCmdPushConstants2` has them under
@@ -71,6 +72,23 @@ const CLAUSES: &[Clause<PushCall>] = clauses! { push:
     "videocoding" if push.is_in_video_scope => "is inside a video coding scope", "Push before the scope begins, or after it ends.";
 };
 
+/// The struct that all of a push is. A push has no shader yet, so names are taken from the first pipelines that could read it.
+fn pushed_struct<'a>(step: &Step<'a>, header: PushHeader, class: CompatibilityClass) -> Option<&'a Variable> {
+    const MOST_PIPELINES: usize = 16;
+    let (catalog, span) = (step.catalog(), Span::sized(header.offset, header.size));
+    let is_whole = |it: &&Variable| {
+        !it.members[0].is_leaf && (it.members[0].offset, it.members[0].size) == (0, header.size)
+    };
+    step.variables().first().filter(is_whole).or_else(|| {
+        let mut pipelines: Vec<_> =
+            catalog.pipelines.iter().filter(|it| catalog.class(it.1.layout) == Some(class)).collect();
+        pipelines.sort_by_key(|it| it.0.0);
+        let stages = pipelines.into_iter().take(MOST_PIPELINES).flat_map(|it| it.1.program.stages(catalog));
+        let fitting = |uses| step.memory.pairings.fitting_type(uses, span, catalog);
+        stages.filter(|uses| header.stages.has(uses.stage)).filter_map(fitting).find(is_whole)
+    })
+}
+
 fn refine(step: &Step<'_>, ending: &str, words: &mut Words) -> Option<()> {
     let (header, catalog) = (step.push()?, step.catalog());
     let (span, class) = (Span::sized(header.offset, header.size), catalog.class(header.layout)?);
@@ -80,17 +98,15 @@ fn refine(step: &Step<'_>, ending: &str, words: &mut Words) -> Option<()> {
         words.sites.extend(catalog.site_of(Role::Layout, header.layout));
         words.subject.bytes = Some((class, span));
     }
-    let variable = step.variables().first().filter(|it| {
-        !it.members[0].is_leaf && (it.members[0].offset, it.members[0].size) == (0, header.size)
-    });
-    if let Some(variable) =
-        variable.filter(|_| ["offset-01795", "size-00369", "size-00371", "offset-11243"].contains(&ending))
-    {
+    let is_about_size = ["offset-01795", "size-00369", "size-00371", "offset-11243"].contains(&ending);
+    if let Some(variable) = is_about_size.then(|| pushed_struct(step, header, class)).flatten() {
         let (object, size) = (crate::host::describe_object(variable), header.size);
-        words.what += &if variable.evidence == Evidence::MergedCode {
-            format!(" Its function may serve several types of {size} bytes. One is {object}.")
-        } else {
-            format!(" It pushes {object}, which has {size} bytes.")
+        words.what += &match variable.evidence {
+            Evidence::MergedCode => {
+                format!(" Its function may serve several types of {size} bytes. One is {object}.")
+            }
+            Evidence::Names => format!(" {object} has that size, and the names of a block for this layout."),
+            _ => format!(" It pushes {object}, which has {size} bytes."),
         };
         words.subject.host = crate::host::identity(variable);
         let used =
