@@ -8,8 +8,8 @@ mod sites;
 pub use program::{Program, StageUse};
 pub(crate) use sites::{Sites, Stack};
 
-use crate::base::{Span, printable};
-use crate::shader::{Entry, Usage};
+use crate::base::printable;
+use crate::shader::{Declared, Entry, Usage};
 use addresses::Addresses;
 use foldhash::HashMap;
 use pcreplay_formats::{
@@ -69,7 +69,7 @@ pub struct Catalog {
     class_of: HashMap<Arc<[Range]>, CompatibilityClass>,
     pub(crate) layouts: HashMap<LayoutId, KnownLayout>,
     /// Where each module is, and what its blocks declare once that has been asked.
-    pub(crate) codes: HashMap<CodeId, (ChunkHeader, OnceLock<Option<Span>>)>,
+    pub(crate) codes: HashMap<CodeId, (ChunkHeader, OnceLock<Option<Declared>>)>,
     pub(crate) pipelines: HashMap<PipelineId, KnownPipeline>,
     pub(crate) shader_objects: HashMap<ShaderObjectId, Part>,
     pub(crate) indirect_layouts: HashMap<IndirectLayoutId, Arc<IndirectLayout>>,
@@ -269,11 +269,10 @@ impl Catalog {
         }
     }
 
-    /// The bytes from the first to the last that a module's blocks declare, unless only a full analysis can tell.
-    pub(crate) fn declared(&self, code: CodeId) -> Option<Span> {
+    /// What a module's blocks declare, unless only a full analysis can tell.
+    pub(crate) fn declared(&self, code: CodeId) -> Option<Declared> {
         let (header, declared) = self.codes.get(&code)?;
-        *declared
-            .get_or_init(|| crate::shader::declared_bytes(&self.reader.clone().declarations(header).ok()?))
+        *declared.get_or_init(|| crate::shader::declared(&self.reader.clone().declarations(header).ok()?))
     }
 
     pub(crate) fn usage(&self, entry: &Arc<Entry>) -> Analysis {

@@ -67,7 +67,7 @@ impl Part {
         let fits = |declared: Span| ByteSet::from_iter([declared]).without(&ranges).is_empty();
         if class.is_push_data()
             || class == CompatibilityClass::UNKNOWN
-            || catalog.declared(code).is_some_and(fits)
+            || catalog.declared(code).is_some_and(|it| fits(it.bytes))
         {
             return None;
         }
@@ -145,6 +145,26 @@ impl Program {
         self.block_past_range
             .get_or_init(|| self.recipe.parts.iter().find_map(|part| part.block_past_range(catalog)))
             .as_ref()
+    }
+
+    /// Its first stage whose block has scalars of this size, and the members that have them.
+    pub(crate) fn members_of_size(&self, bytes: u32, catalog: &Catalog) -> Option<(Stage, Vec<String>)> {
+        let mut doubtful = self
+            .recipe
+            .parts
+            .iter()
+            .filter(|part| catalog.declared(part.entry.code).is_none_or(|it| it.smallest <= bytes));
+        doubtful.find_map(|part| {
+            let usage = catalog
+                .usage(&part.entry)
+                .0
+                .ok()
+                .filter(|_| part.entry.mappings.as_ref().is_none_or(Vec::is_empty))?;
+            let members =
+                Member::gather(&in_order(usage.fields.iter().filter(|field| field.scalar.bytes == bytes)));
+            (!members.is_empty())
+                .then(|| (part.entry.stage, members.iter().map(|it| it.name.to_owned()).collect()))
+        })
     }
 
     /// A number that equal programs of one trace share.

@@ -24,7 +24,12 @@ pub(crate) struct KnownSite {
     pub stack: u32,
     pub snapshot: Option<Snapshot>,
     origin: OnceLock<Origin>,
+    /// What the capture found if that was no debug information. It may have been installed since, so this is only a fallback.
+    without_types: Option<Origin>,
 }
+
+/// What the program's debug information has answered, with the number of modules that were known then.
+type FoundTypes = HashMap<TypeQuery, (usize, Arc<[Variable]>)>;
 
 #[derive(Clone)]
 pub(crate) struct Sites {
@@ -35,8 +40,7 @@ pub(crate) struct Sites {
     /// The first sites of each stack that have a snapshot.
     pub first_sites: HashMap<u32, Vec<SiteId>>,
     stored_types: HashMap<TypeQuery, Arc<[Variable]>>,
-    /// What the program's debug information has answered, with the number of modules that were known then.
-    found_types: Arc<Mutex<HashMap<TypeQuery, (usize, Arc<[Variable]>)>>>,
+    found_types: Arc<Mutex<FoundTypes>>,
     /// It changes when a growing trace says more of the program's types.
     pub revision: usize,
     resolver: Arc<Mutex<Resolver>>,
@@ -75,7 +79,10 @@ impl Sites {
                     snapshot.filter(|it| it.size <= limits::BANK_BYTES && it.words.len() <= MOST_ITEMS);
                 let first = self.first_sites.entry(stack).or_default();
                 first.extend((snapshot.is_some() && first.len() < FIRST_SITES).then_some(id));
-                self.sites.insert(id, Arc::new(KnownSite { stack, snapshot, origin: OnceLock::new() }));
+                self.sites.insert(
+                    id,
+                    Arc::new(KnownSite { stack, snapshot, origin: OnceLock::new(), without_types: None }),
+                );
             }
             Record::Frame { id, frame } if self.frames.len() < limits::OBJECTS => {
                 drop(self.frames.insert(id, Arc::new(frame)))
@@ -88,10 +95,16 @@ impl Sites {
             }
             Record::Origin { site, origin } if are_sound(&origin.variables) => {
                 if let Some(known) = self.sites.get_mut(&site) {
+                    let (origin, without_types) = if origin.missing.is_some() {
+                        (OnceLock::new(), Some(origin))
+                    } else {
+                        (origin.into(), None)
+                    };
                     *known = Arc::new(KnownSite {
                         stack: known.stack,
                         snapshot: known.snapshot.clone(),
-                        origin: origin.into(),
+                        origin,
+                        without_types,
                     });
                 }
             }
@@ -125,7 +138,11 @@ impl Sites {
     ) -> Option<&Origin> {
         let known = self.sites.get(&site)?;
         let find = || self.call_of(site).map(|(returns, snapshot)| find(returns, snapshot));
-        Some(known.origin.get_or_init(|| find().filter(|it| are_sound(&it.variables)).unwrap_or_default()))
+        Some(known.origin.get_or_init(|| {
+            let found = find().filter(|it| are_sound(&it.variables)).unwrap_or_default();
+            let is_gone = found.missing.as_ref().is_some_and(|it| it.has_changed);
+            known.without_types.clone().filter(|_| is_gone).unwrap_or(found)
+        }))
     }
 
     /// The stack and the snapshot of a push's site.

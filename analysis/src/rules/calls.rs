@@ -134,6 +134,8 @@ impl RangesCall {
 /// The creation of a pipeline or a shader object.
 pub(crate) struct ShadersCall {
     pub has_block_past_range: bool,
+    pub lacks_16_bit_feature: bool,
+    pub lacks_8_bit_feature: bool,
 }
 
 /// A clause of a rule, by its place among the rule's.
@@ -193,7 +195,19 @@ impl CallFaults {
     /// The faults of the shaders that an event creates.
     pub fn of_shaders(event: &Event, catalog: &Catalog) -> Self {
         let program = catalog.program_created_by(event);
+        let device = match event {
+            Event::CreateShaderObject(object) => Some(object.device),
+            Event::CreatePipeline(pipeline) => {
+                catalog.layout_of(pipeline.id).and_then(|it| Some(catalog.layouts.get(&it)?.device))
+            }
+            _ => None,
+        };
+        let features = device.and_then(|id| catalog.device(id)?.block_features);
+        let has_size =
+            |bytes| program.as_ref().is_some_and(|it| it.members_of_size(bytes, catalog).is_some());
         let call = ShadersCall {
+            lacks_16_bit_feature: features.is_some_and(|it| !it.storage_push_constant_16) && has_size(2),
+            lacks_8_bit_feature: features.is_some_and(|it| !it.storage_push_constant_8) && has_size(1),
             has_block_past_range: program.is_some_and(|it| it.block_past_range(catalog).is_some()),
         };
         Self::of(

@@ -100,8 +100,11 @@ pub(crate) fn topics(step: &Step<'_>, mut each: impl FnMut(Topic)) {
         let kind = match (step.push(), &step.what) {
             _ if matches!(clause.rule.definition().check, Check::Shaders(_)) => {
                 let Some((_, program)) = step.created_program() else { continue };
-                let Some(past) = program.block_past_range(step.catalog()) else { continue };
-                Kind::Shader { clause, code: past.code, class: past.class }
+                let past =
+                    program.block_past_range(step.catalog()).filter(|_| clause.rule == Rule::BlockPastRange);
+                let first = program.recipe.parts.first().map(|part| (part.entry.code, part.class));
+                let Some((code, class)) = past.map(|it| (it.code, it.class)).or(first) else { continue };
+                Kind::Shader { clause, code, class }
             }
             (Some(PushHeader { layout, stages, offset, size, flags }), _) => Kind::Push {
                 clause,
@@ -213,7 +216,7 @@ impl Topic {
         let what = capitalised(&format!("{subject}{} {wrong}{limit}.", ranges.unwrap_or_default()));
         let mut words = Words::new(format!("{kind} {wrong}"), what, *fix, step.site().into_iter().collect());
         refine(step, ending, &mut words);
-        if let Kind::Shader { .. } = self.0 {
+        if clause.rule == Rule::BlockPastRange {
             let program = step.created_program()?.1;
             vuid = program
                 .block_past_range(catalog)

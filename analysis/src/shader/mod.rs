@@ -220,23 +220,32 @@ impl Usage {
     }
 }
 
-/// The bytes from the first to the last that a module's blocks declare, found without reading its functions.
-/// `None` if that fails, or if it may depend on specialization.
-pub(crate) fn declared_bytes(spirv: &[u8]) -> Option<Span> {
+/// What a module's blocks declare.
+#[derive(Clone, Copy)]
+pub(crate) struct Declared {
+    /// From the first byte to the last.
+    pub bytes: Span,
+    /// The size of the smallest scalar.
+    pub smallest: u32,
+}
+
+/// Reads none of the module's functions. `None` if it fails, or if the result may depend on specialization.
+pub(crate) fn declared(spirv: &[u8]) -> Option<Declared> {
     let words = module::words_of_blocks(spirv)?;
     let module = Module::parse(&words).ok()?;
     let values = constants::evaluate(&module, &[]).0;
-    let (mut types, mut declared) = (Types::new(&module, &values), None);
+    let (mut types, mut declared, mut smallest) = (Types::new(&module, &values), None, u32::MAX);
     for &(_, block) in &module.blocks {
         let block = types.block(block?).ok()?;
         let mut add = |offset, scalar: Scalar| {
+            smallest = smallest.min(scalar.bytes);
             let all = declared.get_or_insert(Span::sized(offset, scalar.bytes));
             *all =
                 Span { start: all.start.min(offset), end: all.end.max(offset.saturating_add(scalar.bytes)) };
         };
         types.scalars(block, 0, &mut add).ok()?;
     }
-    Some(declared.unwrap_or_default())
+    Some(Declared { bytes: declared.unwrap_or_default(), smallest })
 }
 
 /// What a shader does with one scalar that it reads.

@@ -10,6 +10,9 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::time::SystemTime;
 
+/// A file's plain path, and the CRC of each of its lines if it can be read.
+type KnownSource = (String, Option<Vec<u32>>);
+
 pub struct Binary {
     pub info: Box<dyn DebugInfo>,
     /// When its file was written. `None` if the build that was recorded is gone.
@@ -18,8 +21,8 @@ pub struct Binary {
     pub has_met_opaque_type: Cell<bool>,
     /// The lines of Rust's structs and then of their fields, which its debug information lacks.
     pub rust_lines: RefCell<HashMap<TypeId, Vec<Line>>>,
-    /// By the path that the debug information gives: a file's plain path, and what each of its lines says.
-    sources: RefCell<HashMap<String, (String, Option<Vec<u32>>)>>,
+    /// By the path that the debug information gives.
+    sources: RefCell<HashMap<String, KnownSource>>,
 }
 
 impl Binary {

@@ -33,8 +33,10 @@ impl Sites {
     fn resolved_site(&self, site: SiteId) -> Option<Record> {
         let known = self.sites.get(&site).filter(|known| known.snapshot.is_some())?;
         let origin = self.origin(site)?.clone();
-        (!origin.variables.is_empty() || self.resolved_stack(known.stack).is_some())
-            .then_some(Record::Origin { site, origin })
+        (!origin.variables.is_empty()
+            || origin.missing.as_ref().is_some_and(|it| !it.has_changed)
+            || self.resolved_stack(known.stack).is_some())
+        .then_some(Record::Origin { site, origin })
     }
 }
 

@@ -33,6 +33,7 @@ fn a_build_without_types_is_named() {
             .run("capture --check -- ./game")
             .expect(0)
             .prints("build it with -g.\n1 draw: 1 valid. No findings.");
+        sandbox.script("rm game");
         is_not_compared(&sandbox, "no-debug-info", "game, which has no debug information");
     }
     sandbox.script("gcc -g -c harness.c; gcc -w glow.c harness.o -lvulkan -o game");

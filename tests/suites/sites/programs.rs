@@ -197,3 +197,28 @@ fn the_demo_shows_its_guilty_line() {
     let (_, place) = printed.split_once("  --> ").unwrap();
     assert!(place.lines().nth(1).unwrap().contains("renderer.push(&self.outline"), "{printed}");
 }
+
+#[test]
+fn small_members_need_their_feature_as_validation_agrees() {
+    let cases = [
+        ("16", "06333", "VkPhysicalDeviceVulkan11Features, PHYSICAL_DEVICE_VULKAN_1_1"),
+        ("8", "06330", "VkPhysicalDeviceVulkan12Features, PHYSICAL_DEVICE_VULKAN_1_2"),
+    ];
+    for (bits, number, structure) in cases {
+        let sandbox = workshop();
+        let pipeline = format!(
+            r##"compute(layout, "#extension GL_EXT_shader_{bits}bit_storage : require", "uint{bits}_t level;", "uint(pc.level)"); submit();"##
+        );
+        sandbox.capture_c("", &pipeline);
+        let vuid = format!("VUID-RuntimeSpirv-storagePushConstant{bits}-{number}");
+        assert_eq!(column(&sandbox.findings("trace.bin", 1), "vuid"), json!([vuid]));
+        sandbox
+            .command("./game")
+            .env("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation")
+            .finish()
+            .prints(&vuid);
+        sandbox.script(&format!("sed -i 's/.dynamicRendering/.pNext = INFO({structure}_FEATURES, .storagePushConstant{bits} = 1), &/' harness.c"));
+        sandbox.capture_c("", &pipeline);
+        assert_eq!(sandbox.findings("trace.bin", 0).len(), 0);
+    }
+}

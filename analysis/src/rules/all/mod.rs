@@ -41,4 +41,5 @@ rules! {
     OddValue in odd_value,
     SplitMember in split_member,
     PointeeLayout in pointee_layout,
+    MissingFeature in missing_feature,
 }

@@ -287,6 +287,9 @@ impl Unit {
     }
 }
 
+/// What tells an entry from all others: the address of its unit, and its offset there.
+pub type EntryKey = (usize, usize);
+
 #[derive(Clone)]
 pub struct Entry {
     pub unit: Arc<Unit>,
@@ -294,8 +297,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// What tells it from all other entries.
-    pub fn key(&self) -> (usize, usize) {
+    pub fn key(&self) -> EntryKey {
         (Arc::as_ptr(&self.unit.parsed).addr(), self.inner.offset().0)
     }
 

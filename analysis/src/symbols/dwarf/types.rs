@@ -1,6 +1,6 @@
 //! Reads types from DWARF's entries.
 
-use super::entries::Entry;
+use super::entries::{Entry, EntryKey};
 use super::structs::StructIndex;
 use crate::symbols::types::{DEEPEST, Definition, Shape, TypeField, TypeId};
 use gimli::AttributeValue;
@@ -14,7 +14,8 @@ pub struct Types {
     /// Where a type that is only declared is looked up.
     index: Option<Arc<StructIndex>>,
     all: Vec<(Type, Option<Arc<Definition>>)>,
-    ids: HashMap<(Option<(usize, usize)>, (usize, usize), usize), TypeId>,
+    /// By their typedef, their entry, and how many array indices are left.
+    ids: HashMap<(Option<EntryKey>, EntryKey, usize), TypeId>,
 }
 
 impl Types {
