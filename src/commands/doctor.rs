@@ -168,8 +168,8 @@ fn verify(path: &Path) -> Result<String> {
 }
 
 fn replay(vulkan: &Vulkan, gpu: &Gpu, path: &Path) -> Result<String> {
-    let (mut words, mut options) = (0, Options::default());
-    options.patience = PATIENCE;
+    let options = Options { patience: PATIENCE, ..Options::default() };
+    let mut words = 0;
     probe::<anyhow::Error>(vulkan, gpu, &Trace::open(path)?, &options, |step, delivery| {
         let Some((draw, delivery)) =
             step.draw().zip(delivery).filter(|pair| pair.0.judgement.verdict == Verdict::Valid)

@@ -150,8 +150,7 @@ impl Tally {
 }
 
 pub fn run(path: &Path, trace: &Trace, args: &Args) -> Result<Status> {
-    let mut options = Options::default();
-    options.commands = traces::commands_of(trace, args.frames)?;
+    let mut options = Options { commands: traces::commands_of(trace, args.frames)?, ..Options::default() };
     options.patience = args.timeout.map_or(options.patience, |seconds| Duration::from_secs(seconds.into()));
     let summary = Summary::of_frames(trace, args.frames.unwrap_or(Frames::ALL))?;
     traces::report_damage(path, summary.damage());

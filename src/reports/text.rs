@@ -94,13 +94,10 @@ impl<W: Write> Report<'_, W> {
                 self.excerpt(frame)?;
             }
         }
-        match site.frames_within().count() + site.callers().count() - within.len() - callers.len() {
-            0 => Ok(()),
-            folded => self.line(
-                "|",
-                &format!("and {}, which --whole-stacks shows", count_of(folded as u64, "more frame")),
-            ),
+        if site.frames_within().count() + site.callers().count() > within.len() + callers.len() {
+            self.line("|", "and further frames, which --whole-stacks shows")?;
         }
+        Ok(())
     }
 
     fn table(&mut self, rows: &[Vec<String>]) -> io::Result<()> {

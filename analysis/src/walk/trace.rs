@@ -78,7 +78,7 @@ impl Trace {
         walker.advance_to(command).map(|()| walker)
     }
 
-    /// The first command of `frame` or of a later one, else [`commands`](Self::commands).
+    /// The first command of `frame` or of a later one, else [`commands`](Index::commands).
     pub fn start_of_frame(&self, frame: u64) -> Result<u64> {
         let mut walker = self.walk_from_section(|section| self.shown_frame(section.frame) < frame);
         while let Some(step) = walker.step()? {

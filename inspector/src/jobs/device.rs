@@ -54,8 +54,8 @@ pub fn deliver(trace: &Path, command: u64, device: Option<&str>) -> Result<Strin
     let trace = Trace::open(trace)?;
     let submit = trace.walk_from(command)?.step()?.and_then(|step| step.submit.cloned());
     let submit = submit.with_context(|| format!("command {command} is not part of a submit"))?;
-    let mut options = pcreplay_replayer::Options::default();
-    options.commands = submit.command..submit.command + submit.totals().commands;
+    let replayed = submit.command..submit.command + submit.totals().commands;
+    let options = pcreplay_replayer::Options { commands: replayed, ..Default::default() };
     let commands =
         command.saturating_sub(REPORTED).max(submit.command)..(command + REPORTED).min(options.commands.end);
 

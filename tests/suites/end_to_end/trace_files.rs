@@ -268,7 +268,7 @@ fn capture_with_check_sets_the_exit_status() {
     let capture = |options: &str, scene: &str| sandbox.capture_scene(options, scene).finish();
     let (unset, warned) = (scene::text("model-and-opacity"), scene::text("strict-readings"));
     capture("--check", &unset).expect(1).prints("error[unset]");
-    capture("--check --allow unset", &unset).expect(0).prints("No findings");
+    capture("--check --allow unset,odd-value", &unset).expect(0).prints("No findings");
     capture("--check", &warned).expect(0).prints("warning[last-push]");
     capture("--check --strict", &warned).expect(1);
     capture("--check", &format!("{}process exit 5", scene_of([1]))).expect(5);

@@ -178,7 +178,7 @@ fn a_librarys_frames_are_folded_unless_whole_stacks_are_asked_for() {
         &PUSH_BLUR.replace("COPY(blur)", "layer7(memcpy(malloc(8), &blur, 8))"),
     );
     let folded =
-        sandbox.run("check trace.bin").prints("--> case.c:9, in main").prints("and 8 more frames").stdout;
+        sandbox.run("check trace.bin").prints("--> case.c:9, in main").prints("and further frames").stdout;
     assert!(!folded.contains("layer3"), "{folded}");
     sandbox.run("check --whole-stacks trace.bin").prints("through third_party/rhi.h:4, in layer3");
 }
