@@ -52,6 +52,13 @@ pub struct Comparison {
     pub split_member: Option<usize>,
 }
 
+impl Comparison {
+    /// Whether the type and the block share a member's name.
+    pub fn has_namesakes(&self) -> bool {
+        self.namesakes.iter().any(Option::is_some)
+    }
+}
+
 /// A variable, where one push put it.
 #[derive(Clone, Copy)]
 pub struct Placed<'a> {

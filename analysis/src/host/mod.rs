@@ -204,7 +204,7 @@ impl<'a> Host<'a> {
 
     /// The disagreements of one candidate that stand, given what was pushed.
     fn confirm(&self, Candidate { variable, comparison, .. }: &Candidate, bank: &Bank) -> Vec<Disagreement> {
-        let (has_names, mut has_odd_value) = (comparison.namesakes.iter().any(Option::is_some), false);
+        let (has_names, mut has_odd_value) = (comparison.has_namesakes(), false);
         let mut stands = |it: &&Disagreement| match (it.difference, self.value(it.read, bank)) {
             (_, None) => false,
             (Difference::Moved, _) => !self.is_supplied_by_name(it.member, bank),

@@ -26,7 +26,6 @@ impl Sites {
         let stack = Arc::clone(self.frames(self.sites.get(&id)?.stack).filter(|frames| !frames.is_empty())?);
         let start = self.origin(id).map_or(0, |origin| origin.frame as usize).min(stack.len() - 1);
         // A line of the game says more than one of its bindings.
-
         let focus = (start..stack.len())
             .find(|&index| !is_in_library(&stack[index]))
             .filter(|&index| stack[index].source.is_some())

@@ -51,7 +51,7 @@ pub(crate) fn short_push(host: &Host<'_>, missing: Span, machine: &Machine) -> O
             )
         }
         _ => {
-            let is_own = comparison.namesakes.iter().any(Option::is_some) || !host.uses.has_names;
+            let is_own = comparison.has_namesakes() || !host.uses.has_names;
             let late = members.iter().filter(|it| it.components().any(|span| span.overlaps(missing)));
             let late = some_of(late.map(|it| {
                 if host.uses.has_names {

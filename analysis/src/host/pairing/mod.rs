@@ -45,10 +45,6 @@ impl Candidate {
             && !(self.variable.evidence == Evidence::Names && is_common_library_type(&self.variable))
     }
 
-    fn has_names(&self) -> bool {
-        self.comparison.namesakes.iter().any(Option::is_some)
-    }
-
     /// Whether it is more than storage for bytes. A variable that only has a member's name may still be that.
     fn is_typed(&self) -> bool {
         self.variable.scalars.iter().any(|it| it.kind != ScalarKind::Untyped)
@@ -172,13 +168,13 @@ impl Pairing<'_> {
     fn by_address(&self) -> Vec<Candidate> {
         let mut all: Vec<_> =
             self.catalog.sites.variables(self.site).iter().map(|it| self.candidate(it.clone())).collect();
-        let first_has_names = all.first().is_some_and(Candidate::has_names);
+        let first_has_names = all.first().is_some_and(|it| it.comparison.has_namesakes());
         all.retain(|it| {
             let object = &it.variable.members[0];
             let is_buffer = object.length != 1 && !it.is_typed() && object.size == self.pushed.len();
             match it.variable.evidence {
                 Evidence::Names => self.has_most_names(&it.variable, 2),
-                Evidence::SharedSlot => it.has_names() || !first_has_names || is_buffer,
+                Evidence::SharedSlot => it.comparison.has_namesakes() || !first_has_names || is_buffer,
                 _ => true,
             }
         });
