@@ -29,10 +29,10 @@ mod trace;
 mod walk;
 
 pub use base::{ByteSet, Span, count_of, printable};
-pub use catalog::{Catalog, CompatibilityClass, Program, StageUse};
+pub use catalog::{Catalog, CompatibilityClass, CreatedShader, Program, StageUse};
 pub use host::{
-    HostCause, HostType, HostTypes, NotCompared, Reason, Site, describe_frame, is_in_library, place_of,
-    short_place,
+    ComparedConstants, HostCause, HostType, HostTypes, NotCompared, Reason, Site, describe_frame,
+    is_in_library, place_of, short_place,
 };
 pub use rules::{
     DrawStep, Fault, Judgement, Problem, Rule, Scope, ScopeKind, Severity, Step, Verdict, What, Word,

@@ -2,7 +2,8 @@
 
 use crate::{
     BindPoint, BufferId, CodeId, DeviceId, ExecutionSetId, IndirectLayoutId, LayoutId, Mapping, ModuleId,
-    Object, Origin, PipelineId, PushHeader, ShaderObjectId, SiteId, Stage, Stages, Totals, limits,
+    Object, Origin, PipelineId, PushHeader, ShaderObjectId, SiteId, SpecializationInfo, Stage, Stages,
+    StraySpecialization, Totals, limits,
 };
 use serde::{Deserialize, Serialize};
 
@@ -53,6 +54,7 @@ pub enum Event {
         /// The name of the command or structure.
         name: String,
     },
+    StraySpecialization(StraySpecialization),
 }
 
 impl Event {
@@ -62,6 +64,17 @@ impl Event {
             Self::CreatePipeline(pipeline) => Some((pipeline.id.into(), &pipeline.shaders)),
             Self::CreateShaderObject(object) => {
                 Some((object.id.into(), std::slice::from_ref(&object.shader)))
+            }
+            _ => None,
+        }
+    }
+
+    /// As [`shaders`](Self::shaders), for changing them.
+    pub fn shaders_mut(&mut self) -> Option<(Object, &mut [Shader])> {
+        match self {
+            Self::CreatePipeline(pipeline) => Some((pipeline.id.into(), &mut pipeline.shaders)),
+            Self::CreateShaderObject(object) => {
+                Some((object.id.into(), std::slice::from_mut(&mut object.shader)))
             }
             _ => None,
         }
@@ -158,6 +171,8 @@ pub struct Layout {
     pub device: DeviceId,
     /// Its push-constant ranges, as they were given.
     pub ranges: Vec<Range>,
+    /// Whether it was made with `VK_PIPELINE_LAYOUT_CREATE_INDEPENDENT_SETS_BIT_EXT`.
+    pub has_independent_sets: bool,
 }
 
 /// One entry point, as a pipeline or shader object uses it.
@@ -169,16 +184,9 @@ pub struct Shader {
     /// `NONE` when there was no SPIR-V to store, as with a module identifier or a driver's binary.
     pub code: CodeId,
     pub entry_point: String,
-    pub specialization: Vec<Specialization>,
+    pub specialization: SpecializationInfo,
     /// Its bindings that are mapped to push data. `None` without descriptor heaps, and if they can't be told.
     pub mappings: Option<Vec<Mapping>>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Specialization {
-    pub id: u32,
-    /// Its bytes, little-endian and zero-extended.
-    pub bits: u64,
 }
 
 /// Which command made a pipeline.
@@ -204,6 +212,8 @@ pub struct Pipeline {
     pub libraries: Vec<PipelineId>,
     /// Whether it takes push data in place of push constants.
     pub descriptor_heap: bool,
+    /// `NONE` if the trace doesn't say.
+    pub device: DeviceId,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -215,6 +225,8 @@ pub struct ShaderObject {
     pub ranges: Vec<Range>,
     /// Whether it takes push data in place of push constants.
     pub descriptor_heap: bool,
+    /// Whether it was made with `VK_SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR`.
+    pub has_independent_sets: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -235,6 +247,18 @@ pub struct IndirectLayout {
     pub pushes: Vec<(LayoutId, Range)>,
     /// Whether the GPU binds shaders of its own choice.
     pub binds_shaders: bool,
+    /// `None` if the trace doesn't say.
+    pub tokens: Option<Tokens>,
+}
+
+/// What the rules on a layout of generated commands need beside its pushes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tokens {
+    pub device: DeviceId,
+    /// Whether they are those of `VK_NV_device_generated_commands`.
+    pub are_nv: bool,
+    /// The places, among the pushes, of those that write the sequence's index.
+    pub sequence_indices: Vec<u32>,
 }
 
 /// A push that no submit may ever show: one outside recording, or one that may crash the driver.

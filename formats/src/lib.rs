@@ -37,6 +37,7 @@ mod recording;
 pub mod run;
 mod serial;
 pub mod sites;
+mod specialization;
 mod stages;
 mod writer;
 
@@ -47,7 +48,7 @@ pub use draw_call::DrawCall;
 pub use error::{Error, Result};
 pub use event::{
     BlockFeatures, Buffer, Device, Event, Events, IndirectLayout, Layout, NumberedEvent, Pipeline,
-    PipelineKind, Range, Shader, ShaderObject, Specialization, StrayPush, Submit,
+    PipelineKind, Range, Shader, ShaderObject, StrayPush, Submit, Tokens,
 };
 pub use frames::{BadFrames, Frames};
 pub use header::{FORMAT_VERSION, Header, Processor, System};
@@ -59,5 +60,8 @@ pub use mapping::{MappedContent, Mapping};
 pub use open::may_be_replaced;
 pub use reader::{Found, Reader};
 pub use recording::{Block, Origin, Recording, StoredRecording, Totals};
+pub use specialization::{
+    MapEntry, PointerFlaw, SpecializationInfo, SpecializationPointer, StraySpecialization,
+};
 pub use stages::{BindPoint, Stage, Stages};
 pub use writer::{Submission, Writer};

@@ -12,6 +12,10 @@ pub const OBJECTS: usize = 1 << 22;
 pub const MAPPINGS_FOR_AN_OBJECT: usize = 8;
 /// The most ranges in one layout, shader object or generated sequence. A valid layout has one for each stage at most.
 pub const RANGES: usize = 1024;
+/// The most map entries of one shader that the layer stores.
+pub const MAP_ENTRIES: usize = 1 << 13;
+/// The most bytes of one shader's specialization data that the layer stores.
+pub const SPECIALIZATION_BYTES: usize = 1 << 16;
 /// The deepest nesting of secondary command buffers.
 pub const NESTING: usize = 64;
 /// The most commands that executing secondaries adds to one submit beyond those that it stores.

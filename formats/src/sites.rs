@@ -43,7 +43,6 @@ pub enum Record {
     Types { query: TypeQuery, variables: Vec<Variable> },
 }
 
-/// Where a push's data comes from.
 /// A search for types that needs no address. Each type that it finds is described whole, from byte 0.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum TypeQuery {
@@ -53,8 +52,11 @@ pub enum TypeQuery {
     Scope { site: SiteId, name: String },
     /// The structs of this name.
     Name(String),
+    /// The variables that are known to hold these bytes, in the frame that has a site's data.
+    Value { site: SiteId, bytes: Vec<u8> },
 }
 
+/// Where a push's data comes from.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Origin {
     /// The frame that decides what is pushed, as against a wrapper, by its place among the stack's frames.
@@ -212,6 +214,8 @@ pub enum Evidence {
     MergedCode,
     /// The user has said so.
     User,
+    /// It has the data's value, and the optimiser has not said where it lies.
+    Value,
 }
 
 /// A variable that is smaller than what is pushed from it.

@@ -93,6 +93,9 @@ fn print(out: &mut impl Write, difference: &Difference) -> io::Result<()> {
     for change in &difference.changes {
         let (name, [a, b]) = match change {
             Change::Verdict(verdicts) => ("verdict".into(), verdicts.each_ref().map(String::as_str)),
+            Change::Constant { stage, id, name, values } => {
+                (format!("{stage} constant {name}, id {id}"), values.each_ref().map(String::as_str))
+            }
             Change::Member { stage, member, offset, values } => (
                 format!("{stage} {member}, offset {offset}"),
                 values.each_ref().map(|value| value.as_deref().unwrap_or("unset")),
@@ -107,14 +110,17 @@ fn to_json(difference: &Difference) -> Value {
     let [a, b] = difference.places.each_ref().map(|place| {
         place.as_ref().map(|place| json!({"frame": place.frame, "draw": place.draw, "command": place.command, "label": place.label}))
     });
-    let (mut verdict, mut members) = (Value::Null, Vec::new());
+    let (mut verdict, mut members, mut constants) = (Value::Null, Vec::new(), Vec::new());
     for change in &difference.changes {
         match change {
             Change::Verdict([a, b]) => verdict = json!({"a": a, "b": b}),
+            Change::Constant { stage, id, name, values: [a, b] } => {
+                constants.push(json!({"stage": stage, "id": id, "name": name, "a": a, "b": b}));
+            }
             Change::Member { stage, member, offset, values: [a, b] } => {
                 members.push(json!({"stage": stage, "member": member, "offset": offset, "a": a, "b": b}));
             }
         }
     }
-    json!({"a": a, "b": b, "verdict": verdict, "members": members})
+    json!({"a": a, "b": b, "verdict": verdict, "members": members, "constants": constants})
 }

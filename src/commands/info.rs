@@ -89,7 +89,7 @@ fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, is_complete: bo
     row("objects", objects.map(|(count, noun)| count_of(count as u64, noun)).collect::<Vec<_>>().join(", "))?;
     row("verdicts", findings::verdicts(summary))?;
     let host_types = summary.host_types(trace.catalog());
-    if host_types.pushes > 0 {
+    if !host_types.is_empty() {
         row("host types", host_types.to_string())?;
     }
     trace.unreplayable().try_for_each(|name| row("unreplayable", current_name(name)))

@@ -42,7 +42,7 @@ pub struct Args {
     /// Tint the pixels that this draw wrote
     #[arg(long, requires = "until")]
     mark: bool,
-    /// Change a member's value at a push or draw first; may be repeated
+    /// Change a member's value at a push or draw first, or a specialization constant of a draw's shaders; may be repeated
     #[arg(long, value_name = "COMMAND:MEMBER=VALUE")]
     set: Vec<String>,
     /// Apply the suggested fix for the draw at this command first; may be repeated

@@ -1,7 +1,7 @@
 //! Findings as JSON, and what the other formats for programs share with it.
 
 use super::findings::message;
-use pcreplay_analysis::{Bug, Finding, HostTypes, NotCompared, Site, printable};
+use pcreplay_analysis::{Bug, ComparedConstants, Finding, HostTypes, NotCompared, Site, printable};
 use pcreplay_formats::sites::Frame;
 use serde_json::{Value, json};
 use std::collections::HashMap;
@@ -82,10 +82,18 @@ pub fn host_types(host_types: &HostTypes) -> Value {
             "sites": it.sites.iter().map(site).collect::<Value>(),
         })
     };
-    json!({
+    let mut all = json!({
         "pushes": host_types.pushes, "compared": host_types.compared, "without_names": host_types.without_names,
         "not_compared": host_types.not_compared.iter().map(not_compared).collect::<Value>(),
-    })
+    });
+    if let ComparedConstants { shaders: shaders @ 1.., compared, not_compared } = &host_types.constants {
+        let others: Value = not_compared
+            .iter()
+            .map(|(reason, count)| json!({"reason": reason.name(), "shaders": count}))
+            .collect();
+        all["constants"] = json!({"shaders": shaders, "compared": compared, "not_compared": others});
+    }
+    all
 }
 
 /// A source file's path inside its repository, or else inside the working folder.

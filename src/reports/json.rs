@@ -2,7 +2,7 @@
 
 use super::members;
 use pcreplay_analysis::{DrawStep, Source, Step, What, Word};
-use pcreplay_formats::{Command, Device, Event, LayoutId, Push};
+use pcreplay_formats::{Command, Device, Event, LayoutId, MapEntry, Push, SpecializationInfo};
 use pcreplay_replayer::Delivery;
 use serde_json::{Map, Value, json};
 use std::io::{self, Write};
@@ -96,6 +96,7 @@ impl Lines {
         }
         if self.with_members {
             self.raw(",\"members\":").raw(&text(&members::of(draw)));
+            self.constants(step);
         }
         let Some((delivery, _)) = replay else {
             self.raw(",\"words\":[");
@@ -124,6 +125,13 @@ impl Lines {
             json!({"stage": stage, "offset": offset, "target": target})
         };
         self.raw(",\"addresses\":").raw(&text(&draw.addresses().map(describe).collect()));
+    }
+
+    fn constants(&mut self, step: &Step<'_>) {
+        let constants = members::constants(step.shaders(), step.catalog());
+        if !constants.is_empty() {
+            self.raw(",\"constants\":").raw(&text(&constants.into()));
+        }
     }
 
     fn word(&mut self, word: &Word<'_>) -> &mut Self {
@@ -167,6 +175,9 @@ impl Lines {
         } else {
             let (kind, fields) = describe(step);
             self.fields(&kind, &fields);
+            if matches!(step.what, What::Event(_)) {
+                self.constants(step);
+            }
         }
         if !step.is_clean() {
             let vuids: Value = step.problems().into_iter().filter_map(|problem| problem.vuid).collect();
@@ -260,8 +271,34 @@ fn describe_event(event: &Event) -> (String, Value) {
     let tagged: Map<String, Value> =
         serde_json::to_value(event).and_then(serde_json::from_value).unwrap_or_default();
     let (kind, mut fields) = tagged.into_iter().next().unwrap_or_default();
+    match event {
+        Event::CreateShaderObject(object) => {
+            list_entries(&mut fields["shader"], &object.shader.specialization)
+        }
+        Event::CreatePipeline(pipeline) => {
+            fields.as_object_mut().into_iter().for_each(|fields| fields.retain(|key, _| key != "device"));
+            for (place, shader) in pipeline.shaders.iter().enumerate() {
+                list_entries(&mut fields["shaders"][place], &shader.specialization);
+            }
+        }
+        _ => {}
+    }
     remove_unlisted_fields(&mut fields);
     (kind, fields)
+}
+
+/// Lists a shader's map entries with their values, in place of its data.
+fn list_entries(shader: &mut Value, info: &SpecializationInfo) {
+    let entry = |&entry: &MapEntry| match info.data_size {
+        Some(_) => {
+            json!({"id": entry.id, "bits": info.bits(entry), "offset": entry.offset, "size": entry.size})
+        }
+        None => json!({"id": entry.id, "bits": info.bits(entry)}),
+    };
+    shader["specialization"] = info.entries.iter().map(entry).collect();
+    if let Some(size) = info.data_size {
+        shader["data_size"] = size.into();
+    }
 }
 
 pub fn device(device: &Device) -> Value {
@@ -270,12 +307,13 @@ pub fn device(device: &Device) -> Value {
     fields
 }
 
-/// These have lines of their own.
+/// These have lines of their own, or serve only the rules.
 fn remove_unlisted_fields(value: &mut Value) {
     match value {
         Value::Object(fields) => {
             fields.retain(|key, _| {
-                !["mappings", "max_push_data_size", "block_features"].contains(&key.as_str())
+                !["mappings", "max_push_data_size", "block_features", "has_independent_sets", "tokens"]
+                    .contains(&key.as_str())
             });
             fields.values_mut().for_each(remove_unlisted_fields);
         }

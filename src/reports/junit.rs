@@ -39,7 +39,7 @@ fn case_of_bug(bug: &Bug, name: String, policy: &Policy) -> TestCase {
 
 /// It counts as skipped unless every push was compared, so that a dashboard shows it and fails nothing.
 fn case_of_host_types(host_types: &HostTypes) -> TestCase {
-    let mut status = if host_types.not_compared.is_empty() {
+    let mut status = if host_types.not_compared.is_empty() && host_types.constants.not_compared.is_empty() {
         TestCaseStatus::success()
     } else {
         TestCaseStatus::skipped()
@@ -65,7 +65,7 @@ pub fn print(
         Rule::all().filter(is_unbroken).map(|rule| case(rule.name(), TestCaseStatus::success())),
     );
     suite.add_test_cases(bugs.iter().zip(names(bugs)).map(|(bug, name)| case_of_bug(bug, name, policy)));
-    suite.add_test_cases((host_types.pushes > 0).then(|| case_of_host_types(host_types)));
+    suite.add_test_cases((!host_types.is_empty()).then(|| case_of_host_types(host_types)));
     let text = report.add_test_suite(suite).to_string().map_err(io::Error::other)?;
     { out }.write_all(text.as_bytes())
 }

@@ -1,6 +1,6 @@
-//! The members that a draw reads, as JSON, with their source's names, types and indices.
+//! The members that a draw reads, and a shader's specialization constants, as JSON, with their source's names, types and indices.
 
-use pcreplay_analysis::{DrawStep, Member, Scalar, ScalarKind};
+use pcreplay_analysis::{Catalog, CreatedShader, DrawStep, Member, Scalar, ScalarKind};
 use serde_json::{Value, json};
 
 pub fn of(draw: &DrawStep<'_>) -> Value {
@@ -16,6 +16,17 @@ pub fn of(draw: &DrawStep<'_>) -> Value {
         })
     });
     members.collect()
+}
+
+pub fn constants<'a>(shaders: impl IntoIterator<Item = &'a CreatedShader>, catalog: &Catalog) -> Vec<Value> {
+    let constants = shaders.into_iter().flat_map(|shader| {
+        shader.constants(catalog).into_iter().map(|it| {
+            let value = it.bits.map(|bits| if it.is_bool { (bits as u32 != 0).into() } else { number(it.scalar, it.scalar.truncated(bits)) });
+            let name = Some(&it.name).filter(|name| !name.is_empty());
+            json!({"stage": shader.stage(), "id": it.id, "name": name, "type": it.type_name(), "value": value, "default": !it.is_set})
+        })
+    });
+    constants.collect()
 }
 
 /// JSON has no number for an infinity or a NaN, so those are strings.

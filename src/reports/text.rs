@@ -191,7 +191,7 @@ pub fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, policy: &Po
     {
         writeln!(report.out, "{}\n", report.wrapped(&hint, 0, 0))?;
     }
-    if host_types.pushes > 0 {
+    if !host_types.is_empty() {
         writeln!(report.out, "{}", report.wrapped(&host_types.to_string(), 0, 0))?;
     }
     let (verdicts, found) = (verdicts(summary), count_of(bugs.len() as u64, "finding"));

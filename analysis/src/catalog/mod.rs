@@ -4,18 +4,20 @@ mod addresses;
 mod describe;
 mod program;
 mod sites;
+mod specializations;
 
 pub use program::{Program, StageUse};
 pub(crate) use sites::{Sites, Stack};
+pub use specializations::CreatedShader;
 
 use crate::base::printable;
-use crate::shader::{Declared, Entry, Usage};
+use crate::shader::{Declared, DeclaredConstants, Entry, Usage};
 use addresses::Addresses;
 use foldhash::HashMap;
 use pcreplay_formats::{
     BufferId, ChunkHeader, CodeId, Device, DeviceId, Error, Event, ExecutionSetId, IndirectLayout,
-    IndirectLayoutId, LayoutId, NumberedEvent, Object, ObjectKind, Pipeline, PipelineId, Range, Reader,
-    Result, Shader, ShaderObjectId, SiteId, Stage, Stages, limits,
+    IndirectLayoutId, LayoutId, Mapping, NumberedEvent, Object, ObjectKind, Pipeline, PipelineId, Range,
+    Reader, Result, Shader, ShaderObjectId, SiteId, SpecializationInfo, Stage, Stages, limits,
 };
 use program::{Part, Recipe};
 use std::hash::{BuildHasher, Hash, Hasher};
@@ -41,6 +43,21 @@ impl CompatibilityClass {
 pub(crate) struct KnownLayout {
     pub class: CompatibilityClass,
     pub device: DeviceId,
+    pub has_independent_sets: bool,
+}
+
+/// Where a module is, and what it declares once that has been asked.
+#[derive(Clone)]
+pub(crate) struct KnownCode {
+    pub header: ChunkHeader,
+    blocks: OnceLock<Option<Declared>>,
+    constants: OnceLock<Option<Arc<DeclaredConstants>>>,
+}
+
+impl KnownCode {
+    pub fn new(header: ChunkHeader) -> Self {
+        Self { header, blocks: OnceLock::new(), constants: OnceLock::new() }
+    }
 }
 
 #[derive(Clone)]
@@ -49,7 +66,7 @@ pub(crate) struct KnownPipeline {
     pub layout: LayoutId,
 }
 
-/// What a shader reads or why that isn't known, and a hash of its content.
+/// What a shader reads or why that isn't known, and a hash of its content without its constants.
 type Analysis = (std::result::Result<Arc<Usage>, String>, u64);
 
 /// What is worked out on demand, and shared by all snapshots of a growing trace.
@@ -68,8 +85,8 @@ pub struct Catalog {
     classes: Vec<Arc<[Range]>>,
     class_of: HashMap<Arc<[Range]>, CompatibilityClass>,
     pub(crate) layouts: HashMap<LayoutId, KnownLayout>,
-    /// Where each module is, and what its blocks declare once that has been asked.
-    pub(crate) codes: HashMap<CodeId, (ChunkHeader, OnceLock<Option<Declared>>)>,
+    pub(crate) codes: HashMap<CodeId, KnownCode>,
+    shaders: HashMap<Object, Arc<[Arc<CreatedShader>]>>,
     pub(crate) pipelines: HashMap<PipelineId, KnownPipeline>,
     pub(crate) shader_objects: HashMap<ShaderObjectId, Part>,
     pub(crate) indirect_layouts: HashMap<IndirectLayoutId, Arc<IndirectLayout>>,
@@ -99,6 +116,7 @@ pub(crate) fn created(event: &Event) -> Option<Object> {
         Event::CreatePipeline(pipeline) => Some(pipeline.id.into()),
         Event::CreateShaderObject(object) => Some(object.id.into()),
         Event::BufferAddress(buffer) => Some(buffer.id.into()),
+        Event::CreateIndirectLayout(layout) => Some(layout.id.into()),
         _ => None,
     }
 }
@@ -113,6 +131,7 @@ impl Catalog {
             class_of: HashMap::default(),
             layouts: HashMap::default(),
             codes: HashMap::default(),
+            shaders: HashMap::default(),
             pipelines: HashMap::default(),
             shader_objects: HashMap::default(),
             indirect_layouts: HashMap::default(),
@@ -136,23 +155,43 @@ impl Catalog {
     /// An object that depends on a lost one is left out too, and so is each command that uses it.
     pub(crate) fn add(&mut self, &NumberedEvent { command, site, ref event }: &NumberedEvent) -> Result<()> {
         let before = self.len();
-        let mappings =
-            event.shaders().iter().flat_map(|it| it.1).flat_map(|shader| &shader.mappings).flatten().count();
-        self.make_room(mappings / limits::MAPPINGS_FOR_AN_OBJECT)?;
+        let (_, shaders) = event.shaders().unzip();
+        let bytes = |it: &Shader| {
+            let SpecializationInfo { entries, data, .. } = &it.specialization;
+            size_of_val(it.mappings.as_deref().unwrap_or_default())
+                + 3 * size_of_val(&entries[..])
+                + data.len()
+        };
+        self.make_room(
+            shaders.into_iter().flatten().map(bytes).sum::<usize>()
+                / (limits::MAPPINGS_FOR_AN_OBJECT * size_of::<Mapping>()),
+        )?;
         match event {
             Event::CreateDevice(device) => {
                 drop(self.devices.insert(device.id, Arc::new(Device::clone(device))))
             }
             Event::CreateLayout(layout) => {
                 let class = self.intern(&layout.ranges)?;
-                self.layouts.insert(layout.id, KnownLayout { class, device: layout.device });
+                self.layouts.insert(
+                    layout.id,
+                    KnownLayout {
+                        class,
+                        device: layout.device,
+                        has_independent_sets: layout.has_independent_sets,
+                    },
+                );
             }
             Event::CreatePipeline(pipeline) => self.add_pipeline(pipeline)?,
             Event::CreateShaderObject(object) if self.has_code(&object.shader) => {
                 let class = self.intern(&object.ranges)?;
                 let class = if object.descriptor_heap { CompatibilityClass::PUSH_DATA } else { class };
-                let entry = Arc::new(Entry::new(&object.shader));
-                self.shader_objects.insert(object.id, Part { entry, class });
+                let shader = CreatedShader::new(object.id.into(), 0, &object.shader);
+                let has_independent_sets = object.has_independent_sets && !object.ranges.is_empty();
+                self.shader_objects.insert(
+                    object.id,
+                    Part { entry: Arc::clone(&shader.entry), class, has_independent_sets },
+                );
+                self.shaders.insert(object.id.into(), [Arc::new(shader)].into());
             }
             Event::BufferAddress(buffer) => {
                 self.make_room(1)?;
@@ -230,12 +269,20 @@ impl Catalog {
         else {
             return Ok(());
         };
-        let linked = || libraries.iter().flat_map(|library| &library.program.recipe.parts);
         let linked_count: usize = libraries.iter().map(|library| library.program.recipe.parts.len()).sum();
         self.make_room(pipeline.shaders.len() + linked_count)?;
-        let entries = pipeline.shaders.iter().map(|shader| Arc::new(Entry::new(shader)));
-        let entries = entries.chain(linked().map(|part| Arc::clone(&part.entry)));
-        let parts = entries.map(|entry| Part { entry, class }).collect();
+        let own = pipeline
+            .shaders
+            .iter()
+            .enumerate()
+            .map(|(place, it)| Arc::new(CreatedShader::new(pipeline.id.into(), place, it)));
+        let shaders: Arc<[_]> =
+            own.chain(pipeline.libraries.iter().flat_map(|&id| self.shaders_of(id)).cloned()).collect();
+        let parts = shaders
+            .iter()
+            .map(|it| Part { entry: Arc::clone(&it.entry), class, has_independent_sets: false })
+            .collect();
+        self.shaders.insert(pipeline.id.into(), shaders);
         let program = self.program(Recipe { kind: Some(pipeline.kind), parts });
         self.pipelines.insert(pipeline.id, KnownPipeline { program, layout });
         Ok(())
@@ -269,10 +316,23 @@ impl Catalog {
         }
     }
 
+    /// A module's SPIR-V, maybe without its functions.
+    fn declarations(&self, code: CodeId) -> Option<impl std::ops::Deref<Target = [u8]>> {
+        self.reader.clone().declarations(&self.codes.get(&code)?.header).ok()
+    }
+
     /// What a module's blocks declare, unless only a full analysis can tell.
     pub(crate) fn declared(&self, code: CodeId) -> Option<Declared> {
-        let (header, declared) = self.codes.get(&code)?;
-        *declared.get_or_init(|| crate::shader::declared(&self.reader.clone().declarations(header).ok()?))
+        *self.codes.get(&code)?.blocks.get_or_init(|| crate::shader::declared(&self.declarations(code)?))
+    }
+
+    /// Many pipelines never draw, so a shader is analysed only if its module's declarations leave a doubt.
+    pub(crate) fn usage_unless(
+        &self,
+        entry: &Arc<Entry>,
+        is_fine: impl FnOnce(Declared) -> bool,
+    ) -> Option<Arc<Usage>> {
+        if self.declared(entry.code).is_some_and(is_fine) { None } else { self.usage(entry).0.ok() }
     }
 
     pub(crate) fn usage(&self, entry: &Arc<Entry>) -> Analysis {
@@ -282,8 +342,8 @@ impl Catalog {
 
     fn analyse(&self, entry: &Entry) -> Analysis {
         let mut content = foldhash::quality::FixedState::default().build_hasher();
-        (entry.stage, &entry.name, &entry.specialization, &entry.mappings).hash(&mut content);
-        let usage = match self.codes.get(&entry.code).map(|code| self.reader.clone().code(&code.0)) {
+        (entry.stage, &entry.name, &entry.mappings).hash(&mut content);
+        let usage = match self.codes.get(&entry.code).map(|code| self.reader.clone().code(&code.header)) {
             None => Err("came without its SPIR-V: as a module identifier or a driver's binary, or past the size limit".into()),
             Some(Err(error)) => Err(format!("can't be read from the trace: {error}")),
             Some(Ok((_, spirv))) => {

@@ -11,6 +11,8 @@ use std::sync::{Arc, OnceLock};
 pub(crate) struct Part {
     pub entry: Arc<Entry>,
     pub class: CompatibilityClass,
+    /// Whether it is a shader object with ranges and with that flag.
+    pub has_independent_sets: bool,
 }
 
 /// All that a program is made of. Pipelines with equal recipes share one program.
@@ -63,15 +65,11 @@ impl Part {
     fn block_past_range(&self, catalog: &Catalog) -> Option<BlockPastRange> {
         let (stage, code, class) = (self.entry.stage, self.entry.code, self.class);
         let ranges = range_bytes(stage, class, catalog);
-        // Many pipelines never draw, so their shaders are analysed only if the declarations leave a doubt.
-        let fits = |declared: Span| ByteSet::from_iter([declared]).without(&ranges).is_empty();
-        if class.is_push_data()
-            || class == CompatibilityClass::UNKNOWN
-            || catalog.declared(code).is_some_and(|it| fits(it.bytes))
-        {
+        if class.is_push_data() || class == CompatibilityClass::UNKNOWN {
             return None;
         }
-        let usage = catalog.usage(&self.entry).0.ok()?;
+        let usage = catalog
+            .usage_unless(&self.entry, |it| ByteSet::from_iter([it.bytes]).without(&ranges).is_empty())?;
         let declared: ByteSet = usage.fields.iter().flat_map(Field::components).collect();
         let (bytes, mut fields) = (declared.without(&ranges), usage.fields.iter().collect::<Vec<_>>());
         fields.sort_by_key(|field| field.offset);
@@ -145,26 +143,6 @@ impl Program {
         self.block_past_range
             .get_or_init(|| self.recipe.parts.iter().find_map(|part| part.block_past_range(catalog)))
             .as_ref()
-    }
-
-    /// Its first stage whose block has scalars of this size, and the members that have them.
-    pub(crate) fn members_of_size(&self, bytes: u32, catalog: &Catalog) -> Option<(Stage, Vec<String>)> {
-        let mut doubtful = self
-            .recipe
-            .parts
-            .iter()
-            .filter(|part| catalog.declared(part.entry.code).is_none_or(|it| it.smallest <= bytes));
-        doubtful.find_map(|part| {
-            let usage = catalog
-                .usage(&part.entry)
-                .0
-                .ok()
-                .filter(|_| part.entry.mappings.as_ref().is_none_or(Vec::is_empty))?;
-            let members =
-                Member::gather(&in_order(usage.fields.iter().filter(|field| field.scalar.bytes == bytes)));
-            (!members.is_empty())
-                .then(|| (part.entry.stage, members.iter().map(|it| it.name.to_owned()).collect()))
-        })
     }
 
     /// A number that equal programs of one trace share.

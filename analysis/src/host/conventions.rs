@@ -4,6 +4,8 @@ use pcreplay_formats::sites::{ScalarKind, Variable};
 
 /// They say where a member lives, as in `m_scale` and `uScale`.
 const PREFIXES: [&str; 7] = ["m", "u", "s", "g", "k", "pc", "in"];
+/// They say that a name is a specialization constant's.
+const CONSTANT_PREFIXES: [&str; 3] = ["sc_", "spec_", "c_"];
 /// They say that a member only takes up room.
 const FILLERS: [&str; 8] = ["", "pad", "padding", "unused", "reserved", "dummy", "spare", "member"];
 /// Vectors, matrices and plain wrappers name their storage so.
@@ -110,6 +112,14 @@ impl Name {
         let parts: Vec<String> = path.split('.').map(plain).collect();
         let last = parts.last()?.trim_end_matches(|it: char| it.is_ascii_digit() || it == '[' || it == ']');
         (!FILLERS.contains(&last) && !path.contains('@')).then_some(Self(parts))
+    }
+
+    /// A specialization constant's name, and that without a prefix such as `sc_`.
+    pub fn of_constant(name: &str) -> impl Iterator<Item = Self> {
+        let after = |prefix: &str| {
+            name.split_at_checked(prefix.len()).filter(|it| it.0.eq_ignore_ascii_case(prefix)).map(|it| it.1)
+        };
+        [name].into_iter().chain(CONSTANT_PREFIXES.into_iter().find_map(after)).filter_map(Self::of)
     }
 
     /// The last part of an expression such as `this->colour` or `models[3]`.

@@ -70,6 +70,51 @@ pub struct NotCompared {
     pub sites: Vec<Site>,
 }
 
+/// What became of the shaders that were given specialization constants.
+#[derive(Clone, Debug, Default)]
+pub struct ComparedConstants {
+    pub shaders: u64,
+    /// For how many the data was compared with a host type.
+    pub compared: u64,
+    pub not_compared: BTreeMap<Reason, u64>,
+}
+
+impl ComparedConstants {
+    /// Given how many shaders have their data from each site, and whether that was compared.
+    pub(crate) fn count(shaders: impl Iterator<Item = (SiteId, bool, u64)>, sites: &Sites) -> Self {
+        let mut all = Self::default();
+        for (site, is_compared, count) in shaders {
+            all.shaders += count;
+            *if is_compared {
+                &mut all.compared
+            } else {
+                all.not_compared.entry(Reason::of(site, sites).0).or_default()
+            } += count;
+        }
+        all
+    }
+}
+
+impl fmt::Display for ComparedConstants {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "Compared the specialization constants of {} of {} with a host type.",
+            self.compared,
+            count_of(self.shaders, "shader")
+        )?;
+        self.not_compared.iter().try_for_each(|(reason, count)| {
+            let source = match reason {
+                Reason::NoSite => "no recorded call site",
+                Reason::NoDebugInfo => "code that has no debug information",
+                Reason::BuildChanged => "code that has been rebuilt or removed",
+                Reason::Untyped => "bytes whose type can't be told",
+            };
+            write!(f, " For {count}, they come from {source}.")
+        })
+    }
+}
+
 /// What became of the pushes that draws read.
 #[derive(Clone, Debug, Default)]
 pub struct HostTypes {
@@ -81,9 +126,15 @@ pub struct HostTypes {
     pub without_names: u64,
     /// The others, the commonest reason first.
     pub not_compared: Vec<NotCompared>,
+    pub constants: ComparedConstants,
 }
 
 impl HostTypes {
+    /// Whether there was nothing to compare.
+    pub fn is_empty(&self) -> bool {
+        self.pushes == 0 && self.constants.shaders == 0
+    }
+
     pub(crate) fn count(read: impl Iterator<Item = (SiteId, Coverage, u64)>, sites: &Sites) -> Self {
         let mut read: Vec<_> = read.collect();
         read.sort_unstable_by_key(|&(site, _, count)| (Reverse(count), site));
@@ -154,6 +205,9 @@ impl fmt::Display for NotCompared {
 /// One line.
 impl fmt::Display for HostTypes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.pushes == 0 && self.constants.shaders > 0 {
+            return self.constants.fmt(f);
+        }
         write!(f, "Compared {} of {} with a host type.", self.compared, count_of(self.pushes, "push"))?;
         if self.without_names > 0 {
             let count = self.without_names;
@@ -162,6 +216,7 @@ impl fmt::Display for HostTypes {
                 " For {count} of those the shader has no names, so only kinds were compared: keep its debug names."
             )?;
         }
-        self.not_compared.iter().try_for_each(|others| write!(f, " {others}"))
+        self.not_compared.iter().try_for_each(|others| write!(f, " {others}"))?;
+        if self.constants.shaders > 0 { write!(f, " {}", self.constants) } else { Ok(()) }
     }
 }

@@ -1,11 +1,11 @@
 //! What a rule at a push or at a layout is made of, and what it is shown.
 
-use super::{Check, Words};
-use crate::base::Span;
+use super::{Check, Creation, Words};
+use crate::base::{ByteSet, Span};
 use crate::catalog::{Catalog, CompatibilityClass};
 use crate::rules::{Rule, Severity, Step};
 use pcreplay_formats::sites::Variable;
-use pcreplay_formats::{BindPoint, DeviceId, Event, Origin, PushHeader, Range, Stages};
+use pcreplay_formats::{BindPoint, DeviceId, Event, Origin, PushHeader, Range, Stage, Stages};
 use std::sync::Arc;
 
 pub(crate) struct CallCheck<C: 'static> {
@@ -56,6 +56,17 @@ pub(crate) use clauses;
 
 fn limit(device: DeviceId, catalog: &Catalog) -> u64 {
     catalog.device(device).map_or(u64::MAX, |device| device.max_push_constants_size.into())
+}
+
+/// Whether a stage's ranges have all of some bytes.
+pub(crate) fn covers(ranges: &[Range], stage: Stage, span: Span) -> bool {
+    let covered = ranges.iter().filter(|range| range.stages.has(stage)).map(Span::from).collect();
+    ByteSet::from_iter([span]).without(&covered).is_empty()
+}
+
+/// Whether a push overlaps a range, and leaves out one of its stages.
+pub(crate) fn omits_a_stage(push: &Range, range: &Range) -> bool {
+    Span::from(push).overlaps(range.into()) && !(range.stages & Stages::KNOWN).without(push.stages).is_empty()
 }
 
 pub(crate) struct PushCall {
@@ -131,13 +142,6 @@ impl RangesCall {
     }
 }
 
-/// The creation of a pipeline or a shader object.
-pub(crate) struct ShadersCall {
-    pub has_block_past_range: bool,
-    pub lacks_16_bit_feature: bool,
-    pub lacks_8_bit_feature: bool,
-}
-
 /// A clause of a rule, by its place among the rule's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct BrokenClause {
@@ -151,7 +155,7 @@ impl BrokenClause {
             let count = match &rule.definition().check {
                 Check::Push(check) => check.clauses.len(),
                 Check::Ranges(check) => check.clauses.len(),
-                Check::Shaders(check) => check.clauses.len(),
+                Check::Creation(_) => 1,
                 _ => 0,
             };
             (0..count).map(move |index| Self { rule, index })
@@ -163,7 +167,6 @@ impl BrokenClause {
         let (text, vuid, refine) = match &self.rule.definition().check {
             Check::Push(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
             Check::Ranges(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
-            Check::Shaders(check) => (&check.clauses[self.index].text, check.vuid, check.refine),
             _ => return None,
         };
         Some((text, vuid(text.ending, form), refine))
@@ -192,27 +195,19 @@ impl CallFaults {
         )
     }
 
-    /// The faults of the shaders that an event creates.
-    pub fn of_shaders(event: &Event, catalog: &Catalog) -> Self {
-        let program = catalog.program_created_by(event);
-        let device = match event {
-            Event::CreateShaderObject(object) => Some(object.device),
-            Event::CreatePipeline(pipeline) => {
-                catalog.layout_of(pipeline.id).and_then(|it| Some(catalog.layouts.get(&it)?.device))
+    /// The faults of the object that an event creates.
+    pub fn of_creation(creation: &Creation<'_>) -> Self {
+        let catalog = creation.catalog;
+        let of_ranges = match creation.event {
+            Event::CreateLayout(layout) => return Self::of_ranges(&layout.ranges, layout.device, catalog),
+            Event::CreateShaderObject(object) => Self::of_ranges(&object.ranges, object.device, catalog),
+            Event::CreatePipeline(_) | Event::CreateIndirectLayout(_) | Event::StraySpecialization(_) => {
+                Self::NONE
             }
-            _ => None,
+            _ => return Self::NONE,
         };
-        let features = device.and_then(|id| catalog.device(id)?.block_features);
-        let has_size =
-            |bytes| program.as_ref().is_some_and(|it| it.members_of_size(bytes, catalog).is_some());
-        let call = ShadersCall {
-            lacks_16_bit_feature: features.is_some_and(|it| !it.storage_push_constant_16) && has_size(2),
-            lacks_8_bit_feature: features.is_some_and(|it| !it.storage_push_constant_8) && has_size(1),
-            has_block_past_range: program.is_some_and(|it| it.block_past_range(catalog).is_some()),
-        };
-        Self::of(
-            |check, clause| matches!(check, Check::Shaders(check) if (check.clauses[clause].is_broken)(&call)),
-        )
+        of_ranges
+            .and(Self::of(|check, _| matches!(check, Check::Creation(check) if !check(creation).is_empty())))
     }
 
     pub fn and(self, other: Self) -> Self {

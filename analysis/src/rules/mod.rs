@@ -2,6 +2,7 @@
 
 mod all;
 mod calls;
+mod creation;
 mod draws;
 mod judge;
 mod phrases;
@@ -12,6 +13,7 @@ mod words;
 
 pub use all::Rule;
 pub(crate) use calls::{CallFaults, PushCall};
+pub(crate) use creation::Creation;
 pub(crate) use judge::{DrawContext, Judge, Memory};
 pub use judge::{Fault, Judgement};
 pub use problem::Problem;
@@ -20,14 +22,18 @@ pub(crate) use pushes::PushJudge;
 pub(crate) use step::Judged;
 pub use step::{DrawStep, Scope, ScopeKind, Step, What, Word};
 
-use calls::{CallCheck, RangesCall, ShadersCall};
+use calls::{CallCheck, RangesCall};
+use creation::CreationCheck;
 use draws::DrawCheck;
 use std::fmt;
 use words::Words;
 
 /// What a rule's file needs.
 mod prelude {
-    pub(crate) use super::calls::{CallCheck, CallForm, Clause, PushCall, RangesCall, clauses};
+    pub(crate) use super::calls::{
+        CallCheck, CallForm, Clause, PushCall, RangesCall, clauses, covers, omits_a_stage,
+    };
+    pub(crate) use super::creation::{Broken, Creation};
     pub(crate) use super::draws::{Blame, Confirm, DrawCheck, Found, Read, State, Suspect};
     pub(crate) use super::phrases::Phrases;
     pub(super) use super::{Check, Definition, DrawContext, Words, rule};
@@ -65,8 +71,8 @@ pub(crate) enum Check {
     Push(CallCheck<PushCall>),
     /// At the creation of a layout or a shader object.
     Ranges(CallCheck<RangesCall>),
-    /// At the creation of a pipeline or a shader object.
-    Shaders(CallCheck<ShadersCall>),
+    /// At the creation of a pipeline, a shader object or a layout of generated commands.
+    Creation(CreationCheck),
     /// At a draw that the other rules can't judge. The function is given the reason.
     Unjudged(fn(&DrawStep<'_>, &str) -> Words),
 }

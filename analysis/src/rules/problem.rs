@@ -7,7 +7,8 @@ use crate::base::{Span, capitalised, printable};
 use crate::catalog::CompatibilityClass;
 use crate::host::{HostCause, Site};
 use crate::rules::{DrawStep, Fault, Rule, Severity, Step, What};
-use pcreplay_formats::{CodeId, DrawCall, Event, PushFlags, PushHeader, Stage, Stages};
+use pcreplay_formats::{DrawCall, Event, PushFlags, PushHeader, Stage, Stages};
+use std::collections::BTreeSet;
 
 /// One rule that one command breaks.
 #[derive(Clone, Debug, PartialEq)]
@@ -82,10 +83,9 @@ enum Kind {
         rule: Rule,
         identity: u64,
     },
-    Shader {
-        clause: BrokenClause,
-        code: CodeId,
-        class: CompatibilityClass,
+    Creation {
+        rule: Rule,
+        identity: u64,
     },
     Ranges {
         clause: BrokenClause,
@@ -97,15 +97,16 @@ enum Kind {
 /// Gives each topic of a step's problems to `each`, once.
 pub(crate) fn topics(step: &Step<'_>, mut each: impl FnMut(Topic)) {
     for clause in step.call_faults.iter() {
+        if let Some((Check::Creation(check), creation)) =
+            step.creation().map(|it| (&clause.rule.definition().check, it))
+        {
+            let identities = BTreeSet::from_iter(check(&creation).iter().map(|broken| broken.identity));
+            let topic =
+                |identity| Topic(Kind::Creation { rule: clause.rule, identity }, clause.rule.severity(false));
+            identities.into_iter().map(topic).for_each(&mut each);
+            continue;
+        }
         let kind = match (step.push(), &step.what) {
-            _ if matches!(clause.rule.definition().check, Check::Shaders(_)) => {
-                let Some((_, program)) = step.created_program() else { continue };
-                let past =
-                    program.block_past_range(step.catalog()).filter(|_| clause.rule == Rule::BlockPastRange);
-                let first = program.recipe.parts.first().map(|part| (part.entry.code, part.class));
-                let Some((code, class)) = past.map(|it| (it.code, it.class)).or(first) else { continue };
-                Kind::Shader { clause, code, class }
-            }
             (Some(PushHeader { layout, stages, offset, size, flags }), _) => Kind::Push {
                 clause,
                 class: step.catalog().class(layout),
@@ -195,15 +196,14 @@ impl Topic {
                     form(is_shader_object),
                 )
             }
-            Kind::Shader { clause, class, .. } => (
-                clause,
-                "a shader",
-                catalog.describe(step.created_program()?.0),
-                Some(class),
-                CallForm::Older,
-            ),
+            Kind::Creation { rule, identity } => {
+                let Check::Creation(check) = rule.definition().check else { return None };
+                let broken =
+                    check(&step.creation()?).into_iter().find(|broken| broken.identity == identity)?;
+                return Some(Problem::new(rule, self.1, broken.vuid, None, broken.words));
+            }
         };
-        let (ClauseText { ending, wrong, fix }, mut vuid, refine) = clause.describe(form)?;
+        let (ClauseText { ending, wrong, fix }, vuid, refine) = clause.describe(form)?;
         let ranges = class
             .filter(|&class| class != CompatibilityClass::UNKNOWN)
             .map(|class| format!(" ({})", catalog.describe_ranges(class)));
@@ -216,12 +216,6 @@ impl Topic {
         let what = capitalised(&format!("{subject}{} {wrong}{limit}.", ranges.unwrap_or_default()));
         let mut words = Words::new(format!("{kind} {wrong}"), what, *fix, step.site().into_iter().collect());
         refine(step, ending, &mut words);
-        if clause.rule == Rule::BlockPastRange {
-            let program = step.created_program()?.1;
-            vuid = program
-                .block_past_range(catalog)
-                .map(|past| program.range_vuid(past.stage, past.class, catalog));
-        }
         Some(Problem::new(clause.rule, self.1, vuid, None, words))
     }
 }

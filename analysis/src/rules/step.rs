@@ -1,13 +1,13 @@
 //! One command of a trace, with the state after it.
 
 use crate::base::Span;
-use crate::catalog::{Catalog, Program, StageUse};
+use crate::catalog::{Catalog, CreatedShader, Program, StageUse};
 use crate::host::Site;
-use crate::rules::{CallFaults, Judgement, Memory, Problem, Severity, topics};
+use crate::rules::{CallFaults, Creation, Judgement, Memory, Problem, Severity, topics};
 use crate::state::{Machine, Role, Write};
 use pcreplay_formats::sites::Variable;
 use pcreplay_formats::{
-    BindPoint, Command, Details, Device, Draw, Event, Object, Origin, PushHeader, Stage, Submit, Totals,
+    BindPoint, Command, Details, Device, Draw, Event, Origin, PushHeader, Stage, Submit, Totals,
 };
 use std::sync::Arc;
 
@@ -116,10 +116,25 @@ impl<'a> Step<'a> {
         self.catalog().sites.variables(self.details.site)
     }
 
-    /// The pipeline or shader object that it creates, and what that runs.
-    pub(crate) fn created_program(&self) -> Option<(Object, Arc<Program>)> {
+    /// What the rules at a creation see of it, if it is an event.
+    pub(crate) fn creation(&self) -> Option<Creation<'a>> {
         let What::Event(event) = self.what else { return None };
-        crate::catalog::created(event).zip(self.catalog().program_created_by(event))
+        Some(Creation { event, site: self.details.site, catalog: self.catalog })
+    }
+
+    /// The shaders that it creates or draws with, or else all that are bound.
+    pub fn shaders(&self) -> Vec<&'a CreatedShader> {
+        if let What::Event(event) = self.what {
+            return event
+                .shaders()
+                .iter()
+                .flat_map(|it| self.catalog.shaders_of(it.0))
+                .map(Arc::as_ref)
+                .collect();
+        }
+        let points =
+            BindPoint::ALL.into_iter().filter(|&point| self.judged.is_none_or(|draw| draw.point == point));
+        points.flat_map(|point| self.machine.shaders(point, self.catalog)).collect()
     }
 
     /// Where in the program it came from.

@@ -1,11 +1,10 @@
 //! Works out a module's constants under a pipeline's specialization.
 
-use super::Constant;
 use super::module::{Id, Instruction, Module, WHOLE};
+use super::specialization::GivenValue;
 use super::types::scalar;
 use crate::shader::{Scalar, ScalarKind};
 use foldhash::HashMap;
-use pcreplay_formats::Specialization;
 use spirv::{Decoration, Op};
 
 /// Lengths and indices come from scalars and short vectors, so longer composites aren't kept.
@@ -19,7 +18,7 @@ struct Number {
 
 impl Number {
     fn new(bits: u64, scalar: Scalar) -> Self {
-        Self { bits: bits & u64::MAX >> (64 - 8 * scalar.bytes), scalar }
+        Self { bits: scalar.truncated(bits), scalar }
     }
 
     fn signed(self) -> i64 {
@@ -43,41 +42,51 @@ pub struct Values {
 
 const BOOL: Scalar = Scalar { kind: ScalarKind::Unsigned, bytes: 4 };
 
-pub fn evaluate(module: &Module<'_>, specialization: &[Specialization]) -> (Values, Vec<Constant>) {
-    let given: HashMap<u32, u64> =
-        specialization.iter().map(|constant| (constant.id, constant.bits)).collect();
-    let (mut values, mut constants) = (Values::default(), Vec::new());
-    for &Instruction { op, operands } in &module.constants {
-        let (type_id, id, rest) = (operands[0], operands[1], &operands[2..]);
-        let spec_id = module.decoration(id, WHOLE, Decoration::SpecId);
-        let set = spec_id.and_then(|spec_id| given.get(&spec_id).copied());
-        let is_bool = module.types.get(&type_id).is_some_and(|found| found.op == Op::TypeBool);
-        let component = component_type(module, type_id);
-        let number = |bits| component.map(|scalar| Value::Number(Number::new(bits, scalar)));
-        let literal = rest.iter().take(2).rfold(0, |bits, &word| bits << 32 | u64::from(word));
-        let value = match op {
+/// A constant whose value is undefined has none, and nor has what is made from it.
+pub fn evaluate(module: &Module<'_>, given: &[GivenValue]) -> Values {
+    let mut values = Values::default();
+    for instruction in &module.constants {
+        let (type_id, id, rest) =
+            (instruction.operands[0], instruction.operands[1], &instruction.operands[2..]);
+        let value = match instruction.op {
             Op::ConstantComposite | Op::SpecConstantComposite => (rest.len() <= MOST_PARTS)
                 .then(|| Value::Parts(rest.iter().map(|id| values.place(*id)).collect())),
-            Op::ConstantNull if is_bool || scalar(module, type_id).is_some() => number(0),
-            Op::Constant | Op::SpecConstant => number(set.unwrap_or(literal)),
-            Op::ConstantTrue | Op::SpecConstantTrue => number((set.unwrap_or(1) != 0).into()),
-            Op::ConstantFalse | Op::SpecConstantFalse => number((set.unwrap_or(0) != 0).into()),
-            Op::SpecConstantOp => values.operate(rest, component),
-            _ => None,
+            Op::SpecConstantOp => values.operate(rest, component_type(module, type_id)),
+            op => number_type(module, type_id).and_then(|scalar| {
+                let set = module
+                    .decoration(id, WHOLE, Decoration::SpecId)
+                    .and_then(|it| GivenValue::find(given, it));
+                let bits = set.map_or(literal(instruction), |value| value.bits_for(scalar))?;
+                let is_bool = matches!(op, Op::SpecConstantTrue | Op::SpecConstantFalse);
+                Some(Value::Number(Number::new(
+                    if is_bool { (bits as u32 != 0).into() } else { bits },
+                    scalar,
+                )))
+            }),
         };
-        if let (Some(spec_id), Some(Value::Number(number))) = (spec_id, &value) {
-            let text =
-                if is_bool { (number.bits != 0).to_string() } else { number.scalar.format(number.bits) };
-            let name = module.name(id, WHOLE);
-            constants.push(Constant { id: spec_id, name, value: text, is_set: set.is_some() });
-        }
         if let Some(value) = value {
             let place = values.add(value);
             values.places.insert(id, place);
         }
     }
-    constants.sort_by_key(|constant| constant.id);
-    (values, constants)
+    values
+}
+
+/// The value that a scalar constant is declared with.
+pub fn literal(constant: &Instruction<'_>) -> Option<u64> {
+    match constant.op {
+        Op::Constant | Op::SpecConstant => {
+            Some(constant.operands[2..].iter().take(2).rfold(0, |bits, &word| bits << 32 | u64::from(word)))
+        }
+        Op::ConstantTrue | Op::SpecConstantTrue => Some(1),
+        Op::ConstantFalse | Op::SpecConstantFalse | Op::ConstantNull => Some(0),
+        _ => None,
+    }
+}
+
+/// A number's type, or the one that stands for a bool.
+pub fn number_type(module: &Module<'_>, id: Id) -> Option<Scalar> {
+    if module.types.get(&id)?.op == Op::TypeBool { Some(BOOL) } else { scalar(module, id) }
 }
 
 /// A scalar type, or a vector's components'.
@@ -87,7 +96,7 @@ fn component_type(module: &Module<'_>, mut id: Id) -> Option<Scalar> {
     {
         id = component;
     }
-    if module.types.get(&id)?.op == Op::TypeBool { Some(BOOL) } else { scalar(module, id) }
+    number_type(module, id)
 }
 
 impl Values {

@@ -52,7 +52,7 @@ impl ModuleContents {
         self.stores_in_draws |= stores && draws;
         if has_addresses {
             self.loads_addresses |= has_address_in_a_buffer(&module);
-            let values = constants::evaluate(&module, &[]).0;
+            let values = constants::evaluate(&module, &[]);
             let mut types = Types::new(&module, &values);
             for block in module.blocks.iter().filter_map(|block| block.1) {
                 let fields =

@@ -23,6 +23,11 @@ impl Scalar {
         64 - 8 * self.bytes
     }
 
+    /// The bits that it has room for.
+    pub fn truncated(self, bits: u64) -> u64 {
+        bits & u64::MAX >> self.unused_bits()
+    }
+
     pub(crate) fn signed(self, bits: u64) -> i64 {
         (bits << self.unused_bits()).cast_signed() >> self.unused_bits()
     }
@@ -51,7 +56,7 @@ impl Scalar {
 
     /// The bits of a value such as `0.5` or `-3`, if it fits. Hexadecimal gives the bits themselves.
     pub fn parse(self, text: &str) -> Option<u64> {
-        let mask = u64::MAX >> self.unused_bits();
+        let mask = self.truncated(u64::MAX);
         let fitting = |bits: u64| (bits <= mask).then_some(bits);
         if let Some(digits) = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")) {
             return fitting(u64::from_str_radix(digits, 16).ok()?);

@@ -3,6 +3,7 @@
 //! The module is read instruction by instruction, and all that doesn't bear on the block is skipped. A full
 //! parser would refuse any shader that uses an extension newer than itself.
 
+mod alignment;
 mod constants;
 mod contents;
 mod fields;
@@ -14,20 +15,26 @@ mod mappings;
 mod members;
 mod module;
 mod pointees;
+mod sized_arrays;
 mod source_text;
+mod specialization;
 mod types;
 
+pub(crate) use alignment::{Misplaced, Misplacement};
 pub use contents::ModuleContents;
 pub(crate) use flow::{Effects, Invocations, VaryingIndex};
 pub use language::Language;
 pub use members::{Field, Member, Scalar, ScalarKind};
 pub(crate) use pointees::Pointee;
+pub(crate) use sized_arrays::{Overlap, overlap};
 pub(crate) use source_text::{blank_source, blank_sources_within};
+pub use specialization::Constant;
+pub(crate) use specialization::{DeclaredConstants, GivenValue};
 
 use crate::base::{ByteSet, Span};
 use module::{Id, Module};
 use pcreplay_formats::sites::SourceLine;
-use pcreplay_formats::{CodeId, Mapping, Shader, Specialization, Stage, limits};
+use pcreplay_formats::{CodeId, Mapping, Shader, SpecializationInfo, Stage, limits};
 use pointees::source_name;
 use std::collections::BTreeMap;
 use types::Types;
@@ -41,15 +48,21 @@ pub(crate) struct Entry {
     pub stage: Stage,
     pub code: CodeId,
     pub name: String,
-    pub specialization: Vec<Specialization>,
+    pub specialization: Vec<GivenValue>,
     /// `None` unless it has descriptor heaps, and the trace says which of its bindings are mapped to push data.
     pub mappings: Option<Vec<Mapping>>,
 }
 
 impl Entry {
     pub fn new(shader: &Shader) -> Self {
-        let Shader { stage, code, entry_point, specialization, mappings, .. } = shader.clone();
-        Self { stage, code, name: entry_point, specialization, mappings }
+        let (name, mappings) = (shader.entry_point.clone(), shader.mappings.clone());
+        Self {
+            stage: shader.stage,
+            code: shader.code,
+            name,
+            specialization: GivenValue::all(&shader.specialization),
+            mappings,
+        }
     }
 }
 
@@ -62,7 +75,13 @@ pub struct Usage {
     pub pointers: Vec<u32>,
     /// The members of its block, and of uniform buffers that are mapped to push data, read or not.
     pub fields: Vec<Field>,
-    pub constants: Vec<Constant>,
+    /// How many of the fields, from the first, are its blocks'.
+    pub(crate) block_fields: usize,
+    /// The push-constant blocks that it uses, and how many its interface lists. Vulkan allows one.
+    pub(crate) blocks: Vec<UsedBlock>,
+    pub(crate) listed_blocks: usize,
+    /// Whether it may have a block for each bank of `VK_NV_push_constant_bank`.
+    pub(crate) has_banks: bool,
     /// The fields that lie in a compiler's wrappers, under the names that those give them.
     pub(crate) compiled_fields: Vec<Field>,
     /// The indices and addresses in push data that its bindings are mapped to.
@@ -88,53 +107,69 @@ struct Block {
     offset: u32,
 }
 
-/// A specialization constant, with the value that a pipeline gives it.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Constant {
-    /// Its `constant_id`.
-    pub id: u32,
-    /// Its debug name, safe to print. It may be empty.
+pub(crate) struct UsedBlock {
+    /// That of its variable, or else of its type. It may be empty.
     pub name: String,
-    pub value: String,
-    /// Whether the pipeline set it, as against leaving the shader's default.
-    pub is_set: bool,
+    pub first_field: Option<Field>,
+    pub misplaced: Option<Misplaced>,
+}
+
+impl UsedBlock {
+    fn new(block: &Block, types: &mut Types<'_>) -> Self {
+        let mut names =
+            [Some(block.variable), block.ty].into_iter().flatten().map(|id| source_name(types.module, id));
+        let (name, index) = (
+            names.find(|name| !name.is_empty()).unwrap_or_default(),
+            block.ty.and_then(|ty| types.block(ty).ok()),
+        );
+        let first_field =
+            index.and_then(|it| fields::of_source(types, it, 0).into_iter().min_by_key(|field| field.offset));
+        Self { name, first_field, misplaced: index.and_then(|it| alignment::needs_scalar_layout(types, it)) }
+    }
 }
 
 impl Usage {
     /// Analyses an entry point. The error says why that can't be done, and completes "the shader ...".
-    pub fn of(
-        spirv: &[u8],
-        stage: Stage,
-        entry_point: &str,
-        specialization: &[Specialization],
-    ) -> Result<Self> {
-        let words = module::words(spirv)?;
-        let module = Module::parse(&words)?;
-        Self::of_function(&module, module.entry_point(stage, entry_point)?, specialization, &[])
+    pub fn of(spirv: &[u8], stage: Stage, entry_point: &str, constants: &SpecializationInfo) -> Result<Self> {
+        let (name, specialization) = (entry_point.into(), GivenValue::all(constants));
+        Self::of_entry(spirv, &Entry { stage, code: CodeId::NONE, name, specialization, mappings: None })
     }
 
     pub(crate) fn of_entry(spirv: &[u8], entry: &Entry) -> Result<Self> {
         let words = module::words(spirv)?;
         let module = Module::parse(&words)?;
-        let mappings = entry.mappings.as_deref().unwrap_or_default();
-        Self::of_function(
-            &module,
-            module.entry_point(entry.stage, &entry.name)?,
-            &entry.specialization,
-            mappings,
-        )
+        let (function, mappings) =
+            (module.entry_point(entry.stage, &entry.name)?, entry.mappings.as_deref().unwrap_or_default());
+        let usage = Self::of_function(&module, function, &entry.specialization, mappings);
+        let undefined = specialization::undefined(&module, &entry.specialization);
+        let Some(first) = undefined.first() else { return usage };
+        // A constant with no value makes a length unknown and an index dynamic. If that changes nothing, nothing depends on it.
+        let mut defined = entry.specialization.clone();
+        defined.retain(|value| undefined.iter().all(|constant| constant.id != value.id));
+        let with_defaults = Self::of_function(&module, function, &defined, mappings)?;
+        usage.ok().filter(|it| it.reads == with_defaults.reads).ok_or_else(|| {
+            format!(
+                "reads bytes that may depend on `{}`, whose value a wrong map entry leaves undefined",
+                first.label()
+            )
+        })
     }
 
     fn of_function(
         module: &Module<'_>,
         entry: Id,
-        specialization: &[Specialization],
+        specialization: &[GivenValue],
         mappings: &[Mapping],
     ) -> Result<Self> {
-        let (values, constants) = constants::evaluate(module, specialization);
+        let values = constants::evaluate(module, specialization);
         let used = interface::used_variables(module, entry);
-        let mut usage =
-            Self { constants, sets: interface::descriptor_sets(module, &used), ..Self::default() };
+        let mut usage = Self {
+            listed_blocks: module.listed_blocks(entry),
+            has_banks: module.has_capability(spirv::Capability::PushConstantBanksNV),
+            sets: interface::descriptor_sets(module, &used),
+            ..Self::default()
+        };
         let mut types = Types::new(module, &values);
         let blocks = module.blocks.iter().filter(|(variable, _)| used.contains(variable));
         let blocks: Vec<Block> = blocks.map(|&(variable, ty)| Block { variable, ty, offset: 0 }).collect();
@@ -148,6 +183,8 @@ impl Usage {
                 .filter_map(|block| block.ty)
                 .flat_map(|ty| pointees::of_block(module, &values, ty))
                 .collect();
+            usage.block_fields = usage.fields.len();
+            usage.blocks = blocks.iter().map(|block| UsedBlock::new(block, &mut types)).collect();
             usage.work_group = interface::work_group(module, &values, entry);
         }
         let (declared, mapped) = (usage.reads.clone(), mappings::find(module, &used, mappings)?);
@@ -227,16 +264,21 @@ pub(crate) struct Declared {
     pub bytes: Span,
     /// The size of the smallest scalar.
     pub smallest: u32,
+    /// How many they are.
+    pub blocks: usize,
+    pub needs_scalar_layout: bool,
 }
 
 /// Reads none of the module's functions. `None` if it fails, or if the result may depend on specialization.
 pub(crate) fn declared(spirv: &[u8]) -> Option<Declared> {
     let words = module::words_of_blocks(spirv)?;
     let module = Module::parse(&words).ok()?;
-    let values = constants::evaluate(&module, &[]).0;
+    let values = constants::evaluate(&module, &[]);
     let (mut types, mut declared, mut smallest) = (Types::new(&module, &values), None, u32::MAX);
+    let mut needs_scalar_layout = false;
     for &(_, block) in &module.blocks {
         let block = types.block(block?).ok()?;
+        needs_scalar_layout |= alignment::needs_scalar_layout(&types, block).is_some();
         let mut add = |offset, scalar: Scalar| {
             smallest = smallest.min(scalar.bytes);
             let all = declared.get_or_insert(Span::sized(offset, scalar.bytes));
@@ -245,7 +287,12 @@ pub(crate) fn declared(spirv: &[u8]) -> Option<Declared> {
         };
         types.scalars(block, 0, &mut add).ok()?;
     }
-    Some(Declared { bytes: declared.unwrap_or_default(), smallest })
+    Some(Declared {
+        bytes: declared.unwrap_or_default(),
+        smallest,
+        blocks: module.blocks.len(),
+        needs_scalar_layout,
+    })
 }
 
 /// What a shader does with one scalar that it reads.

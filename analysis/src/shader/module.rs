@@ -5,7 +5,7 @@ use crate::base::printable;
 use crate::shader::Language;
 use foldhash::{HashMap, HashSet};
 use pcreplay_formats::{Stage, limits};
-use spirv::{Decoration, ExecutionModel, Op, SourceLanguage, StorageClass};
+use spirv::{Capability, Decoration, ExecutionModel, Op, SourceLanguage, StorageClass};
 
 pub type Id = u32;
 
@@ -119,11 +119,20 @@ fn stage_of(model: u32) -> Option<Stage> {
 
 impl<'a> Module<'a> {
     pub fn parse(words: &'a [u32]) -> Result<Self> {
+        Self::parse_until(words, None)
+    }
+
+    /// All that comes before its first function. `words` may end there.
+    pub fn parse_declarations(words: &'a [u32]) -> Result<Self> {
+        Self::parse_until(words, Some(Op::Function as u32))
+    }
+
+    fn parse_until(words: &'a [u32], last_op: Option<u32>) -> Result<Self> {
         let malformed = || "is malformed SPIR-V".to_owned();
         let mut module = Self { generator: words.get(2).map_or(0, |word| word >> 16), ..Self::default() };
         let mut rest = words.get(HEADER_WORDS..).ok_or_else(malformed)?;
         let mut function: Option<(Id, Vec<Instruction<'a>>)> = None;
-        while let Some(&first) = rest.first() {
+        while let Some(&first) = rest.first().filter(|&first| Some(first & 0xffff) != last_op) {
             let operands = rest.get(1..(first >> 16) as usize).ok_or_else(malformed)?;
             rest = &rest[operands.len() + 1..];
             let op = Op::from_u32(first & 0xffff).unwrap_or(Op::Nop);
@@ -239,6 +248,20 @@ impl<'a> Module<'a> {
             (Some(SourceLanguage::WGSL), _) | (_, NAGA) => Language::Wgsl,
             _ => Language::Glsl,
         }
+    }
+
+    pub fn has_capability(&self, capability: Capability) -> bool {
+        self.globals.iter().any(|it| it.op == Op::Capability && it.operands == [capability as u32])
+    }
+
+    /// How many push-constant blocks an entry point lists in its interface.
+    pub fn listed_blocks(&self, function: Id) -> usize {
+        let entry =
+            self.entry_points.iter().find(|entry| entry[1] == function).map_or(&[][..], |entry| &entry[2..]);
+        // The name comes first, and its last word has a NUL.
+        let listed = entry.iter().skip_while(|word| !word.to_le_bytes().contains(&0)).skip(1);
+        let listed: HashSet<Id> = listed.copied().collect();
+        self.blocks.iter().filter(|block| listed.contains(&block.0)).count()
     }
 
     /// The functions that an entry point can call, itself included.

@@ -45,6 +45,7 @@ struct Entry {
     ty: Type,
     id: Id,
     depth: usize,
+    size: u32,
 }
 
 pub struct Types<'a> {
@@ -124,7 +125,16 @@ impl<'a> Types<'a> {
                 members.iter().map(|member| self.all[member.index].depth).max().unwrap_or(0)
             }
         };
-        self.all.push(Entry { ty: new, id, depth });
+        let size = match new {
+            Type::Scalar(scalar) => scalar.bytes,
+            Type::Sequence { element, count, stride, .. } => count
+                .checked_sub(1)
+                .map_or(0, |last| last.saturating_mul(stride).saturating_add(self.size(element))),
+            Type::Struct(ref members) => {
+                members.iter().map(|it| it.offset.saturating_add(self.size(it.index))).max().unwrap_or(0)
+            }
+        };
+        self.all.push(Entry { ty: new, id, depth, size });
         if depth > limits::TYPE_DEPTH { Err(too_deep()) } else { Ok(self.all.len() - 1) }
     }
 
@@ -191,6 +201,11 @@ impl<'a> Types<'a> {
             Type::Sequence { shape: Shape::Vector, element, count, stride: stride.unwrap_or(scalar.bytes) },
             scalar.bytes,
         ))
+    }
+
+    /// From a value's first byte to its last, without the padding after that.
+    pub fn size(&self, index: TypeIndex) -> u32 {
+        self.all[index].size
     }
 
     /// Visits each scalar of a value at `offset`.

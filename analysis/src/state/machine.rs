@@ -2,7 +2,7 @@
 
 use super::bank_kind::{BankKind, Call};
 use crate::base::Span;
-use crate::catalog::{Catalog, CompatibilityClass, Program};
+use crate::catalog::{Catalog, CompatibilityClass, CreatedShader, Program};
 use crate::state::{Bank, Role, Sets, Source, Write};
 use pcreplay_formats::{
     BindPoint, Command, Device, IndirectLayout, IndirectLayoutId, LayoutId, Mechanism, Origin, Pass,
@@ -87,6 +87,17 @@ impl Machine {
     pub fn program(&self, point: BindPoint, catalog: &Catalog) -> Option<Arc<Program>> {
         let binding = &self.bindings[point as usize];
         binding.program.clone().or_else(|| catalog.shader_program(&binding.shaders))
+    }
+
+    /// The shaders that are bound, as they were created.
+    pub fn shaders<'a>(
+        &'a self,
+        point: BindPoint,
+        catalog: &'a Catalog,
+    ) -> impl Iterator<Item = &'a CreatedShader> {
+        let binding = &self.bindings[point as usize];
+        let objects = binding.shaders.iter().flat_map(|bound| catalog.shaders_of(bound.1));
+        catalog.shaders_of(binding.pipeline).iter().chain(objects).map(Arc::as_ref)
     }
 
     /// Starts a recording, or goes on with one after a secondary.

@@ -89,6 +89,6 @@ pub struct Piece {
 
 pub enum Content {
     At(u64),
-    /// They are in a register, or are worked out from one.
+    /// They are a constant, or in a register, or are worked out from one.
     Value(u64),
 }

@@ -3,7 +3,7 @@
 use crate::base::Span;
 use crate::catalog::{Catalog, Program};
 use crate::rules::{DrawStep, Step, Verdict};
-use crate::shader::Field;
+use crate::shader::{Constant, Scalar};
 use crate::walk::{Trace, Walker};
 use foldhash::HashMap;
 use pcreplay_formats::{Result, Stage};
@@ -38,6 +38,14 @@ pub enum Change {
         /// Its value in each trace.
         values: [Option<String>; 2],
     },
+    /// A specialization constant has different values.
+    Constant {
+        stage: Stage,
+        id: u32,
+        /// Its name, or `#` and its id.
+        name: String,
+        values: [String; 2],
+    },
 }
 
 /// A draw that only one trace has, or one that differs between them.
@@ -51,16 +59,36 @@ pub struct Difference {
 
 struct Seen {
     place: DrawPlace,
-    /// Its frame, labels, command and shader content.
+    /// Its frame, labels, command and shaders, whatever their constants.
     key: u64,
     /// The key, and all that it is compared by.
     exact: u64,
     verdict: String,
     program: Option<Arc<Program>>,
+    constants: Arc<Constants>,
     /// Each word that is read, in the program's order, masked.
     words: Vec<Option<u32>>,
     /// The buffer offset of each address that is read and lies in one, and its buffer's name.
     addresses: Vec<(Stage, u32, String)>,
+}
+
+/// A program's specialization constants, and a hash of their values.
+#[derive(Default)]
+struct Constants {
+    all: Vec<(Stage, Constant)>,
+    hash: u64,
+}
+
+impl Constants {
+    fn of(program: &Program, catalog: &Catalog) -> Self {
+        let mut entries = Vec::from_iter(program.recipe.parts.iter().map(|part| &part.entry));
+        entries.sort_by_key(|entry| entry.stage);
+        let all: Vec<_> = entries
+            .into_iter()
+            .flat_map(|entry| catalog.constants(entry).into_iter().map(|it| (entry.stage, it)))
+            .collect();
+        Self { hash: hash_of(Vec::from_iter(all.iter().map(|it| it.1.value()))), all }
+    }
 }
 
 struct Side<'a> {
@@ -69,6 +97,8 @@ struct Side<'a> {
     window: VecDeque<Seen>,
     /// For each hash, the draw indices in the window that have it, in order.
     places: HashMap<u64, VecDeque<usize>>,
+    /// By a program's id.
+    constants: HashMap<u32, Arc<Constants>>,
     taken: usize,
     frame_shift: u64,
 }
@@ -80,7 +110,7 @@ fn hash_of(value: impl Hash) -> u64 {
 }
 
 impl Seen {
-    fn new(step: &Step<'_>, draw: &DrawStep<'_>, frame_shift: u64) -> Self {
+    fn new(step: &Step<'_>, draw: &DrawStep<'_>, constants: Arc<Constants>, frame_shift: u64) -> Self {
         let (mut words, mut addresses) = (Vec::new(), Vec::new());
         for (stage, offset, address) in draw.addresses() {
             // Addresses differ from run to run, so what they point to is compared.
@@ -104,8 +134,8 @@ impl Seen {
             DrawPlace { frame: step.frame, draw: draw.number, command: step.number, label: step.label() };
         let content = draw.program().map(|program| program.uses(draw.catalog).fingerprint);
         let key = hash_of((step.frame.saturating_sub(frame_shift), &place.label, draw.draw.call, content));
-        let exact = hash_of((key, &verdict, &words, &addresses));
-        Self { place, key, exact, verdict, program: draw.program().cloned(), words, addresses }
+        let exact = hash_of((key, &verdict, &words, &addresses, constants.hash));
+        Self { place, key, exact, verdict, program: draw.program().cloned(), constants, words, addresses }
     }
 }
 
@@ -115,7 +145,13 @@ impl Side<'_> {
             && let Some(step) = self.walker.step()?
         {
             if let Some(draw) = step.draw() {
-                let seen = Seen::new(&step, &draw, self.frame_shift);
+                let known = |it: &Arc<Program>| {
+                    Arc::clone(
+                        self.constants.entry(it.id).or_insert_with(|| Constants::of(it, self.catalog).into()),
+                    )
+                };
+                let seen =
+                    Seen::new(&step, &draw, draw.program().map(known).unwrap_or_default(), self.frame_shift);
                 for hash in [seen.key, seen.exact] {
                     self.places.entry(hash).or_default().push_back(self.taken + self.window.len());
                 }
@@ -187,49 +223,69 @@ fn odd_one(sides: &[Side<'_>; 2]) -> Option<usize> {
     gain(0).into_iter().chain(gain(1)).min().map(|best| best.1)
 }
 
-fn changes(pair: &[Seen; 2], catalog: &Catalog, tolerance: f64) -> Vec<Change> {
+impl Seen {
+    /// The value of some bytes that a stage reads.
+    fn bits(&self, catalog: &Catalog, stage: Stage, span: Span) -> Option<u64> {
+        let stages = self.program.as_ref()?.stages(catalog);
+        let place = stages.iter().position(|uses| uses.stage == stage)?;
+        let first_word: usize = stages[..place].iter().map(|uses| uses.words.len()).sum();
+        (span.start..span.end).rev().try_fold(0, |bits: u64, offset| {
+            let index = stages[place].words.binary_search_by_key(&(offset & !3), |word| word.0).ok()?;
+            Some(bits << 8 | u64::from((*self.words.get(first_word + index)?)? >> (8 * (offset & 3)) & 0xff))
+        })
+    }
+
+    fn address(&self, stage: Stage, offset: u32) -> Option<String> {
+        self.addresses.iter().find(|at| (at.0, at.1) == (stage, offset)).map(|at| at.2.clone())
+    }
+}
+
+fn changes(pair: &[Seen; 2], catalogs: [&Catalog; 2], tolerance: f64) -> Vec<Change> {
     let mut changes = Vec::new();
     if pair[0].verdict != pair[1].verdict {
         changes.push(Change::Verdict(pair.each_ref().map(|seen| seen.verdict.clone())));
     }
-    let mut first_word = 0;
-    for uses in pair[0].program.iter().flat_map(|program| program.stages(catalog)) {
-        let bits = |seen: &Seen, span: Span| {
-            (span.start..span.end).rev().try_fold(0, |bits: u64, offset| {
-                let index = uses.words.binary_search_by_key(&(offset & !3), |word| word.0).ok()?;
-                Some(
-                    bits << 8
-                        | u64::from((*seen.words.get(first_word + index)?)? >> (8 * (offset & 3)) & 0xff),
-                )
-            })
-        };
-        for field in uses.fields().into_iter().filter(|field| field.overlaps(&uses.reads)) {
-            let read = || field.components().filter(|&span| uses.reads.overlaps(span));
-            let address = |seen: &Seen| {
-                seen.addresses
-                    .iter()
-                    .find(|at| (at.0, at.1) == (uses.stage, field.offset))
-                    .map(|at| at.2.clone())
-            };
-            let is_same =
-                read().all(|span| is_close(field, pair.each_ref().map(|seen| bits(seen, span)), tolerance));
-            if !is_same || address(&pair[0]) != address(&pair[1]) {
-                let text = |seen: &Seen| {
-                    let number = |span| bits(seen, span).map_or("?".into(), |bits| field.scalar.format(bits));
+    for ((stage, a), (_, b)) in pair[0].constants.all.iter().zip(&pair[1].constants.all) {
+        if a.value() != b.value() && !is_close(a.scalar, [a.bits, b.bits], tolerance) {
+            changes.push(Change::Constant {
+                stage: *stage,
+                id: a.id,
+                name: a.label(),
+                values: [a.value(), b.value()],
+            });
+        }
+    }
+    let [first, second] =
+        [0, 1].map(|side| pair[side].program.as_ref().map_or(&[][..], |it| it.stages(catalogs[side])));
+    for (uses, other) in first.iter().zip(second) {
+        // Constants may make one side read more. That is their effect, and no difference of its own.
+        let (stage, both_read) = (uses.stage, uses.reads.without(&uses.reads.without(&other.reads)));
+        let bits = |side: usize, span| pair[side].bits(catalogs[side], stage, span);
+        for field in uses.fields().into_iter().filter(|field| field.overlaps(&both_read)) {
+            let read = || field.components().filter(|&span| both_read.overlaps(span));
+            let address = |side: usize| pair[side].address(stage, field.offset);
+            if address(0) != address(1)
+                || !read().all(|span| is_close(field.scalar, [bits(0, span), bits(1, span)], tolerance))
+            {
+                let text = |side| {
+                    let number = |span| bits(side, span).map_or("?".into(), |bits| field.scalar.format(bits));
                     let numbers = || field.components().map(number).collect::<Vec<String>>().join(" ");
-                    address(seen).or_else(|| read().any(|span| bits(seen, span).is_some()).then(numbers))
+                    address(side).or_else(|| read().any(|span| bits(side, span).is_some()).then(numbers))
                 };
-                let (member, values) = (field.path.clone(), pair.each_ref().map(text));
-                changes.push(Change::Member { stage: uses.stage, member, offset: field.offset, values });
+                changes.push(Change::Member {
+                    stage,
+                    member: field.path.clone(),
+                    offset: field.offset,
+                    values: [0, 1].map(text),
+                });
             }
         }
-        first_word += uses.words.len();
     }
     changes
 }
 
-fn is_close(field: &Field, bits: [Option<u64>; 2], tolerance: f64) -> bool {
-    let [a, b] = bits.map(|bits| field.scalar.float(bits?));
+fn is_close(scalar: Scalar, bits: [Option<u64>; 2], tolerance: f64) -> bool {
+    let [a, b] = bits.map(|bits| scalar.float(bits?));
     bits[0] == bits[1] || (tolerance > 0.0 && a.zip(b).is_some_and(|(a, b)| (a - b).abs() <= tolerance))
 }
 
@@ -249,6 +305,7 @@ pub fn diff<E: From<pcreplay_formats::Error>>(
         walker: trace.walk(),
         window: VecDeque::new(),
         places: HashMap::default(),
+        constants: HashMap::default(),
         taken: 0,
         frame_shift: trace.frames().filter(|_| apart).map_or(0, |frames| frames.first),
     });
@@ -266,7 +323,7 @@ pub fn diff<E: From<pcreplay_formats::Error>>(
             let changes = if pair[0].exact == pair[1].exact {
                 Vec::new()
             } else {
-                changes(&pair, sides[0].catalog, tolerance)
+                changes(&pair, traces.map(|trace| trace.catalog()), tolerance)
             };
             if !changes.is_empty() {
                 each(Difference { places: pair.map(|seen| Some(seen.place)), changes })?;

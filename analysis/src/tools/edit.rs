@@ -1,16 +1,17 @@
-//! Changes to a trace's pushes, which [`rewrite`](super::rewrite()) carries out.
+//! Changes to a trace's pushes and constants, which [`rewrite`](super::rewrite()) carries out.
 
 use crate::base::{ByteSet, Span, some_of};
-use crate::catalog::{Program, StageUse};
+use crate::catalog::{CreatedShader, Program, StageUse};
 use crate::rules::{DrawStep, Rule, Step, What};
 use crate::shader::Field;
 use crate::walk::Trace;
 use pcreplay_formats::{
-    BindPoint, Command, LayoutId, PipelineId, PushFlags, PushHeader, Range, Stage, Stages,
+    BindPoint, Command, LayoutId, Object, PipelineId, PushFlags, PushHeader, Range, SpecializationInfo,
+    Stage, Stages,
 };
 use std::fmt;
 
-/// A change at one command. It holds for that execution alone, though its recording may run again.
+/// A change to a trace. One at a command holds for that execution alone, though its recording may run again.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Edit {
     /// The push at `command` has other values for some bytes, each given with its offset in the bank.
@@ -26,6 +27,14 @@ pub enum Edit {
         command: u64,
         /// The arguments and the data of each.
         pushes: Vec<(PushHeader, Vec<u8>)>,
+    },
+    /// One shader has another value for a specialization constant, in all its draws.
+    Constant {
+        /// Its pipeline, library or shader object, and its place among that one's shaders.
+        owner: Object,
+        place: usize,
+        id: u32,
+        bytes: Vec<u8>,
     },
 }
 
@@ -51,25 +60,52 @@ fn refuse<T>(why: String) -> Result<T, EditError> {
 }
 
 impl Edit {
-    /// The command that it is made at.
-    pub fn command(&self) -> u64 {
-        let (Self::Change { command, .. } | Self::Insert { command, .. }) = *self;
-        command
+    /// The recorded command that it is made at.
+    pub fn command(&self) -> Option<u64> {
+        match *self {
+            Self::Change { command, .. } | Self::Insert { command, .. } => Some(command),
+            Self::Constant { .. } => None,
+        }
+    }
+
+    /// Makes it in one shader's constants, and returns whether it is about that shader.
+    pub(super) fn specialize(&self, shader: (Object, usize), info: &mut SpecializationInfo) -> bool {
+        let Self::Constant { owner, place, id, bytes } = self else { return false };
+        ((*owner, *place) == shader).then(|| info.set(*id, bytes)).is_some()
     }
 
     /// Gives a member a value, written as its type: `0.5`, `-3`, `0x10`, or a list for a vector or matrix.
     ///
-    /// `command` is the push to change, or a draw, and then the pushes that wrote the member for it change.
+    /// `command` is the push to change, or a draw, and then the pushes that wrote the member for it change. A specialization
+    /// constant goes by its name or by `#` and its id, at any command where its shader is bound or created.
     pub fn set(trace: &Trace, command: u64, member: &str, value: &str) -> Result<Vec<Self>, EditError> {
         let mut walker = trace.walk_from(command)?;
         let Some(step) = walker.step()?.filter(|step| step.number == command) else {
             return refuse(format!("the trace has no command {command}"));
         };
-        if let Some(draw) = step.draw() {
-            return set_for_draw(&draw, member, value);
+        let (of_constants, constants) = set_constant(&step, member, value);
+        let of_members = match (step.draw(), step.what) {
+            (Some(draw), _) => set_for_draw(&draw, member, value),
+            (_, What::Command(Command::Push(_))) => Self::set_at_push(trace, command, member, value),
+            _ if constants.is_empty() => refuse(format!("command {command} is neither a push nor a draw")),
+            _ => refuse(format!(
+                "command {command} is neither a push nor a draw, and has no constant {member:?}"
+            )),
+        };
+        match (of_members, of_constants) {
+            (Ok(edits), _) => Ok(edits),
+            (_, Some(edits)) => edits,
+            (Err(error), _) if constants.is_empty() => Err(error),
+            (Err(error), _) => {
+                refuse(format!("{error}; the specialization constants are: {}", some_of(constants)))
+            }
         }
-        let What::Command(Command::Push(push)) = step.what else {
-            return refuse(format!("command {command} is neither a push nor a draw"));
+    }
+
+    fn set_at_push(trace: &Trace, command: u64, member: &str, value: &str) -> Result<Vec<Self>, EditError> {
+        let mut walker = trace.walk_from(command)?;
+        let Some(step @ Step { what: What::Command(Command::Push(push)), .. }) = walker.step()? else {
+            return refuse(format!("command {command} is no push"));
         };
         let (stages, span) = (push.header.stages, Span::sized(push.header.offset, push.data.len() as u32));
         let pushed = ByteSet::from_iter([span]);
@@ -149,6 +185,37 @@ impl Edit {
     }
 }
 
+/// The edits that give a constant a value in each shader that has it, unless none has. Beside them stand all the constants' names.
+fn set_constant(
+    step: &Step<'_>,
+    name: &str,
+    value: &str,
+) -> (Option<Result<Vec<Edit>, EditError>>, Vec<String>) {
+    let (catalog, mut edits, mut names) = (step.catalog(), Vec::new(), Vec::new());
+    for shader in step.shaders() {
+        let CreatedShader { owner, place, ref info, .. } = *shader;
+        for constant in shader.constants(catalog) {
+            names.extend(Some(constant.label()).filter(|label| !names.contains(label)));
+            if name != constant.label() && name != format!("#{}", constant.id) {
+                continue;
+            }
+            edits.push(match constant.parse(value.trim()) {
+                None => refuse(format!("{:?} doesn't fit {name} ({})", value.trim(), constant.type_name())),
+                Some(_) if info.entries.iter().any(|it| it.id != constant.id && info.bits(*it).is_none()) => {
+                    refuse("another of that shader's constants lies past its data; mend that first".into())
+                }
+                Some(bits) => Ok(Edit::Constant {
+                    owner,
+                    place,
+                    id: constant.id,
+                    bytes: bits.to_le_bytes()[..constant.scalar.bytes as usize].into(),
+                }),
+            });
+        }
+    }
+    ((!edits.is_empty()).then(|| edits.into_iter().collect()), names)
+}
+
 fn current_byte(draw: &DrawStep<'_>, offset: u32) -> u8 {
     let value = |uses: &StageUse| draw.machine.bank().value(uses.stage, Span::sized(offset, 1));
     draw.stages().iter().find_map(value).unwrap_or(0) as u8
@@ -193,7 +260,7 @@ fn set_for_draw(draw: &DrawStep<'_>, member: &str, value: &str) -> Result<Vec<Ed
             ));
         }
         for command in commands {
-            match edits.iter_mut().find(|edit| edit.command() == command) {
+            match edits.iter_mut().find(|edit| edit.command() == Some(command)) {
                 Some(Edit::Change { bytes, .. }) => bytes.push((offset, byte)),
                 _ => edits.push(Edit::Change { command, bytes: vec![(offset, byte)] }),
             }

@@ -11,8 +11,9 @@ use crate::walk::Trace;
 use foldhash::{HashMap, HashSet};
 use pcreplay_calls::{Bytes, ChunkReader, ChunkWriter, Malformed, Record};
 use pcreplay_formats::{
-    BindPoint, ChunkHeader, ChunkKind, Command, Details, Error, Event, Frames, Header, NumberedEvent,
-    ObjectKind, PipelineId, Push, Reader, Recording, Result, SiteId, Submission, Submit, Writer,
+    BindPoint, ChunkHeader, ChunkKind, Command, Details, Error, Event, Frames, Header, NumberedEvent, Object,
+    ObjectKind, PipelineId, Push, Reader, Recording, Result, SiteId, SpecializationInfo, Stage, Submission,
+    Submit, Writer,
 };
 use std::io::Write;
 use std::ops::ControlFlow;
@@ -70,6 +71,7 @@ pub fn rewrite(
         writer,
         written: HashMap::default(),
         remembered: 0,
+        specialized: Vec::new(),
         sites: SiteWriter::default(),
     };
     copier.writer.start();
@@ -87,8 +89,7 @@ pub fn rewrite(
                     if command >= end || !copier.keeps(event, command < start, full) {
                         continue;
                     }
-                    copier.site(site)?;
-                    copier.writer.event_from(site, event)?;
+                    copier.event(site, event.clone())?;
                     named_late.extend(
                         created(event).filter(|&object| trace.catalog().named_at(object) >= Some(end)),
                     );
@@ -118,6 +119,10 @@ pub fn rewrite(
     if let Some(damage) = walker.damage().next() {
         return Err(Error::Damaged { offset: damage.offset, cause: damage.cause });
     }
+    if full && !copier.specialized.is_empty() {
+        let why = "the trace doesn't say which call made that shader, so its frames can't be drawn with another constant; capture it again";
+        return Err(std::io::Error::other(why).into());
+    }
     copier.sites.copy_types(&trace.catalog().sites, &mut copier.writer)?;
     for object in named_late {
         copier
@@ -141,6 +146,8 @@ struct Copier<'a, W: Write> {
     writer: Writer<W>,
     written: HashMap<u64, Arc<Recording>>,
     remembered: u64,
+    /// The edited shaders whose calls a full trace has yet to show.
+    specialized: Vec<(Object, Stage, SpecializationInfo)>,
     sites: SiteWriter,
 }
 
@@ -158,6 +165,25 @@ impl<W: Write> Copier<'_, W> {
     fn site(&mut self, site: SiteId) -> Result<SiteId> {
         self.sites.copy(site, &self.trace.catalog().sites, &mut self.writer)?;
         Ok(site)
+    }
+
+    fn event(&mut self, site: SiteId, mut event: Event) -> Result<()> {
+        if let Some((owner, shaders)) = event.shaders_mut() {
+            for (place, shader) in shaders.iter_mut().enumerate() {
+                self.site(shader.specialization.site)?;
+                if self
+                    .edits
+                    .iter()
+                    .filter(|edit| edit.specialize((owner, place), &mut shader.specialization))
+                    .count()
+                    > 0
+                {
+                    self.specialized.push((owner, shader.stage, shader.specialization.clone()));
+                }
+            }
+        }
+        self.site(site)?;
+        Ok(self.writer.event_from(site, &event)?)
     }
 
     fn code(&mut self, reader: &mut Reader, header: &ChunkHeader, is_in_time: bool) -> Result<()> {
@@ -185,6 +211,12 @@ impl<W: Write> Copier<'_, W> {
                     let mut call = call.to_vec();
                     blank_sources_within(&mut call);
                     to.add_to_chunk(device, &Record::Call(Bytes(&call)))
+                }
+                Record::LightId { id, light } => {
+                    to.add_to_chunk(device, &record);
+                    for (_, stage, info) in self.specialized.extract_if(.., |it| it.0 == light) {
+                        to.add_to_chunk(device, &Record::Specialize { id, stage, info });
+                    }
                 }
                 _ => to.add_to_chunk(device, &record),
             }
@@ -214,10 +246,10 @@ impl<W: Write> Copier<'_, W> {
         {
             let done = match step.what {
                 What::Begin { origin, recording, totals, .. } => {
-                    let is_edited = self
-                        .edits
-                        .iter()
-                        .any(|edit| (step.number..step.number + totals.commands).contains(&edit.command()));
+                    let is_edited = self.edits.iter().any(|edit| {
+                        (step.number..step.number + totals.commands)
+                            .contains(&edit.command().unwrap_or(u64::MAX))
+                    });
                     let Some(known) = self.written.get(&recording).filter(|_| !is_edited).cloned() else {
                         self.remembered += totals.commands + 256;
                         open.push((Recording::new(origin), (!is_edited).then_some(recording)));
@@ -257,7 +289,7 @@ impl<W: Write> Copier<'_, W> {
         let What::Command(mut command) = step.what else { return Ok(()) };
         self.site(step.details.site)?;
         let mut changed: Option<Vec<u8>> = None;
-        for edit in self.edits.iter().filter(|edit| edit.command() == step.number) {
+        for edit in self.edits.iter().filter(|edit| edit.command() == Some(step.number)) {
             match (edit, &command) {
                 (Edit::Insert { pushes, .. }, _) => {
                     pushes.iter().for_each(|(header, data)| {

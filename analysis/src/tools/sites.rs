@@ -56,7 +56,7 @@ impl SiteWriter {
 
     /// Copies what searches by names have found, but for the sites that were left out.
     pub fn copy_types(&self, from: &Sites, to: &mut Writer<impl Write>) -> io::Result<()> {
-        let is_needed = |record: &&Record| !matches!(record, Record::Types { query: TypeQuery::Scope { site, .. }, .. } if !self.sites.contains(site));
+        let is_needed = |record: &&Record| !matches!(record, Record::Types { query: TypeQuery::Scope { site, .. } | TypeQuery::Value { site, .. }, .. } if !self.sites.contains(site));
         from.known_types().iter().filter(is_needed).try_for_each(|record| to.site_record(record))
     }
 

@@ -271,7 +271,7 @@ impl Index {
             ChunkKind::CODE => match reader.code_id(&header) {
                 Ok(id) => {
                     self.catalog.make_room(1)?;
-                    self.catalog.codes.insert(id, (header, Default::default()));
+                    self.catalog.codes.insert(id, crate::catalog::KnownCode::new(header));
                 }
                 Err(Error::Damaged { offset, cause }) => {
                     note_damage(&mut self.damage, Damage { offset, cause })

@@ -1,7 +1,7 @@
 //! A whole trace's verdicts, and its problems grouped into findings.
 
 use crate::catalog::Catalog;
-use crate::host::{Coverage, HostTypes};
+use crate::host::{ComparedConstants, Coverage, HostTypes, Specialized};
 use crate::rules::{Judged, Problem, Rule, Step, Topic, Verdict, What, topics};
 use crate::trace::{Damage, note_damage};
 use crate::walk::Trace;
@@ -53,6 +53,8 @@ pub struct Summary {
     findings: HashMap<Topic, Finding>,
     /// How many pushes that a draw reads come from each site.
     read_pushes: HashMap<(SiteId, Coverage), u64>,
+    /// How many shaders have their constants from each site, and whether those were compared with a host type.
+    specialized: HashMap<(SiteId, bool), u64>,
     damage: BTreeSet<Damage>,
     depends_on_submit: bool,
 }
@@ -78,7 +80,7 @@ fn analyse_bound_shaders(trace: &Trace) {
         bound.iter().filter_map(|id| catalog.pipelines.get(id)).flat_map(|known| &known.program.recipe.parts);
     let mut entries = Vec::from_iter(parts.map(|part| &part.entry).collect::<HashSet<_>>());
     // The largest go first, so that no core is left alone with one at the end. The other pipelines' declarations fill the gaps.
-    entries.sort_by_key(|entry| Reverse(catalog.codes.get(&entry.code).map(|code| code.0.length)));
+    entries.sort_by_key(|entry| Reverse(catalog.codes.get(&entry.code).map(|code| code.header.length)));
     let others = catalog.pipelines.values().flat_map(|known| &known.program.recipe.parts);
     let jobs = entries.into_iter().map(|entry| (entry, true)).chain(others.map(|part| (&part.entry, false)));
     jobs.par_bridge().for_each(|(entry, is_bound)| {
@@ -172,9 +174,22 @@ impl Summary {
             self.verdicts.0[judgement.verdict as usize] += 1;
             self.depends_on_submit |= judgement.depends_on_submit;
             judgement.first_reads.iter().for_each(|&push| *self.read_pushes.entry(push).or_default() += 1);
+        } else if matches!(step.what, What::Event(_)) {
+            self.add_constants(step);
         }
         if !step.is_clean() {
             self.add_problems(*step);
+        }
+    }
+
+    #[inline(never)]
+    fn add_constants(&mut self, step: &Step<'_>) {
+        for shader in
+            step.creation().iter().flat_map(|it| it.shaders()).filter(|it| !it.info.entries.is_empty())
+        {
+            if let Some(is_compared) = Specialized::new(shader, step.catalog()).is_compared() {
+                *self.specialized.entry((shader.info.site, is_compared)).or_default() += 1;
+            }
         }
     }
 
@@ -200,6 +215,7 @@ impl Summary {
             .read_pushes
             .iter()
             .for_each(|(&push, count)| *self.read_pushes.entry(push).or_default() += count);
+        other.specialized.iter().for_each(|(&key, count)| *self.specialized.entry(key).or_default() += count);
         for (&topic, theirs) in &other.findings {
             let ours = self.findings.entry(topic).or_insert_with(|| Finding { count: 0, ..theirs.clone() });
             let count = ours.count + theirs.count;
@@ -216,10 +232,13 @@ impl Summary {
 
     /// How many of the pushes that draws read were compared with a host type, and why the others were not.
     pub fn host_types(&self, catalog: &Catalog) -> HostTypes {
-        HostTypes::count(
-            self.read_pushes.iter().map(|(&(site, coverage), &count)| (site, coverage, count)),
-            &catalog.sites,
-        )
+        let pushes = self.read_pushes.iter().map(|(&(site, coverage), &count)| (site, coverage, count));
+        let shaders =
+            self.specialized.iter().map(|(&(site, is_compared), &count)| (site, is_compared, count));
+        HostTypes {
+            constants: ComparedConstants::count(shaders, &catalog.sites),
+            ..HostTypes::count(pushes, &catalog.sites)
+        }
     }
 
     /// Whether a draw reads a push that was not compared with a host type.

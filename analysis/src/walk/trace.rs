@@ -1,8 +1,9 @@
 //! An open trace, and the walks that start from its index.
 
-use crate::catalog::StageUse;
-use crate::host::{Host, HostType};
+use crate::catalog::{CreatedShader, StageUse};
+use crate::host::{Host, HostType, Specialized};
 use crate::rules::{Memory, What};
+use crate::shader::Constant;
 use crate::state::Bank;
 use crate::trace::{Index, Section};
 use crate::walk::Walker;
@@ -66,6 +67,12 @@ impl Trace {
     pub fn host_member(&self, uses: &StageUse, offset: u32, bank: &Bank) -> Option<String> {
         Host::of(bank.writer(uses.stage, offset)?, uses, self.catalog(), &self.memory.pairings)?
             .describe_byte(offset, bank)
+    }
+
+    /// A shader's constants, each with the type and the name of the host's member that sets it. That is safe to print.
+    pub fn constants_with_members(&self, shader: &CreatedShader) -> Vec<(Constant, Option<String>)> {
+        let all = Specialized::new(shader, self.catalog());
+        all.constants.iter().map(|constant| (constant.clone(), all.describe_member(constant.id))).collect()
     }
 
     pub fn walk(&self) -> Walker {

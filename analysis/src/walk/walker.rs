@@ -2,14 +2,14 @@
 
 use crate::base::printable;
 use crate::rules::{
-    CallFaults, DrawContext, Judge, Judged, PushCall, PushJudge, Scope, ScopeKind, Step, What,
+    CallFaults, Creation, DrawContext, Judge, Judged, PushCall, PushJudge, Scope, ScopeKind, Step, What,
 };
 use crate::state::{Lost, Machine, PassState};
 use crate::trace::{Damage, Item, Position, Section, frame_after, note_damage};
 use crate::walk::Trace;
 use pcreplay_formats::{
     BindPoint, Command, Decoder, Details, Error, Event, Events, NumberedEvent, Origin, Reader, Result,
-    StoredRecording, Submit, Totals, limits,
+    SiteId, StoredRecording, Submit, Totals, limits,
 };
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -218,7 +218,7 @@ impl Walker {
                 let NumberedEvent { site, ref event, .. } = self.events.as_ref()?.0.events[index];
                 Some(Step {
                     frame,
-                    call_faults: self.event_faults(event),
+                    call_faults: self.event_faults(event, site),
                     details: Details::new(site, 0),
                     ..self.plain_step(What::Event(event))
                 })
@@ -237,22 +237,16 @@ impl Walker {
         }
     }
 
-    fn event_faults(&self, event: &Event) -> CallFaults {
+    fn event_faults(&self, event: &Event, site: SiteId) -> CallFaults {
         let catalog = self.trace.catalog();
         match event {
-            Event::CreateLayout(layout) => CallFaults::of_ranges(&layout.ranges, layout.device, catalog),
-            Event::CreateShaderObject(object) => {
-                CallFaults::of_ranges(&object.ranges, object.device, catalog)
-                    .and(CallFaults::of_shaders(event, catalog))
-            }
-            Event::CreatePipeline(_) => CallFaults::of_shaders(event, catalog),
             // One that was recorded is reported where it is submitted, unless the program died first.
             Event::StrayPush(push) if catalog.class(push.header.layout).is_some() => {
                 let is_outside = push.header.flags.has(pcreplay_formats::PushFlags::NOT_RECORDING);
                 let faults = PushCall::new(push.header, push.origin, false, catalog).faults();
                 if is_outside || self.trace.is_cut_after(self.number - 1) { faults } else { CallFaults::NONE }
             }
-            _ => CallFaults::NONE,
+            _ => CallFaults::of_creation(&Creation { event, site, catalog }),
         }
     }
 

@@ -66,7 +66,12 @@ impl TraceBuilder {
     }
 
     pub fn layout(&mut self, id: u32, ranges: Vec<Range>) {
-        self.event(&Event::CreateLayout(Layout { id: LayoutId(id), device: DEVICE, ranges }));
+        self.event(&Event::CreateLayout(Layout {
+            id: LayoutId(id),
+            device: DEVICE,
+            ranges,
+            has_independent_sets: false,
+        }));
     }
 
     pub fn pipeline(&mut self, id: u32, layout: u32, stages: Vec<(Stage, Vec<u8>)>) {
@@ -79,13 +84,14 @@ impl TraceBuilder {
                 module: ModuleId::NONE,
                 code: CodeId(self.codes),
                 entry_point: "main".into(),
-                specialization: Vec::new(),
+                specialization: Default::default(),
                 mappings: None,
             }
         };
         let shaders = stages.into_iter().map(shader).collect();
         let (id, layout) = (PipelineId(id), LayoutId(layout));
         self.event(&Event::CreatePipeline(Pipeline {
+            device: DEVICE,
             id,
             kind,
             layout,

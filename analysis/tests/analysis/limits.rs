@@ -15,7 +15,7 @@ fn refusal(builder: TraceBuilder) -> Option<&'static str> {
 }
 
 fn reads(spirv: &[u8]) -> std::result::Result<String, String> {
-    Usage::of(spirv, Stage::Compute, "main", &[]).map(|usage| usage.reads.to_string())
+    Usage::of(spirv, Stage::Compute, "main", &Default::default()).map(|usage| usage.reads.to_string())
 }
 
 fn array(b: &mut Builder, uint: Word, element: Word, length: u32, stride: u32) -> Word {
@@ -114,6 +114,7 @@ fn objects_that_multiply_through_libraries() {
     for id in 2..10 {
         let (libraries, layout) = (vec![PipelineId(id - 1); 200], LayoutId(1));
         let pipeline = Pipeline {
+            device: Default::default(),
             id: PipelineId(id),
             kind: PipelineKind::RayTracing,
             layout,

@@ -3,9 +3,10 @@
 use super::{FullDevice, store_call};
 use crate::light::identifiers;
 use crate::light::prelude::*;
+use crate::light::specialization::{self, InfoPointer};
 use crate::state::full::{Attachments, Full};
 use pcreplay_calls::Record;
-use pcreplay_formats::CodeId;
+use pcreplay_formats::{CodeId, Object};
 use std::ptr::null;
 use vk::GraphicsPipelineLibraryFlagsEXT as Subsets;
 
@@ -71,15 +72,32 @@ fn created<'a, I, H: Handle + Copy>(infos: &'a [I], handles: &'a [H]) -> impl It
     infos.iter().zip(handles.iter().copied()).filter(|(_, handle)| !handle.is_null())
 }
 
+/// Null in place of constants that can't be read, so that storing the call follows only good pointers.
+fn readable(full: &Full, pointer: InfoPointer) -> InfoPointer {
+    if specialization::is_readable(pointer) {
+        return pointer;
+    }
+    full.unreplayable("specialization constants that can't be read");
+    null()
+}
+
+/// Lets an edit find the call that made one of the light trace's objects.
+fn record_light_id(device: &FullDevice<'_>, kind: ObjectKind, handle: impl Handle + Copy) {
+    let light = Object { kind, id: device.light.id(kind, handle) };
+    device.record(&Record::LightId { id: device.ids.of(handle), light });
+}
+
 /// A stage with a module in place of its identifier, if it has one. The module exists only in the trace.
 fn with_module(
     device: &FullDevice<'_>,
     stage: &Valid<vk::PipelineShaderStageCreateInfo<'static>>,
 ) -> vk::PipelineShaderStageCreateInfo<'static> {
-    let Some(code) = identifiers::code_of(device.light, stage) else { return **stage };
+    let p_specialization_info = readable(device, stage.p_specialization_info);
+    let copy = vk::PipelineShaderStageCreateInfo { p_specialization_info, ..**stage };
+    let Some(code) = identifiers::code_of(device.light, stage) else { return copy };
     if code == CodeId::NONE {
         device.unreplayable("a pipeline that was made by a module identifier alone");
-        return **stage;
+        return copy;
     }
     // No driver's handle is this near the end of the address space.
     let module = vk::ShaderModule::from_raw(!u64::from(code.0) - 1);
@@ -88,7 +106,7 @@ fn with_module(
     if device.ids.of(module) == 0 {
         device.record(&Record::Module { module: device.ids.create(module), code });
     }
-    vk::PipelineShaderStageCreateInfo { module, ..**stage }
+    vk::PipelineShaderStageCreateInfo { module, ..copy }
 }
 
 pub fn create_compute(device: &FullDevice<'_>, call: &Done<CreateComputePipelines>) {
@@ -102,13 +120,18 @@ pub fn create_compute(device: &FullDevice<'_>, call: &Done<CreateComputePipeline
         };
         // SAFETY: the create info is a copy of the program's, and the new handle is a local.
         unsafe { store_call(device, &one) };
+        record_light_id(device, ObjectKind::Pipeline, pipeline);
     }
 }
 
 /// Shaders that are linked have to stay in one call.
-pub fn create_shaders(full: &Full, call: &Done<CreateShadersEXT>) {
+pub fn create_shaders(full: &FullDevice<'_>, call: &Done<CreateShadersEXT>) {
+    let copy = |info: &Valid<vk::ShaderCreateInfoEXT<'static>>| vk::ShaderCreateInfoEXT {
+        p_specialization_info: readable(full, info.p_specialization_info),
+        ..**info
+    };
     let (infos, mut shaders): (Vec<_>, Vec<_>) =
-        created(call.create_infos(), call.shaders()).map(|(info, shader)| (**info, shader)).unzip();
+        created(call.create_infos(), call.shaders()).map(|(info, shader)| (copy(info), shader)).unzip();
     let (create_info_count, p_create_infos, p_shaders) =
         (infos.len() as u32, infos.as_ptr(), shaders.as_mut_ptr());
     if create_info_count > 0 {
@@ -117,6 +140,7 @@ pub fn create_shaders(full: &Full, call: &Done<CreateShadersEXT>) {
             store_call(full, &CreateShadersEXT { create_info_count, p_create_infos, p_shaders, ..****call })
         };
     }
+    shaders.into_iter().for_each(|shader| record_light_id(full, ObjectKind::ShaderObject, shader));
 }
 
 pub fn create_graphics(device: &FullDevice<'_>, call: &Done<CreateGraphicsPipelines>) {
@@ -173,4 +197,5 @@ fn store(
     };
     // SAFETY: every pointer that Vulkan ignores is now null, and the new handle is a local.
     unsafe { store_call(full, &call) };
+    record_light_id(full, ObjectKind::Pipeline, pipeline);
 }

@@ -31,8 +31,8 @@ hooks! {
     25 c"vkDestroyImageView" DestroyImageView light: false, full: true, device { [full::store_call::<commands::DestroyImageView>] [] call [] [] [] [] always: false }
     26 c"vkCreateShaderModule" CreateShaderModule light: true, full: true, device { [] [] call [] [] [light::shaders::create_module] [full::pipelines::create_module] always: false }
     27 c"vkDestroyShaderModule" DestroyShaderModule light: true, full: true, device { [full::store_call::<commands::DestroyShaderModule>] [light::shaders::destroy_module] call [] [] [] [] always: false }
-    28 c"vkCreateGraphicsPipelines" CreateGraphicsPipelines light: true, full: true, device { [] [] call [light::pipelines::create_graphics] [full::pipelines::create_graphics] [] [] always: false }
-    29 c"vkCreateComputePipelines" CreateComputePipelines light: true, full: true, device { [] [] call [light::pipelines::create_compute] [full::pipelines::create_compute] [] [] always: false }
+    28 c"vkCreateGraphicsPipelines" CreateGraphicsPipelines light: true, full: true, device { [] [light::pipelines::check_graphics] call [light::pipelines::create_graphics] [full::pipelines::create_graphics] [] [] always: false }
+    29 c"vkCreateComputePipelines" CreateComputePipelines light: true, full: true, device { [] [light::pipelines::check_compute] call [light::pipelines::create_compute] [full::pipelines::create_compute] [] [] always: false }
     30 c"vkDestroyPipeline" DestroyPipeline light: true, full: true, device { [full::store_call::<commands::DestroyPipeline>] [light::pipelines::destroy] call [] [] [] [] always: false }
     31 c"vkCreatePipelineLayout" CreatePipelineLayout light: true, full: true, device { [] [] call [] [] [light::objects::create_layout] [full::store_call::<commands::CreatePipelineLayout>, full::pipelines::create_layout] always: false }
     32 c"vkDestroyPipelineLayout" DestroyPipelineLayout light: true, full: true, device { [full::store_call::<commands::DestroyPipelineLayout>] [light::objects::destroy_layout] call [] [] [] [] always: false }
@@ -191,8 +191,8 @@ hooks! {
     185 c"vkCmdDrawMeshTasksIndirectCountEXT" CmdDrawMeshTasksIndirectCountEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectCountEXT>] }
     186 c"vkCmdTraceRaysKHR" CmdTraceRaysKHR light: true, full: false, command_buffer { [light::commands::draw] [] }
     187 c"vkCmdTraceRaysNV" CmdTraceRaysNV light: true, full: false, command_buffer { [light::commands::draw] [] }
-    188 c"vkCreateRayTracingPipelinesNV" CreateRayTracingPipelinesNV light: true, full: false, device { [] [] call [light::pipelines::create_ray_tracing_nv] [] [] [] always: false }
-    189 c"vkCreateRayTracingPipelinesKHR" CreateRayTracingPipelinesKHR light: true, full: false, device { [] [] call [light::pipelines::create_ray_tracing] [] [] [] always: false }
+    188 c"vkCreateRayTracingPipelinesNV" CreateRayTracingPipelinesNV light: true, full: false, device { [] [light::pipelines::check_ray_tracing_nv] call [light::pipelines::create_ray_tracing_nv] [] [] [] always: false }
+    189 c"vkCreateRayTracingPipelinesKHR" CreateRayTracingPipelinesKHR light: true, full: false, device { [] [light::pipelines::check_ray_tracing] call [light::pipelines::create_ray_tracing] [] [] [] always: false }
     190 c"vkCmdTraceRaysIndirectKHR" CmdTraceRaysIndirectKHR light: true, full: false, command_buffer { [light::commands::draw] [] }
     191 c"vkCmdTraceRaysIndirect2KHR" CmdTraceRaysIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
     192 c"vkGetBufferDeviceAddress" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
@@ -307,7 +307,7 @@ hooks! {
     301 c"vkMapMemory2KHR" MapMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
     302 c"vkUnmapMemory2" UnmapMemory2 light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
     303 c"vkUnmapMemory2KHR" UnmapMemory2 light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
-    304 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [] call [light::shaders::create_objects] [full::pipelines::create_shaders] [] [] always: false }
+    304 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [light::shaders::check_objects] call [light::shaders::create_objects] [full::pipelines::create_shaders] [] [] always: false }
     305 c"vkDestroyShaderEXT" DestroyShaderEXT light: true, full: true, device { [full::store_call::<commands::DestroyShaderEXT>] [light::shaders::destroy_object] call [] [] [] [] always: false }
     306 c"vkCmdBindShadersEXT" CmdBindShadersEXT light: true, full: true, command_buffer { [light::commands::bind_shaders] [full::store_command::<commands::CmdBindShadersEXT>] }
     307 c"vkCmdDispatchGraphAMDX" CmdDispatchGraphAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }

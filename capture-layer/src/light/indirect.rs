@@ -4,6 +4,7 @@ use super::prelude::*;
 use super::{commands, objects};
 use pcreplay_formats::{
     BindPoint, Draw, DrawCall, ExecutionSetId, IndirectLayout, IndirectLayoutId, LayoutId, Object, Range,
+    Tokens,
 };
 
 pub fn execute(buffer: &mut CommandBuffer, call: &Call<CmdExecuteGeneratedCommandsEXT>) {
@@ -28,7 +29,7 @@ pub fn create_layout(device: &Device, call: &Done<CreateIndirectCommandsLayoutEX
     let info = call.create_info();
     let layout = match info.find() {
         Some(inline) if info.pipeline_layout.is_null() => {
-            objects::inline_layout(device, objects::layout_ranges(inline))
+            objects::inline_layout(device, objects::layout_info(inline))
         }
         _ => device.layout(info.pipeline_layout).id,
     };
@@ -41,12 +42,19 @@ pub fn create_layout(device: &Device, call: &Done<CreateIndirectCommandsLayoutEX
         Some((layout, objects::range(&token.push_constant()?.update_range)))
     });
     let pushes = pushes.collect();
+    let index_types = [
+        vk::INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT,
+        vk::INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_SEQUENCE_INDEX_EXT,
+    ];
+    let pushing = (0..).zip(info.tokens().iter().filter(|token| token.push_constant().is_some()));
+    let sequence_indices = pushing.filter(|it| index_types.contains(&it.1.ty)).map(|it| it.0).collect();
+    let tokens = Some(Tokens { device: device.facts.id, are_nv: false, sequence_indices });
     let binds_shaders =
         info.tokens().iter().any(|token| token.ty == vk::INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT);
     let point = BindPoint::of(Stages(info.shader_stages.as_raw()));
     device.create(ObjectKind::IndirectLayout, *call.indirect_commands_layout(), |id| {
         let id = IndirectLayoutId(id);
-        Some(Event::CreateIndirectLayout(IndirectLayout { id, point, pushes, binds_shaders }))
+        Some(Event::CreateIndirectLayout(IndirectLayout { id, point, pushes, binds_shaders, tokens }))
     });
 }
 
@@ -71,9 +79,10 @@ pub fn create_layout_nv(device: &Device, call: &Done<CreateIndirectCommandsLayou
         tokens.iter().any(|token| matches!(token.token_type, Token::SHADER_GROUP | Token::PIPELINE));
     let (point, pushes) =
         (commands::bind_point(call.create_info().pipeline_bind_point), pushes.chain(data).collect());
+    let tokens = Some(Tokens { device: device.facts.id, are_nv: true, sequence_indices: Vec::new() });
     device.create(ObjectKind::IndirectLayout, *call.indirect_commands_layout(), |id| {
         let id = IndirectLayoutId(id);
-        Some(Event::CreateIndirectLayout(IndirectLayout { id, point, pushes, binds_shaders }))
+        Some(Event::CreateIndirectLayout(IndirectLayout { id, point, pushes, binds_shaders, tokens }))
     });
 }
 

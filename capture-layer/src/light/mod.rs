@@ -12,6 +12,7 @@ pub mod pushes;
 pub mod queues;
 pub mod sets;
 pub mod shaders;
+pub mod specialization;
 
 /// The names that nearly all of these modules need.
 pub mod prelude {

@@ -1,34 +1,39 @@
 //! Records layouts and buffers, and notes which render passes use multiview.
 
 use super::prelude::*;
+use crate::state::LayoutInfo;
 use pcreplay_formats::{Buffer, BufferId, Layout, LayoutId, Range};
 
 pub fn range(range: &vk::PushConstantRange) -> Range {
     Range { stages: Stages(range.stage_flags.as_raw()), offset: range.offset, size: range.size }
 }
 
-pub fn layout_ranges(info: &Valid<vk::PipelineLayoutCreateInfo<'static>>) -> Vec<Range> {
-    info.push_constant_ranges().iter().map(range).collect()
+pub fn layout_info(info: &Valid<vk::PipelineLayoutCreateInfo<'static>>) -> LayoutInfo {
+    LayoutInfo {
+        ranges: info.push_constant_ranges().iter().map(range).collect(),
+        has_independent_sets: info.flags.contains(vk::PipelineLayoutCreateFlags::INDEPENDENT_SETS_EXT),
+    }
 }
 
-fn record_layout(device: &Device, ranges: Vec<Range>, handle: vk::PipelineLayout) -> LayoutId {
-    let layout = |id| Some(Event::CreateLayout(Layout { id: LayoutId(id), device: device.facts.id, ranges }));
-    LayoutId(device.create(ObjectKind::Layout, handle, layout))
+fn record_layout(device: &Device, info: LayoutInfo, handle: vk::PipelineLayout) -> LayoutId {
+    let LayoutInfo { ranges, has_independent_sets } = info;
+    let layout = |id| Layout { id: LayoutId(id), device: device.facts.id, ranges, has_independent_sets };
+    LayoutId(device.create(ObjectKind::Layout, handle, |id| Some(Event::CreateLayout(layout(id)))))
 }
 
 pub fn create_layout(device: &Device, call: &Done<CreatePipelineLayout>) {
-    record_layout(device, layout_ranges(call.create_info()), *call.pipeline_layout());
+    record_layout(device, layout_info(call.create_info()), *call.pipeline_layout());
 }
 
 pub fn destroy_layout(device: &Device, call: &DestroyPipelineLayout) {
     device.destroy(ObjectKind::Layout, call.pipeline_layout);
 }
 
-/// A call can chain a layout's create info in place of a handle. One layout stands for all those with the same ranges.
-pub fn inline_layout(device: &Device, ranges: Vec<Range>) -> LayoutId {
+/// A call can chain a layout's create info in place of a handle. One layout stands for all those that are alike.
+pub fn inline_layout(device: &Device, info: LayoutInfo) -> LayoutId {
     let mut tables = device.tables();
-    let entry = tables.inline_layouts.entry(ranges);
-    *entry.or_insert_with_key(|ranges| record_layout(device, ranges.clone(), vk::PipelineLayout::null()))
+    let entry = tables.inline_layouts.entry(info);
+    *entry.or_insert_with_key(|info| record_layout(device, info.clone(), vk::PipelineLayout::null()))
 }
 
 pub fn create_render_pass(device: &Device, call: &Done<CreateRenderPass>) {

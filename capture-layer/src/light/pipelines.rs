@@ -2,17 +2,19 @@
 
 use super::identifiers::{Request, take_back};
 use super::prelude::*;
-use super::shaders;
+use super::{shaders, specialization};
 use crate::state::DeferredPipelines;
 use crate::valid;
 use pcreplay_formats::{Pipeline, PipelineId, PipelineKind};
+
+type Stage = Valid<vk::PipelineShaderStageCreateInfo<'static>>;
 
 fn describe<'a>(
     device: &Device,
     flags: vk::PipelineCreateFlags2KHR,
     kind: PipelineKind,
     layout: vk::PipelineLayout,
-    stages: impl IntoIterator<Item = &'a Valid<vk::PipelineShaderStageCreateInfo<'static>>>,
+    stages: impl IntoIterator<Item = &'a Stage>,
     libraries: &[vk::Pipeline],
 ) -> Pipeline {
     let descriptor_heap = flags.contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT);
@@ -20,7 +22,7 @@ fn describe<'a>(
         stages.into_iter().filter_map(|stage| shaders::describe(device, stage, descriptor_heap)).collect();
     let libraries = libraries.iter().map(|&it| PipelineId(device.id(ObjectKind::Pipeline, it))).collect();
     let (id, layout) = (PipelineId::NONE, device.layout(layout).id);
-    Pipeline { id, kind, layout, shaders, libraries, descriptor_heap }
+    Pipeline { id, kind, layout, shaders, libraries, descriptor_heap, device: device.facts.id }
 }
 
 /// A call that fails may still create some of its pipelines. The other handles are null.
@@ -52,20 +54,46 @@ macro_rules! require_code {
     };
 }
 
-pub fn create_graphics(device: &Device, call: &mut Done<CreateGraphicsPipelines>) {
+/// The stages that belong to the subsets of state that a create info gives.
+fn graphics_stages<'a>(
+    info: &'a Valid<vk::GraphicsPipelineCreateInfo<'static>>,
+) -> impl Iterator<Item = &'a Stage> {
     use vk::GraphicsPipelineLibraryFlagsEXT as Subsets;
+    info.used_stages().iter().filter(|stage| {
+        let is_fragment = stage.stage == vk::ShaderStageFlags::FRAGMENT;
+        info.subsets().contains(if is_fragment {
+            Subsets::FRAGMENT_SHADER
+        } else {
+            Subsets::PRE_RASTERIZATION_SHADERS
+        })
+    })
+}
+
+fn check<'a>(device: &Device, stages: impl Iterator<Item = &'a Stage>) {
+    stages.for_each(|stage| specialization::check(device, stage.stage, false, stage.p_specialization_info));
+}
+
+pub fn check_graphics(device: &Device, call: &Call<CreateGraphicsPipelines>) {
+    check(device, call.create_infos().iter().flat_map(graphics_stages));
+}
+
+pub fn check_compute(device: &Device, call: &Call<CreateComputePipelines>) {
+    check(device, call.create_infos().iter().map(|info| info.stage()));
+}
+
+pub fn check_ray_tracing(device: &Device, call: &Call<CreateRayTracingPipelinesKHR>) {
+    check(device, call.create_infos().iter().flat_map(|info| info.stages()));
+}
+
+pub fn check_ray_tracing_nv(device: &Device, call: &Call<CreateRayTracingPipelinesNV>) {
+    check(device, call.create_infos().iter().flat_map(|info| info.stages()));
+}
+
+pub fn create_graphics(device: &Device, call: &mut Done<CreateGraphicsPipelines>) {
     require_code!(device, call, |info| info.used_stages());
     record(device, call.pipelines(), call.create_infos(), |info| {
-        let stages = info.used_stages().iter().filter(|stage| {
-            let is_fragment = stage.stage == vk::ShaderStageFlags::FRAGMENT;
-            info.subsets().contains(if is_fragment {
-                Subsets::FRAGMENT_SHADER
-            } else {
-                Subsets::PRE_RASTERIZATION_SHADERS
-            })
-        });
         let flags = info.pipeline_flags(info.flags);
-        describe(device, flags, PipelineKind::Graphics, info.layout, stages, info.libraries())
+        describe(device, flags, PipelineKind::Graphics, info.layout, graphics_stages(info), info.libraries())
     });
 }
 

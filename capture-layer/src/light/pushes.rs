@@ -36,8 +36,8 @@ pub fn push_constants2(buffer: &mut CommandBuffer, call: &Call<CmdPushConstants2
         return buffer.record(Command::Unmodelled(Mechanism::PushConstantBank));
     }
     let layout = info.find().filter(|_| info.layout.is_null()).map(|inline| {
-        *buffer.inline_layouts.entry(objects::layout_ranges(inline)).or_insert_with_key(|ranges| {
-            stack::own::run(|_| objects::inline_layout(&buffer.device, ranges.clone())).unwrap_or_default()
+        *buffer.inline_layouts.entry(objects::layout_info(inline)).or_insert_with_key(|info| {
+            stack::own::run(|_| objects::inline_layout(&buffer.device, info.clone())).unwrap_or_default()
         })
     });
     let vk::PushConstantsInfoKHR { stage_flags, offset, size, p_values, .. } = **info;

@@ -2,8 +2,8 @@
 
 use super::objects::range;
 use super::prelude::*;
-use super::{heaps, identifiers};
-use pcreplay_formats::{CodeId, ModuleId, Shader, ShaderObject, ShaderObjectId, Specialization};
+use super::{heaps, identifiers, specialization};
+use pcreplay_formats::{CodeId, ModuleId, Shader, ShaderObject, ShaderObjectId};
 
 pub fn store(device: &Device, spirv: &[u8]) -> CodeId {
     device.trace(|trace| trace.code(spirv)).unwrap_or_default()
@@ -26,16 +26,6 @@ pub fn destroy_module(device: &Device, call: &DestroyShaderModule) {
     device.destroy(ObjectKind::Module, call.shader_module).map(|id| device.tables().codes.remove(&id));
 }
 
-fn specialization(info: Option<&Valid<vk::SpecializationInfo<'static>>>) -> Vec<Specialization> {
-    let Some(info) = info else { return Vec::new() };
-    let constant = |entry: &vk::SpecializationMapEntry| {
-        let bytes = info.data().get(entry.offset as usize..)?.get(..entry.size.min(8))?;
-        let bits = bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte));
-        Some(Specialization { id: entry.constant_id, bits })
-    };
-    info.map_entries().iter().filter_map(constant).collect()
-}
-
 /// One stage of a pipeline.
 pub fn describe(
     device: &Device,
@@ -48,10 +38,16 @@ pub fn describe(
         None if info.module.is_null() => identifiers::code_of(device, info).unwrap_or_default(),
         _ => device.tables().codes.get(&module).copied().unwrap_or_default(),
     };
-    let (stage, specialization) =
-        (Stages(info.stage.as_raw()).iter().next()?, specialization(info.specialization_info()));
+    let stage = Stages(info.stage.as_raw()).iter().next()?;
+    let specialization = specialization::describe(device, info.p_specialization_info);
     let mappings = has_heaps.then(|| heaps::mappings(info)).flatten();
     Some(Shader { stage, module: ModuleId(module), code, entry_point: info.name(), specialization, mappings })
+}
+
+pub fn check_objects(device: &Device, call: &Call<CreateShadersEXT>) {
+    for info in call.create_infos() {
+        specialization::check(device, info.stage, true, info.p_specialization_info);
+    }
 }
 
 /// A call that fails may still create some of its shaders. The other handles are null.
@@ -62,7 +58,7 @@ pub fn create_objects(device: &Device, call: &Done<CreateShadersEXT>) {
         let Some(stage) = Stages(info.stage.as_raw()).iter().next() else { continue };
         let code =
             store(device, if info.code_type == vk::ShaderCodeTypeEXT::SPIRV { info.code() } else { &[] });
-        let specialization = specialization(info.specialization_info());
+        let specialization = specialization::describe(device, info.p_specialization_info);
         let descriptor_heap = info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT);
         let mappings = descriptor_heap.then(|| heaps::mappings(info)).flatten();
         device.create(ObjectKind::ShaderObject, handle, |id| {
@@ -79,6 +75,7 @@ pub fn create_objects(device: &Device, call: &Done<CreateShadersEXT>) {
                 },
                 ranges: info.push_constant_ranges().iter().map(range).collect(),
                 descriptor_heap,
+                has_independent_sets: info.flags.contains(vk::SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR),
             }))
         });
     }

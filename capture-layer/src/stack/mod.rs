@@ -15,7 +15,7 @@ mod unwind;
 pub use checks::KnownStack;
 pub use pushed::{Pattern, Pushed};
 pub use tree::Tree;
-pub use unwind::{Unwound, unwind};
+pub use unwind::{Unwound, layer_frames, unwind};
 
 use crate::arch::{self, SAVED_REGISTERS};
 use std::marker::PhantomData;

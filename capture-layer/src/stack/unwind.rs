@@ -63,6 +63,17 @@ pub struct Unwound<'a> {
 }
 
 pub fn unwind(registers: Registers<'_>) -> Unwound<'_> {
+    unwind_frames(registers, MOST_FRAMES)
+}
+
+/// The addresses between the registers and the first frame outside the layer.
+pub fn layer_frames(registers: Registers<'_>) -> std::ops::Range<u64> {
+    let caller =
+        unwind_frames(registers, 1).frames.first().and_then(|it| it.registers[STACK_POINTER as usize]);
+    registers.address()..caller.map_or(0, |stack_pointer| stack_pointer.value)
+}
+
+fn unwind_frames(registers: Registers<'_>, most: usize) -> Unwound<'_> {
     let mut first = FrameRegisters::default();
     for ((number, &value), offset) in SAVED_REGISTERS.into_iter().zip(registers.saved).zip((0..).step_by(8)) {
         let (location, fixed_to) =
@@ -73,7 +84,7 @@ pub fn unwind(registers: Registers<'_>) -> Unwound<'_> {
     let mut unwound =
         Unwound { frames, modules, registers, checks, anchors: vec![registers.address()], pages };
     let (mut context, mut next) = (UnwindContext::new(), Some(first));
-    while let Some(registers) = next.filter(|_| unwound.frames.len() < MOST_FRAMES) {
+    while let Some(registers) = next.filter(|_| unwound.frames.len() < most) {
         next = unwound.add_frame(registers, &mut context);
     }
     unwound

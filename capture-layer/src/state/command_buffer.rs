@@ -8,7 +8,7 @@ use crate::stack::{self, Registers};
 use crate::trace::{CallKind, LastSite, SiteFinder, Trace};
 use pcreplay_calls::Id;
 use pcreplay_calls::vk::{self, Handle};
-use pcreplay_formats::{Command, Details, LayoutId, Origin, PushHeader, Range, Recording, SiteId};
+use pcreplay_formats::{Command, Details, LayoutId, Origin, PushHeader, Recording, SiteId};
 use std::cell::UnsafeCell;
 use std::collections::HashMap;
 use std::io;
@@ -34,7 +34,7 @@ pub struct CommandBuffer {
     pub is_under_memcheck: bool,
     pub sites: SiteFinder,
     /// The inline layouts that this command buffer has used, so that using one again takes no lock.
-    pub inline_layouts: HashMap<Vec<Range>, LayoutId>,
+    pub inline_layouts: HashMap<super::LayoutInfo, LayoutId>,
     pub calls: Calls,
     pub last_calls: [LastSite; CallKind::Other as usize + 1],
     pub last_pushes: [LastPush; PushHeader::RANGE_HASHES],

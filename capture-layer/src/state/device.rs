@@ -60,10 +60,17 @@ pub struct Tables {
     pub pools: HashMap<vk::CommandPool, Pool>,
     /// The sizes of the buffers whose address has not been asked for yet, by id.
     pub unaddressed: HashMap<u32, u64>,
-    pub inline_layouts: HashMap<Vec<Range>, LayoutId>,
+    pub inline_layouts: HashMap<LayoutInfo, LayoutId>,
     /// In order of first use.
     pub queues: Vec<Queue>,
     pub deferred: HashMap<vk::DeferredOperationKHR, DeferredPipelines>,
+}
+
+/// What a trace holds of a pipeline layout's create info.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct LayoutInfo {
+    pub ranges: Vec<Range>,
+    pub has_independent_sets: bool,
 }
 
 pub struct Pool {
@@ -119,7 +126,10 @@ impl Device {
         handle: impl Handle,
         describe: impl FnOnce(u32) -> Option<Event>,
     ) -> u32 {
-        let has_site = matches!(kind, ObjectKind::Layout | ObjectKind::Pipeline | ObjectKind::ShaderObject);
+        let has_site = matches!(
+            kind,
+            ObjectKind::Layout | ObjectKind::Pipeline | ObjectKind::ShaderObject | ObjectKind::IndirectLayout
+        );
         let site = if has_site { SiteFinder::new(self.session).site() } else { SiteId::NONE };
         let id = self.trace(|trace| {
             let id = trace.new_id(kind);

@@ -10,7 +10,7 @@ pub mod memory;
 mod registry;
 
 pub use command_buffer::CommandBuffer;
-pub use device::{DEVICES, DeferredPipelines, Device, MOST_HOOKS, Pool, Queue, UsedLayout};
+pub use device::{DEVICES, DeferredPipelines, Device, LayoutInfo, MOST_HOOKS, Pool, Queue, UsedLayout};
 pub use full::Full;
 pub use instance::{INSTANCES, Instance};
 pub use last_push::{LastPush, LayoutHandle, PushCommand};

@@ -153,6 +153,17 @@ impl SiteFinder {
             .unwrap_or_default()
     }
 
+    /// The part of the stack that the layer's own frames take up. It is empty where sites are off.
+    pub fn layer_frames(self) -> std::ops::Range<u64> {
+        self.0.and_then(|_| stack::own::run(stack::layer_frames)).unwrap_or_default()
+    }
+
+    /// Where the present call and its data came from, for one that is in no command buffer.
+    pub fn site_of_data(self, data: Pushed) -> SiteId {
+        stack::own::run(|registers| self.search_pushes(data, &mut LastSite::default(), registers).site)
+            .unwrap_or_default()
+    }
+
     /// Where the present call came from.
     pub fn search(self, kind: CallKind, last: &mut LastSite, registers: Registers<'_>) -> SiteId {
         let Some((session, known)) = self.0 else {

@@ -80,7 +80,7 @@ impl Arena {
         head.cast()
     }
 
-    pub(crate) fn keep_bytes(&mut self, bytes: &[u8]) -> *const u8 {
+    pub fn keep_bytes(&mut self, bytes: &[u8]) -> *const u8 {
         let mut blob = Blob { words: vec![0; bytes.len().div_ceil(8)], length: bytes.len() };
         bytemuck::cast_slice_mut(&mut blob.words)[..bytes.len()].copy_from_slice(bytes);
         let start = blob.words.as_mut_ptr();

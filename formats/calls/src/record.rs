@@ -1,7 +1,7 @@
 //! What call and resource chunks hold. Field and variant order is part of the format.
 
 use crate::{BufferProperties, HeapProperties};
-use pcreplay_formats::{CodeId, LayoutId};
+use pcreplay_formats::{CodeId, LayoutId, Object, SpecializationInfo, Stage};
 use serde::{Deserialize, Serialize};
 
 /// An object's number. All kinds share one count, from 1, and 0 stands for none.
@@ -96,6 +96,17 @@ pub enum Record<'a> {
         module: Id,
         /// Its SPIR-V, which is in a chunk of its own.
         code: CodeId,
+    },
+    /// The light trace's id for a pipeline or shader object.
+    LightId {
+        id: Id,
+        light: Object,
+    },
+    /// An edit gives one shader of a pipeline or shader object these constants, in place of those in its call.
+    Specialize {
+        id: Id,
+        stage: Stage,
+        info: SpecializationInfo,
     },
 }
 

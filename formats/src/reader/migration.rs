@@ -6,9 +6,9 @@
 use super::{Found, Reader};
 use crate::sites::{self, Origin};
 use crate::{
-    ChunkHeader, ChunkKind, CodeId, Device, DeviceId, Event, Events, FORMAT_VERSION, Header, LayoutId,
-    Mapping, ModuleId, NumberedEvent, Object, Pipeline, PipelineId, PipelineKind, Range, Result, Shader,
-    ShaderObject, ShaderObjectId, SiteId, Specialization, Stage, limits, serial,
+    ChunkHeader, ChunkKind, CodeId, Device, DeviceId, Event, Events, FORMAT_VERSION, Header, IndirectLayout,
+    Layout, LayoutId, Mapping, ModuleId, NumberedEvent, Object, Pipeline, PipelineId, PipelineKind, Range,
+    Result, Shader, ShaderObject, ShaderObjectId, SiteId, SpecializationInfo, Stage, limits, serial,
 };
 use bytes::Bytes;
 use serde::Deserialize;
@@ -39,7 +39,7 @@ enum OldEvent {
 }
 
 #[derive(Deserialize)]
-struct OldShader(Stage, ModuleId, CodeId, String, Vec<Specialization>);
+struct OldShader(Stage, ModuleId, CodeId, String, Vec<(u32, u64)>);
 
 #[derive(Deserialize)]
 enum OldSiteRecord {
@@ -53,7 +53,8 @@ enum OldSiteRecord {
 }
 
 impl From<OldShader> for Shader {
-    fn from(OldShader(stage, module, code, entry_point, specialization): OldShader) -> Self {
+    fn from(OldShader(stage, module, code, entry_point, constants): OldShader) -> Self {
+        let specialization = SpecializationInfo::of_values(constants);
         Self { stage, module, code, entry_point, specialization, mappings: None }
     }
 }
@@ -87,11 +88,23 @@ fn take_event(input: &mut &[u8]) -> Option<OldEvent> {
                 block_features: None,
             }))
         }
+        1 => {
+            let (id, device, ranges) = take(input)?;
+            Event::CreateLayout(Layout { id, device, ranges, has_independent_sets: false })
+        }
         3 => {
             let (id, kind, layout, shaders, libraries, descriptor_heap) =
                 take::<(PipelineId, PipelineKind, LayoutId, Vec<OldShader>, _, _)>(input)?;
             let shaders = shaders.into_iter().map(Shader::from).collect();
-            Event::CreatePipeline(Pipeline { id, kind, layout, shaders, libraries, descriptor_heap })
+            Event::CreatePipeline(Pipeline {
+                id,
+                kind,
+                layout,
+                shaders,
+                libraries,
+                descriptor_heap,
+                device: DeviceId::NONE,
+            })
         }
         4 => {
             let (id, device, shader, ranges, descriptor_heap) =
@@ -102,7 +115,12 @@ fn take_event(input: &mut &[u8]) -> Option<OldEvent> {
                 shader: shader.into(),
                 ranges,
                 descriptor_heap,
+                has_independent_sets: false,
             })
+        }
+        6 => {
+            let (id, point, pushes, binds_shaders) = take(input)?;
+            Event::CreateIndirectLayout(IndirectLayout { id, point, pushes, binds_shaders, tokens: None })
         }
         14 => return Some(OldEvent::EnableHeaps(take(input)?, take(input)?)),
         15 => return Some(OldEvent::MapBindings(take(input)?, take(input)?)),
@@ -171,14 +189,10 @@ impl Fields {
     }
 
     fn fill(&self, event: &mut Event) {
-        let (object, shaders) = match event {
-            Event::CreateDevice(device) => {
-                return device.max_push_data_size = self.push_data_sizes.get(&device.id).copied();
-            }
-            Event::CreatePipeline(pipeline) => (pipeline.id.into(), &mut pipeline.shaders[..]),
-            Event::CreateShaderObject(object) => (object.id.into(), std::slice::from_mut(&mut object.shader)),
-            _ => return,
-        };
+        if let Event::CreateDevice(device) = event {
+            device.max_push_data_size = self.push_data_sizes.get(&device.id).copied();
+        }
+        let Some((object, shaders)) = event.shaders_mut() else { return };
         for (shader, mappings) in shaders.iter_mut().zip(self.mappings.get(&object).into_iter().flatten()) {
             shader.mappings = Some(mappings.clone());
         }

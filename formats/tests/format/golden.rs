@@ -9,7 +9,12 @@ const GOLDEN: &[u8] = include_bytes!("format-3.bin");
 
 fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
     let (device, range) = (origin.device, Range { offset: 4, size: 300, stages: Stages::ALL });
-    let specialization = vec![Specialization { id: 7, bits: u64::MAX }];
+    let specialization = SpecializationInfo {
+        entries: vec![MapEntry { id: 7, offset: 1, size: 300 }],
+        data_size: Some(2),
+        data: vec![255, 1],
+        site: SiteId(3),
+    };
     let mapping = Mapping {
         set: 1,
         first_binding: 2,
@@ -35,6 +40,7 @@ fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
             shaders,
             libraries,
             descriptor_heap: true,
+            device,
         })
     };
     let facts = Device {
@@ -58,7 +64,12 @@ fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
     };
     let mut events = vec![
         Event::CreateDevice(Box::new(facts)),
-        Event::CreateLayout(Layout { id: LayoutId(2), device, ranges: vec![range] }),
+        Event::CreateLayout(Layout {
+            id: LayoutId(2),
+            device,
+            ranges: vec![range],
+            has_independent_sets: true,
+        }),
         Event::CreateModule { id: ModuleId(3), code: CodeId(4) },
         Event::BufferAddress(Buffer { id: BufferId(7), device, address: 1 << 40, size: 64 }),
         Event::CreateIndirectLayout(IndirectLayout {
@@ -66,6 +77,7 @@ fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
             point: BindPoint::Compute,
             pushes: vec![(LayoutId(2), range)],
             binds_shaders: true,
+            tokens: Some(Tokens { device, are_nv: true, sequence_indices: vec![0] }),
         }),
         Event::WriteExecutionSet { set: ExecutionSetId(9), index: 1, member: PipelineId(5).into() },
         Event::Name { object: LayoutId(2).into(), name: "scene".into() },
@@ -73,6 +85,12 @@ fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
         Event::Present { device, frame: 1 },
         Event::StrayPush(StrayPush { origin, header }),
         Event::Unreplayable { name: "vkCmdOdd".into() },
+        Event::StraySpecialization(StraySpecialization {
+            stage: Stage::Mesh,
+            is_shader_object: true,
+            pointer: SpecializationPointer::Data,
+            flaw: PointerFlaw::Dangling,
+        }),
     ];
     events.extend(
         [PipelineKind::Graphics, PipelineKind::Compute, PipelineKind::RayTracing, PipelineKind::RayTracingNv]
@@ -85,6 +103,7 @@ fn events(origin: Origin, header: PushHeader) -> Vec<Event> {
             shader: shader(stage),
             ranges: vec![],
             descriptor_heap: false,
+            has_independent_sets: true,
         })
     }));
     use ObjectKind as K;

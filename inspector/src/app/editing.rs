@@ -3,7 +3,7 @@
 use super::App;
 use super::prompt::Purpose;
 use crate::jobs::{Cancel, Task};
-use crate::model::Version;
+use crate::model::{ShaderConstant, Version};
 use anyhow::{Context, Result, ensure};
 use pcreplay_analysis::{Edit, Keep, ShaderSource, Trace, count_of, rewrite};
 use std::fs::File;
@@ -41,6 +41,13 @@ impl App {
 
     pub(super) fn ask_for_value(&mut self) -> Result<()> {
         self.prepare_edit()?;
+        if let Some(ShaderConstant { constant, .. }) = self.selected_constant() {
+            let (name, offer) =
+                (constant.label(), constant.bits.map(|bits| constant.format(bits)).unwrap_or_default());
+            let question = format!("{} {name} =", constant.type_name());
+            self.ask(Purpose::Value { member: name }, &question, &offer);
+            return Ok(());
+        }
         let advice = "There is no member to edit. Go to a draw, or to a push that follows a bind.";
         let (moment, member) = self.moment.as_ref().zip(self.selected_member()).context(advice)?;
         let field = &member.field;
@@ -52,11 +59,15 @@ impl App {
         Ok(())
     }
 
-    /// Changes the pushes that the selected member's value comes from.
+    /// Changes the pushes that the selected member's value comes from, or a constant.
     pub(super) fn set_member(&mut self, member: &str, value: &str) -> Result<()> {
         let at_draw = self.cursor.as_ref().is_some_and(|cursor| cursor.row.is_draw);
         self.refresh_history()?;
-        let push = self.history.first().map(|last| last.write.command).filter(|_| !at_draw);
+        let push = self
+            .history
+            .first()
+            .map(|last| last.write.command)
+            .filter(|_| !at_draw && self.selected_constant().is_none());
         let edits = Edit::set(self.trace(), push.unwrap_or(self.command()), member, value)?;
         self.start_edit(edits, (0, 0), format!("Set {member} to {}.", value.trim()))
     }

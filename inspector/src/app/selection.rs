@@ -1,7 +1,7 @@
 //! The selected byte and member, which follow each other, and the watch on them.
 
 use super::{App, Pane};
-use crate::model::{Member, Watch};
+use crate::model::{Member, ShaderConstant, Watch};
 use anyhow::Result;
 use pcreplay_analysis::{ByteSet, Span};
 use pcreplay_formats::Stage;
@@ -24,9 +24,18 @@ impl App {
         self.moment.as_ref()?.members.get(self.member)
     }
 
+    /// The constants are numbered on from the last member.
+    pub fn selected_constant(&self) -> Option<&ShaderConstant> {
+        let moment = self.moment.as_ref()?;
+        moment.constants.get(self.member.checked_sub(moment.members.len())?)
+    }
+
     pub(super) fn select_byte(&mut self, offset: u32) {
         let Some(moment) = &self.moment else { return };
         self.byte = offset.min(moment.bank_sizes().1 - 1);
+        if self.focus == Pane::Members && self.selected_constant().is_some() {
+            return;
+        }
         let stage = moment.stage_shown(self.view, self.byte);
         let fit = |(index, member): &(usize, &Member)| {
             let is_shown = stage.is_some_and(|stage| member.stages.has(stage));
@@ -47,7 +56,7 @@ impl App {
 
     pub(super) fn select_member(&mut self, index: usize) {
         let Some(moment) = &self.moment else { return };
-        self.member = index.min(moment.members.len().saturating_sub(1));
+        self.member = index.min((moment.members.len() + moment.constants.len()).saturating_sub(1));
         if let Some(member) = moment.members.get(self.member) {
             let at_fault = member.field.components().find(|&span| moment.fault_in(member, span).is_some());
             self.byte =

@@ -16,7 +16,7 @@ mod wording;
 pub use filter::Filter;
 pub use letters::Letters;
 pub use listing::{Item, Listing, Place};
-pub use moment::{Byte, EarlierWrite, Member, Moment};
+pub use moment::{Byte, EarlierWrite, Member, Moment, ShaderConstant};
 pub use row::Row;
 pub use search::Query;
 pub use seek::{Direction, Goal, Outcome, Seek, Watch};

@@ -3,8 +3,8 @@
 use super::wording::sentence;
 use super::{Row, Timeline};
 use pcreplay_analysis::{
-    Bank, ByteSet, Catalog, Excerpt, Fault, Field, Machine, Problem, Program, Site, Span, StageUse, Step,
-    Trace, Verdict, Write,
+    Bank, ByteSet, Catalog, Constant, Excerpt, Fault, Field, Machine, Problem, Program, Site, Span, StageUse,
+    Step, Trace, Verdict, Write,
 };
 use pcreplay_formats::{BindPoint, LayoutId, PipelineId, Result, Stage, Stages};
 use std::cell::OnceCell;
@@ -22,6 +22,7 @@ pub struct Moment {
     pub faults: Vec<Fault>,
     pub problems: Vec<Problem>,
     pub members: Vec<Member>,
+    pub constants: Vec<ShaderConstant>,
     pub site: Option<Site>,
     /// The source line of each of its frames, read when it is first shown.
     excerpts: Vec<OnceCell<Excerpt>>,
@@ -43,6 +44,14 @@ pub struct Member {
     pub stages: Stages,
     pub is_read: bool,
     pub is_address: bool,
+}
+
+/// A specialization constant of a shader that is bound, or that the command creates.
+pub struct ShaderConstant {
+    pub stage: Stage,
+    pub constant: Constant,
+    /// The host's member that sets it.
+    pub host: Option<String>,
 }
 
 /// One byte of the bank, for one stage or for all.
@@ -98,7 +107,12 @@ impl Moment {
             points().filter_map(|point| step.machine.program(point, step.catalog())).collect();
         let uses = programs.iter().flat_map(|program| program.stages(step.catalog()));
         let site = step.site();
+        let constants = step.shaders().into_iter().flat_map(|shader| {
+            let constants = trace.constants_with_members(shader).into_iter();
+            constants.map(|(constant, host)| ShaderConstant { stage: shader.stage(), constant, host })
+        });
         Self {
+            constants: constants.collect(),
             excerpts: vec![OnceCell::new(); site.as_ref().map_or(0, |site| site.stack.len())],
             site,
             row: Row::of(step),

@@ -45,24 +45,39 @@ impl Query {
         })
     }
 
-    fn is_in_draw(&mut self, draw: &DrawStep<'_>) -> bool {
-        let lowered = &self.lowered;
-        let is_in = |text: &str| text.to_lowercase().contains(lowered);
-        let has_member = || {
-            let read = draw
-                .stages()
-                .iter()
-                .flat_map(|uses| uses.fields().into_iter().filter(|field| field.overlaps(&uses.reads)));
-            read.into_iter().any(|field| !field.path.starts_with('@') && is_in(&field.path))
-        };
-        let is_word = self.values.is_empty();
-        let name = draw.draw.call.name();
+    fn is_in_draw(&mut self, step: &Step<'_>, draw: &DrawStep<'_>) -> bool {
+        let Some(program) = draw.program() else { return self.is_in_call(draw) };
+        let found = self
+            .programs
+            .get(&program.id())
+            .copied()
+            .unwrap_or_else(|| self.is_in_members(draw) || self.is_in_constants(step));
+        *self.programs.entry(program.id()).or_insert(found) || self.is_in_call(draw)
+    }
+
+    fn is_in_members(&self, draw: &DrawStep<'_>) -> bool {
+        let mut read = draw
+            .stages()
+            .iter()
+            .flat_map(|uses| uses.fields().into_iter().filter(|field| field.overlaps(&uses.reads)));
+        self.values.is_empty() && read.any(|field| !field.path.starts_with('@') && self.is_in(&field.path))
+    }
+
+    fn is_in_call(&mut self, draw: &DrawStep<'_>) -> bool {
+        let (name, lowered) = (draw.draw.call.name(), &self.lowered);
         draw.judgement.verdict.name() == lowered
-            || (is_word && *self.calls.entry(name).or_insert_with(|| is_in(name)))
-            || (is_word
-                && draw
-                    .program()
-                    .is_some_and(|program| *self.programs.entry(program.id()).or_insert_with(has_member)))
+            || (self.values.is_empty()
+                && *self.calls.entry(name).or_insert_with(|| name.to_lowercase().contains(lowered)))
+    }
+
+    /// Whether a shader of the draw or the creation has a specialization constant of this name, or is given this value for one.
+    fn is_in_constants(&self, step: &Step<'_>) -> bool {
+        let mut constants = step.shaders().into_iter().flat_map(|shader| shader.constants(step.catalog()));
+        constants.any(|it| {
+            let has_value =
+                it.is_set && it.parse(&self.text).is_some_and(|bits| it.format(bits) == it.value());
+            has_value || (self.values.is_empty() && self.is_in(&it.name))
+        })
     }
 
     fn is_in_data(&self, data: &[u8]) -> bool {
@@ -86,10 +101,14 @@ impl Query {
             What::Begin { origin, .. } => self.names(catalog, origin.command_buffer),
             What::Event(Event::BufferAddress(buffer)) => self.names(catalog, buffer.id),
             What::Event(Event::CreateLayout(layout)) => self.names(catalog, layout.id),
-            What::Event(Event::CreatePipeline(pipeline)) => self.names(catalog, pipeline.id),
-            What::Event(Event::CreateShaderObject(object)) => self.names(catalog, object.id),
+            What::Event(Event::CreatePipeline(pipeline)) => {
+                self.names(catalog, pipeline.id) || self.is_in_constants(step)
+            }
+            What::Event(Event::CreateShaderObject(object)) => {
+                self.names(catalog, object.id) || self.is_in_constants(step)
+            }
             What::Event(Event::CreateModule { id, .. }) => self.names(catalog, *id),
-            _ => step.draw().is_some_and(|draw| self.is_in_draw(&draw)),
+            _ => step.draw().is_some_and(|draw| self.is_in_draw(step, &draw)),
         }
     }
 }

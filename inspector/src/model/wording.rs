@@ -133,6 +133,9 @@ fn of_event(event: &Event, catalog: &Catalog) -> (&'static str, String) {
         Event::Destroy(object) => ("destroy", catalog.describe(*object)),
         Event::Present { frame, .. } => ("present", format!("frame {frame}")),
         Event::Unreplayable { name } => ("unreplayable", printable(name)),
+        Event::StraySpecialization(stray) => {
+            ("create", format!("a {} shader, from a bad pointer", stray.stage))
+        }
         _ => ("event", String::new()),
     }
 }

@@ -3,7 +3,7 @@
 use super::canvas::{Canvas, spread, wrap};
 use super::theme::{self, DOUBTFUL, FAINT, PLAIN, SELECTED, STRONG};
 use crate::app::{App, Pane, Target};
-use crate::model::{Member, Moment};
+use crate::model::{Member, Moment, ShaderConstant};
 use pcreplay_analysis::{Language, Scalar, Source};
 use ratatui::text::{Line, Span};
 
@@ -25,13 +25,15 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment) {
         let text = if is_bound { "The bound shaders have no push constants." } else { "No shader is bound." };
         lines = wrap(text, canvas.width(), FAINT);
     }
-    lines.extend(constants(moment));
-    // The constants come into view with the last member.
-    let end = if app.member + 1 == moment.members.len() {
-        lines.len()
-    } else {
-        owners.partition_point(|&owner| owner <= app.member)
-    };
+    if !moment.constants.is_empty() {
+        lines.extend([Line::default(), Line::styled("Specialization constants", STRONG)]);
+    }
+    for (index, constant) in (moment.members.len()..).zip(&moment.constants) {
+        lines.push(constant_line(constant, index == app.member, app, canvas.width()));
+        lines.extend(constant.host.iter().map(|host| Line::styled(format!("   host: {host}"), FAINT)));
+        owners.resize(lines.len(), index);
+    }
+    let end = owners.partition_point(|&owner| owner <= app.member);
     let start = owners.partition_point(|&owner| owner < app.member);
     let first = canvas.lines(lines, end.saturating_sub(canvas.height()).min(start));
     for (row, &owner) in owners.iter().skip(first).take(canvas.height()).enumerate() {
@@ -39,22 +41,26 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment) {
     }
 }
 
-fn constants(moment: &Moment) -> Vec<Line<'static>> {
-    let mut lines = Vec::new();
-    for uses in moment.uses() {
-        for constant in uses.shaders.iter().flat_map(|shader| &shader.constants) {
-            let name = format!(" {} {}", constant.id, constant.name);
-            let remark = format!("  {}{}", uses.stage, if constant.is_set { "" } else { ", default" });
-            lines.push(Line::from_iter([
-                format!("{} = {}", name.trim_end(), constant.value).into(),
-                Span::styled(remark, FAINT),
-            ]));
-        }
-    }
-    if !lines.is_empty() {
-        lines.splice(0..0, [Line::default(), Line::styled("Specialization constants", STRONG)]);
-    }
-    lines
+fn constant_line(
+    ShaderConstant { stage, constant, .. }: &ShaderConstant,
+    is_selected: bool,
+    app: &App,
+    width: usize,
+) -> Line<'static> {
+    let heading = Line::from_iter([
+        Span::raw(if is_selected { ">" } else { " " }),
+        Span::styled(format!("{} ", constant.type_name()), FAINT),
+        Span::styled(
+            constant.label(),
+            if is_selected && app.focus == Pane::Members { SELECTED } else { STRONG },
+        ),
+        Span::styled(
+            format!("  {}", constant.value()),
+            if constant.bits.is_some() { PLAIN } else { DOUBTFUL },
+        ),
+    ]);
+    let facts = format!(" {}{stage} id {}", if constant.is_set { "" } else { "default, " }, constant.id);
+    spread(heading, Line::styled(facts, FAINT), width)
 }
 
 /// The value in full if that fits in `width`, else with fewer digits.

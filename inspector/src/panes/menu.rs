@@ -17,7 +17,7 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, menu: &Menu) {
     } else {
         canvas.title("Show only".into(), Vec::new());
     }
-    let compared = menu.host_types.as_ref().filter(|it| it.pushes > 0).map(ToString::to_string);
+    let compared = menu.host_types.as_ref().filter(|it| !it.is_empty()).map(ToString::to_string);
     if menu.choices.is_empty() {
         return canvas.note(&format!("No findings{so_far}. {}", compared.unwrap_or_default()), PLAIN);
     }

@@ -5,7 +5,7 @@ use crate::play::command_buffers::Stop;
 use crate::stream::schedule::Work;
 use crate::stream::{Goal, Step};
 use crate::{DrawPlace, Error, Picture, Replay, Result};
-use pcreplay_formats::{ChunkKind, Found, Reader, Submit};
+use pcreplay_formats::{ChunkHeader, ChunkKind, Found, Reader, SpecializationInfo, Submit};
 use std::ops::ControlFlow;
 
 /// A picture to make.
@@ -17,7 +17,7 @@ pub struct Shot {
     pub is_followed: bool,
     /// The last submit that those are expected in.
     pub last_submit: u64,
-    /// A copy of the trace with other pushes, which holds from this shot on.
+    /// A copy of the trace with other pushes or constants, which holds from this shot on.
     pub edited: Option<Reader>,
 }
 
@@ -143,22 +143,41 @@ impl<E: FnMut(Result<Picture>) -> Option<Shot>> Shots<E> {
     }
 }
 
-/// A trace's submits, as far as it is sound.
-fn submits(reader: &Reader) -> impl Iterator<Item = Result<Submit>> + use<> {
+/// A trace's chunks of one kind, as far as it is sound.
+fn chunks<T>(reader: &Reader, kind: ChunkKind, read: Read<T>) -> impl Iterator<Item = Result<T>> + use<T> {
     let (mut reader, mut offset) = (reader.clone(), Reader::FIRST_CHUNK);
     std::iter::from_fn(move || {
         while let Ok(Found::Chunk(header)) = reader.find(offset) {
             offset = header.end();
-            if header.kind == ChunkKind::SUBMIT {
-                return Some(reader.submit(&header).map_err(Error::from));
+            if header.kind == kind {
+                return Some(read(&mut reader, &header).map_err(Error::from));
             }
         }
         None
     })
 }
 
-/// The number of the first submit whose light commands differ between a trace and an edited copy.
+type Read<T> = fn(&mut Reader, &ChunkHeader) -> pcreplay_formats::Result<T>;
+
+fn submits(reader: &Reader) -> impl Iterator<Item = Result<Submit>> + use<> {
+    chunks(reader, ChunkKind::SUBMIT, Reader::submit)
+}
+
+/// The constants of each shader that a trace creates.
+fn constants(reader: &Reader) -> impl Iterator<Item = SpecializationInfo> + use<> {
+    let events =
+        chunks(reader, ChunkKind::EVENTS, Reader::events).map_while(Result::ok).flat_map(|it| it.events);
+    events.flat_map(|it| {
+        Vec::from_iter(it.event.shaders().iter().flat_map(|it| it.1).map(|it| it.specialization.clone()))
+    })
+}
+
+/// The number of the first submit whose light commands differ between a trace and an edited copy. Other constants need other
+/// pipelines, so then it is 0.
 fn first_difference(one: &Reader, other: &Reader) -> Result<u64> {
+    if constants(one).zip(constants(other)).any(|(a, b)| a != b) {
+        return Ok(0);
+    }
     let mut readers = [one.clone(), other.clone()];
     for (a, b) in submits(one).zip(submits(other)) {
         let (a, b) = (a?, b?);

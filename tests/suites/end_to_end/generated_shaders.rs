@@ -119,7 +119,8 @@ fn a_word_that_is_said_to_be_unread_never_changes_the_output() {
     let seen = sandbox.command(client()).arg("influence").args(&files).finish().expect(0).lines();
     let (mut mattering, mut read) = (0, 0);
     for (file, offsets) in files.iter().zip(&seen) {
-        let reads = Usage::of(&sandbox.read(file), Stage::Compute, "main", &[]).unwrap().reads;
+        let reads =
+            Usage::of(&sandbox.read(file), Stage::Compute, "main", &Default::default()).unwrap().reads;
         for offset in items(offsets).iter().map(|offset| offset.as_u64().unwrap() as u32) {
             assert!(
                 reads.overlaps(Span::sized(offset, 4)),

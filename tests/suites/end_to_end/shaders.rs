@@ -99,7 +99,9 @@ fn slang() {
 #[test]
 fn untyped_pointers() {
     let spirv = std::fs::read(repository("tests/fixtures/shaders/untyped.spv")).unwrap();
-    let usage = pcreplay_analysis::Usage::of(&spirv, pcreplay_formats::Stage::Compute, "main", &[]).unwrap();
+    let usage =
+        pcreplay_analysis::Usage::of(&spirv, pcreplay_formats::Stage::Compute, "main", &Default::default())
+            .unwrap();
     assert_eq!(usage.reads.to_string(), "4..8, 20..24");
 }
 

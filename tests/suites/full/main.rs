@@ -4,6 +4,7 @@
 mod common;
 
 mod canvas;
+mod constants;
 mod demo;
 mod direct3d;
 mod faults;

@@ -1,5 +1,6 @@
 //! The picture, and the edits that change it.
 
+use crate::common::{Driver, Finish, Sandbox, repository};
 use crate::{BAD_DRAW, Inspector, LARGE, SMALL, demo};
 use pcreplay_test_terminal::Color;
 
@@ -56,6 +57,26 @@ fn a_member_is_typed_as_its_type() {
 }
 
 #[test]
+fn a_constant_is_found_shown_with_its_host_member_and_redrawn() {
+    let sandbox = Sandbox::new(Driver::Lavapipe);
+    let build = r#"mkdir -p "$XDG_CACHE_HOME" && gcc -g -w "$0"/*.c -lvulkan -o game"#;
+    sandbox.command("sh").args(["-c", build]).arg(repository("tests/fixtures/pictures")).finish().expect(0);
+    sandbox.run("capture --full -- ./game constants").expect(0);
+    let draws = sandbox.draws("trace.bin");
+    let mut inspector = Inspector::open(&sandbox, LARGE);
+    inspector
+        .press("g/is_blue\r")
+        .shows("Creates pipeline 1")
+        .shows("host: int32_t shift")
+        .shows("default, fragment id 3");
+    inspector.press("/90\r").is_at(draws[0]["command"].as_u64().unwrap());
+    let before = picture(inspector.press("mjjjjjjjj"));
+    inspector.press("e").shows("bool IS_BLUE =").press("\x15true\r").shows(">bool IS_BLUE  true");
+    assert_ne!(picture(&inspector), before);
+    assert_eq!(picture(inspector.press("u").shows("IS_BLUE  false")), before);
+}
+
+#[test]
 fn a_light_trace_says_how_to_get_pictures() {
     Inspector::open(&demo("--light"), SMALL).press("p").shows("--full").press("na").shows("✓ valid");
 }
@@ -86,9 +107,7 @@ fn a_crash_in_the_driver_is_only_a_message() {
 fn one_device_draws_every_picture_of_a_frame_and_its_edits() {
     let sandbox = demo("");
     let mut command = sandbox.pcreplay("inspect trace.bin");
-    command
-        .envs(sandbox.faulty(crate::common::Driver::Lavapipe, "counting"))
-        .env("DEVICE_LOG", sandbox.path("devices"));
+    command.envs(sandbox.faulty(Driver::Lavapipe, "counting")).env("DEVICE_LOG", sandbox.path("devices"));
     let mut inspector = Inspector::start(&command, LARGE);
     let at_bad_draw = picture(inspector.press("n"));
     let before = sandbox.read("devices").len();

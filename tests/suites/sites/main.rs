@@ -5,6 +5,7 @@ mod common;
 
 mod advice;
 mod bad_input;
+mod constants;
 mod harm;
 mod not_compared;
 mod overwriting;
@@ -13,6 +14,7 @@ mod privacy;
 mod programs;
 mod reports;
 mod stored_sites;
+mod valid_usage;
 
 use common::{Driver, Finish, Sandbox, items, repository};
 use serde_json::Value;

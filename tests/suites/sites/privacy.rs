@@ -70,10 +70,9 @@ fn trim_drops_a_shaders_source_unless_asked_and_keeps_its_names_and_lines() {
 fn trim_drops_the_source_of_a_module_that_is_given_inline_too() {
     let mut sandbox = glow();
     sandbox.switch_to(Driver::Lavapipe14);
-    let inline = "static VkShaderModuleCreateInfo info; info = *INFO(VkShaderModuleCreateInfo, SHADER_MODULE_CREATE_INFO,";
-    sandbox.script(&format!(
-        r"sed -i 's/OK(vkCreateShaderModule(.*/{inline}/; s/words), NULL, &module));/words);/; s/.module = module/.pNext = \&info/' harness.c"
-    ));
+    sandbox.script(
+        r"sed -i '/OK(vkCreateShaderModule(/d; s/.module = module/.pNext = \&last_shader/' harness.c",
+    );
     sandbox.build("gcc", "-g glow.c");
     sandbox.run("capture --full -- ./game").expect(0);
     assert!(

@@ -38,6 +38,9 @@ builds! {
     gcc_with_packed_type_units: "g++" "-gdwarf-4 -gsplit-dwarf -fdebug-types-section" "engine.cpp" then "dwp -e game; rm *.dwo";
     gcc_after_dwz: "gcc" "-g" "hosts.c" then "cp game twin; dwz -m shared.debug game twin";
     gcc_after_dwz_5: "gcc" "-g" "hosts.c" then "cp game twin; dwz -5 -m shared.debug game twin";
+    gcc_on_constants: "gcc" "-g" "constants.c";
+    gcc_on_constants_optimised: "gcc" "-g -O2" "constants.c";
+    #[ignore = "needs --all-drivers"] clang_on_constants_optimised: "clang" "-g -O2" "constants.c";
     gcc_on_queues: "g++" "-g" "queued.cpp";
     gcc_on_queues_optimised: "g++" "-g -O2" "queued.cpp";
     gcc_on_two_units: "g++" "-g $(g++ -g -c -DSECOND_UNIT two_units.cpp -o second.o) second.o" "two_units.cpp";
@@ -217,7 +220,7 @@ fn small_members_need_their_feature_as_validation_agrees() {
             .env("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation")
             .finish()
             .prints(&vuid);
-        sandbox.script(&format!("sed -i 's/.dynamicRendering/.pNext = INFO({structure}_FEATURES, .storagePushConstant{bits} = 1), &/' harness.c"));
+        sandbox.script(&format!("sed -i 's/= more_features/= INFO({structure}_FEATURES, .storagePushConstant{bits} = 1)/' harness.c"));
         sandbox.capture_c("", &pipeline);
         assert_eq!(sandbox.findings("trace.bin", 0).len(), 0);
     }

@@ -1,11 +1,11 @@
-//! Searches the program's debug information for types by their names, which needs no address.
+//! Searches the program's debug information for types by their names or values, which needs no address.
 
 use super::by_address::object_of;
 use super::objects::Object;
 use crate::catalog::Sites;
 use crate::host::conventions::Name;
-use crate::symbols::{Binary, Resolver, Type, TypeId};
-use pcreplay_formats::sites::{Evidence, TypeQuery, Variable};
+use crate::symbols::{Binary, Content, Piece, Resolver, Type, TypeId};
+use pcreplay_formats::sites::{Evidence, Storage, TypeQuery, Variable};
 use pcreplay_formats::{SiteId, limits};
 use std::sync::Arc;
 
@@ -79,6 +79,9 @@ impl Sites {
                         .filter_map(|(binary, id)| describe(binary, id))
                         .for_each(|it| add_distinct(&mut found, it));
                 }
+                TypeQuery::Value { site, bytes } => {
+                    found.extend(self.with_value(resolver, *site, bytes).into_iter().flatten())
+                }
                 TypeQuery::Scope { site, name } => drop(self.add_in_scope(resolver, *site, name, &mut found)),
             }
             Some(found)
@@ -112,6 +115,27 @@ impl Sites {
             }
         }
         Some(())
+    }
+
+    /// clang describes a variable that never changes by its value, even where its address is taken.
+    fn with_value(&self, resolver: &Resolver, site: SiteId, bytes: &[u8]) -> Option<Vec<Variable>> {
+        let (returns, snapshot) = self.call_of(site).filter(|call| call.1.storage == Storage::Stack)?;
+        let owner = snapshot.frames.iter().position(|frame| frame.end > snapshot.values)?;
+        let (_, caller) =
+            resolver.callers(returns, snapshot, &self.modules).into_iter().find(|it| it.0 == owner)?;
+        let is_equal = |piece: &Piece| {
+            let own = bytes
+                .get(piece.offset as usize..)
+                .and_then(|rest| rest.get(..piece.size.map_or(rest.len(), |it| it as usize)));
+            matches!((&piece.content, own), (Content::Value(value), Some(own)) if value.to_le_bytes().starts_with(own))
+        };
+        let locals = caller.binary.info.scope(&caller.frame)?.locals;
+        let equal = locals
+            .iter()
+            .filter(|it| it.call.is_some() && !it.pieces.is_empty() && it.pieces.iter().all(is_equal));
+        let objects = equal.filter_map(|it| object_of(&it.declaration, 0, caller.binary));
+        let whole = objects.filter(|it| it.type_of.size == Some(bytes.len() as u64));
+        Some(whole.filter_map(|it| it.describe_whole(bytes.len() as u32, Evidence::Value)).collect())
     }
 
     /// The names of the program's structs that are small enough to be pushed.

@@ -12,6 +12,7 @@ rule! {
     /// | `VUID-VkPushConstantRange-offset-00294`, `-size-00298` | A range starts or ends past `maxPushConstantsSize` |
     /// | `VUID-VkPushConstantRange-offset-00295`, `-size-00297` | Its offset or size is no multiple of 4 |
     /// | `VUID-VkPushConstantRange-size-00296` | It is empty |
+    /// | `VUID-VkPushConstantRange-stageFlags-parameter` | It has no stage, or an unknown bit. Older validation layers call the first `-stageFlags-requiredbitmask` |
     ///
     /// Wrong:
     ///
@@ -40,6 +41,8 @@ const CLAUSES: &[Clause<RangesCall>] = clauses! { call:
         => "has a range whose size is no multiple of 4", "Round the size up to whole words.";
     "size-00298" if call.reaches_past(call.limit)
         => "has a range that ends past the device's maxPushConstantsSize", "Move data to a buffer.";
+    "stageFlags-parameter" if call.any(|range| range.stages.is_empty() || (range.stages != Stages::ALL && !range.stages.without(Stages::KNOWN).is_empty()))
+        => "has a range with no stage, or with a bit that is no shader stage", "Give each range the VkShaderStageFlagBits of the shaders that read it.";
 };
 
 fn repeats_a_stage(ranges: &[Range]) -> bool {

@@ -46,7 +46,7 @@ rule! {
 const CLAUSES: &[Clause<PushCall>] = clauses! { push:
     "offset-01795" if !push.stages.iter().all(|stage| is_in_range(push, stage))
         => "names a byte and stage that no range of its layout has", "Push only inside the layout's ranges, or widen them.";
-    "offset-01796" if push.ranges.iter().flat_map(|ranges| ranges.iter()).any(|range| omits_a_stage(push, range))
+    "offset-01796" if push.ranges.iter().flat_map(|ranges| ranges.iter()).any(|range| omits_a_stage(&bytes_and_stages(push.header), range))
         => "overlaps a range and leaves out one of that range's stages", "Name every stage of each range that the push touches.";
     "offset-00368" if !push.header.offset.is_multiple_of(4) => "has an offset that is no multiple of 4", "Push whole words.";
     "size-00369" if !push.header.size.is_multiple_of(4) => "has a size that is no multiple of 4", "Pad the data to whole words.";
@@ -165,19 +165,15 @@ fn refine(step: &Step<'_>, ending: &str, words: &mut Words) -> Option<()> {
 
 /// A push through an unknown layout is not judged by ranges.
 fn is_in_range(push: &PushCall, stage: Stage) -> bool {
-    push.ranges.as_ref().is_none_or(|ranges| {
-        let covered = ranges.iter().filter(|range| range.stages.has(stage)).map(Span::from).collect();
-        ByteSet::from_iter([push.span()]).without(&covered).is_empty()
-    })
+    push.ranges.as_ref().is_none_or(|ranges| covers(ranges, stage, push.span()))
 }
 
 fn ends_past_limit(push: &PushCall) -> bool {
     u64::from(push.header.offset) + u64::from(push.header.size) > push.limit
 }
 
-fn omits_a_stage(push: &PushCall, range: &Range) -> bool {
-    push.span().overlaps(range.into())
-        && !(range.stages & Stages::KNOWN).without(push.header.stages).is_empty()
+fn bytes_and_stages(PushHeader { offset, size, stages, .. }: PushHeader) -> Range {
+    Range { offset, size, stages }
 }
 
 pub fn vuid(ending: &str, form: CallForm) -> Option<String> {

@@ -1,6 +1,5 @@
 //! The rule `block-past-range`.
 
-use crate::rules::calls::ShadersCall;
 use crate::rules::prelude::*;
 
 rule! {
@@ -22,32 +21,29 @@ rule! {
     /// ```
     name: "block-past-range",
     severity: |_| Severity::Error,
-    check: Check::Shaders(CallCheck { clauses: CLAUSES, vuid: |_, _| None, refine }),
+    check: Check::Creation(|creation| Vec::from_iter(check(creation))),
 }
 
-const CLAUSES: &[Clause<ShadersCall>] = clauses! { call:
-    "" if call.has_block_past_range => "has a block that its range doesn't cover", "Widen the range.";
-};
-
-fn refine(step: &Step<'_>, _: &str, words: &mut Words) -> Option<()> {
-    let (catalog, (object, program)) = (step.catalog(), step.created_program()?);
+fn check(creation: &Creation<'_>) -> Option<Broken> {
+    let (catalog, object, program) = (creation.catalog, creation.object()?, creation.program()?);
     let past = program.block_past_range(catalog)?;
     let (stage, class, bytes) = (past.stage, past.class, &past.bytes);
     let members = some_of(past.members.iter().map(|name| format!("`{name}`")));
     let layout = catalog.layout_of(PipelineId(object.id)).filter(|_| program.recipe.kind.is_some());
-    words.title = format!("the {stage} shader's block has {members} outside its range");
-    words.what = format!(
+    let title = format!("the {stage} shader's block has {members} outside its range");
+    let what = format!(
         "The {stage} shader of {} declares {members}, bytes {bytes}, but has no {stage} range for them ({}). Vulkan asks that of all members, read or not.",
         catalog.describe(object),
         catalog.describe_ranges(class)
     );
-    words.fix = format!(
+    let fix = format!(
         "Make the {stage} range cover bytes {}, or take those members out of the block and keep the others' offsets.",
         past.block
     );
+    let mut words = creation.words(title, what, fix);
     words.sites.splice(..0, layout.and_then(|layout| catalog.site_of(Role::Layout, layout)));
     words.subject.bytes =
         Some((class, Span { start: bytes.spans().first()?.start, end: bytes.spans().last()?.end }));
     words.subject.shader = Some((past.code, class));
-    Some(())
+    Some(Broken::new(Some(program.range_vuid(stage, class, catalog)), (past.code, class), words))
 }

@@ -42,4 +42,11 @@ rules! {
     SplitMember in split_member,
     PointeeLayout in pointee_layout,
     MissingFeature in missing_feature,
+    BadSpecialization in bad_specialization,
+    HostConstant in host_constant,
+    TwoBlocks in two_blocks,
+    LibraryRanges in library_ranges,
+    BlockPastLimit in block_past_limit,
+    BadToken in bad_token,
+    IndependentSets in independent_sets,
 }

@@ -8,6 +8,7 @@ rule! {
     ///
     /// - a shader came without its SPIR-V: as a driver's binary, or as a module identifier under `--allow-identifiers`;
     /// - it depends on `VK_NV_push_constant_bank` or `VK_NV_command_buffer_inheritance`, or on push data in a trace of format version 1;
+    /// - the bytes that it reads depend on a specialization constant that a wrong map entry leaves undefined;
     /// - only some of its shader objects were made for descriptor heaps;
     /// - a shader is past one of the [limits](promises.md#limits-on-a-trace), or does more with a pointer into its block than index and load it;
     /// - generated commands pick among shaders that would get different verdicts, or it runs an execution graph.

@@ -5,7 +5,7 @@ use super::entries::Entry;
 use super::sections::Bytes;
 use crate::arch::points_at_frame;
 use crate::symbols::model::{Call, CallerFrame, Content, Declaration, Local, Piece, Scope};
-use gimli::{AttributeValue, EvaluationResult, Expression, Location, Value};
+use gimli::{AttributeValue, EvaluationResult, Expression, Location, Reader, Value};
 use pcreplay_formats::sites::Storage;
 use std::sync::Arc;
 
@@ -48,7 +48,9 @@ impl Function {
         let locals = self.locals.iter().map(|(entry, call, declaration)| Local {
             declaration: Arc::clone(declaration),
             call: *call,
-            pieces: self.evaluate(frame, entry, gimli::DW_AT_location).unwrap_or_default(),
+            pieces: self
+                .evaluate(frame, entry, gimli::DW_AT_location)
+                .unwrap_or_else(|| Vec::from_iter(constant(entry))),
         });
         Scope {
             is_optimised: self.is_optimised,
@@ -95,6 +97,13 @@ fn locals(function: Entry, calls: &[Call], address: u64) -> Vec<(Entry, Option<u
         }
     }
     locals
+}
+
+/// The value of a variable that has the same throughout.
+fn constant(variable: &Entry) -> Option<Piece> {
+    let stated = variable.own(gimli::DW_AT_const_value)?;
+    let value = stated.udata_value().or_else(|| stated.sdata_value().map(i64::cast_unsigned))?;
+    Some(Piece { offset: 0, size: None, content: Content::Value(value) })
 }
 
 fn is_optimised(function: &Entry) -> bool {
@@ -175,6 +184,9 @@ impl Function {
                 Location::Address { address } => Content::At(address),
                 Location::Register { register } => Content::Value(value_of(register)?),
                 Location::Value { value } if is_usable => Content::Value(value.to_u64(u64::MAX).ok()?),
+                Location::Bytes { value } if value.len() <= 8 => Content::Value(
+                    value.to_slice().ok()?.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte)),
+                ),
                 _ => return None,
             };
             Some(Piece { offset, size, content })

@@ -398,6 +398,10 @@ pub const SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT: vk::ShaderCreateFlagsEXT = vk::
 /// The enumerant of this name.
 pub const MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT: vk::MemoryAllocateFlags = vk::MemoryAllocateFlags::from_raw(8);
 /// The enumerant of this name.
+pub const SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR: vk::ShaderCreateFlagsEXT = vk::ShaderCreateFlagsEXT::from_raw(262144);
+/// The enumerant of this name.
+pub const INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(2);
+/// The enumerant of this name.
 pub const INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(0);
 /// The enumerant of this name.
 pub const INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(1000135000);

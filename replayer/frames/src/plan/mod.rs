@@ -9,7 +9,7 @@ mod pipelines;
 pub mod stand_ins;
 
 use crate::stream::Goal;
-use crate::survey::Usage;
+use crate::survey::{EditedConstants, Usage};
 use crate::{Error, Replay, Result};
 use abilities::Choice;
 use adapt::Adapter;
@@ -31,6 +31,7 @@ pub struct Plan {
     pub first_batches: HashMap<Id, u64>,
     /// For each batch, which of its submit's draws it has.
     pub draws_of_batches: Vec<Range<u64>>,
+    pub edited_constants: EditedConstants,
     pub static_states: Vec<vk::DynamicState>,
     pub fills_null_descriptors: bool,
     pub reads_draw_parameters: bool,
@@ -113,6 +114,7 @@ impl Plan {
             loads_addresses: rewrites && (shaders.loads_addresses || mapped.loads_addresses),
             draws_of_batches: usage.pipelines.draws_of_batches,
             maps_push_data: mapped.maps_push_data,
+            edited_constants: usage.edited_constants,
             heaps,
             descriptor_buffers,
             memory_parts: usage.placements.parts,

@@ -236,7 +236,6 @@ pub fn creation(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()>
             let has_heaps = pipeline_flags(info.flags, info.p_next, arena)
                 .contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT);
             require(has_heaps || !info.layout.is_null(), "a call lacks an object that it needs")
-                .and_then(|()| stage(arena, &info.stage))
         }),
         Call::CreateGraphicsPipelines(it) => arena.all(it.p_create_infos).iter().try_for_each(|info| {
             let stages = arena.all(info.p_stages);
@@ -247,23 +246,13 @@ pub fn creation(call: &Call, arena: &Arena, objects: &Objects<'_>) -> Result<()>
             require(
                 has_subpass && stages.len() == info.stage_count as usize,
                 "a pipeline lacks its subpass or stages",
-            )?;
-            stages.iter().try_for_each(|it| stage(arena, it))
+            )
         }),
         Call::CopyImageToImage(it) => {
             regions!(images: arena, objects, arena.one(it.p_copy_image_to_image_info)?)
         }
         _ => Ok(()),
     }
-}
-
-fn stage(arena: &Arena, stage: &vk::PipelineShaderStageCreateInfo<'static>) -> Result<()> {
-    let Some(info) = arena.maybe(stage.p_specialization_info) else { return Ok(()) };
-    let mut entries = arena.all(info.p_map_entries).iter();
-    require(
-        entries.all(|it| within(it.offset, it.size as u64, info.data_size as u64)),
-        "a constant lies outside its data",
-    )
 }
 
 #[cfg(test)]

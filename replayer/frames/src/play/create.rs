@@ -5,7 +5,7 @@ use super::device::Device;
 use super::objects::{Buffer, Image, View};
 use super::scratch::Scratch;
 use super::targets::Pass;
-use super::{checks, descriptor_memory, host_copies};
+use super::{checks, descriptor_memory, host_copies, specialization};
 use crate::Result;
 use crate::arguments::creates_pipelines;
 use crate::error::require;
@@ -34,6 +34,7 @@ impl Player<'_> {
         self.fit(&call, arena)?;
         self.align_descriptors(&call, arena)?;
         descriptor_memory::fit_mappings(&self.device, &call, arena);
+        specialization::fit(&self.device, &call, arena);
         let (device, descriptors) = (&self.device, &mut self.objects.descriptors);
         match &call {
             Call::DestroyPipelineLayout(_) | Call::DestroyDescriptorSetLayout(_) => {

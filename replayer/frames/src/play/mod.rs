@@ -20,6 +20,7 @@ mod pushes;
 mod readback;
 mod scratch;
 mod shifted;
+mod specialization;
 mod stand_ins;
 mod targets;
 mod undo;

@@ -17,7 +17,7 @@ use overdraw::Overdraw;
 use pcreplay_analysis::ModuleContents;
 use pcreplay_calls::vk;
 use pcreplay_calls::{Arena, Call, Decoder, DeviceSetup, Host, Id, Need, Record, ValueKind};
-use pcreplay_formats::{DeviceId, Reader};
+use pcreplay_formats::{DeviceId, Reader, SpecializationInfo};
 use pipelines::Pipelines;
 use placements::Placements;
 use std::collections::{BTreeMap, BTreeSet};
@@ -26,6 +26,9 @@ use std::ops::ControlFlow;
 
 /// The most unreplayable things that are named.
 const NAMED: usize = 16;
+
+/// By a pipeline or shader object, and the bit of a stage.
+pub type EditedConstants = BTreeMap<(Id, u32), SpecializationInfo>;
 
 pub struct Survey {
     pub devices: BTreeMap<DeviceId, Usage>,
@@ -63,6 +66,7 @@ pub struct Usage {
     pub pipelines: Pipelines,
     /// The shaders that run. The capabilities are only those of shader objects.
     pub shaders: ModuleContents,
+    pub edited_constants: EditedConstants,
     /// The first submit that runs without the signal that it waits for.
     pub forced_submit: Option<u64>,
     /// What the call that is being read needs.
@@ -144,6 +148,9 @@ impl Usage {
             Step::Record(Record::Heaps(heaps)) => self.descriptor_memory.heaps = Some(heaps),
             Step::Record(Record::DescriptorBuffers(buffers)) => {
                 self.descriptor_memory.buffers = Some(buffers)
+            }
+            Step::Record(Record::Specialize { id, stage, info }) => {
+                drop(self.edited_constants.insert((id, stage.only().0), info))
             }
             Step::Module { module, spirv } => self.pipelines.add_module(module, spirv),
             Step::Record(Record::Address { buffer, address }) => {

@@ -6,7 +6,7 @@ mod variant;
 
 use super::Player;
 use super::objects::Objects;
-use super::{checks, descriptor_memory};
+use super::{checks, descriptor_memory, specialization};
 use crate::arguments::libraries;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
@@ -230,6 +230,7 @@ impl Player<'_> {
         let (mut call, arena) = decoder.next_call(&mut &creation.encoded[..], &mut self.objects)?;
         checks::creation(&call, arena, &self.objects)?;
         descriptor_memory::fit_mappings(&self.device, &call, arena);
+        specialization::fit(&self.device, &call, arena);
         self.translate_addresses(&call, arena);
         for library in arena.all_mut(libraries(&call, arena)) {
             *library = self.variant(library.as_raw(), values)?;
