@@ -103,7 +103,8 @@ impl Specialized<'_> {
         let whole = single.filter(|_| is_namesake || constant.is_bool);
         let difference =
             source.placed.difference_at(bytes_of(entry), constant.scalar, Effects::VALUE, whole)?;
-        let mut is_borne_out = is_namesake || source.variable().evidence == Evidence::Address;
+        let mut is_borne_out =
+            is_namesake || matches!(source.variable().evidence, Evidence::Address | Evidence::Value);
         if let Difference::Kind { host, shader } = difference
             && (host.size, shader.bytes) == (4, 4)
         {
