@@ -11,6 +11,7 @@ Examples:
   pcreplay demo                     See a planted bug, from capture to inspector
   pcreplay capture -- ./game        Record trace.bin
   pcreplay check trace.bin          List what is wrong, with no device
+  pcreplay lint ./game shaders/     Compare structs with blocks, with no run
   pcreplay trace.bin                Replay it on a device
   pcreplay inspect trace.bin        Step through it
 
@@ -34,6 +35,8 @@ pub enum Command {
     Inspect(inspect::Args),
     /// List a trace's findings; needs no device
     Check(check::Args),
+    /// Compare a program's structs with its shaders' blocks; runs nothing
+    Lint(lint::Args),
     /// Print a trace's commands as JSON Lines, or as C
     Dump(dump::Args),
     /// Say what a trace holds
@@ -76,6 +79,7 @@ impl Command {
             Self::Replay(args) => replay::run(&args),
             Self::Inspect(args) => inspect::run(&args),
             Self::Check(args) => check::run(&args),
+            Self::Lint(args) => lint::run(&args),
             Self::Dump(args) => dump::run(&args),
             Self::Info(args) => info::run(&args),
             Self::Diff(args) => diff::run(&args),

@@ -31,15 +31,20 @@ mod walk;
 pub use base::{ByteSet, Span, count_of, printable};
 pub use catalog::{Catalog, CompatibilityClass, CreatedShader, Program, StageUse};
 pub use host::{
-    ComparedConstants, HostCause, HostType, HostTypes, NotCompared, Reason, Site, describe_frame,
-    is_in_library, place_of, short_place,
+    ComparedConstants, HostCause, HostType, HostTypes, NotCompared, Outcome, PairedStruct, Reason, Site, Tie,
+    describe_frame, is_in_library, place_of, short_place,
 };
 pub use rules::{
     DrawStep, Fault, Judgement, Problem, Rule, Scope, ScopeKind, Severity, Step, Verdict, What, Word,
 };
-pub use shader::{Constant, Field, Language, Member, ModuleContents, Scalar, ScalarKind, Usage};
+pub use shader::{
+    BlockKind, Constant, Field, LISTED_BYTES, Language, Member, ModuleContents, Scalar, ScalarKind, Usage,
+};
 pub use state::{Bank, Machine, Role, Source, Write};
 pub use symbols::{Excerpt, KeptModule};
-pub use tools::{Change, Difference, DrawPlace, Edit, EditError, Keep, ShaderSource, diff, rewrite};
+pub use tools::{
+    Change, Difference, DrawPlace, Edit, EditError, Keep, Lint, LintError, LintedBlock, ShaderSource, Unread,
+    diff, rewrite,
+};
 pub use trace::{Damage, Index};
 pub use walk::{Bug, Counts, Finding, Summary, Trace, Walker};

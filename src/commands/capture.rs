@@ -99,7 +99,7 @@ pub fn run(args: &Args) -> Result<Status> {
             .policy
             .types
             .open(path)
-            .and_then(|trace| check::check(&trace, path, check::Format::Text, &args.policy));
+            .and_then(|trace| check::check(&trace, path, crate::reports::Format::Text, &args.policy));
         status = status.max(checked.inspect_err(crate::output::error).unwrap_or(Status::FAILED));
     }
     Ok(if code == 0 { status } else { Status(code) })

@@ -2,10 +2,10 @@
 
 use crate::output::{self, Status, shown};
 use crate::reports::findings::Policy;
-use crate::reports::{ci, json, junit, sarif, text};
+use crate::reports::{Format, ci, print_findings, text};
 use crate::traces;
 use anyhow::{Context, Result};
-use pcreplay_analysis::{Bug, Summary, Trace};
+use pcreplay_analysis::{Bug, Rule, Summary, Trace};
 use std::io::Write;
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
@@ -15,14 +15,6 @@ Examples:
   pcreplay check trace.bin
   pcreplay check --strict --allow last-push trace.bin
   pcreplay check --format sarif trace.bin > pcreplay.sarif";
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub enum Format {
-    Text,
-    Json,
-    Sarif,
-    Junit,
-}
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -48,9 +40,15 @@ pub fn check(trace: &Trace, path: &Path, format: Format, policy: &Policy) -> Res
     let (bugs, host_types) = (Bug::group(policy.findings(&summary)), summary.host_types(trace.catalog()));
     let printed = match format {
         Format::Text => text::print(&mut out, trace, &summary, policy),
-        Format::Json => json::print(&mut out, &ci::json(&bugs, &host_types)),
-        Format::Sarif => json::print(&mut out, &sarif::report(path, &bugs, &host_types)),
-        Format::Junit => junit::print(&mut out, path, &bugs, &host_types, policy),
+        _ => print_findings(
+            &mut out,
+            format,
+            path,
+            &bugs,
+            &ci::Coverage::of(&host_types),
+            policy,
+            &Vec::from_iter(Rule::all()),
+        ),
     };
     output::ignore_closed_pipe(printed.and_then(|()| out.flush()))?;
     Ok(policy.status(&summary))

@@ -13,6 +13,7 @@ pub mod info;
 pub mod inspect;
 pub mod inspector_pictures;
 pub mod layer;
+pub mod lint;
 pub mod replay;
 pub mod replay_frames;
 pub mod replay_probe;

@@ -7,6 +7,28 @@ use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+/// How much of what there was to compare was compared.
+pub struct Coverage {
+    /// Its key in JSON.
+    pub name: &'static str,
+    pub json: Value,
+    /// `None` if there was nothing to compare.
+    pub text: Option<String>,
+    pub is_whole: bool,
+}
+
+impl Coverage {
+    pub fn of(all: &HostTypes) -> Self {
+        let is_whole = all.not_compared.is_empty() && all.constants.not_compared.is_empty();
+        Self {
+            name: "host_types",
+            json: host_types(all),
+            text: (!all.is_empty()).then(|| all.to_string()),
+            is_whole,
+        }
+    }
+}
+
 fn frame(frame: &Frame) -> Value {
     let (source, in_module) = (frame.source.as_ref(), !frame.module.is_empty());
     let mut known = json!({
@@ -57,22 +79,26 @@ pub fn bug_message(bug: &Bug) -> String {
 }
 
 /// Scripts look for VUIDs, so a bug that breaks several has an entry for each.
-pub fn json(bugs: &[Bug], compared: &HostTypes) -> Value {
+pub fn json(bugs: &[Bug], coverage: &Coverage) -> Value {
     let entries = bugs.iter().enumerate().flat_map(|(number, bug)| {
         let is_listed = |finding: &&Finding| finding.problem.vuid.is_some() || finding.problem.rule == pcreplay_analysis::Rule::DanglingAddress;
         let listed: Vec<&Finding> = bug.findings.iter().filter(is_listed).collect();
         (if listed.is_empty() { vec![bug.cause()] } else { listed }).into_iter().map(move |finding| {
-            let problem = &finding.problem;
-            json!({
+            let (problem, in_trace) = (&finding.problem, finding.shaders.is_empty());
+            let mut entry = json!({
                 "rule": problem.rule.name(), "severity": problem.severity.name(), "vuid": problem.vuid,
-                "count": finding.count, "first_command": finding.first_command, "first_frame": finding.first_frame,
+                "count": finding.count, "first_command": in_trace.then_some(finding.first_command), "first_frame": in_trace.then_some(finding.first_frame),
                 "cause": problem.cause, "label": &*finding.label, "message": message_within(bug, finding),
                 "bug": number, "rules": bug.findings.iter().map(|it| it.problem.rule.name()).collect::<Value>(),
                 "title": bug.cause().problem.title, "sites": sites(bug).into_iter().map(site).collect::<Value>(),
-            })
+            });
+            if !in_trace {
+                entry["shaders"] = finding.shaders.iter().map(|it| &**it).collect();
+            }
+            entry
         })
     });
-    json!({ "findings": entries.collect::<Value>(), "host_types": host_types(compared) })
+    json!({ "findings": entries.collect::<Value>(), coverage.name: coverage.json })
 }
 
 pub fn host_types(host_types: &HostTypes) -> Value {

@@ -27,14 +27,13 @@ fn rule_or_vuid(text: &str) -> Result<String, String> {
 }
 
 impl Policy {
+    pub fn allows(&self, Finding { problem, .. }: &Finding) -> bool {
+        self.allow.iter().any(|name| name == problem.rule.name() || Some(name) == problem.vuid.as_ref())
+    }
+
     /// The findings that aren't silenced.
     pub fn findings(&self, summary: &Summary) -> Vec<Finding> {
-        let is_allowed = |finding: &Finding| {
-            self.allow.iter().any(|name| {
-                name == finding.problem.rule.name() || Some(name) == finding.problem.vuid.as_ref()
-            })
-        };
-        summary.findings().into_iter().filter(|finding| !is_allowed(finding)).collect()
+        summary.findings().into_iter().filter(|finding| !self.allows(finding)).collect()
     }
 
     pub fn fails(&self, finding: &Finding) -> bool {
@@ -55,8 +54,19 @@ pub fn message(finding: &Finding) -> String {
     format!("{} {}", finding.problem.what(), finding.problem.fix).trim_end().to_owned()
 }
 
+/// `scene.frag.spv and 99 more`.
+pub fn shaders(all: &[std::sync::Arc<str>]) -> String {
+    match all {
+        [first, others @ ..] if !others.is_empty() => format!("{first} and {} more", others.len()),
+        _ => all.concat(),
+    }
+}
+
 /// Where it first occurs, and how often.
 pub fn place(finding: &Finding) -> String {
+    if !finding.shaders.is_empty() {
+        return shaders(&finding.shaders);
+    }
     let label = if finding.label.is_empty() { String::new() } else { format!(", in \"{}\"", finding.label) };
     let often =
         if finding.count == 1 { String::new() } else { format!("{} times, first at ", finding.count) };

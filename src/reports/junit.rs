@@ -1,9 +1,9 @@
 //! Findings as JUnit XML, which test dashboards read.
 
-use super::ci::{bug_message, names};
+use super::ci::{Coverage, bug_message, names};
 use super::findings::{Policy, place};
 use crate::output::shown;
-use pcreplay_analysis::{Bug, HostTypes, Rule, describe_frame};
+use pcreplay_analysis::{Bug, Rule, describe_frame};
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use std::io::{self, Write};
 use std::path::Path;
@@ -37,35 +37,33 @@ fn case_of_bug(bug: &Bug, name: String, policy: &Policy) -> TestCase {
     case(name, status)
 }
 
-/// It counts as skipped unless every push was compared, so that a dashboard shows it and fails nothing.
-fn case_of_host_types(host_types: &HostTypes) -> TestCase {
-    let mut status = if host_types.not_compared.is_empty() && host_types.constants.not_compared.is_empty() {
-        TestCaseStatus::success()
-    } else {
-        TestCaseStatus::skipped()
-    };
-    status.set_message(host_types.to_string());
-    let mut case = case("host types", status);
-    case.set_system_out(host_types.to_string());
-    case
+/// It counts as skipped unless all was compared, so that a dashboard shows it and fails nothing.
+fn case_of_coverage(coverage: &Coverage) -> Option<TestCase> {
+    let text = coverage.text.as_deref()?;
+    let mut status = if coverage.is_whole { TestCaseStatus::success() } else { TestCaseStatus::skipped() };
+    status.set_message(text);
+    let mut case = case(coverage.name.replace('_', " "), status);
+    case.set_system_out(text);
+    Some(case)
 }
 
-/// A case for each bug, a passing one for each rule that has no finding, and one for the pushes that were compared.
+/// A case for each bug, a passing one for each rule that has no finding, and one for what was compared.
 pub fn print(
     out: impl Write,
     trace: &Path,
     bugs: &[Bug],
-    host_types: &HostTypes,
+    coverage: &Coverage,
     policy: &Policy,
+    rules: &[Rule],
 ) -> io::Result<()> {
     let is_unbroken =
         |&rule: &Rule| bugs.iter().flat_map(|bug| &bug.findings).all(|finding| finding.problem.rule != rule);
     let (mut report, mut suite) = (Report::new("pcreplay"), TestSuite::new(shown(trace)));
     suite.add_test_cases(
-        Rule::all().filter(is_unbroken).map(|rule| case(rule.name(), TestCaseStatus::success())),
+        rules.iter().copied().filter(is_unbroken).map(|rule| case(rule.name(), TestCaseStatus::success())),
     );
     suite.add_test_cases(bugs.iter().zip(names(bugs)).map(|(bug, name)| case_of_bug(bug, name, policy)));
-    suite.add_test_cases((!host_types.is_empty()).then(|| case_of_host_types(host_types)));
+    suite.add_test_cases(case_of_coverage(coverage));
     let text = report.add_test_suite(suite).to_string().map_err(io::Error::other)?;
     { out }.write_all(text.as_bytes())
 }

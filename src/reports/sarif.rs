@@ -1,8 +1,8 @@
 //! Findings as SARIF 2.1.0, in the subset that GitHub's code scanning reads.
 
-use super::ci::{self, bug_message, names, relative, sites};
+use super::ci::{Coverage, bug_message, names, relative, sites};
 use super::findings::place;
-use pcreplay_analysis::{Bug, HostTypes, Rule, printable, short_place};
+use pcreplay_analysis::{Bug, Rule, printable, short_place};
 use pcreplay_formats::sites::{Frame, SourceLine};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use serde_json::{Value, json};
@@ -76,7 +76,7 @@ fn result(trace: &Path, bug: &Bug, name: &str) -> Value {
     let in_trace = || {
         json!({
             "physicalLocation": physical_location(trace, 1),
-            "logicalLocations": [{ "name": format!("command {}", finding.first_command) }],
+            "logicalLocations": [{ "name": finding.shaders.first().map_or(format!("command {}", finding.first_command), |it| it.to_string()) }],
         })
     };
     let related = || places.iter().enumerate().skip(1);
@@ -85,6 +85,7 @@ fn result(trace: &Path, bug: &Bug, name: &str) -> Value {
         .map(|(id, it)| format!("[{} at {}]({id})", it.role, escaped(&short_place(it.source))))
         .collect();
     let links = if links.is_empty() { String::new() } else { format!(" See {}.", links.join(", ")) };
+    let is_in_trace = finding.shaders.is_empty();
     let fingerprint = format!("{:016x}", twox_hash::XxHash3_64::oneshot(name.as_bytes()));
     json!({
         "ruleId": finding.problem.rule.name(),
@@ -96,20 +97,24 @@ fn result(trace: &Path, bug: &Bug, name: &str) -> Value {
         "relatedLocations": related().map(|(id, it)| it.location(id)).collect::<Value>(),
         // GitHub reads only the first of these.
         "partialFingerprints": { "primaryLocationLineHash": format!("{fingerprint}:1"), "pcreplay/v1": fingerprint },
-        "properties": { "vuid": finding.problem.vuid, "frame": finding.first_frame, "command": finding.first_command },
+        "properties": { "vuid": finding.problem.vuid, "frame": is_in_trace.then_some(finding.first_frame), "command": is_in_trace.then_some(finding.first_command) },
     })
 }
 
-pub fn report(trace: &Path, bugs: &[Bug], host_types: &HostTypes) -> Value {
-    let notification = json!({ "level": "note", "message": { "text": escaped(&host_types.to_string()) } });
+pub fn report(trace: &Path, bugs: &[Bug], coverage: &Coverage) -> Value {
+    let notifications: Value = coverage
+        .text
+        .iter()
+        .map(|text| json!({ "level": "note", "message": { "text": escaped(text) } }))
+        .collect();
     json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",
         "runs": [{
             "tool": { "driver": { "name": "pcreplay", "version": env!("CARGO_PKG_VERSION"), "rules": Rule::all().map(rule).collect::<Value>() } },
-            "invocations": [{ "executionSuccessful": true, "toolExecutionNotifications": [notification] }],
+            "invocations": [{ "executionSuccessful": true, "toolExecutionNotifications": notifications }],
             "results": bugs.iter().zip(names(bugs)).map(|(bug, name)| result(trace, bug, &name)).collect::<Value>(),
-            "properties": { "host_types": ci::host_types(host_types) },
+            "properties": { coverage.name: coverage.json },
         }],
     })
 }

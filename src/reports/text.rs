@@ -35,14 +35,23 @@ fn cut(text: &str, width: usize) -> String {
     }
 }
 
-struct Report<'a, W> {
+pub struct Report<'a, W> {
     out: &'a mut W,
     width: usize,
     whole_stacks: bool,
 }
 
-impl<W: Write> Report<'_, W> {
-    fn wrapped(&self, text: &str, first_indent: usize, indent: usize) -> String {
+impl<'o, W: Write> Report<'o, W> {
+    pub fn new(out: &'o mut W, whole_stacks: bool) -> Self {
+        Self { out, width: width(), whole_stacks }
+    }
+
+    /// One entry of a list.
+    pub fn item(&mut self, text: &str) -> io::Result<()> {
+        writeln!(self.out, "{}", self.wrapped(text, 0, MARGIN))
+    }
+
+    pub fn wrapped(&self, text: &str, first_indent: usize, indent: usize) -> String {
         let (lead, indent) = (" ".repeat(first_indent), " ".repeat(indent));
         let options = textwrap::Options::new(self.width).initial_indent(&lead).subsequent_indent(&indent);
         let options = options
@@ -120,7 +129,7 @@ impl<W: Write> Report<'_, W> {
         Ok(())
     }
 
-    fn bug(&mut self, bug: &Bug) -> io::Result<()> {
+    pub fn bug(&mut self, bug: &Bug) -> io::Result<()> {
         let (problem, style) = (&bug.cause().problem, style_of(bug.severity()));
         let heading = format!("{}[{}]", bug.severity(), problem.rule);
         let title = self.wrapped(&problem.title, heading.len() + 2, MARGIN);
@@ -155,13 +164,19 @@ impl<W: Write> Report<'_, W> {
                 ),
             )?;
         }
+        let is_in_trace = bug.cause().shaders.is_empty();
+        if !is_in_trace {
+            self.line("=", &format!("shader: {}", place(bug.cause())))?;
+        }
         if !problem.fix.is_empty() {
             self.line("=", &format!("fix: {}", problem.fix))?;
         }
         for vuid in bug.findings.iter().filter_map(|finding| finding.problem.vuid.as_ref()) {
             self.line("=", &format!("spec: {vuid}"))?;
         }
-        self.line("=", &format!("seen: {}", place(bug.cause())))?;
+        if is_in_trace {
+            self.line("=", &format!("seen: {}", place(bug.cause())))?;
+        }
         writeln!(self.out)
     }
 }
@@ -181,8 +196,7 @@ fn hint(findings: &[Finding]) -> Option<String> {
 
 pub fn print(out: &mut impl Write, trace: &Trace, summary: &Summary, policy: &Policy) -> io::Result<()> {
     let findings = &policy.findings(summary);
-    let (bugs, mut report) =
-        (Bug::group(findings.to_vec()), Report { out, width: width(), whole_stacks: policy.whole_stacks });
+    let (bugs, mut report) = (Bug::group(findings.to_vec()), Report::new(out, policy.whole_stacks));
     bugs.iter().try_for_each(|bug| report.bug(bug))?;
     let host_types = summary.host_types(trace.catalog());
     // The line about host types says the same where it names an executable or a library.

@@ -185,7 +185,13 @@ impl Program {
                     }
                 }
             }
-            let mut stage = StageUse::new(self.id, stage, parts[0].class, shaders, catalog);
+            let mut stage = StageUse::new(
+                self.id,
+                stage,
+                parts[0].class,
+                shaders,
+                &range_bytes(stage, parts[0].class, catalog),
+            );
             if stage.class.is_push_data() || stage.class == CompatibilityClass::UNKNOWN {
                 stage.sets.clear();
             }
@@ -213,11 +219,10 @@ impl StageUse {
         stage: Stage,
         class: CompatibilityClass,
         shaders: Vec<Arc<Usage>>,
-        catalog: &Catalog,
+        ranges: &ByteSet,
     ) -> Self {
         let reads: ByteSet = shaders.iter().flat_map(|usage| usage.reads.spans()).copied().collect();
-        let ranges = range_bytes(stage, class, catalog);
-        let outside = reads.without(&ranges);
+        let outside = reads.without(ranges);
         let inside = reads.without(&outside);
 
         let mut words: Vec<(u32, u32)> = Vec::new();
@@ -263,6 +268,15 @@ impl StageUse {
             sets,
             program,
         }
+    }
+
+    /// What stands for any shader that has a block with these fields, and reads those that `is_read`.
+    pub(crate) fn of_fields(fields: Vec<Field>, is_read: impl Fn(&Field) -> bool) -> Self {
+        let (shaders, all) = (
+            vec![Arc::new(Usage::of_fields(fields, is_read))],
+            ByteSet::from_iter([Span::sized(0, u32::MAX)]),
+        );
+        Self::new(0, Stage::Compute, CompatibilityClass::UNKNOWN, shaders, &all)
     }
 
     /// All that it does with one scalar of its block.

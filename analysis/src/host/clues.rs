@@ -49,6 +49,8 @@ pub(crate) struct Clues {
     host_padding: Vec<Span>,
     /// The words that the two have different kinds for, each with the shader's.
     kinds: Vec<(Span, ScalarKind)>,
+    /// The words that both have a float for. A small integer there came from some other type.
+    floats: Vec<Span>,
     /// The words that start with a one-byte bool. A conversion leaves their other bytes 0.
     bools: Vec<Span>,
     /// Whether the type has exactly the block's members, padding aside, and is declared in the program's own source.
@@ -98,6 +100,9 @@ impl Clues {
                     (_, Some(Difference::Kind { host, .. })) if (host.size, shader.bytes) == (4, 4) => {
                         clues.kinds.push((read, shader.kind))
                     }
+                    (Some((_, own)), None) if (own.kind, own.size) == (host::ScalarKind::Float, 4) => {
+                        clues.floats.push(read)
+                    }
                     _ => {}
                 }
             }
@@ -134,7 +139,9 @@ impl Clues {
             && self.host_padding.is_empty()
             && self.kinds.is_empty()
             && self.tail.is_empty();
-        if in_padding == Some(false) || (has_shader_kind && !has_host_kind) {
+        let has_other_kind =
+            self.floats.iter().any(|&span| value(span).is_some_and(|bits| (1..1 << 16).contains(&bits)));
+        if in_padding == Some(false) || has_other_kind || (has_shader_kind && !has_host_kind) {
             Support::Cleared
         } else if [in_padding, has_data(&self.tail)].contains(&Some(true))
             || in_host_padding == Some(false)

@@ -87,8 +87,13 @@ impl<'a> Placed<'a> {
 
     /// The scalars that land on some bytes, each with all of its own.
     pub fn scalars_in(self, span: Span) -> impl Iterator<Item = (Range<i64>, host::Scalar)> + use<'a> {
-        let scalars =
-            self.variable.scalars.iter().map(move |&scalar| (self.bytes(scalar.offset, scalar.size), scalar));
+        // They are in order, and only bit-fields overlap.
+        const MOST_BIT_FIELDS: usize = 64;
+        let all = &self.variable.scalars;
+        let before = |offset: u32| all.partition_point(|it| self.bytes(it.offset, 0).start < offset.into());
+        let near =
+            all.get(before(span.start).saturating_sub(MOST_BIT_FIELDS)..before(span.end)).unwrap_or_default();
+        let scalars = near.iter().map(move |&scalar| (self.bytes(scalar.offset, scalar.size), scalar));
         scalars.filter(move |(bytes, _)| overlap(bytes, span) > 0)
     }
 

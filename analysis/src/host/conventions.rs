@@ -6,6 +6,10 @@ use pcreplay_formats::sites::{ScalarKind, Variable};
 const PREFIXES: [&str; 7] = ["m", "u", "s", "g", "k", "pc", "in"];
 /// They say that a name is a specialization constant's.
 const CONSTANT_PREFIXES: [&str; 3] = ["sc_", "spec_", "c_"];
+const TYPE_SUFFIXES: [&str; 2] = ["_t", "_s"];
+/// Rust's crates that write a struct in a block's layout, and the traits that it derives for them.
+pub const SERIALISERS: [&str; 3] = ["encase", "crevice", "glsl_layout"];
+pub const SERIALISER_TRAITS: [&str; 5] = ["ShaderType", "AsStd140", "AsStd430", "AsBindGroup", "Uniform"];
 /// They say that a member only takes up room.
 const FILLERS: [&str; 8] = ["", "pad", "padding", "unused", "reserved", "dummy", "spare", "member"];
 /// Vectors, matrices and plain wrappers name their storage so.
@@ -91,7 +95,7 @@ pub fn is_component(name: &str) -> bool {
 }
 
 /// A name's parts, without case, underscores, and prefixes such as `m_` and `u`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Name(Vec<String>);
 
 fn plain(part: &str) -> String {
@@ -112,6 +116,11 @@ impl Name {
         let parts: Vec<String> = path.split('.').map(plain).collect();
         let last = parts.last()?.trim_end_matches(|it: char| it.is_ascii_digit() || it == '[' || it == ']');
         (!FILLERS.contains(&last) && !path.contains('@')).then_some(Self(parts))
+    }
+
+    /// A struct's or a block's name, without C's `_t` or `_s`.
+    pub fn of_type(name: &str) -> Option<Self> {
+        Self::of(TYPE_SUFFIXES.iter().find_map(|suffix| name.strip_suffix(suffix)).unwrap_or(name))
     }
 
     /// A specialization constant's name, and that without a prefix such as `sc_`.

@@ -8,10 +8,13 @@ mod constant_mistakes;
 mod constants;
 mod conventions;
 mod coverage;
+mod filling;
+mod layouts;
 mod ownership;
 mod pairing;
 mod places;
 mod pointees;
+mod structs;
 
 pub use cause::HostCause;
 pub(crate) use cause::{describe_object, short_push};
@@ -20,9 +23,14 @@ pub(crate) use constants::Specialized;
 pub(crate) use conventions::Name;
 pub(crate) use coverage::Coverage;
 pub use coverage::{ComparedConstants, HostTypes, NotCompared, Reason};
+pub(crate) use filling::{Filling, Given};
+pub use filling::{Outcome, PairedStruct};
 pub use pairing::HostType;
+pub(crate) use pairing::nearest;
 pub use places::{Site, describe_frame, is_in_library, place_of, short_place};
 pub(crate) use pointees::pointee_cause;
+pub(crate) use structs::Structs;
+pub use structs::Tie;
 
 use crate::base::Span;
 use crate::catalog::{Catalog, StageUse};
@@ -60,9 +68,10 @@ pub(crate) struct Host<'a> {
 pub(crate) struct Mismatch<'a> {
     placed: Placed<'a>,
     pub comparison: &'a Comparison,
-    /// It is never empty. The first is the likeliest cause of the others.
+    /// The first is the likeliest cause of the others. For a push it is never empty.
     disagreements: Vec<Disagreement>,
-    write: &'a Write,
+    /// The push's command, unless the type was never seen to be pushed.
+    push: Option<u64>,
     uses: &'a StageUse,
 }
 
@@ -244,8 +253,13 @@ impl<'a> Host<'a> {
                 && (support == Support::BorneOut || candidate.variable.evidence == Evidence::MergedCode)
             {
                 let (placed, comparison) = (self.placed(candidate), &candidate.comparison);
-                accused =
-                    Some(Mismatch { placed, comparison, disagreements, write: self.write, uses: self.uses });
+                accused = Some(Mismatch {
+                    placed,
+                    comparison,
+                    disagreements,
+                    push: Some(self.write.command),
+                    uses: self.uses,
+                });
             }
         }
         accused
@@ -280,8 +294,8 @@ impl Mismatch<'_> {
         let shifts = |it: &Disagreement| !matches!(it.difference, Difference::Kind { host, shader } if host.size == shader.bytes);
         self.disagreements.iter().any(|it| {
             let follows_the_push = shifts(it)
-                && span.start >= self.write.span.end
-                && !self.uses.reads.overlaps(Span { start: self.write.span.end, end: span.start });
+                && span.start >= self.placed.pushed.end
+                && !self.uses.reads.overlaps(Span { start: self.placed.pushed.end, end: span.start });
             follows_the_push || members[it.member].components().any(|own| own.overlaps(span))
         })
     }

@@ -39,6 +39,12 @@ impl Problem {
         Self { rule, severity, vuid, title, host_cause, violation, fix, cause, sites, subject }
     }
 
+    /// That of a struct that doesn't match a block, whether or not it is ever copied there.
+    pub(crate) fn of_layout(cause: HostCause) -> Self {
+        let rule = Rule::HostLayout;
+        Self::new(rule, rule.severity(false), None, None, Words::new("", "", "", Vec::new()).caused_by(cause))
+    }
+
     /// What it adds to an earlier problem of the same bug.
     pub fn what_beyond(&self, earlier: &Self) -> String {
         if self.repeats(earlier) { self.violation.clone() } else { self.what() }

@@ -42,7 +42,7 @@ fn matrix_vectors(types: &Types<'_>, column: TypeIndex, columns: u32, stride: u3
     }
 }
 
-fn base_alignment(types: &Types<'_>, index: TypeIndex) -> u32 {
+pub fn base_alignment(types: &Types<'_>, index: TypeIndex) -> u32 {
     let of_vector =
         |component: TypeIndex, length: u32| types.size(component) * length.next_power_of_two().min(4);
     match *types.get(index) {

@@ -1,40 +1,56 @@
 //! Takes a block apart into the scalars, vectors and matrices that its source declares.
 
 use super::module::WHOLE;
-use super::types::{Shape, Type, TypeIndex, Types, element_offsets};
+use super::types::{Shape, Type, TypeIndex, Types};
 use crate::shader::{Field, Language};
 use pcreplay_formats::limits;
 
+const ARRAY_WRAPPER: &str = "_Array_";
+const MATRIX_WRAPPER: &str = "_MatrixStorage_";
+
 /// The fields of a block that starts at `offset`, as far as a bank reaches.
 pub fn of_source(types: &Types<'_>, block: TypeIndex, offset: u32) -> Vec<Field> {
-    Lister { types, language: types.module.language(), unwraps: true, fields: Vec::new() }.list(block, offset)
+    Lister::new(types, limits::BANK_BYTES).list(block, offset, "")
 }
 
 /// The same, but with the wrappers that a compiler has put around the source's members.
 pub fn as_compiled(types: &Types<'_>, block: TypeIndex, offset: u32) -> Vec<Field> {
-    Lister { types, language: types.module.language(), unwraps: false, fields: Vec::new() }
-        .list(block, offset)
+    Lister { unwraps: false, ..Lister::new(types, limits::BANK_BYTES) }.list(block, offset, "")
+}
+
+/// The fields of one member that start before `end`.
+pub fn of_member(types: &Types<'_>, member: TypeIndex, offset: u32, name: &str, end: u32) -> Vec<Field> {
+    Lister::new(types, end).list(member, offset, name)
+}
+
+/// Whether a struct is one that Slang has put around an array, or around a matrix's vectors.
+pub fn is_wrapper(types: &Types<'_>, index: TypeIndex) -> bool {
+    let name = types.module.name(types.id(index), WHOLE);
+    matches!(types.get(index), Type::Struct(members) if members.len() == 1)
+        && [ARRAY_WRAPPER, MATRIX_WRAPPER].iter().any(|it| name.starts_with(it))
 }
 
 struct Lister<'a> {
     types: &'a Types<'a>,
     language: Language,
     unwraps: bool,
+    end: u32,
     fields: Vec<Field>,
 }
 
-impl Lister<'_> {
-    fn list(mut self, block: TypeIndex, offset: u32) -> Vec<Field> {
-        self.add(block, offset, "");
+impl<'a> Lister<'a> {
+    fn new(types: &'a Types<'a>, end: u32) -> Self {
+        Self { types, language: types.module.language(), unwraps: true, end, fields: Vec::new() }
+    }
+
+    fn list(mut self, index: TypeIndex, offset: u32, path: &str) -> Vec<Field> {
+        self.add(index, offset, path);
         self.fields
     }
 
     fn add(&mut self, index: TypeIndex, offset: u32, path: &str) {
         let types = self.types;
-        if offset >= limits::BANK_BYTES
-            || self.fields.len() >= limits::BANK_BYTES as usize
-            || types.spend().is_err()
-        {
+        if offset >= self.end || self.fields.len() >= self.end as usize || types.spend().is_err() {
             return;
         }
         match *types.get(index) {
@@ -53,8 +69,10 @@ impl Lister<'_> {
                 }
             }
             Type::Sequence { shape: Shape::Array, element, count, stride } => {
-                for (place, at) in
-                    element_offsets(count, stride).enumerate().take_while(|_| types.spend().is_ok())
+                let listed = count.min(self.end.checked_div(stride).map_or(1, |inside| inside + 1));
+                for (place, at) in (0..listed)
+                    .map(|place| (place, place.saturating_mul(stride)))
+                    .take_while(|_| types.spend().is_ok())
                 {
                     self.add(element, offset.saturating_add(at), &format!("{path}[{place}]"));
                 }
@@ -74,13 +92,13 @@ impl Lister<'_> {
             return None;
         };
         let offset = offset.saturating_add(data.offset);
-        if name.starts_with("_Array_") {
+        if name.starts_with(ARRAY_WRAPPER) {
             self.add(data.index, offset, path);
             return Some(());
         }
         let vector = self
             .field(element, offset, path)
-            .filter(|it| name.starts_with("_MatrixStorage_") && it.columns == 1 && count <= 4)?;
+            .filter(|it| name.starts_with(MATRIX_WRAPPER) && it.columns == 1 && count <= 4)?;
         self.fields.push(if name.contains("_ColMajor") {
             Field {
                 columns: vector.rows,

@@ -3,7 +3,7 @@
 use crate::shader::{Scalar, ScalarKind};
 
 /// The language that a shader was written in.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Language {
     /// GLSL, or a module that doesn't say.
     #[default]

@@ -3,7 +3,7 @@
 use crate::base::{ByteSet, Span};
 use crate::shader::Language;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ScalarKind {
     Float,
     Signed,
@@ -12,7 +12,7 @@ pub enum ScalarKind {
 }
 
 /// A number of 1, 2, 4 or 8 bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Scalar {
     pub kind: ScalarKind,
     pub bytes: u32,
@@ -81,7 +81,7 @@ impl Scalar {
 }
 
 /// A scalar, vector or matrix in a block. Arrays and structs are taken apart into these.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Field {
     /// Such as `lights[1].colour`, safe to print. With no debug name, `@` and its offset.
     pub path: String,
@@ -96,17 +96,53 @@ pub struct Field {
     pub language: Language,
     pub(crate) row_stride: u32,
     pub(crate) column_stride: u32,
+    /// Where it stands for a whole struct or array of structs. Its components are then the first byte and the last.
+    pub(crate) nested: Option<Box<Nested>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Nested {
+    type_name: String,
+    pub alignment: u32,
 }
 
 impl Field {
     /// A field of one component.
     pub(crate) fn of_scalar(path: String, offset: u32, scalar: Scalar, language: Language) -> Self {
-        Self { path, offset, scalar, rows: 1, columns: 1, language, row_stride: 0, column_stride: 0 }
+        Self {
+            path,
+            offset,
+            scalar,
+            rows: 1,
+            columns: 1,
+            language,
+            row_stride: 0,
+            column_stride: 0,
+            nested: None,
+        }
+    }
+
+    pub(crate) fn of_struct(path: String, offset: u32, size: u32, alignment: u32, type_name: String) -> Self {
+        let byte = Self::of_scalar(
+            path,
+            offset,
+            Scalar { kind: ScalarKind::Unsigned, bytes: 1 },
+            Language::default(),
+        );
+        Self {
+            rows: 2,
+            row_stride: size.saturating_sub(1),
+            nested: Some(Box::new(Nested { type_name, alignment })),
+            ..byte
+        }
     }
 
     /// Its type, as its shader's language spells it.
     pub fn type_name(&self) -> String {
-        self.language.type_name(self.scalar, self.columns, self.rows)
+        self.nested.as_ref().map_or_else(
+            || self.language.type_name(self.scalar, self.columns, self.rows),
+            |it| it.type_name.clone(),
+        )
     }
 
     /// One component's bytes.

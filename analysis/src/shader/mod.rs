@@ -4,8 +4,10 @@
 //! parser would refuse any shader that uses an extension newer than itself.
 
 mod alignment;
+mod blocks;
 mod constants;
 mod contents;
+mod embedded;
 mod fields;
 mod flow;
 mod interface;
@@ -21,10 +23,14 @@ mod specialization;
 mod types;
 
 pub(crate) use alignment::{Misplaced, Misplacement};
+pub use blocks::{BlockKind, LISTED_BYTES};
+pub(crate) use blocks::{BlockMember, BlockType, NamedBlock, all as blocks};
 pub use contents::ModuleContents;
+pub(crate) use embedded::modules as embedded_modules;
 pub(crate) use flow::{Effects, Invocations, VaryingIndex};
 pub use language::Language;
 pub use members::{Field, Member, Scalar, ScalarKind};
+pub(crate) use module::check_whole;
 pub(crate) use pointees::Pointee;
 pub(crate) use sized_arrays::{Overlap, overlap};
 pub(crate) use source_text::{blank_source, blank_sources_within};
@@ -134,6 +140,18 @@ impl Usage {
     pub fn of(spirv: &[u8], stage: Stage, entry_point: &str, constants: &SpecializationInfo) -> Result<Self> {
         let (name, specialization) = (entry_point.into(), GivenValue::all(constants));
         Self::of_entry(spirv, &Entry { stage, code: CodeId::NONE, name, specialization, mappings: None })
+    }
+
+    /// That of a shader that uses the value of each of these fields that `is_read`.
+    pub(crate) fn of_fields(fields: Vec<Field>, is_read: impl Fn(&Field) -> bool) -> Self {
+        let read = fields.iter().filter(|it| is_read(it)).flat_map(|field| {
+            let effects = if field.nested.is_some() { Effects::default() } else { Effects::VALUE };
+            field
+                .components()
+                .map(move |span| (span, ScalarUse { kind: field.scalar.kind, effects, source: None }))
+        });
+        let scalars: BTreeMap<Span, ScalarUse> = read.collect();
+        Self { reads: scalars.keys().copied().collect(), scalars, fields, ..Self::default() }
     }
 
     pub(crate) fn of_entry(spirv: &[u8], entry: &Entry) -> Result<Self> {

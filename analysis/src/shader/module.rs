@@ -54,6 +54,13 @@ pub fn words(bytes: &[u8]) -> Result<Vec<u32>> {
     }
 }
 
+/// Fails unless each of a module's instructions and functions is whole.
+pub fn check_whole(bytes: &[u8]) -> Result<()> {
+    let words = words(bytes)?;
+    let is_whole = bytes.len().is_multiple_of(4) && !Module::parse(&words)?.functions.is_empty();
+    if is_whole { Ok(()) } else { Err("is cut short".into()) }
+}
+
 /// A module with only what the layout of its blocks depends on. Specialization constants are left out, so an array whose
 /// length is one can't be laid out.
 pub fn words_of_blocks(bytes: &[u8]) -> Option<Vec<u32>> {
@@ -241,7 +248,10 @@ impl<'a> Module<'a> {
         const DXC: u32 = 14;
         const NAGA: u32 = 28;
         const SLANG: u32 = 40;
-        let source = self.globals.iter().find(|it| it.op == Op::Source).and_then(|it| it.operands.first());
+        let declarations =
+            self.globals.iter().take_while(|it| !matches!(it.op, Op::Name | Op::Decorate | Op::TypeVoid));
+        let source =
+            declarations.into_iter().find(|it| it.op == Op::Source).and_then(|it| it.operands.first());
         match (source.copied().and_then(SourceLanguage::from_u32), self.generator) {
             (Some(SourceLanguage::GLSL | SourceLanguage::ESSL), _) => Language::Glsl,
             (Some(SourceLanguage::HLSL | SourceLanguage::Slang), _) | (_, DXC | SLANG) => Language::Hlsl,

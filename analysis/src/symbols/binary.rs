@@ -5,7 +5,7 @@ use super::model::DebugInfo;
 use super::source::SourceFile;
 use super::{Declaration, KeptModule, Line, Type, TypeId};
 use pcreplay_formats::sites::{LineText, Module, SourceLine};
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashMap;
 use std::path::Path;
 use std::time::SystemTime;
@@ -21,15 +21,37 @@ pub struct Binary {
     pub has_met_opaque_type: Cell<bool>,
     /// The lines of Rust's structs and then of their fields, which its debug information lacks.
     pub rust_lines: RefCell<HashMap<TypeId, Vec<Line>>>,
+    /// The names that speak of a Rust serialiser.
+    pub serialiser_names: OnceCell<Vec<String>>,
     /// By the path that the debug information gives.
     sources: RefCell<HashMap<String, KnownSource>>,
 }
 
 impl Binary {
     pub fn open(module: &Module, kept: &[KeptModule]) -> Self {
-        let info = DwarfInfo::open(module, kept);
-        let (has_met_opaque_type, rust_lines, sources) = Default::default();
-        Self { built: info.built(), info: Box::new(info), has_met_opaque_type, rust_lines, sources }
+        Self::new(DwarfInfo::open(module, kept))
+    }
+
+    /// The file at `path`, whatever build it is.
+    pub fn at(path: &Path) -> Self {
+        Self::new(DwarfInfo::at(path))
+    }
+
+    /// Whether a file is an executable or a library.
+    pub fn is_one(path: &Path) -> bool {
+        DwarfInfo::at(path).built().is_some()
+    }
+
+    fn new(info: DwarfInfo) -> Self {
+        let (has_met_opaque_type, rust_lines, serialiser_names, sources) = Default::default();
+        Self {
+            built: info.built(),
+            info: Box::new(info),
+            has_met_opaque_type,
+            rust_lines,
+            serialiser_names,
+            sources,
+        }
     }
 
     pub fn type_of(&self, declaration: &Declaration) -> Option<Type<'_>> {

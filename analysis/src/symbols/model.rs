@@ -29,8 +29,32 @@ pub trait DebugInfo: Send {
     /// The same for the structs with a name, or a path such as `render::Glow`.
     fn structs_named(&self, name: &str) -> Vec<Vec<TypeId>>;
     fn struct_names(&self) -> Vec<String>;
+    fn has_structs(&self) -> bool;
+    fn each_struct(&self, visit: &mut dyn FnMut(StructOutline<'_>));
+    /// The copies of the struct that has this place in [`each_struct`](Self::each_struct).
+    fn struct_at(&self, place: usize) -> Vec<TypeId>;
+    /// The names of functions and types, mangled or not, that have some text in them.
+    fn names_with(&self, text: &str) -> Vec<String>;
+    /// The parts of its file that hold constants and initialised variables.
+    fn data_sections(&self) -> Vec<DataSection<'_>>;
+    /// The name of the function or variable at `address`.
+    fn symbol_name(&self, address: u64) -> Option<String>;
     /// The source files of the unit that has a type.
     fn sources_around(&self, id: TypeId) -> Vec<String>;
+}
+
+/// What is known of a struct before its members' types are read.
+pub struct StructOutline<'a> {
+    pub place: usize,
+    pub name: &'a str,
+    pub size: u64,
+    /// With those that it inherits.
+    pub members: &'a [&'a str],
+}
+
+pub struct DataSection<'a> {
+    pub address: u64,
+    pub read: Box<dyn Fn() -> Option<Vec<u8>> + 'a>,
 }
 
 /// A file and a line in it.

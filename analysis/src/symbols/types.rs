@@ -104,6 +104,19 @@ impl<'a> Type<'a> {
         Some(self.fields.as_ref()?.iter().map(convert).collect())
     }
 
+    /// The same as [`innermost`](Self::innermost), but also through a struct that only holds an array, as `std::array` does.
+    pub fn through_arrays(&self) -> Self {
+        let inner = |outer: &Self| match &outer.innermost().fields()?[..] {
+            [only] if matches!(only.type_of.shape, Shape::Array { .. }) => Some(only.type_of.clone()),
+            _ => None,
+        };
+        std::iter::successors(Some(self.clone()), inner)
+            .take(DEEPEST as usize)
+            .last()
+            .unwrap_or_else(|| self.clone())
+            .innermost()
+    }
+
     /// It, or the innermost element of the array that it is.
     pub fn innermost(&self) -> Self {
         let inner = |outer: &Self| {

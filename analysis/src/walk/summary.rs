@@ -44,6 +44,21 @@ pub struct Finding {
     pub first_frame: u64,
     /// The debug labels around its first occurrence, safe to print.
     pub label: Arc<str>,
+    /// For a lint's finding, the shaders that have it, safe to print. It is in no command then.
+    pub shaders: Vec<Arc<str>>,
+}
+
+impl Finding {
+    pub(crate) fn in_shaders(problem: Problem) -> Self {
+        Self {
+            problem: Arc::new(problem),
+            count: 0,
+            first_command: 0,
+            first_frame: 0,
+            label: Arc::default(),
+            shaders: Vec::new(),
+        }
+    }
 }
 
 /// The verdicts and findings of some commands.
@@ -201,7 +216,14 @@ impl Summary {
                 if let Some(problem) = topic.explain(&step) {
                     let (problem, label) = (Arc::new(problem), step.label().into());
                     let (first_command, first_frame) = (step.number, step.frame);
-                    new.insert(Finding { problem, count: 1, first_command, first_frame, label });
+                    new.insert(Finding {
+                        problem,
+                        count: 1,
+                        first_command,
+                        first_frame,
+                        label,
+                        shaders: Vec::new(),
+                    });
                 }
             }
         });

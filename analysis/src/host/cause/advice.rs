@@ -9,7 +9,7 @@ use crate::host::conventions::is_rust;
 use crate::host::ownership::{has_general_type, own_member};
 use crate::host::place_of;
 use crate::shader::{Language, Member, ScalarKind};
-use crate::state::{Machine, Write};
+use crate::state::Machine;
 use pcreplay_formats::sites as host;
 
 /// With more members added and removed than this, the type is more likely another block's than an old version of this one's.
@@ -33,14 +33,19 @@ fn holds_pointer(variable: &host::Variable, member: &host::Member) -> bool {
     variable.scalars.iter().any(|it| it.kind == host::ScalarKind::Pointer && bytes.contains(&it.offset))
 }
 
+/// Whether it is an array of scalars or short vectors, which only std140 spaces so widely.
+fn is_padded_array(member: &Member<'_>) -> bool {
+    member.fields.len() > 1 && member.fields[0].columns == 1 && alignment(member) < stride(member)
+}
+
 /// A type, and the block that a draw reads it as.
 pub(super) struct Adviser<'a> {
     pub placed: Placed<'a>,
     pub comparison: &'a Comparison,
     pub uses: &'a StageUse,
     pub members: &'a [Member<'a>],
-    pub write: &'a Write,
-    pub machine: &'a Machine,
+    /// The push's command and the state at the draw, unless the type was never seen to be pushed.
+    pub push: Option<(u64, &'a Machine)>,
 }
 
 impl Adviser<'_> {
@@ -48,7 +53,7 @@ impl Adviser<'_> {
         let special = self
             .for_whole_object(first)
             .or_else(|| self.for_pointer(first))
-            .or_else(|| self.for_misplaced_push());
+            .or_else(|| self.push.and_then(|_| self.for_misplaced_push()));
         special
             .or_else(|| self.for_other_stages_members(first))
             .or_else(|| Some(self.for_edits(&self.edits()?)))
@@ -71,8 +76,10 @@ impl Adviser<'_> {
 
     /// Whether the shader reads a member, and no other push has supplied it.
     fn is_needed(&self, member: &Member<'_>) -> bool {
-        let writer = self.machine.bank.writer(self.uses.stage, member.offset());
-        self.uses.reads_member(member) && writer.is_none_or(|it| it.command == self.write.command)
+        let is_supplied = |(command, machine): (u64, &Machine)| {
+            machine.bank.writer(self.uses.stage, member.offset()).is_some_and(|it| it.command != command)
+        };
+        self.uses.reads_member(member) && !self.push.is_some_and(is_supplied)
     }
 
     pub fn edits(&self) -> Option<Vec<Edit>> {
@@ -85,7 +92,7 @@ impl Adviser<'_> {
         // A lone variable that isn't named like the member may just as well be at the wrong offset.
         let is_in_doubt = self.own(0).is_leaf
             && !self.comparison.namesakes.contains(&Some(0))
-            && self.members.iter().any(|it| !it.extent().overlaps(self.write.span));
+            && self.members.iter().any(|it| !it.extent().overlaps(self.placed.pushed));
         (edits.iter().map(one_sided).sum::<usize>() <= MOST_ONE_SIDED && !is_in_doubt).then_some(edits)
     }
 
@@ -164,7 +171,7 @@ impl Adviser<'_> {
             Advice {
                 why: format!(
                     "The push starts at byte {}, and the {stage} block has `{}` at {}.",
-                    self.write.span.start,
+                    self.placed.pushed.start,
                     member.name,
                     member.offset()
                 ),
@@ -212,13 +219,27 @@ impl Adviser<'_> {
             (field.scalar.kind == ScalarKind::Float, field.scalar.bytes, member.extent().len());
         let has_its_kind =
             scalar.is_some_and(|it| (it.kind == host::ScalarKind::Float, it.size) == (is_float, bytes));
-        let stride = stride(member);
-        let has_gaps = size > member.packed_size();
-        if has_its_kind && has_gaps && declared.size < size {
+        if field.nested.is_some() {
             let why = format!(
-                "Each part of a {} starts at a multiple of {stride} in this block.",
+                "`{}` ({}) has another size than the block's {}.",
+                declared.name,
+                declared.type_name,
                 member.type_name()
             );
+            return (why, format!("Declare {changed} as the shader does, as {}", member.type_name()));
+        }
+        let (stride, copy) = (stride(member), if self.push.is_some() { "push" } else { "copy" });
+        let has_gaps = size > member.packed_size();
+        if has_its_kind && has_gaps && declared.size < size {
+            let why = match stride {
+                16 if is_padded_array(member) => {
+                    "In a std140 block each element of an array takes 16 bytes.".into()
+                }
+                _ => format!(
+                    "Each part of a {} starts at a multiple of {stride} in this block.",
+                    member.type_name()
+                ),
+            };
             return (why, format!("Pad each part of {changed} to {stride} bytes"));
         }
         let sizes = format!(
@@ -229,10 +250,10 @@ impl Adviser<'_> {
         );
         let why = match scalar {
             Some(it) if it.kind == host::ScalarKind::Float && it.size == 8 && bytes < 8 => {
-                "A double has 8 bytes, and a push converts nothing.".into()
+                format!("A double has 8 bytes, and a {copy} converts nothing.")
             }
             Some(it) if it.size == bytes && !has_its_kind => {
-                "A push copies bits, and converts nothing.".into()
+                format!("A {copy} takes the bits as they are, and converts nothing.")
             }
             None if declared.type_name.contains(" : ") => {
                 "Bit-fields share their word, and the block gives each member its own.".into()
@@ -363,10 +384,40 @@ impl Adviser<'_> {
             .disagreements
             .iter()
             .all(|it| matches!(it.difference, Difference::Moved | Difference::Stride { .. }));
-        self.machine.device.block_features.is_some_and(|it| it.scalar_block_layout)
+        self.push.and_then(|it| it.1.device.block_features).is_some_and(|it| it.scalar_block_layout)
             && self.members[0].fields[0].language != Language::Wgsl
             && has_kinds
             && self.members.iter().zip(&self.comparison.namesakes).all(is_packed)
+    }
+
+    /// The vectors that the shader could have in place of a padded array of words, if that alone would make the two agree.
+    fn packed_in_vectors(&self, edits: &[Edit]) -> Option<String> {
+        let &[Edit::Retype { own, member }] = edits else { return None };
+        let (array, count) = (&self.members[member], self.members[member].fields.len());
+        let (field, saved) = (array.fields[0], 12 * count as i64);
+        let is_packable =
+            is_padded_array(array) && array.lengths.len() == 1 && array.packed_size() == self.own(own).size;
+        let lands_right = |(place, (it, own)): (usize, (&Member<'_>, &Option<usize>))| {
+            own.is_some_and(|own| {
+                self.placed.landing(own).start
+                    == i64::from(it.offset()) - if place > member { saved } else { 0 }
+            })
+        };
+        let has_kinds = self
+            .comparison
+            .disagreements
+            .iter()
+            .all(|it| matches!(it.difference, Difference::Moved | Difference::Stride { .. }));
+        (is_packable && (field.rows, field.scalar.bytes, count % 4) == (1, 4, 0) && has_kinds)
+            .then_some(())?;
+        self.members.iter().zip(&self.comparison.namesakes).enumerate().all(lands_right).then(|| {
+            let lengths = Vec::from_iter(Some(count / 4).filter(|&vectors| vectors > 1));
+            format!(
+                "`{}` a {}",
+                array.name,
+                field.language.array_name(field.language.type_name(field.scalar, 1, 4), &lengths)
+            )
+        })
     }
 
     pub fn for_edits(&self, edits: &[Edit]) -> Advice {
@@ -384,6 +435,8 @@ impl Adviser<'_> {
             .any(|it| matches!(it, Edit::Add { .. } | Edit::Remove { .. } | Edit::Reorder(_)))
         {
             fix += ". If the shader's source agrees with the host, its SPIR-V is stale: rebuild it";
+        } else if let Some(vectors) = self.packed_in_vectors(edits) {
+            fix = format!("Make {vectors} in the shader. Or p{}", fix.trim_start_matches('P'));
         } else if edits.iter().all(|it| !matches!(it, Edit::Pad { .. })) && self.would_scalar_layout_cure() {
             fix += ". Or give the block the scalar layout";
         }

@@ -54,16 +54,14 @@ pub(super) fn alignment(member: &Member<'_>) -> u32 {
     let field = member.fields[0];
     let rows =
         if field.columns > 1 && field.row_stride > field.column_stride { field.columns } else { field.rows };
-    field.scalar.bytes * rows.next_power_of_two()
+    field.nested.as_ref().map_or(field.scalar.bytes * rows.next_power_of_two(), |it| it.alignment)
 }
 
 /// How far apart a member's elements, or else its vectors, are.
 pub(super) fn stride(member: &Member<'_>) -> u32 {
     let field = member.fields[0];
-    member
-        .fields
-        .get(1)
-        .map_or(field.column_stride.max(field.row_stride), |next| next.offset.saturating_sub(field.offset))
+    let inside = field.nested.as_ref().map_or(field.column_stride.max(field.row_stride), |it| it.alignment);
+    member.fields.get(1).map_or(inside, |next| next.offset.saturating_sub(field.offset))
 }
 
 fn round_up(offset: i64, alignment: i64) -> i64 {

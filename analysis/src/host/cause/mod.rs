@@ -3,9 +3,11 @@
 mod advice;
 mod edits;
 mod short_push;
+mod whole_struct;
 mod wording;
 
 pub(crate) use short_push::short_push;
+pub(super) use whole_struct::{other_stride, short_struct};
 pub(crate) use wording::describe_object;
 
 use advice::Advice;

@@ -29,8 +29,13 @@ pub(crate) fn short_push(host: &Host<'_>, missing: Span, machine: &Machine) -> O
         ));
     }
     (!own.is_leaf && end == placed.pushed.end.into()).then_some(())?;
-    let adviser =
-        Adviser { placed, comparison, uses: host.uses, members: &members, write: host.write, machine };
+    let adviser = Adviser {
+        placed,
+        comparison,
+        uses: host.uses,
+        members: &members,
+        push: Some((host.write.command, machine)),
+    };
     let edits = adviser.edits()?;
     let mut advice = adviser.for_edits(&edits);
     let (title, fact) = match edits[0] {

@@ -34,7 +34,11 @@ impl Mismatch<'_> {
         &self.placed.variable.members[disagreement.host_member.unwrap_or(0)]
     }
 
-    fn clause(&self, disagreement: &Disagreement, member: &Member<'_>, bank: &Bank) -> String {
+    fn value(&self, span: Span, bank: Option<&Bank>) -> Option<u64> {
+        bank?.value(self.uses.stage, span)
+    }
+
+    fn clause(&self, disagreement: &Disagreement, member: &Member<'_>, bank: Option<&Bank>) -> String {
         let (own, name, type_name) = (self.host_member(disagreement), member.name, member.type_name());
         match disagreement.difference {
             Difference::Moved => {
@@ -61,11 +65,11 @@ impl Mismatch<'_> {
                     own.name, own.type_name, disagreement.read
                 )
             }
-            Difference::Kind { host, shader } if own.size == host.size && host.size == shader.bytes => {
-                let gets = bank
-                    .value(self.uses.stage, disagreement.read)
-                    .map(|bits| shader.format(bits))
-                    .unwrap_or_default();
+            Difference::Kind { host, shader }
+                if own.size == host.size && host.size == shader.bytes && bank.is_some() =>
+            {
+                let gets =
+                    self.value(disagreement.read, bank).map(|bits| shader.format(bits)).unwrap_or_default();
                 let pushed = self.host_values(disagreement.host_member.unwrap_or(0), bank);
                 format!(
                     "`{}` ({}) is read as `{name}` ({type_name}), so {pushed} arrives as {gets}",
@@ -79,8 +83,8 @@ impl Mismatch<'_> {
     }
 
     /// A member's values, as the host's types have them.
-    fn host_values(&self, index: usize, bank: &Bank) -> String {
-        let (landing, pushed) = (self.placed.landing(index), self.write.span);
+    fn host_values(&self, index: usize, bank: Option<&Bank>) -> String {
+        let (landing, pushed) = (self.placed.landing(index), self.placed.pushed);
         let inside = |bytes: &std::ops::Range<i64>| {
             Some(Span {
                 start: bytes.start.max(pushed.start.into()).try_into().ok()?,
@@ -99,15 +103,18 @@ impl Mismatch<'_> {
             };
             let bits = inside(&bytes)
                 .filter(|span| span.len() == own.size && own.size <= 8)
-                .and_then(|span| bank.value(self.uses.stage, span));
+                .and_then(|span| self.value(span, bank));
             bits.map_or("?".into(), |bits| Scalar { kind, bytes: own.size }.format(bits))
         });
         numbers(values)
     }
 
-    fn table(&self, members: &[Member<'_>], bank: &Bank) -> Vec<Vec<String>> {
+    /// With no bank, it has no columns of values.
+    pub(super) fn table(&self, members: &[Member<'_>], bank: Option<&Bank>) -> Vec<Vec<String>> {
         let is_involved = |(member, namesake): &(&Member<'_>, &Option<usize>)| {
-            namesake.is_some() || member.components().any(|it| it.overlaps(self.write.span))
+            namesake.is_some()
+                || bank.is_none()
+                || member.components().any(|it| it.overlaps(self.placed.pushed))
         };
         let host_cell = |index: usize, is_namesake: bool| {
             let own = &self.placed.variable.members[index];
@@ -119,23 +126,29 @@ impl Mismatch<'_> {
             let own = namesake.or_else(|| self.placed.member_at(member.offset()).filter(is_free));
             let host = own.map(|index| host_cell(index, namesake.is_some()));
             let gets = member.components().map(|span| {
-                bank.value(self.uses.stage, span)
-                    .map_or("unset".into(), |bits| member.fields[0].scalar.format(bits))
+                self.value(span, bank).map_or("unset".into(), |bits| member.fields[0].scalar.format(bits))
             });
             let pushed = own.map(|index| self.host_values(index, bank));
+            let is_spaced =
+                |it: &&Disagreement| members[it.member].name == member.name && member.fields.len() > 1;
+            let apart = match self.disagreements.iter().find(is_spaced).map(|it| it.difference) {
+                Some(Difference::Stride { shader, .. }) => format!(", {shader} bytes apart"),
+                _ => String::new(),
+            };
             (
                 own,
                 vec![
                     member.name.to_owned(),
                     host.unwrap_or_default(),
-                    format!("{:<3} {}", member.offset(), member.type_name()),
+                    format!("{:<3} {}{apart}", member.offset(), member.type_name()),
                     pushed.unwrap_or_default(),
                     numbers(gets),
                 ],
             )
         };
         // A long block is shown from a little before the first disagreement.
-        let start = self.disagreements[0].member.saturating_sub(MOST_ROWS / 2);
+        let start =
+            self.disagreements.first().map_or(members.len(), |it| it.member).saturating_sub(MOST_ROWS / 2);
         let involved = members.iter().zip(&self.comparison.namesakes).skip(start).filter(is_involved);
         let mut rows: Vec<_> = involved.take(MOST_ROWS).map(row).collect();
         // A member that only the host has goes before the next one that the block has.
@@ -149,6 +162,7 @@ impl Mismatch<'_> {
             let next = rows
                 .iter()
                 .position(|row| row.0 > Some(index))
+                .or(Some(rows.len()).filter(|&end| bank.is_none() && end < MOST_ROWS))
                 .filter(|_| rows.iter().all(|row| row.0 != Some(index)));
             if let Some(next) = next.filter(|_| rows.len() < 2 * MOST_ROWS) {
                 let (name, values) =
@@ -160,26 +174,45 @@ impl Mismatch<'_> {
             }
         }
         let headings = ["member", "host", "shader", "pushed", "shader gets"].map(String::from).to_vec();
-        [headings].into_iter().chain(rows.into_iter().map(|row| row.1)).collect()
+        let mut table: Vec<Vec<String>> =
+            [headings].into_iter().chain(rows.into_iter().map(|row| row.1)).collect();
+        table.iter_mut().filter(|_| bank.is_none()).for_each(|row| row.truncate(3));
+        table
+    }
+
+    pub(super) fn adviser<'b>(
+        &'b self,
+        members: &'b [Member<'b>],
+        machine: Option<&'b Machine>,
+    ) -> Adviser<'b> {
+        Adviser {
+            placed: self.placed,
+            comparison: self.comparison,
+            uses: self.uses,
+            members,
+            push: self.push.zip(machine),
+        }
     }
 
     pub fn cause(&self, machine: &Machine) -> HostCause {
-        let (&Self { placed, comparison, uses, write, .. }, members) = (self, self.uses.declared_members());
-        let title =
-            format!("{} doesn't match the {} shader's block", describe_object(placed.variable), uses.stage);
-        let differences = self
-            .disagreements
-            .iter()
-            .take(4)
-            .map(|it| self.clause(it, &members[it.member], &machine.bank))
-            .collect();
-        let mut advice = Adviser { placed, comparison, uses, members: &members, write, machine }
-            .advice(&self.disagreements[0]);
+        let title = format!(
+            "{} doesn't match the {} shader's block",
+            describe_object(self.placed.variable),
+            self.uses.stage
+        );
+        self.cause_as(title, Some(machine))
+    }
+
+    pub(in crate::host) fn cause_as(&self, title: String, machine: Option<&Machine>) -> HostCause {
+        let (members, bank) = (self.uses.declared_members(), machine.map(|it| &it.bank));
+        let differences =
+            self.disagreements.iter().take(4).map(|it| self.clause(it, &members[it.member], bank)).collect();
+        let mut advice = self.adviser(&members, machine).advice(&self.disagreements[0]);
         advice.own = advice.own.or(self.disagreements[0].host_member);
         HostCause {
             differences,
-            table: self.table(&members, &machine.bank),
-            ..HostCause::new(title, advice, placed.variable)
+            table: self.table(&members, bank),
+            ..HostCause::new(title, advice, self.placed.variable)
         }
         .printable()
     }

@@ -138,7 +138,7 @@ impl Sites {
         Some(whole.filter_map(|it| it.describe_whole(bytes.len() as u32, Evidence::Value)).collect())
     }
 
-    /// The names of the program's structs that are small enough to be pushed.
+    /// The names of the program's structs.
     pub fn struct_names(&self) -> Vec<String> {
         self.resolve(|resolver| {
             resolver.program(&self.modules).iter().flat_map(|it| it.info.struct_names()).collect()

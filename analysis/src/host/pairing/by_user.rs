@@ -31,7 +31,8 @@ impl std::str::FromStr for HostType {
     }
 }
 
-fn nearest(wanted: &str, names: impl IntoIterator<Item = String>) -> String {
+/// The names that a mistyped one may stand for.
+pub fn nearest(wanted: &str, names: impl IntoIterator<Item = String>) -> String {
     let mut names = Vec::from_iter(BTreeSet::from_iter(names));
     names.retain(|name| !name.is_empty());
     names

@@ -1,6 +1,6 @@
 //! Where a struct and its fields are declared. rustc doesn't say, so for Rust they are looked for in the unit's source.
 
-use crate::host::conventions::is_library;
+use crate::host::conventions::{SERIALISER_TRAITS, SERIALISERS, is_library};
 use crate::symbols::{Line, SourceFile, Type, TypeField};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -78,4 +78,33 @@ pub fn fields_of<'a>(type_of: &Type<'a>) -> Vec<TypeField<Type<'a>>> {
         .zip(rust_lines(type_of).into_iter().skip(1))
         .for_each(|(field, line)| field.line = Some(line));
     fields
+}
+
+/// The attributes above a Rust struct, without white space. `None` if its source is not to be found.
+pub fn attributes_of(type_of: &Type<'_>) -> Option<String> {
+    let (path, line) = line_of(type_of)?;
+    let file = SourceFile::open(&path)?;
+    let lines: Vec<_> = file.lines().take(line as usize).map(String::from_utf8_lossy).collect();
+    let (own, above) = lines.split_last()?;
+    let ends_an_item = |line: &&str| line.trim_end().ends_with(['}', ';', '{']);
+    let above =
+        above.iter().rev().filter_map(|line| line.split("//").next()).take_while(|line| !ends_an_item(line));
+    let mut parts: Vec<&str> = own.split("struct ").next().into_iter().chain(above).collect();
+    parts.reverse();
+    Some(parts.concat().split_whitespace().collect())
+}
+
+/// Whether a Rust struct derives a serialiser, or the binary has a serialiser's code for it.
+pub fn has_serialiser(type_of: &Type<'_>) -> bool {
+    let has_word = |text: &str, word: &str| {
+        text.split(|it: char| !it.is_alphanumeric() && it != '_').any(|it| it == word)
+    };
+    let is_derived =
+        attributes_of(type_of).is_some_and(|it| SERIALISER_TRAITS.iter().any(|name| has_word(&it, name)));
+    let (binary, name) = (type_of.binary, type_of.name.split('<').next().unwrap_or_default());
+    let find = || {
+        let names = SERIALISERS.iter().flat_map(|it| binary.info.names_with(it));
+        names.map(|it| addr2line::demangle(&it, gimli::DW_LANG_Rust).unwrap_or(it)).collect()
+    };
+    is_derived || binary.serialiser_names.get_or_init(find).iter().any(|it| has_word(it, name))
 }

@@ -3,12 +3,13 @@
 mod by_address;
 mod by_names;
 mod by_user;
-mod declarations;
-mod objects;
+pub(super) mod declarations;
+pub(super) mod objects;
 mod origin;
 
 pub(super) use by_names::member_names;
 pub use by_user::HostType;
+pub(crate) use by_user::nearest;
 
 use super::clues::Clues;
 use super::comparing::{Comparison, Placed};

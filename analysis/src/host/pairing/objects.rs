@@ -97,8 +97,34 @@ impl<'a> Object<'a> {
 
     /// Describes all of it, with the scalars of the push's `size` bytes.
     pub fn describe_whole(&self, size: u32, evidence: Evidence) -> Option<Variable> {
+        self.describe_with(size, evidence, None)
+    }
+
+    /// The same, but its arrays of structs, and the members that `is_whole` picks, are only storage.
+    pub fn describe_outer(&self, size: u32, evidence: Evidence, is_whole: IsWhole<'_>) -> Option<Variable> {
+        let mut variable = self.describe_with(size, evidence, Some(is_whole))?;
+        for member in variable.members[1..].iter().filter(|it| is_whole(&it.name)) {
+            let bytes = member.offset..member.offset.saturating_add_unsigned(member.size);
+            variable.scalars.retain(|it| !bytes.contains(&it.offset));
+            variable.scalars.push(Scalar {
+                offset: member.offset,
+                size: member.size,
+                kind: ScalarKind::Untyped,
+                is_element: false,
+            });
+        }
+        variable.scalars.sort_by_key(|scalar| scalar.offset);
+        Some(variable)
+    }
+
+    fn describe_with(
+        &self,
+        size: u32,
+        evidence: Evidence,
+        is_whole: Option<IsWhole<'_>>,
+    ) -> Option<Variable> {
         let Self { name, type_of, offset, line, .. } = self;
-        let mut lister = Lister { pushed: 0..size.into(), members: Vec::new(), steps: MOST_STEPS };
+        let mut lister = Lister { pushed: 0..size.into(), members: Vec::new(), steps: MOST_STEPS, is_whole };
         let is_struct = matches!(type_of.shape(), Shape::Struct);
         let fields = type_of.fields().filter(|_| is_struct).unwrap_or_default();
         let is_flat = !fields.is_empty()
@@ -129,7 +155,11 @@ impl<'a> Object<'a> {
     }
 }
 
-struct Lister {
+/// Given a member's name.
+type IsWhole<'a> = &'a dyn Fn(&str) -> bool;
+
+struct Lister<'a> {
+    is_whole: Option<IsWhole<'a>>,
     pushed: Range<i64>,
     members: Vec<Member>,
     steps: u32,
@@ -141,7 +171,7 @@ fn elements(array: &Range<i64>, stride: i64, wanted: &Range<i64>) -> Range<i64> 
     if stride > 0 && start < end { start / stride..(end + stride - 1) / stride } else { 0..0 }
 }
 
-impl Lister {
+impl Lister<'_> {
     fn take_step(&mut self, depth: u32) -> bool {
         self.steps = if depth < DEEPEST { self.steps.saturating_sub(1) } else { 0 };
         self.steps > 0
@@ -189,7 +219,9 @@ impl Lister {
             }
             let name =
                 [path, &field.name].join(if path.is_empty() || field.name.is_empty() { "" } else { "." });
-            let is_leaf = !has_members(&field.type_of);
+            let is_array = || field.type_of.through_arrays().id != field.type_of.id;
+            let is_leaf = !has_members(&field.type_of)
+                || self.is_whole.is_some_and(|is_whole| is_whole(&name) || is_array());
             if !field.name.is_empty()
                 && let Some(member) = self.add(name.clone(), &field.type_of, start, is_leaf, &field.line)
                 && let Some(bits) = field.bits
@@ -231,10 +263,20 @@ impl Lister {
                     scalars.push(untyped)
                 }
                 (_, stride) => {
+                    // The first element that is covered whole stands for the rest.
+                    let mut first: Option<(i64, Range<usize>)> = None;
                     for start in
                         elements(&bytes, stride, &self.pushed).map(|index| bytes.start + index * stride)
                     {
-                        self.add_scalars(&element, start..start + stride, true, depth + 1, scalars);
+                        let (is_covered, from) =
+                            (covered.start <= start && start + stride <= covered.end, scalars.len());
+                        if let Some((first, places)) = first.clone().filter(|_| is_covered) {
+                            scalars.extend_from_within(places);
+                            scalars[from..].iter_mut().for_each(|it| it.offset += (start - first) as i32);
+                        } else {
+                            self.add_scalars(&element, start..start + stride, true, depth + 1, scalars);
+                            first = is_covered.then_some((start, from..scalars.len()));
+                        }
                     }
                 }
             },

@@ -5,7 +5,7 @@ use crate::os::{DEBUG_FOLDER, open_regular, path_of};
 use crate::symbols::KeptModule;
 use gimli::Reader;
 use object::read::elf::ElfFile64;
-use object::{Endianness, Object, ObjectSection, ObjectSymbol, ReadCache, SymbolKind};
+use object::{Endianness, Object, ObjectSection, ObjectSymbol, ReadCache, SectionKind, SymbolKind};
 use pcreplay_formats::sites::{FileStamp, Module};
 use std::collections::HashMap;
 use std::fs::{File, Metadata};
@@ -27,10 +27,12 @@ pub struct Elf {
     pub path: PathBuf,
     pub metadata: Metadata,
     file: Arc<File>,
-    build_id: Vec<u8>,
+    pub build_id: Vec<u8>,
     sections: HashMap<String, Vec<Bytes>>,
     /// The sections of instructions, each with its address.
     code: Vec<(u64, Bytes)>,
+    /// Likewise those of constants and initialised variables.
+    pub data: Vec<(u64, Bytes)>,
     /// The name and CRC of its separate debug file.
     debug_link: Option<(PathBuf, u32)>,
     /// The path and build id of the file that `dwz` moved its shared debug information to.
@@ -67,7 +69,7 @@ impl Elf {
         let (file, metadata) = open_regular(path)?;
         let file = Arc::new(file);
         parse(&file, |parsed| {
-            let (mut sections, mut code) = (HashMap::<_, Vec<_>>::new(), Vec::new());
+            let (mut sections, mut code, mut data) = (HashMap::<_, Vec<_>>::new(), Vec::new(), Vec::new());
             for section in parsed.sections() {
                 let name = section.name().unwrap_or_default().replacen(".zdebug_", ".debug_", 1);
                 let bytes = || {
@@ -77,8 +79,13 @@ impl Elf {
                 };
                 if name.starts_with(".debug_") || name.ends_with("str") || name.ends_with("strtab") {
                     sections.entry(name).or_default().extend(bytes());
-                } else if section.kind() == object::SectionKind::Text {
+                } else if section.kind() == SectionKind::Text {
                     code.extend(bytes().map(|bytes| (section.address(), bytes)));
+                } else if matches!(
+                    section.kind(),
+                    SectionKind::Data | SectionKind::ReadOnlyData | SectionKind::ReadOnlyString
+                ) {
+                    data.extend(bytes().map(|bytes| (section.address(), bytes)));
                 }
             }
             Self {
@@ -86,6 +93,7 @@ impl Elf {
                 build_id: parsed.build_id().ok().flatten().unwrap_or_default().to_vec(),
                 sections,
                 code,
+                data,
                 debug_link: parsed
                     .gnu_debuglink()
                     .ok()

@@ -8,7 +8,7 @@ mod structs;
 mod tail_calls;
 mod types;
 
-use super::model::{Call, CallerFrame, DebugInfo, Declaration, Scope};
+use super::model::{Call, CallerFrame, DataSection, DebugInfo, Declaration, Scope, StructOutline};
 use super::types::{Definition, TypeId};
 use super::{KeptModule, file_name};
 use crate::os::path_of;
@@ -35,6 +35,10 @@ const MOST_ALIASES: usize = 16;
 const MOST_FOLDERS: usize = 12;
 /// How often a binary is searched from end to end for a variable that no calling unit defines.
 const MOST_SEARCHES: usize = 16;
+/// The most places of its address that such a search looks at.
+const MOST_PLACES: usize = 8;
+/// The most names that a search for some text gives.
+const MOST_NAMES: usize = 1 << 16;
 
 #[derive(Default)]
 pub struct DwarfInfo {
@@ -131,6 +135,44 @@ impl DebugInfo for DwarfInfo {
         self.types.borrow().entry(id).unit.files()
     }
 
+    fn has_structs(&self) -> bool {
+        !self.structs().is_empty()
+    }
+
+    fn each_struct(&self, visit: &mut dyn FnMut(StructOutline<'_>)) {
+        self.structs().each(visit);
+    }
+
+    fn struct_at(&self, place: usize) -> Vec<TypeId> {
+        self.type_ids(vec![self.structs().at(place)]).concat()
+    }
+
+    fn names_with(&self, text: &str) -> Vec<String> {
+        let Some((_, units)) = self.dwarf() else { return Vec::new() };
+        let strings = units.dwarf().debug_str.reader().clone();
+        let around = |at: usize| {
+            let mut near = strings.clone();
+            let start = at.saturating_sub(limits::NAME_BYTES);
+            near.skip(start).ok()?;
+            near.truncate(near.len().min(2 * limits::NAME_BYTES)).ok()?;
+            let bytes = near.to_slice().ok()?;
+            let from = memchr::memrchr(0, bytes.get(..at - start)?).map_or(0, |end| end + 1);
+            Some(String::from_utf8_lossy(bytes[from..].split(|&byte| byte == 0).next()?).into_owned())
+        };
+        strings.search(text.as_bytes(), MOST_NAMES).into_iter().filter_map(around).collect()
+    }
+
+    fn data_sections(&self) -> Vec<DataSection<'_>> {
+        let sections = self.files.first().into_iter().flat_map(|elf| &elf.data);
+        sections
+            .map(|(address, bytes)| DataSection { address: *address, read: Box::new(|| bytes.whole()) })
+            .collect()
+    }
+
+    fn symbol_name(&self, address: u64) -> Option<String> {
+        self.symbol_at(address).map(|symbol| demangled(symbol.name.clone()))
+    }
+
     fn definition(&self, id: TypeId) -> Arc<Definition> {
         self.types.borrow_mut().definition(id)
     }
@@ -145,6 +187,15 @@ impl DwarfInfo {
             _ if file_name(module).starts_with("libc.so") => None,
             _ => own.as_ref().and_then(Elf::linked_debug_file).or_else(|| Elf::of_build_id(&module.build_id)),
         };
+        Self { files: own.into_iter().chain(separate).collect(), ..Self::default() }
+    }
+
+    /// The file at `path`, whatever build it is.
+    pub fn at(path: &Path) -> Self {
+        let own = Elf::open(path);
+        let lacking = own.as_ref().filter(|own| !own.has_dwarf());
+        let separate =
+            lacking.and_then(|own| own.linked_debug_file().or_else(|| Elf::of_build_id(&own.build_id)));
         Self { files: own.into_iter().chain(separate).collect(), ..Self::default() }
     }
 
@@ -291,7 +342,7 @@ impl DwarfInfo {
             calls.push(Default::default());
         }
         if let Some((_, Call { function: function @ None, .. })) = calls.last_mut() {
-            *function = self.symbol_at(address).map(|symbol| demangled(symbol.name.clone()));
+            *function = self.symbol_name(address);
         }
         calls
     }
@@ -341,12 +392,15 @@ impl DwarfInfo {
             let mut found: Vec<_> = dwarf
                 .debug_addr
                 .reader()
-                .search(&bytes)
+                .search(&bytes, MOST_PLACES)
                 .into_iter()
                 .filter_map(|at| units.with_address_at(at))
                 .collect();
             if found.is_empty() {
-                let places = dwarf.debug_info.reader().search(&[&[gimli::DW_OP_addr.0][..], &bytes].concat());
+                let places = dwarf
+                    .debug_info
+                    .reader()
+                    .search(&[&[gimli::DW_OP_addr.0][..], &bytes].concat(), MOST_PLACES);
                 found.extend(places.into_iter().filter_map(|at| units.holding(at)));
             }
             searches.insert(symbol.address, found.into_iter().filter_map(|unit| self.whole(unit)).collect());

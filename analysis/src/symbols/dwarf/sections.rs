@@ -90,8 +90,16 @@ impl Bytes {
         }
     }
 
-    /// Where `pattern` first occurs in a whole section, a few times at most. It keeps none of the pages that it reads.
-    pub fn search(&self, pattern: &[u8]) -> Vec<usize> {
+    /// A whole section's bytes. It keeps none of the pages that it reads.
+    pub fn whole(&self) -> Option<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(self.end);
+        (0..self.section.pages.len())
+            .try_for_each(|page| self.section.load(page).map(|it| bytes.extend_from_slice(&it)))?;
+        Some(bytes)
+    }
+
+    /// The first `most` places of `pattern` in a whole section. It keeps no pages either.
+    pub fn search(&self, pattern: &[u8], most: usize) -> Vec<usize> {
         let (finder, mut found, mut window) = (memchr::memmem::Finder::new(pattern), Vec::new(), Vec::new());
         for (index, page) in self.section.pages.iter().enumerate() {
             let carried = window.len().min(pattern.len() - 1);
@@ -101,9 +109,12 @@ impl Bytes {
                 None => window.extend(self.section.load(index).unwrap_or_default()),
             }
             found.extend(
-                finder.find_iter(&window).map(|at| (index << self.section.page_shift) + at - carried).take(8),
+                finder
+                    .find_iter(&window)
+                    .map(|at| (index << self.section.page_shift) + at - carried)
+                    .take(most - found.len()),
             );
-            if found.len() >= 8 {
+            if found.len() >= most {
                 break;
             }
         }

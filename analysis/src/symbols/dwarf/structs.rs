@@ -2,6 +2,7 @@
 
 use super::entries::{Entry, Unit};
 use super::sections::Bytes;
+use crate::symbols::model::StructOutline;
 use foldhash::HashMap;
 use gimli::{AttributeValue, Reader, UnitOffset};
 use pcreplay_formats::limits;
@@ -151,7 +152,7 @@ fn add_names<'a>(structs: &'a [Found], own: &'a Found, depth: u32, names: &mut V
 struct Struct {
     size: u64,
     path: u64,
-    /// Places in [`StructIndex::names`]. A struct that is too large to be pushed has no members here.
+    /// Places in [`StructIndex::names`].
     name: u32,
     members: Box<[u32]>,
     /// Each with its unit's place, and the offset of its typedef or else its own.
@@ -188,9 +189,7 @@ impl StructIndex {
                 let place =
                     *places.entry(hash((found.path, size, found.layout, &found.name))).or_insert_with(|| {
                         let mut names = Vec::new();
-                        if size <= limits::BANK_BYTES.into() {
-                            add_names(&structs, found, 0, &mut names);
-                        }
+                        add_names(&structs, found, 0, &mut names);
                         // The names of templates' instances would take most of the memory.
                         let name = number(found.name.split(|&byte| byte == b'<').next().unwrap_or_default());
                         let members = names.into_iter().map(&mut number).collect();
@@ -234,6 +233,27 @@ impl StructIndex {
         of_size.filter(|it| it.members.iter().any(&mut is_wanted)).map(|it| self.copies(it)).collect()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.structs.is_empty()
+    }
+
+    pub fn each(&self, visit: &mut dyn FnMut(StructOutline<'_>)) {
+        for (place, found) in self.structs.iter().enumerate() {
+            let members: Vec<&str> =
+                found.members.iter().map(|&name| self.names[name as usize].as_str()).collect();
+            visit(StructOutline {
+                place,
+                name: &self.names[found.name as usize],
+                size: found.size,
+                members: &members,
+            });
+        }
+    }
+
+    pub fn at(&self, place: usize) -> Vec<Entry> {
+        self.structs.get(place).map(|found| self.copies(found)).unwrap_or_default()
+    }
+
     /// The copies of each struct with this name or path.
     pub fn named(&self, name: &str) -> Vec<Vec<Entry>> {
         let path = name.split("::").fold(0, |scope, part| path_in(scope, part.as_bytes()));
@@ -245,7 +265,7 @@ impl StructIndex {
             .collect()
     }
 
-    /// The names of the structs that are small enough to be pushed.
+    /// The names of the structs that have members.
     pub fn names(&self) -> Vec<String> {
         self.structs
             .iter()
