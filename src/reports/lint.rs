@@ -57,11 +57,11 @@ fn pairing(block: &LintedBlock) -> String {
         Tie::User => "given by --host-type",
         Tie::Member => "its member's type",
         Tie::Name => "paired by its name",
-        Tie::Members | Tie::Size => "paired by its members' names",
+        Tie::Members | Tie::Most | Tie::Size => "paired by its members' names",
     };
     let place = paired.declared.as_ref().map(|it| format!("{}, ", place_of(it))).unwrap_or_default();
     let conversion = paired.conversion.map(|it| format!(", which {it}")).unwrap_or_default();
-    format!("{verdict} {} ({place}{tie}){conversion}", paired.name)
+    format!("{verdict} {} ({place}{tie}){conversion}", paired.description)
 }
 
 fn name_of(block: &LintedBlock) -> Option<&String> {
@@ -98,7 +98,7 @@ pub fn coverage(lint: &Lint, is_verbose: bool) -> Coverage {
             let declared = block.paired.as_ref().and_then(|it| it.declared.as_ref());
             json!({
                 "kind": block.kind.name(), "name": name_of(block), "outcome": OUTCOMES[block.outcome as usize].1,
-                "struct": block.paired.as_ref().map(|it| it.name.trim_matches('`')), "file": declared.map(|it| &it.file),
+                "struct": block.paired.as_ref().map(|it| &it.name), "file": declared.map(|it| &it.file),
                 "line": declared.map(|it| it.line), "shaders": block.shaders.iter().map(|it| &**it).collect::<Value>(),
             })
         };

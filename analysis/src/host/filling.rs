@@ -6,6 +6,7 @@ use super::ownership::{has_general_type, is_common_library_type};
 use super::pairing::declarations;
 use super::structs::{Candidate, Structs, Tie};
 use super::{HostCause, describe_object};
+use crate::base::printable;
 use crate::shader::BlockType;
 use crate::symbols::{Shape, Type};
 use pcreplay_formats::sites::SourceLine;
@@ -30,8 +31,9 @@ pub enum Outcome {
 /// The struct that a block was paired with.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PairedStruct {
-    /// Such as `` `struct Camera` ``, safe to print.
-    pub name: String,
+    /// Such as `Camera`, or nothing, and what a sentence calls it, such as `` `struct Camera` ``. Both are safe to print.
+    pub name: Option<String>,
+    pub description: String,
     pub declared: Option<SourceLine>,
     pub tie: Tie,
     /// If it is converted on its way, what shows that. It completes a sentence about the struct.
@@ -59,10 +61,14 @@ impl<'a> Filling<'a> {
     }
 
     fn with_struct(outcome: Outcome, layouts: &Layouts<'_>, type_of: &Type<'a>, tie: Tie) -> Self {
-        let (name, declared) =
-            (describe_object(&layouts.variable), layouts.variable.members[0].declared.clone());
-        let paired =
-            Some(PairedStruct { name: crate::base::printable(&name), declared, tie, conversion: None });
+        let name = type_of.name.trim_start_matches("struct ");
+        let paired = Some(PairedStruct {
+            name: (name != "struct").then(|| printable(name)),
+            description: printable(&describe_object(&layouts.variable)),
+            declared: layouts.variable.members[0].declared.clone(),
+            tie,
+            conversion: None,
+        });
         Self { outcome, paired, cause: None, first_difference: 0, type_of: Some(type_of.clone()) }
     }
 
@@ -99,7 +105,7 @@ impl<'a> Structs<'a> {
         let mut likeliest: Option<Filling<'a>> = None;
         for (tie, type_of) in candidates.iter().flat_map(|it| it.copies.iter().map(|copy| (it.tie, copy))) {
             let accused_by = likeliest.as_ref().and_then(|it| Some(it.paired.as_ref()?.tie));
-            if tie == Tie::Size && accused_by != Some(Tie::Members) {
+            if tie == Tie::Size && accused_by.is_none_or(|tie| tie > Tie::Members) {
                 break;
             }
             let Some(layouts) = Layouts::new(block, type_of, tie) else { continue };
@@ -107,7 +113,10 @@ impl<'a> Structs<'a> {
                 continue;
             }
             match (layouts.fits(), tie) {
-                (true, Tie::Size) => return Filling::without_struct(block),
+                (true, Tie::Size | Tie::Most) if accused_by <= Some(Tie::Members) => {
+                    return Filling::without_struct(block);
+                }
+                (true, Tie::Most) => {}
                 (true, _) => return Filling::with_struct(Outcome::Matches, &layouts, type_of, tie),
                 (false, Tie::Size) => {}
                 _ if likeliest.as_ref().is_some_and(|it| it.outcome == Outcome::Differs) => {}
@@ -128,7 +137,7 @@ fn accuse<'a>(layouts: &Layouts<'_>, type_of: &Type<'a>, tie: Tie) -> Option<Fil
     let telling = layouts.namesakes().filter(|(member, _)| member.name.len() > 2).count();
     let is_related = match tie {
         Tie::Size => false,
-        Tie::Members => {
+        Tie::Most | Tie::Members => {
             extra <= (shared / 2).max(1)
                 && !has_general_type(&layouts.variable)
                 && (telling >= CONVINCING_NAMES || layouts.has_equal_counts())

@@ -132,10 +132,11 @@ impl<'a> Layouts<'a> {
             .any(|it| it.kind == ScalarKind::Pointer && !addresses.contains(&it.offset))
     }
 
-    /// The first member that the struct ends before. Only a struct that was made for the block has to have them all.
+    /// The first member that the struct is too short for. Only a struct that was made for the block has to have them all.
     fn missing(&self) -> Option<Span> {
         let is_missing = |it: &Member<'_>| {
-            it.offset() >= self.covered.end && (Name::of(it.name).is_some() || !self.uses.has_names)
+            it.fields[0].components().any(|it| it.end > self.covered.end)
+                && (Name::of(it.name).is_some() || !self.uses.has_names)
         };
         self.uses
             .declared_members()

@@ -1,6 +1,6 @@
 //! Tells the types that a program has made for a block from those that serve anything, such as `VkExtent2D`.
 //!
-//! It goes by paths and names, so it bears only on advice and on which findings are one bug, and never on a verdict.
+//! It goes by paths and names, so it bears on advice and on which findings are one bug, and may spare a type but never accuse one.
 
 use super::conventions::{SIZES, VECTORS, is_library, is_library_type};
 use pcreplay_formats::sites::{Member, Variable};

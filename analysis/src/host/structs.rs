@@ -8,6 +8,8 @@ use std::cmp::Reverse;
 
 /// A name such as `x` is in thousands of structs. Only so many of the likeliest are compared with one block.
 const MOST_CANDIDATES: usize = 48;
+/// So many names in common are no chance, even if one is missing.
+const MANY_NAMES: usize = 6;
 
 struct Known {
     binary: usize,
@@ -31,6 +33,8 @@ pub(crate) struct Structs<'a> {
 pub enum Tie {
     /// It has the block's size and half of its names. That clears another struct, and accuses none.
     Size,
+    /// It has nearly all the names of a large block's members, and no others. The shader has likely gained a member.
+    Most,
     /// It has all the names of the block's members.
     Members,
     /// It has the block's own name, and most of its members'.
@@ -97,6 +101,9 @@ impl<'a> Structs<'a> {
         let tie = |known: &Known, count: usize| match known.name.as_ref() {
             Some(name) if names.contains(name) && 2 * count > members.len() => Some(Tie::Name),
             _ if count >= members.len().max(2) => Some(Tie::Members),
+            _ if count == known.named_members && count >= MANY_NAMES && 5 * count >= 4 * members.len() => {
+                Some(Tie::Most)
+            }
             _ => (2 * count >= members.len() && sizes.contains(&known.size)).then_some(Tie::Size),
         };
         let mut tied: Vec<_> = counts

@@ -227,11 +227,7 @@ impl Lister<'_> {
                 Some(inner) => {
                     let nested = self.block(BlockKind::Nested, inner.index, inner.stride)?;
                     let element = if nested.name.is_empty() { "struct" } else { &nested.name };
-                    let type_name = module
-                        .language()
-                        .array_name(element.into(), &inner.lengths)
-                        .replace("[0]", "[]")
-                        .replace(", 0>", ">");
+                    let type_name = module.language().array_name(element.into(), &inner.lengths);
                     let (size, alignment) =
                         (self.types.size(own), alignment::base_alignment(&self.types, own));
                     (
@@ -239,7 +235,11 @@ impl Lister<'_> {
                         Some(Arc::new(nested)),
                     )
                 }
-                None => (fields::of_member(&self.types, own, offset, &name, LISTED_BYTES), None),
+                None => {
+                    let mut fields = fields::of_member(&self.types, own, offset, &name, LISTED_BYTES);
+                    fields.iter_mut().for_each(|field| field.is_in_open_array = self.is_open(own));
+                    (fields, None)
+                }
             };
             members.extend((!fields.is_empty()).then(|| BlockMember {
                 name,

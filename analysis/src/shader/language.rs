@@ -43,11 +43,15 @@ impl Language {
     }
 
     pub(crate) fn array_name(self, element: String, lengths: &[usize]) -> String {
+        // An array with no length has 0 here.
+        let shown = |length: usize, before: &str| {
+            if length == 0 { String::new() } else { format!("{before}{length}") }
+        };
         match self {
-            Self::Wgsl => {
-                lengths.iter().rfold(element, |element, length| format!("array<{element}, {length}>"))
-            }
-            _ => lengths.iter().fold(element, |name, length| format!("{name}[{length}]")),
+            Self::Wgsl => lengths
+                .iter()
+                .rfold(element, |element, &length| format!("array<{element}{}>", shown(length, ", "))),
+            _ => lengths.iter().fold(element, |name, &length| format!("{name}[{}]", shown(length, ""))),
         }
     }
 }

@@ -98,6 +98,8 @@ pub struct Field {
     pub(crate) column_stride: u32,
     /// Where it stands for a whole struct or array of structs. Its components are then the first byte and the last.
     pub(crate) nested: Option<Box<Nested>>,
+    /// Whether it stands for all the elements of an array with no length.
+    pub(crate) is_in_open_array: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -119,6 +121,7 @@ impl Field {
             row_stride: 0,
             column_stride: 0,
             nested: None,
+            is_in_open_array: false,
         }
     }
 
@@ -132,6 +135,7 @@ impl Field {
         Self {
             rows: 2,
             row_stride: size.saturating_sub(1),
+            is_in_open_array: false,
             nested: Some(Box::new(Nested { type_name, alignment })),
             ..byte
         }
@@ -241,7 +245,11 @@ impl<'a> Member<'a> {
 
     /// Its type, as its shader's language spells it.
     pub fn type_name(&self) -> String {
-        self.fields[0].language.array_name(self.fields[0].type_name(), &self.lengths)
+        let mut lengths = self.lengths.clone();
+        if let Some(outermost) = lengths.first_mut().filter(|_| self.fields[0].is_in_open_array) {
+            *outermost = 0;
+        }
+        self.fields[0].language.array_name(self.fields[0].type_name(), &lengths)
     }
 
     /// Each component's bytes, in the order of the source's indices.

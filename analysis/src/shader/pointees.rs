@@ -8,7 +8,8 @@ use super::{Field, ScalarKind, fields};
 const MOST_POINTEES: usize = 32;
 /// Slang ends a type's name with its layout, and DXC starts it with its storage.
 const LAYOUT_SUFFIXES: [&str; 5] = ["_natural", "_std430", "_std140", "_scalar", "_c"];
-const STORAGE_PREFIXES: [&str; 3] = ["type.PushConstant.", "type.ConstantBuffer.", "type."];
+const STORAGE_PREFIXES: [&str; 4] =
+    ["SLANG_ParameterGroup_", "type.PushConstant.", "type.ConstantBuffer.", "type."];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pointee {

@@ -39,7 +39,7 @@ pub trait DebugInfo: Send {
     fn data_sections(&self) -> Vec<DataSection<'_>>;
     /// The name of the function or variable at `address`.
     fn symbol_name(&self, address: u64) -> Option<String>;
-    /// The source files of the unit that has a type.
+    /// The source files of the unit that has a type. Its own file is the last.
     fn sources_around(&self, id: TypeId) -> Vec<String>;
 }
 

@@ -7,6 +7,7 @@ mod advice;
 mod bad_input;
 mod constants;
 mod harm;
+mod lint;
 mod not_compared;
 mod overwriting;
 mod pairing;

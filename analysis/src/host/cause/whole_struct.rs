@@ -10,7 +10,7 @@ pub(crate) fn short_struct(mismatch: &Mismatch<'_>, title: String, missing: Span
     let late =
         some_of(members.iter().filter(|it| it.offset() >= missing.start).map(|it| format!("`{}`", it.name)));
     let difference = format!(
-        "{} ends at byte {}, before the block's {late}",
+        "{} ends at byte {}, too soon for the block's {late}",
         describe_object(variable),
         mismatch.placed.pushed.end
     );

@@ -16,7 +16,9 @@ const MOST_NUMBERS: usize = 12;
 /// A struct by its type, and anything else by its name and type.
 pub(crate) fn describe_object(variable: &Variable) -> String {
     let host::Member { name, type_name, is_leaf, .. } = &variable.members[0];
-    if *is_leaf || type_name == "struct" {
+    if type_name == "struct" && name == type_name {
+        "an unnamed struct".into()
+    } else if name != type_name && (*is_leaf || type_name == "struct") {
         format!("`{name}` ({type_name})")
     } else {
         format!("`{type_name}`")
@@ -116,10 +118,17 @@ impl Mismatch<'_> {
                 || bank.is_none()
                 || member.components().any(|it| it.overlaps(self.placed.pushed))
         };
+        let last = members
+            .iter()
+            .map(Member::offset)
+            .chain([self.placed.pushed.end.saturating_sub(1)])
+            .max()
+            .unwrap_or(0);
+        let width = 1 + last.max(10).to_string().len();
         let host_cell = |index: usize, is_namesake: bool| {
             let own = &self.placed.variable.members[index];
             let name = if is_namesake { String::new() } else { format!(" {}", own.name) };
-            format!("{:<3} {}{name}", self.placed.landing(index).start, own.type_name)
+            format!("{:<width$} {}{name}", self.placed.landing(index).start, own.type_name)
         };
         let row = |(member, namesake): (&Member<'_>, &Option<usize>)| {
             let is_free = |own: &usize| !self.comparison.namesakes.contains(&Some(*own));
@@ -140,7 +149,7 @@ impl Mismatch<'_> {
                 vec![
                     member.name.to_owned(),
                     host.unwrap_or_default(),
-                    format!("{:<3} {}{apart}", member.offset(), member.type_name()),
+                    format!("{:<width$} {}{apart}", member.offset(), member.type_name()),
                     pushed.unwrap_or_default(),
                     numbers(gets),
                 ],

@@ -38,6 +38,14 @@ fn declarations_in(path: &str, name: &str, fields: &[&str]) -> Vec<Vec<Line>> {
         .collect()
 }
 
+/// Whether a file has a line such as `mod camera;`.
+fn has_module_files(path: &str) -> bool {
+    let declares =
+        |line: &str| line.trim_end().ends_with(';') && line.split_whitespace().any(|word| word == "mod");
+    SourceFile::open(path)
+        .is_some_and(|file| file.lines().any(|line| declares(&String::from_utf8_lossy(line))))
+}
+
 /// Empty unless exactly one declaration fits.
 fn search(type_of: &Type<'_>) -> Vec<Line> {
     let name = type_of.name.split('<').next().unwrap_or_default();
@@ -46,7 +54,11 @@ fn search(type_of: &Type<'_>) -> Vec<Line> {
     let mut files: BTreeSet<PathBuf> =
         sources.iter().filter(|it| !is_library(it)).map(PathBuf::from).collect();
     // A unit lists only the files that it has code from, and the struct may be in any module of its crate.
-    let roots = files.iter().filter(|it| CRATE_ROOTS.iter().any(|root| it.ends_with(root)));
+    let is_root = |file: &&PathBuf| {
+        CRATE_ROOTS.iter().any(|root| file.ends_with(root))
+            || sources.last().is_some_and(|root| **file == *root && has_module_files(root))
+    };
+    let roots = files.iter().filter(is_root);
     let mut folders: Vec<PathBuf> = roots.filter_map(|root| Some(root.parent()?.to_owned())).collect();
     while let Some(folder) = folders.pop().filter(|_| files.len() < MOST_FILES) {
         for entry in folder.read_dir().into_iter().flatten().flatten().take(MOST_FILES) {

@@ -157,10 +157,7 @@ impl<'a> Linter<'a> {
             is_explained |= differs && member.fields[0].offset < filling.first_difference;
         }
         let names: Vec<String> = [&ty.name].into_iter().chain(names).cloned().collect();
-        let struct_name = filling
-            .paired
-            .as_ref()
-            .map(|it| it.name.trim_matches('`').trim_start_matches("struct ").to_owned());
+        let struct_name = filling.paired.as_ref().and_then(|it| it.name.clone());
         let is_allowed = filling.cause.is_some()
             && names.iter().chain(&struct_name).any(|name| self.allowed.contains(name));
         let place = *self.blocks.entry((ty, struct_name)).or_insert_with(|| {
@@ -199,6 +196,9 @@ impl<'a> Linter<'a> {
             shaders.sort_unstable();
             shaders.dedup();
         }
+        lint.findings.sort_by_cached_key(|it| {
+            it.problem.host_cause.as_ref().and_then(|it| it.declared.clone()).map(|it| (it.file, it.line))
+        });
         lint.findings.iter_mut().for_each(|finding| finding.count = finding.shaders.len() as u64);
         if lint.count(Outcome::NoNames) > 0
             && lint.count(Outcome::NoNames) + lint.count(Outcome::Plain) == lint.blocks.len()
