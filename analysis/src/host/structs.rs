@@ -82,12 +82,11 @@ impl<'a> Structs<'a> {
 
     /// The likeliest first. `names` are the block's other names, such as its variable's.
     pub(super) fn candidates(&self, block: &BlockType, names: &[String]) -> Vec<Candidate<'a>> {
-        let (members, mut counts) = (block.member_names(), HashMap::<usize, usize>::default());
-        members
-            .iter()
-            .filter_map(|name| self.by_member.get(name))
-            .flatten()
-            .for_each(|&it| *counts.entry(it).or_default() += 1);
+        let (members, mut counts, mut sharing) = (block.member_names(), vec![0; self.all.len()], Vec::new());
+        for &index in members.iter().filter_map(|name| self.by_member.get(name)).flatten() {
+            sharing.extend((counts[index] == 0).then_some(index));
+            counts[index] += 1;
+        }
         let names: Vec<Name> = names.iter().chain([&block.name]).filter_map(|it| Name::of_type(it)).collect();
         let end = block
             .members
@@ -106,11 +105,17 @@ impl<'a> Structs<'a> {
             }
             _ => (2 * count >= members.len() && sizes.contains(&known.size)).then_some(Tie::Size),
         };
-        let mut tied: Vec<_> = counts
+        let mut tied: Vec<_> = sharing
             .into_iter()
-            .filter_map(|(it, count)| Some((tie(&self.all[it], count)?, count, it)))
+            .filter_map(|it| Some((tie(&self.all[it], counts[it])?, counts[it], it)))
             .collect();
-        tied.sort_by_key(|&(tie, count, it)| (Reverse((tie, count)), self.all[it].named_members, it));
+        let rank =
+            |&(tie, count, it): &(Tie, usize, usize)| (Reverse((tie, count)), self.all[it].named_members, it);
+        if tied.len() > MOST_CANDIDATES {
+            tied.select_nth_unstable_by_key(MOST_CANDIDATES, rank);
+            tied.truncate(MOST_CANDIDATES);
+        }
+        tied.sort_by_key(rank);
         let candidate = |(tie, _, index): (Tie, usize, usize)| {
             let (known, binary) = (&self.all[index], &self.binaries[self.all[index].binary]);
             Candidate {
@@ -123,7 +128,7 @@ impl<'a> Structs<'a> {
                 tie,
             }
         };
-        tied.into_iter().take(MOST_CANDIDATES).map(candidate).collect()
+        tied.into_iter().map(candidate).collect()
     }
 
     /// The structs of a name that the user has given.

@@ -72,6 +72,7 @@ pub fn rewrite(
         written: HashMap::default(),
         remembered: 0,
         specialized: Vec::new(),
+        has_edited_submit: false,
         sites: SiteWriter::default(),
     };
     copier.writer.start();
@@ -148,6 +149,8 @@ struct Copier<'a, W: Write> {
     remembered: u64,
     /// The edited shaders whose calls a full trace has yet to show.
     specialized: Vec<(Object, Stage, SpecializationInfo)>,
+    /// Whether a full trace has yet to show the calls' account of an edited submit.
+    has_edited_submit: bool,
     sites: SiteWriter,
 }
 
@@ -212,6 +215,10 @@ impl<W: Write> Copier<'_, W> {
                     blank_sources_within(&mut call);
                     to.add_to_chunk(device, &Record::Call(Bytes(&call)))
                 }
+                Record::Submit(_) if std::mem::take(&mut self.has_edited_submit) => {
+                    to.add_to_chunk(device, &Record::Edited);
+                    to.add_to_chunk(device, &record)
+                }
                 Record::LightId { id, light } => {
                     to.add_to_chunk(device, &record);
                     for (_, stage, info) in self.specialized.extract_if(.., |it| it.0 == light) {
@@ -250,6 +257,7 @@ impl<W: Write> Copier<'_, W> {
                         (step.number..step.number + totals.commands)
                             .contains(&edit.command().unwrap_or(u64::MAX))
                     });
+                    self.has_edited_submit |= is_edited;
                     let Some(known) = self.written.get(&recording).filter(|_| !is_edited).cloned() else {
                         self.remembered += totals.commands + 256;
                         open.push((Recording::new(origin), (!is_edited).then_some(recording)));

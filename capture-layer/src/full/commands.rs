@@ -8,7 +8,7 @@ use pcreplay_calls::{Bytes, PIECE_BYTES, Record};
 
 pub fn begin(buffer: &mut CommandBuffer, call: &Call<BeginCommandBuffer>) {
     buffer.calls.bytes.clear();
-    buffer.calls.named.clear();
+    buffer.calls.effects.clear();
     let mut info = **call.begin_info();
     if buffer.calls.is_primary {
         info.p_inheritance_info = std::ptr::null();
@@ -21,11 +21,11 @@ pub fn begin(buffer: &mut CommandBuffer, call: &Call<BeginCommandBuffer>) {
 pub fn end(buffer: &mut CommandBuffer, _: &EndCommandBuffer) {
     stack::own::run(|_| {
         let (light, calls) = (command_buffer::finished(buffer.handle), &buffer.calls);
-        buffer.device.full.iter().for_each(|full| full.memories().name(calls.id, &calls.named));
+        buffer.device.full.iter().for_each(|full| full.memories().set_effects(calls.id, &calls.effects));
         let pieces = calls.bytes.chunks(PIECE_BYTES).map(|piece| Record::Commands(Bytes(piece)));
         let blocks = light.iter().flat_map(|light| light.blocks()).map(|block| Record::Block(Bytes(block)));
         let mut records =
-            pieces.chain(blocks).chain([Record::Recorded { buffer: calls.id, family: calls.family }]);
+            pieces.chain(blocks).chain([Record::Recorded { buffer: calls.id, family: calls.effects.family }]);
         buffer
             .device
             .trace(|trace| records.try_for_each(|record| trace.record(buffer.device.facts.id, &record)));

@@ -2,7 +2,7 @@
 //! binding and pushing are stored as the older ones, which more devices have.
 
 use super::commands::packed;
-use super::{store_call, store_command};
+use super::{store_call, store_command, writes};
 use crate::light::prelude::*;
 use crate::state::full::{Full, Template};
 use pcreplay_calls::Payload;
@@ -90,6 +90,7 @@ pub fn update_with_template(full: &Full, call: &Call<UpdateDescriptorSetWithTemp
                 descriptor_copy_count: 0,
                 p_descriptor_copies: null(),
             };
+            writes::add_descriptors(full, Valid::new(&update).descriptor_writes());
             store_call(full, &update);
         });
     }
@@ -113,7 +114,10 @@ unsafe fn store_push(
         p_descriptor_writes,
     };
     // SAFETY: the only pointer leads to `writes`.
-    unsafe { store_command(buffer, &push) };
+    unsafe {
+        writes::push_descriptors(buffer, Valid::new(&push));
+        store_command(buffer, &push);
+    }
 }
 
 pub fn push_with_template(buffer: &mut CommandBuffer, call: &Valid<CmdPushDescriptorSetWithTemplate>) {

@@ -98,13 +98,19 @@ fn bind(full: &Full, image: vk::Image, memory: vk::DeviceMemory, offset: u64) {
             let layout = unsafe { full.next.get_image_subresource_layout(image, first) };
             rows = Some(Rows { offset: layout.offset, pitch: layout.row_pitch });
             let writes = usage.intersects(Usage::TRANSFER_DST | Usage::STORAGE | Usage::COLOR_ATTACHMENT);
-            access = Access { reads: usage != Usage::TRANSFER_DST, writes, is_indirect: true };
+            access = Access {
+                reads: usage != Usage::TRANSFER_DST,
+                writes,
+                is_indirect: true,
+                is_storage: usage.intersects(Usage::STORAGE | Usage::COLOR_ATTACHMENT),
+                has_reserved_bytes: false,
+            };
         }
     }
     // SAFETY: the driver has just bound the image as a whole, so it is alive and not disjoint.
     let size = unsafe { full.next.get_image_memory_requirements(image) }.size;
     let binding = Binding { resource: full.ids.of(image), memory: full.ids.of(memory), offset, rows };
-    memory::bind(full, binding, memory, Resource { size, access });
+    memory::bind(full, binding, memory, Resource { size, access, is_image: true });
 }
 
 pub fn copy_from_host(full: &Full, call: &Call<CopyMemoryToImage>) {

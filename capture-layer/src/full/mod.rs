@@ -3,11 +3,14 @@
 pub mod commands;
 pub mod descriptor_memory;
 pub mod descriptors;
+pub mod events;
 pub mod images;
 pub mod memory;
 mod names;
 pub mod pipelines;
 pub mod queues;
+mod stores;
+pub mod writes;
 
 use crate::light::prelude::*;
 use crate::state::Full;
@@ -56,7 +59,7 @@ pub unsafe fn store_call<A: Stored>(full: &Full, arguments: &A) {
 #[inline(always)]
 pub unsafe fn store_command<A: Stored>(buffer: &mut CommandBuffer, arguments: &A) {
     let Some(full) = buffer.device.full.as_deref() else { return };
-    let ids = Naming::new(full, &mut buffer.calls.named);
+    let ids = Naming::new(full, &mut buffer.calls.effects.named);
     // SAFETY: the arguments' pointers are valid, and a recorded command creates no objects.
     if let Some(structure) = unsafe { Encoder::append(&mut buffer.calls.bytes, &ids, *arguments) } {
         full.left_out(structure);

@@ -1,4 +1,4 @@
-//! Lists the buffers and command buffers that a call names, while it is being encoded.
+//! Lists the buffers, images and command buffers that a call names, while it is being encoded.
 
 use crate::state::Full;
 use pcreplay_calls::{Id, Ids, vk};
@@ -18,7 +18,9 @@ impl<'a> Naming<'a> {
 impl Ids for Naming<'_> {
     fn get(&self, kind: vk::ObjectType, handle: u64) -> Id {
         let id = self.full.ids.get(kind, handle);
-        if matches!(kind, vk::ObjectType::BUFFER | vk::ObjectType::COMMAND_BUFFER) {
+        if matches!(kind, vk::ObjectType::BUFFER | vk::ObjectType::COMMAND_BUFFER)
+            || (kind == vk::ObjectType::IMAGE && self.full.shadowed_types != 0)
+        {
             let mut named = self.named.borrow_mut();
             if !named.iter().rev().take(4).any(|&known| known == id) {
                 named.push(id);

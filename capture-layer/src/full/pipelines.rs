@@ -1,10 +1,12 @@
 //! Records pipelines. Much of a graphics pipeline's state may point to garbage, wherever Vulkan ignores it.
 
-use super::{FullDevice, store_call};
+use super::writes::{add_shaders, stores_of, stores_of_stage};
+use super::{FullDevice, store_call, stores};
 use crate::light::identifiers;
 use crate::light::prelude::*;
 use crate::light::specialization::{self, InfoPointer};
 use crate::state::full::{Attachments, Full};
+use crate::state::memory::Stores;
 use pcreplay_calls::Record;
 use pcreplay_formats::{CodeId, Object};
 use std::ptr::null;
@@ -24,6 +26,7 @@ pub fn create_module(device: &FullDevice<'_>, call: &Done<CreateShaderModule>) {
         // SAFETY: the arguments are the program's, and the driver has written the handle.
         None => unsafe { store_call(device, &****call) },
     }
+    add_shaders(device, module, || stores::of(call.create_info().code()));
 }
 
 /// The two versions of a render pass's structures differ in nothing that matters here.
@@ -121,6 +124,7 @@ pub fn create_compute(device: &FullDevice<'_>, call: &Done<CreateComputePipeline
         // SAFETY: the create info is a copy of the program's, and the new handle is a local.
         unsafe { store_call(device, &one) };
         record_light_id(device, ObjectKind::Pipeline, pipeline);
+        add_shaders(device, pipeline, || stores_of_stage(device, given.stage()));
     }
 }
 
@@ -140,7 +144,12 @@ pub fn create_shaders(full: &FullDevice<'_>, call: &Done<CreateShadersEXT>) {
             store_call(full, &CreateShadersEXT { create_info_count, p_create_infos, p_shaders, ..****call })
         };
     }
-    shaders.into_iter().for_each(|shader| record_light_id(full, ObjectKind::ShaderObject, shader));
+    for (info, shader) in created(call.create_infos(), call.shaders()) {
+        record_light_id(full, ObjectKind::ShaderObject, shader);
+        add_shaders(full, shader, || {
+            if info.code_type == vk::ShaderCodeTypeEXT::SPIRV { stores::of(info.code()) } else { Stores::ANY }
+        });
+    }
 }
 
 pub fn create_graphics(device: &FullDevice<'_>, call: &Done<CreateGraphicsPipelines>) {
@@ -198,4 +207,7 @@ fn store(
     // SAFETY: every pointer that Vulkan ignores is now null, and the new handle is a local.
     unsafe { store_call(full, &call) };
     record_light_id(full, ObjectKind::Pipeline, pipeline);
+    let of_libraries = given.libraries().iter().map(|&library| stores_of(full, library));
+    let all = given.used_stages().iter().map(|stage| stores_of_stage(full, stage)).chain(of_libraries);
+    add_shaders(full, pipeline, || Stores(all.fold(0, |ways, it| ways | it.0)));
 }

@@ -5,6 +5,7 @@ use crate::light::prelude::*;
 use crate::light::queues::{self, Submit};
 use crate::state::Full;
 use pcreplay_calls::{Arguments, Batch, Id, Record};
+use std::sync::atomic::Ordering;
 
 /// The ids and values of those semaphores that are timelines. The others have no ids.
 fn timelines<'a>(full: &Full, all: impl Iterator<Item = (&'a vk::Semaphore, &'a u64)>) -> Vec<(Id, u64)> {
@@ -34,22 +35,25 @@ pub fn submit2(device: &FullDevice<'_>, call: &Call<QueueSubmit2>) {
     write(device, call, batches.collect());
 }
 
-fn write<A: Submit>(device: &FullDevice<'_>, call: &Call<A>, batches: Vec<Batch>) {
+fn write<A: Submit>(device: &FullDevice<'_>, call: &Call<A>, mut batches: Vec<Batch>) {
     record_outside_signals(device);
-    {
-        let mut memories = device.memories();
-        memories.record_writes_for(&batches);
-        memories.in_flight.add_batches(&batches);
-    }
+    device.memories().begin_submit(call.queue(), &mut batches);
     queues::write(device.light, call, Some(batches));
 }
 
 pub fn submitted<A: Arguments + Submit>(full: &Full, call: &Done<A>) {
-    let mut memories = full.memories();
-    if memories.has_shared {
-        // SAFETY: Vulkan makes the program keep other threads off the queue until its submit returns.
-        unsafe { memories.in_flight.submit_fence(call.queue()) };
-    }
+    // SAFETY: this step runs between the driver's return and the layer's.
+    unsafe { full.memories().end_submit(call.queue()) };
+}
+
+/// The layer submits work of its own only to a queue that the program is not using.
+pub fn enter<A>(full: &Full, _: &Call<A>) {
+    full.memories().queue_calls += 1;
+}
+
+pub fn leave<A: Arguments>(full: &Full, _: &Done<A>) {
+    let calls = &mut full.memories().queue_calls;
+    *calls = calls.saturating_sub(1);
 }
 
 fn signal(full: &Full, semaphore: Id, value: u64) {
@@ -99,5 +103,19 @@ pub fn waited<A: Arguments<Returned = vk::Result>>(full: &Full, call: &Done<A>) 
     if call.result == vk::Result::SUCCESS {
         record_outside_signals(full);
         full.memories().find_device_writes();
+        asked(full, call);
+    }
+}
+
+/// The program may have learnt that some work has got as far as to write its results.
+pub fn asked<A: Arguments>(full: &Full, _: &Done<A>) {
+    full.memories().fetch_results(None);
+}
+
+/// Work that is held up may be started from outside during the wait, and has to find the program's data in place.
+pub fn will_wait<A>(full: &Full, _: &Call<A>) {
+    let mut memories = full.memories();
+    if full.has_shadows.load(Ordering::Relaxed) && memories.in_flight.is_blocked() {
+        memories.record_all_writes();
     }
 }

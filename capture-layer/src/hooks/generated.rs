@@ -3,9 +3,9 @@
 use super::*;
 
 hooks! {
-    0 c"vkQueueSubmit" QueueSubmit light: true, full: true, device { [full::queues::submit] [light::queues::submit] call [] [] [] [full::queues::submitted] always: false }
-    1 c"vkQueueWaitIdle" QueueWaitIdle light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
-    2 c"vkDeviceWaitIdle" DeviceWaitIdle light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
+    0 c"vkQueueSubmit" QueueSubmit light: true, full: true, device { [full::queues::submit] [light::queues::submit] call [] [full::queues::submitted] [] [] always: false }
+    1 c"vkQueueWaitIdle" QueueWaitIdle light: false, full: true, device { [full::queues::enter] [] call [] [full::queues::leave] [] [full::queues::waited] always: false }
+    2 c"vkDeviceWaitIdle" DeviceWaitIdle light: false, full: true, device { [full::queues::enter] [] call [] [full::queues::leave] [] [full::queues::waited] always: false }
     3 c"vkAllocateMemory" AllocateMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::allocate] always: false }
     4 c"vkFreeMemory" FreeMemory light: false, full: true, device { [full::memory::free] [] call [] [] [] [] always: false }
     5 c"vkMapMemory" MapMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::map] always: false }
@@ -13,335 +13,350 @@ hooks! {
     7 c"vkFlushMappedMemoryRanges" FlushMappedMemoryRanges light: false, full: true, device { [full::memory::flush] [] call [] [] [] [] always: false }
     8 c"vkBindBufferMemory" BindBufferMemory light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffer] always: false }
     9 c"vkBindImageMemory" BindImageMemory light: false, full: true, device { [] [] call [] [] [] [full::images::bind_image] always: false }
-    10 c"vkGetFenceStatus" GetFenceStatus light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
-    11 c"vkWaitForFences" WaitForFences light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
+    10 c"vkGetFenceStatus" GetFenceStatus light: false, full: true, device { [full::queues::will_wait] [] call [] [] [] [full::queues::waited] always: false }
+    11 c"vkWaitForFences" WaitForFences light: false, full: true, device { [full::queues::will_wait] [] call [] [] [] [full::queues::waited] always: false }
     12 c"vkCreateSemaphore" CreateSemaphore light: false, full: true, device { [] [] call [] [] [] [full::queues::create_semaphore] always: false }
     13 c"vkDestroySemaphore" DestroySemaphore light: false, full: true, device { [full::queues::destroy_semaphore] [] call [] [] [] [] always: false }
-    14 c"vkCreateQueryPool" CreateQueryPool light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateQueryPool>] always: false }
-    15 c"vkDestroyQueryPool" DestroyQueryPool light: false, full: true, device { [full::store_call::<commands::DestroyQueryPool>] [] call [] [] [] [] always: false }
-    16 c"vkResetQueryPool" ResetQueryPool light: false, full: true, device { [full::store_call::<commands::ResetQueryPool>] [] call [] [] [] [] always: false }
-    17 c"vkResetQueryPoolEXT" ResetQueryPool light: false, full: true, device { [full::store_call::<commands::ResetQueryPool>] [] call [] [] [] [] always: false }
-    18 c"vkCreateBuffer" CreateBuffer light: true, full: true, device { [] [] call [] [] [light::objects::create_buffer] [full::store_call::<commands::CreateBuffer>, full::memory::create_buffer] always: false }
-    19 c"vkDestroyBuffer" DestroyBuffer light: true, full: true, device { [full::memory::destroy_buffer, full::store_call::<commands::DestroyBuffer>] [light::objects::destroy_buffer] call [] [] [] [] always: false }
-    20 c"vkCreateBufferView" CreateBufferView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateBufferView>] always: false }
-    21 c"vkDestroyBufferView" DestroyBufferView light: false, full: true, device { [full::store_call::<commands::DestroyBufferView>] [] call [] [] [] [] always: false }
-    22 c"vkCreateImage" CreateImage light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImage>, full::images::create] always: false }
-    23 c"vkDestroyImage" DestroyImage light: false, full: true, device { [full::images::destroy, full::store_call::<commands::DestroyImage>] [] call [] [] [] [] always: false }
-    24 c"vkCreateImageView" CreateImageView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImageView>] always: false }
-    25 c"vkDestroyImageView" DestroyImageView light: false, full: true, device { [full::store_call::<commands::DestroyImageView>] [] call [] [] [] [] always: false }
-    26 c"vkCreateShaderModule" CreateShaderModule light: true, full: true, device { [] [] call [] [] [light::shaders::create_module] [full::pipelines::create_module] always: false }
-    27 c"vkDestroyShaderModule" DestroyShaderModule light: true, full: true, device { [full::store_call::<commands::DestroyShaderModule>] [light::shaders::destroy_module] call [] [] [] [] always: false }
-    28 c"vkCreateGraphicsPipelines" CreateGraphicsPipelines light: true, full: true, device { [] [light::pipelines::check_graphics] call [light::pipelines::create_graphics] [full::pipelines::create_graphics] [] [] always: false }
-    29 c"vkCreateComputePipelines" CreateComputePipelines light: true, full: true, device { [] [light::pipelines::check_compute] call [light::pipelines::create_compute] [full::pipelines::create_compute] [] [] always: false }
-    30 c"vkDestroyPipeline" DestroyPipeline light: true, full: true, device { [full::store_call::<commands::DestroyPipeline>] [light::pipelines::destroy] call [] [] [] [] always: false }
-    31 c"vkCreatePipelineLayout" CreatePipelineLayout light: true, full: true, device { [] [] call [] [] [light::objects::create_layout] [full::store_call::<commands::CreatePipelineLayout>, full::pipelines::create_layout] always: false }
-    32 c"vkDestroyPipelineLayout" DestroyPipelineLayout light: true, full: true, device { [full::store_call::<commands::DestroyPipelineLayout>] [light::objects::destroy_layout] call [] [] [] [] always: false }
-    33 c"vkCreateSampler" CreateSampler light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSampler>] always: false }
-    34 c"vkDestroySampler" DestroySampler light: false, full: true, device { [full::store_call::<commands::DestroySampler>] [] call [] [] [] [] always: false }
-    35 c"vkCreateDescriptorSetLayout" CreateDescriptorSetLayout light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateDescriptorSetLayout>, full::descriptor_memory::create_set_layout] always: false }
-    36 c"vkDestroyDescriptorSetLayout" DestroyDescriptorSetLayout light: false, full: true, device { [full::store_call::<commands::DestroyDescriptorSetLayout>] [] call [] [] [] [] always: false }
-    37 c"vkCreateDescriptorPool" CreateDescriptorPool light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateDescriptorPool>] always: false }
-    38 c"vkDestroyDescriptorPool" DestroyDescriptorPool light: false, full: true, device { [full::descriptors::destroy_pool, full::store_call::<commands::DestroyDescriptorPool>] [] call [] [] [] [] always: false }
-    39 c"vkResetDescriptorPool" ResetDescriptorPool light: false, full: true, device { [full::descriptors::reset_pool, full::store_call::<commands::ResetDescriptorPool>] [] call [] [] [] [] always: false }
-    40 c"vkAllocateDescriptorSets" AllocateDescriptorSets light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::AllocateDescriptorSets>, full::descriptors::allocate] always: false }
-    41 c"vkFreeDescriptorSets" FreeDescriptorSets light: false, full: true, device { [full::descriptors::free, full::store_call::<commands::FreeDescriptorSets>] [] call [] [] [] [] always: false }
-    42 c"vkUpdateDescriptorSets" UpdateDescriptorSets light: false, full: true, device { [full::store_call::<commands::UpdateDescriptorSets>] [] call [] [] [] [] always: false }
-    43 c"vkCreateFramebuffer" CreateFramebuffer light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateFramebuffer>] always: false }
-    44 c"vkDestroyFramebuffer" DestroyFramebuffer light: false, full: true, device { [full::store_call::<commands::DestroyFramebuffer>] [] call [] [] [] [] always: false }
-    45 c"vkCreateRenderPass" CreateRenderPass light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass] [full::store_call::<commands::CreateRenderPass>, full::pipelines::create_render_pass] always: false }
-    46 c"vkDestroyRenderPass" DestroyRenderPass light: true, full: true, device { [full::pipelines::destroy_render_pass, full::store_call::<commands::DestroyRenderPass>] [light::objects::destroy_render_pass] call [] [] [] [] always: false }
-    47 c"vkCreateCommandPool" CreateCommandPool light: true, full: true, device { [] [] call [] [] [light::pools::create_pool] [] always: true }
-    48 c"vkDestroyCommandPool" DestroyCommandPool light: true, full: true, device { [] [light::pools::destroy_pool] call [] [] [] [] always: true }
-    49 c"vkResetCommandPool" ResetCommandPool light: true, full: false, device { [] [light::pools::reset_pool] call [] [] [] [] always: false }
-    50 c"vkAllocateCommandBuffers" AllocateCommandBuffers light: true, full: true, device { [] [] call [] [] [light::pools::allocate] [] always: true }
-    51 c"vkFreeCommandBuffers" FreeCommandBuffers light: true, full: true, device { [] [light::pools::free] call [] [] [] [] always: true }
-    52 c"vkBeginCommandBuffer" BeginCommandBuffer light: true, full: true, command_buffer { [light::pools::begin] [full::commands::begin] }
-    53 c"vkEndCommandBuffer" EndCommandBuffer light: true, full: true, command_buffer { [light::pools::end] [full::commands::end] }
-    54 c"vkResetCommandBuffer" ResetCommandBuffer light: true, full: false, command_buffer { [light::pools::reset] [] }
-    55 c"vkCmdBindPipeline" CmdBindPipeline light: true, full: true, command_buffer { [light::commands::bind_pipeline] [full::store_command::<commands::CmdBindPipeline>] }
-    56 c"vkCmdSetAttachmentFeedbackLoopEnableEXT" CmdSetAttachmentFeedbackLoopEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetAttachmentFeedbackLoopEnableEXT>] }
-    57 c"vkCmdSetViewport" CmdSetViewport light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetViewport>] }
-    58 c"vkCmdSetScissor" CmdSetScissor light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissor>] }
-    59 c"vkCmdSetLineWidth" CmdSetLineWidth light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineWidth>] }
-    60 c"vkCmdSetDepthBias" CmdSetDepthBias light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBias>] }
-    61 c"vkCmdSetBlendConstants" CmdSetBlendConstants light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetBlendConstants>] }
-    62 c"vkCmdSetDepthBounds" CmdSetDepthBounds light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBounds>] }
-    63 c"vkCmdSetStencilCompareMask" CmdSetStencilCompareMask light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilCompareMask>] }
-    64 c"vkCmdSetStencilWriteMask" CmdSetStencilWriteMask light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilWriteMask>] }
-    65 c"vkCmdSetStencilReference" CmdSetStencilReference light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilReference>] }
-    66 c"vkCmdBindDescriptorSets" CmdBindDescriptorSets light: true, full: true, command_buffer { [light::sets::bind] [full::store_command::<commands::CmdBindDescriptorSets>] }
-    67 c"vkCmdBindIndexBuffer" CmdBindIndexBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer>] }
-    68 c"vkCmdBindVertexBuffers" CmdBindVertexBuffers light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers>] }
-    69 c"vkCmdDraw" CmdDraw light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDraw>] }
-    70 c"vkCmdDrawIndexed" CmdDrawIndexed light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexed>] }
-    71 c"vkCmdDrawMultiEXT" CmdDrawMultiEXT light: true, full: true, command_buffer { [light::commands::draw] [full::commands::draw_multi] }
-    72 c"vkCmdDrawMultiIndexedEXT" CmdDrawMultiIndexedEXT light: true, full: true, command_buffer { [light::commands::draw] [full::commands::draw_multi_indexed] }
-    73 c"vkCmdDrawIndirect" CmdDrawIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirect>] }
-    74 c"vkCmdDrawIndexedIndirect" CmdDrawIndexedIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirect>] }
-    75 c"vkCmdDispatch" CmdDispatch light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatch>] }
-    76 c"vkCmdDispatchIndirect" CmdDispatchIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchIndirect>] }
-    77 c"vkCmdSubpassShadingHUAWEI" CmdSubpassShadingHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
-    78 c"vkCmdDrawClusterHUAWEI" CmdDrawClusterHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
-    79 c"vkCmdDrawClusterIndirectHUAWEI" CmdDrawClusterIndirectHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
-    80 c"vkCmdCopyBuffer" CmdCopyBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBuffer>] }
-    81 c"vkCmdCopyImage" CmdCopyImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImage>] }
-    82 c"vkCmdBlitImage" CmdBlitImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBlitImage>] }
-    83 c"vkCmdCopyBufferToImage" CmdCopyBufferToImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBufferToImage>] }
-    84 c"vkCmdCopyImageToBuffer" CmdCopyImageToBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImageToBuffer>] }
-    85 c"vkCmdUpdateBuffer" CmdUpdateBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdUpdateBuffer>] }
-    86 c"vkCmdFillBuffer" CmdFillBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdFillBuffer>] }
-    87 c"vkCmdClearColorImage" CmdClearColorImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdClearColorImage>] }
-    88 c"vkCmdClearDepthStencilImage" CmdClearDepthStencilImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdClearDepthStencilImage>] }
-    89 c"vkCmdClearAttachments" CmdClearAttachments light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdClearAttachments>] }
-    90 c"vkCmdResolveImage" CmdResolveImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResolveImage>] }
-    91 c"vkCmdWaitEvents" CmdWaitEvents light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWaitEvents>] }
-    92 c"vkCmdPipelineBarrier" CmdPipelineBarrier light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdPipelineBarrier>] }
-    93 c"vkCmdBeginQuery" CmdBeginQuery light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginQuery>] }
-    94 c"vkCmdEndQuery" CmdEndQuery light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndQuery>] }
-    95 c"vkCmdBeginConditionalRenderingEXT" CmdBeginConditionalRenderingEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginConditionalRenderingEXT>] }
-    96 c"vkCmdEndConditionalRenderingEXT" CmdEndConditionalRenderingEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndConditionalRenderingEXT>] }
-    97 c"vkCmdResetQueryPool" CmdResetQueryPool light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResetQueryPool>] }
-    98 c"vkCmdWriteTimestamp" CmdWriteTimestamp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp>] }
-    99 c"vkCmdCopyQueryPoolResults" CmdCopyQueryPoolResults light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyQueryPoolResults>] }
-    100 c"vkCmdPushConstants" CmdPushConstants light: true, full: false, command_buffer { [light::pushes::push_constants] [] }
-    101 c"vkCmdBeginRenderPass" CmdBeginRenderPass light: true, full: true, command_buffer { [light::commands::begin_render_pass] [full::store_command::<commands::CmdBeginRenderPass>] }
-    102 c"vkCmdNextSubpass" CmdNextSubpass light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass>] }
-    103 c"vkCmdEndRenderPass" CmdEndRenderPass light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass>] }
-    104 c"vkCmdExecuteCommands" CmdExecuteCommands light: true, full: true, command_buffer { [light::commands::execute] [full::store_command::<commands::CmdExecuteCommands>] }
-    105 c"vkCreateSwapchainKHR" CreateSwapchainKHR light: false, full: true, device { [] [] call [] [] [] [full::images::create_swapchain] always: false }
-    106 c"vkDestroySwapchainKHR" DestroySwapchainKHR light: false, full: true, device { [full::images::destroy_swapchain] [] call [] [] [] [] always: false }
-    107 c"vkGetSwapchainImagesKHR" GetSwapchainImagesKHR light: false, full: true, device { [] [] call [] [] [] [full::images::swapchain_images] always: false }
-    108 c"vkQueuePresentKHR" QueuePresentKHR light: true, full: true, device { [full::images::present] [] call [light::queues::present] [] [] [] always: false }
-    109 c"vkDebugMarkerSetObjectNameEXT" DebugMarkerSetObjectNameEXT light: true, full: false, device { [] [light::labels::set_marker_name] call [] [] [] [] always: false }
-    110 c"vkCmdDebugMarkerBeginEXT" CmdDebugMarkerBeginEXT light: true, full: false, command_buffer { [light::labels::begin_marker] [] }
-    111 c"vkCmdDebugMarkerEndEXT" CmdDebugMarkerEndEXT light: true, full: false, command_buffer { [light::labels::end] [] }
-    112 c"vkCmdDebugMarkerInsertEXT" CmdDebugMarkerInsertEXT light: true, full: false, command_buffer { [light::labels::insert_marker] [] }
-    113 c"vkCmdExecuteGeneratedCommandsNV" CmdExecuteGeneratedCommandsNV light: true, full: false, command_buffer { [light::indirect::execute_nv] [] }
-    114 c"vkCmdBindPipelineShaderGroupNV" CmdBindPipelineShaderGroupNV light: true, full: false, command_buffer { [light::commands::bind_shader_group] [] }
-    115 c"vkCreateIndirectCommandsLayoutNV" CreateIndirectCommandsLayoutNV light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout_nv] [] always: false }
-    116 c"vkDestroyIndirectCommandsLayoutNV" DestroyIndirectCommandsLayoutNV light: true, full: false, device { [] [light::indirect::destroy_layout_nv] call [] [] [] [] always: false }
-    117 c"vkCmdExecuteGeneratedCommandsEXT" CmdExecuteGeneratedCommandsEXT light: true, full: false, command_buffer { [light::indirect::execute] [] }
-    118 c"vkCreateIndirectCommandsLayoutEXT" CreateIndirectCommandsLayoutEXT light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout] [] always: false }
-    119 c"vkDestroyIndirectCommandsLayoutEXT" DestroyIndirectCommandsLayoutEXT light: true, full: false, device { [] [light::indirect::destroy_layout] call [] [] [] [] always: false }
-    120 c"vkCreateIndirectExecutionSetEXT" CreateIndirectExecutionSetEXT light: true, full: false, device { [] [] call [] [] [light::indirect::create_set] [] always: false }
-    121 c"vkDestroyIndirectExecutionSetEXT" DestroyIndirectExecutionSetEXT light: true, full: false, device { [] [light::indirect::destroy_set] call [] [] [] [] always: false }
-    122 c"vkUpdateIndirectExecutionSetPipelineEXT" UpdateIndirectExecutionSetPipelineEXT light: true, full: false, device { [] [light::indirect::write_pipelines] call [] [] [] [] always: false }
-    123 c"vkUpdateIndirectExecutionSetShaderEXT" UpdateIndirectExecutionSetShaderEXT light: true, full: false, device { [] [light::indirect::write_shaders] call [] [] [] [] always: false }
-    124 c"vkCmdPushDescriptorSet" CmdPushDescriptorSet light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSet>] }
-    125 c"vkCmdPushDescriptorSetKHR" CmdPushDescriptorSet light: true, full: true, command_buffer { [light::sets::push] [full::store_command::<commands::CmdPushDescriptorSet>] }
-    126 c"vkBindBufferMemory2" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] always: false }
-    127 c"vkBindBufferMemory2KHR" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] always: false }
-    128 c"vkBindImageMemory2" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] always: false }
-    129 c"vkBindImageMemory2KHR" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] always: false }
-    130 c"vkCmdDispatchBase" CmdDispatchBase light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
-    131 c"vkCmdDispatchBaseKHR" CmdDispatchBase light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
-    132 c"vkCreateDescriptorUpdateTemplate" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] always: false }
-    133 c"vkCreateDescriptorUpdateTemplateKHR" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] always: false }
-    134 c"vkDestroyDescriptorUpdateTemplate" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] always: false }
-    135 c"vkDestroyDescriptorUpdateTemplateKHR" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] always: false }
-    136 c"vkUpdateDescriptorSetWithTemplate" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] always: false }
-    137 c"vkUpdateDescriptorSetWithTemplateKHR" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] always: false }
-    138 c"vkCmdPushDescriptorSetWithTemplate" CmdPushDescriptorSetWithTemplate light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
-    139 c"vkCmdPushDescriptorSetWithTemplateKHR" CmdPushDescriptorSetWithTemplate light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
-    140 c"vkCmdSetDiscardRectangleEXT" CmdSetDiscardRectangleEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEXT>] }
-    141 c"vkCmdSetDiscardRectangleEnableEXT" CmdSetDiscardRectangleEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEnableEXT>] }
-    142 c"vkCmdSetDiscardRectangleModeEXT" CmdSetDiscardRectangleModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleModeEXT>] }
-    143 c"vkCmdSetSampleLocationsEXT" CmdSetSampleLocationsEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetSampleLocationsEXT>] }
-    144 c"vkCreateSamplerYcbcrConversion" CreateSamplerYcbcrConversion light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSamplerYcbcrConversion>] always: false }
-    145 c"vkCreateSamplerYcbcrConversionKHR" CreateSamplerYcbcrConversion light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSamplerYcbcrConversion>] always: false }
-    146 c"vkDestroySamplerYcbcrConversion" DestroySamplerYcbcrConversion light: false, full: true, device { [full::store_call::<commands::DestroySamplerYcbcrConversion>] [] call [] [] [] [] always: false }
-    147 c"vkDestroySamplerYcbcrConversionKHR" DestroySamplerYcbcrConversion light: false, full: true, device { [full::store_call::<commands::DestroySamplerYcbcrConversion>] [] call [] [] [] [] always: false }
-    148 c"vkSetDebugUtilsObjectNameEXT" SetDebugUtilsObjectNameEXT light: true, full: false, device { [] [light::labels::set_name] call [] [] [] [] always: false }
-    149 c"vkQueueBeginDebugUtilsLabelEXT" QueueBeginDebugUtilsLabelEXT light: true, full: false, device { [] [light::labels::begin_on_queue] call [] [] [] [] always: false }
-    150 c"vkQueueEndDebugUtilsLabelEXT" QueueEndDebugUtilsLabelEXT light: true, full: false, device { [] [light::labels::end_on_queue] call [] [] [] [] always: false }
-    151 c"vkCmdBeginDebugUtilsLabelEXT" CmdBeginDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::begin] [] }
-    152 c"vkCmdEndDebugUtilsLabelEXT" CmdEndDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::end] [] }
-    153 c"vkCmdInsertDebugUtilsLabelEXT" CmdInsertDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::insert] [] }
-    154 c"vkCreateRenderPass2" CreateRenderPass2 light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass2] [full::store_call::<commands::CreateRenderPass2>, full::pipelines::create_render_pass2] always: false }
-    155 c"vkCreateRenderPass2KHR" CreateRenderPass2 light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass2] [full::store_call::<commands::CreateRenderPass2>, full::pipelines::create_render_pass2] always: false }
-    156 c"vkCmdBeginRenderPass2" CmdBeginRenderPass2 light: true, full: true, command_buffer { [light::commands::begin_render_pass2] [full::store_command::<commands::CmdBeginRenderPass2>] }
-    157 c"vkCmdBeginRenderPass2KHR" CmdBeginRenderPass2 light: true, full: true, command_buffer { [light::commands::begin_render_pass2] [full::store_command::<commands::CmdBeginRenderPass2>] }
-    158 c"vkCmdNextSubpass2" CmdNextSubpass2 light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass2>] }
-    159 c"vkCmdNextSubpass2KHR" CmdNextSubpass2 light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass2>] }
-    160 c"vkCmdEndRenderPass2" CmdEndRenderPass2 light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass2>] }
-    161 c"vkCmdEndRenderPass2KHR" CmdEndRenderPass2 light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass2>] }
-    162 c"vkGetSemaphoreCounterValue" GetSemaphoreCounterValue light: false, full: true, device { [] [] call [] [] [] [full::queues::read_semaphore] always: false }
-    163 c"vkGetSemaphoreCounterValueKHR" GetSemaphoreCounterValue light: false, full: true, device { [] [] call [] [] [] [full::queues::read_semaphore] always: false }
-    164 c"vkWaitSemaphores" WaitSemaphores light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
-    165 c"vkWaitSemaphoresKHR" WaitSemaphores light: false, full: true, device { [] [] call [] [] [] [full::queues::waited] always: false }
-    166 c"vkSignalSemaphore" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] always: false }
-    167 c"vkSignalSemaphoreKHR" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] always: false }
-    168 c"vkCmdDrawIndirectCount" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
-    169 c"vkCmdDrawIndirectCountAMD" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
-    170 c"vkCmdDrawIndirectCountKHR" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
-    171 c"vkCmdDrawIndexedIndirectCount" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
-    172 c"vkCmdDrawIndexedIndirectCountAMD" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
-    173 c"vkCmdDrawIndexedIndirectCountKHR" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
-    174 c"vkCmdBindTransformFeedbackBuffersEXT" CmdBindTransformFeedbackBuffersEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindTransformFeedbackBuffersEXT>] }
-    175 c"vkCmdBeginTransformFeedbackEXT" CmdBeginTransformFeedbackEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginTransformFeedbackEXT>] }
-    176 c"vkCmdEndTransformFeedbackEXT" CmdEndTransformFeedbackEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndTransformFeedbackEXT>] }
-    177 c"vkCmdBeginQueryIndexedEXT" CmdBeginQueryIndexedEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginQueryIndexedEXT>] }
-    178 c"vkCmdEndQueryIndexedEXT" CmdEndQueryIndexedEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndQueryIndexedEXT>] }
-    179 c"vkCmdDrawIndirectByteCountEXT" CmdDrawIndirectByteCountEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectByteCountEXT>] }
-    180 c"vkCmdDrawMeshTasksNV" CmdDrawMeshTasksNV light: true, full: false, command_buffer { [light::commands::draw] [] }
-    181 c"vkCmdDrawMeshTasksIndirectNV" CmdDrawMeshTasksIndirectNV light: true, full: false, command_buffer { [light::commands::draw] [] }
-    182 c"vkCmdDrawMeshTasksIndirectCountNV" CmdDrawMeshTasksIndirectCountNV light: true, full: false, command_buffer { [light::commands::draw] [] }
-    183 c"vkCmdDrawMeshTasksEXT" CmdDrawMeshTasksEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksEXT>] }
-    184 c"vkCmdDrawMeshTasksIndirectEXT" CmdDrawMeshTasksIndirectEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectEXT>] }
-    185 c"vkCmdDrawMeshTasksIndirectCountEXT" CmdDrawMeshTasksIndirectCountEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectCountEXT>] }
-    186 c"vkCmdTraceRaysKHR" CmdTraceRaysKHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    187 c"vkCmdTraceRaysNV" CmdTraceRaysNV light: true, full: false, command_buffer { [light::commands::draw] [] }
-    188 c"vkCreateRayTracingPipelinesNV" CreateRayTracingPipelinesNV light: true, full: false, device { [] [light::pipelines::check_ray_tracing_nv] call [light::pipelines::create_ray_tracing_nv] [] [] [] always: false }
-    189 c"vkCreateRayTracingPipelinesKHR" CreateRayTracingPipelinesKHR light: true, full: false, device { [] [light::pipelines::check_ray_tracing] call [light::pipelines::create_ray_tracing] [] [] [] always: false }
-    190 c"vkCmdTraceRaysIndirectKHR" CmdTraceRaysIndirectKHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    191 c"vkCmdTraceRaysIndirect2KHR" CmdTraceRaysIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    192 c"vkGetBufferDeviceAddress" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
-    193 c"vkGetBufferDeviceAddressEXT" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
-    194 c"vkGetBufferDeviceAddressKHR" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
-    195 c"vkCmdSetLineStipple" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
-    196 c"vkCmdSetLineStippleEXT" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
-    197 c"vkCmdSetLineStippleKHR" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
-    198 c"vkDestroyDeferredOperationKHR" DestroyDeferredOperationKHR light: true, full: false, device { [] [light::pipelines::destroy_deferred] call [] [] [] [] always: false }
-    199 c"vkGetDeferredOperationResultKHR" GetDeferredOperationResultKHR light: true, full: false, device { [] [] call [light::pipelines::read_deferred] [] [] [] always: false }
-    200 c"vkDeferredOperationJoinKHR" DeferredOperationJoinKHR light: true, full: false, device { [] [] call [] [] [light::pipelines::join_deferred] [] always: false }
-    201 c"vkCmdSetCullMode" CmdSetCullMode light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetCullMode>] }
-    202 c"vkCmdSetCullModeEXT" CmdSetCullMode light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetCullMode>] }
-    203 c"vkCmdSetFrontFace" CmdSetFrontFace light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetFrontFace>] }
-    204 c"vkCmdSetFrontFaceEXT" CmdSetFrontFace light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetFrontFace>] }
-    205 c"vkCmdSetPrimitiveTopology" CmdSetPrimitiveTopology light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPrimitiveTopology>] }
-    206 c"vkCmdSetPrimitiveTopologyEXT" CmdSetPrimitiveTopology light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPrimitiveTopology>] }
-    207 c"vkCmdSetViewportWithCount" CmdSetViewportWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetViewportWithCount>] }
-    208 c"vkCmdSetViewportWithCountEXT" CmdSetViewportWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetViewportWithCount>] }
-    209 c"vkCmdSetScissorWithCount" CmdSetScissorWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissorWithCount>] }
-    210 c"vkCmdSetScissorWithCountEXT" CmdSetScissorWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissorWithCount>] }
-    211 c"vkCmdBindIndexBuffer2" CmdBindIndexBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer2>] }
-    212 c"vkCmdBindIndexBuffer2KHR" CmdBindIndexBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer2>] }
-    213 c"vkCmdBindVertexBuffers2" CmdBindVertexBuffers2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers2>] }
-    214 c"vkCmdBindVertexBuffers2EXT" CmdBindVertexBuffers2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers2>] }
-    215 c"vkCmdSetDepthTestEnable" CmdSetDepthTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthTestEnable>] }
-    216 c"vkCmdSetDepthTestEnableEXT" CmdSetDepthTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthTestEnable>] }
-    217 c"vkCmdSetDepthWriteEnable" CmdSetDepthWriteEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthWriteEnable>] }
-    218 c"vkCmdSetDepthWriteEnableEXT" CmdSetDepthWriteEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthWriteEnable>] }
-    219 c"vkCmdSetDepthCompareOp" CmdSetDepthCompareOp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthCompareOp>] }
-    220 c"vkCmdSetDepthCompareOpEXT" CmdSetDepthCompareOp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthCompareOp>] }
-    221 c"vkCmdSetDepthBoundsTestEnable" CmdSetDepthBoundsTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBoundsTestEnable>] }
-    222 c"vkCmdSetDepthBoundsTestEnableEXT" CmdSetDepthBoundsTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBoundsTestEnable>] }
-    223 c"vkCmdSetStencilTestEnable" CmdSetStencilTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilTestEnable>] }
-    224 c"vkCmdSetStencilTestEnableEXT" CmdSetStencilTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilTestEnable>] }
-    225 c"vkCmdSetStencilOp" CmdSetStencilOp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilOp>] }
-    226 c"vkCmdSetStencilOpEXT" CmdSetStencilOp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilOp>] }
-    227 c"vkCmdSetPatchControlPointsEXT" CmdSetPatchControlPointsEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPatchControlPointsEXT>] }
-    228 c"vkCmdSetRasterizerDiscardEnable" CmdSetRasterizerDiscardEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRasterizerDiscardEnable>] }
-    229 c"vkCmdSetRasterizerDiscardEnableEXT" CmdSetRasterizerDiscardEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRasterizerDiscardEnable>] }
-    230 c"vkCmdSetDepthBiasEnable" CmdSetDepthBiasEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBiasEnable>] }
-    231 c"vkCmdSetDepthBiasEnableEXT" CmdSetDepthBiasEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBiasEnable>] }
-    232 c"vkCmdSetLogicOpEXT" CmdSetLogicOpEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLogicOpEXT>] }
-    233 c"vkCmdSetPrimitiveRestartEnable" CmdSetPrimitiveRestartEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPrimitiveRestartEnable>] }
-    234 c"vkCmdSetPrimitiveRestartEnableEXT" CmdSetPrimitiveRestartEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPrimitiveRestartEnable>] }
-    235 c"vkCmdSetTessellationDomainOriginEXT" CmdSetTessellationDomainOriginEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetTessellationDomainOriginEXT>] }
-    236 c"vkCmdSetDepthClampEnableEXT" CmdSetDepthClampEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClampEnableEXT>] }
-    237 c"vkCmdSetPolygonModeEXT" CmdSetPolygonModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPolygonModeEXT>] }
-    238 c"vkCmdSetRasterizationSamplesEXT" CmdSetRasterizationSamplesEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRasterizationSamplesEXT>] }
-    239 c"vkCmdSetSampleMaskEXT" CmdSetSampleMaskEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetSampleMaskEXT>] }
-    240 c"vkCmdSetAlphaToCoverageEnableEXT" CmdSetAlphaToCoverageEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetAlphaToCoverageEnableEXT>] }
-    241 c"vkCmdSetAlphaToOneEnableEXT" CmdSetAlphaToOneEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetAlphaToOneEnableEXT>] }
-    242 c"vkCmdSetLogicOpEnableEXT" CmdSetLogicOpEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLogicOpEnableEXT>] }
-    243 c"vkCmdSetColorBlendEnableEXT" CmdSetColorBlendEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorBlendEnableEXT>] }
-    244 c"vkCmdSetColorBlendEquationEXT" CmdSetColorBlendEquationEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorBlendEquationEXT>] }
-    245 c"vkCmdSetColorWriteMaskEXT" CmdSetColorWriteMaskEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorWriteMaskEXT>] }
-    246 c"vkCmdSetRasterizationStreamEXT" CmdSetRasterizationStreamEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRasterizationStreamEXT>] }
-    247 c"vkCmdSetConservativeRasterizationModeEXT" CmdSetConservativeRasterizationModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetConservativeRasterizationModeEXT>] }
-    248 c"vkCmdSetExtraPrimitiveOverestimationSizeEXT" CmdSetExtraPrimitiveOverestimationSizeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetExtraPrimitiveOverestimationSizeEXT>] }
-    249 c"vkCmdSetDepthClipEnableEXT" CmdSetDepthClipEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClipEnableEXT>] }
-    250 c"vkCmdSetSampleLocationsEnableEXT" CmdSetSampleLocationsEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetSampleLocationsEnableEXT>] }
-    251 c"vkCmdSetColorBlendAdvancedEXT" CmdSetColorBlendAdvancedEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorBlendAdvancedEXT>] }
-    252 c"vkCmdSetProvokingVertexModeEXT" CmdSetProvokingVertexModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetProvokingVertexModeEXT>] }
-    253 c"vkCmdSetLineRasterizationModeEXT" CmdSetLineRasterizationModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineRasterizationModeEXT>] }
-    254 c"vkCmdSetLineStippleEnableEXT" CmdSetLineStippleEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStippleEnableEXT>] }
-    255 c"vkCmdSetDepthClipNegativeOneToOneEXT" CmdSetDepthClipNegativeOneToOneEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClipNegativeOneToOneEXT>] }
-    256 c"vkCmdCopyBuffer2" CmdCopyBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBuffer2>] }
-    257 c"vkCmdCopyBuffer2KHR" CmdCopyBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBuffer2>] }
-    258 c"vkCmdCopyImage2" CmdCopyImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImage2>] }
-    259 c"vkCmdCopyImage2KHR" CmdCopyImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImage2>] }
-    260 c"vkCmdBlitImage2" CmdBlitImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBlitImage2>] }
-    261 c"vkCmdBlitImage2KHR" CmdBlitImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBlitImage2>] }
-    262 c"vkCmdCopyBufferToImage2" CmdCopyBufferToImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBufferToImage2>] }
-    263 c"vkCmdCopyBufferToImage2KHR" CmdCopyBufferToImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBufferToImage2>] }
-    264 c"vkCmdCopyImageToBuffer2" CmdCopyImageToBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImageToBuffer2>] }
-    265 c"vkCmdCopyImageToBuffer2KHR" CmdCopyImageToBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImageToBuffer2>] }
-    266 c"vkCmdResolveImage2" CmdResolveImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResolveImage2>] }
-    267 c"vkCmdResolveImage2KHR" CmdResolveImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResolveImage2>] }
-    268 c"vkCmdSetFragmentShadingRateKHR" CmdSetFragmentShadingRateKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetFragmentShadingRateKHR>] }
-    269 c"vkCmdSetVertexInputEXT" CmdSetVertexInputEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetVertexInputEXT>] }
-    270 c"vkCmdSetColorWriteEnableEXT" CmdSetColorWriteEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorWriteEnableEXT>] }
-    271 c"vkCmdWaitEvents2" CmdWaitEvents2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWaitEvents2>] }
-    272 c"vkCmdWaitEvents2KHR" CmdWaitEvents2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWaitEvents2>] }
-    273 c"vkCmdPipelineBarrier2" CmdPipelineBarrier2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdPipelineBarrier2>] }
-    274 c"vkCmdPipelineBarrier2KHR" CmdPipelineBarrier2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdPipelineBarrier2>] }
-    275 c"vkQueueSubmit2" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [] [] [full::queues::submitted] always: false }
-    276 c"vkQueueSubmit2KHR" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [] [] [full::queues::submitted] always: false }
-    277 c"vkCmdWriteTimestamp2" CmdWriteTimestamp2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp2>] }
-    278 c"vkCmdWriteTimestamp2KHR" CmdWriteTimestamp2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp2>] }
-    279 c"vkCopyMemoryToImage" CopyMemoryToImage light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
-    280 c"vkCopyMemoryToImageEXT" CopyMemoryToImage light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
-    281 c"vkCopyImageToImage" CopyImageToImage light: false, full: true, device { [full::store_call::<commands::CopyImageToImage>] [] call [] [] [] [] always: false }
-    282 c"vkCopyImageToImageEXT" CopyImageToImage light: false, full: true, device { [full::store_call::<commands::CopyImageToImage>] [] call [] [] [] [] always: false }
-    283 c"vkTransitionImageLayout" TransitionImageLayout light: false, full: true, device { [full::store_call::<commands::TransitionImageLayout>] [] call [] [] [] [] always: false }
-    284 c"vkTransitionImageLayoutEXT" TransitionImageLayout light: false, full: true, device { [full::store_call::<commands::TransitionImageLayout>] [] call [] [] [] [] always: false }
-    285 c"vkCmdBeginVideoCodingKHR" CmdBeginVideoCodingKHR light: true, full: false, command_buffer { [light::commands::begin_video_coding] [] }
-    286 c"vkCmdEndVideoCodingKHR" CmdEndVideoCodingKHR light: true, full: false, command_buffer { [light::commands::end_video_coding] [] }
-    287 c"vkGetDescriptorEXT" GetDescriptorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::GetDescriptorEXT>] always: false }
-    288 c"vkCmdBindDescriptorBuffersEXT" CmdBindDescriptorBuffersEXT light: true, full: true, command_buffer { [light::sets::bind_buffers] [full::store_command::<commands::CmdBindDescriptorBuffersEXT>] }
-    289 c"vkCmdSetDescriptorBufferOffsetsEXT" CmdSetDescriptorBufferOffsetsEXT light: true, full: true, command_buffer { [light::sets::set_offsets] [full::store_command::<commands::CmdSetDescriptorBufferOffsetsEXT>] }
-    290 c"vkCmdBindDescriptorBufferEmbeddedSamplersEXT" CmdBindDescriptorBufferEmbeddedSamplersEXT light: true, full: true, command_buffer { [light::sets::bind_samplers] [full::store_command::<commands::CmdBindDescriptorBufferEmbeddedSamplersEXT>] }
-    291 c"vkCmdBeginRendering" CmdBeginRendering light: true, full: true, command_buffer { [light::commands::begin_rendering] [full::store_command::<commands::CmdBeginRendering>] }
-    292 c"vkCmdBeginRenderingKHR" CmdBeginRendering light: true, full: true, command_buffer { [light::commands::begin_rendering] [full::store_command::<commands::CmdBeginRendering>] }
-    293 c"vkCmdEndRendering" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
-    294 c"vkCmdEndRenderingKHR" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
-    295 c"vkCmdEndRendering2KHR" CmdEndRendering2KHR light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering2KHR>] }
-    296 c"vkCmdEndRendering2EXT" CmdEndRendering2KHR light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering2KHR>] }
-    297 c"vkGetShaderModuleIdentifierEXT" GetShaderModuleIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_module] [] always: false }
-    298 c"vkGetShaderModuleCreateInfoIdentifierEXT" GetShaderModuleCreateInfoIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_create_info] [] always: false }
-    299 c"vkCmdSetDepthBias2EXT" CmdSetDepthBias2EXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBias2EXT>] }
-    300 c"vkMapMemory2" MapMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
-    301 c"vkMapMemory2KHR" MapMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
-    302 c"vkUnmapMemory2" UnmapMemory2 light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
-    303 c"vkUnmapMemory2KHR" UnmapMemory2 light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
-    304 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [light::shaders::check_objects] call [light::shaders::create_objects] [full::pipelines::create_shaders] [] [] always: false }
-    305 c"vkDestroyShaderEXT" DestroyShaderEXT light: true, full: true, device { [full::store_call::<commands::DestroyShaderEXT>] [light::shaders::destroy_object] call [] [] [] [] always: false }
-    306 c"vkCmdBindShadersEXT" CmdBindShadersEXT light: true, full: true, command_buffer { [light::commands::bind_shaders] [full::store_command::<commands::CmdBindShadersEXT>] }
-    307 c"vkCmdDispatchGraphAMDX" CmdDispatchGraphAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
-    308 c"vkCmdDispatchGraphIndirectAMDX" CmdDispatchGraphIndirectAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
-    309 c"vkCmdDispatchGraphIndirectCountAMDX" CmdDispatchGraphIndirectCountAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
-    310 c"vkCmdBindDescriptorSets2" CmdBindDescriptorSets2 light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
-    311 c"vkCmdBindDescriptorSets2KHR" CmdBindDescriptorSets2 light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
-    312 c"vkCmdPushConstants2" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
-    313 c"vkCmdPushConstants2KHR" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
-    314 c"vkCmdPushDescriptorSet2" CmdPushDescriptorSet2 light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
-    315 c"vkCmdPushDescriptorSet2KHR" CmdPushDescriptorSet2 light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
-    316 c"vkCmdPushDescriptorSetWithTemplate2" CmdPushDescriptorSetWithTemplate2 light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
-    317 c"vkCmdPushDescriptorSetWithTemplate2KHR" CmdPushDescriptorSetWithTemplate2 light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
-    318 c"vkCmdSetDescriptorBufferOffsets2EXT" CmdSetDescriptorBufferOffsets2EXT light: true, full: true, command_buffer { [light::sets::set_offsets2] [full::descriptor_memory::set_offsets2] }
-    319 c"vkCmdBindDescriptorBufferEmbeddedSamplers2EXT" CmdBindDescriptorBufferEmbeddedSamplers2EXT light: true, full: true, command_buffer { [light::sets::bind_samplers2] [full::descriptor_memory::bind_samplers2] }
-    320 c"vkCmdSetRenderingAttachmentLocations" CmdSetRenderingAttachmentLocations light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocations>] }
-    321 c"vkCmdSetRenderingAttachmentLocationsKHR" CmdSetRenderingAttachmentLocations light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocations>] }
-    322 c"vkCmdSetRenderingInputAttachmentIndices" CmdSetRenderingInputAttachmentIndices light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndices>] }
-    323 c"vkCmdSetRenderingInputAttachmentIndicesKHR" CmdSetRenderingInputAttachmentIndices light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndices>] }
-    324 c"vkCmdSetDepthClampRangeEXT" CmdSetDepthClampRangeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClampRangeEXT>] }
-    325 c"vkCmdDispatchTileQCOM" CmdDispatchTileQCOM light: true, full: false, command_buffer { [light::commands::draw] [] }
-    326 c"vkWriteSamplerDescriptorsEXT" WriteSamplerDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_samplers] always: false }
-    327 c"vkWriteResourceDescriptorsEXT" WriteResourceDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_resources] always: false }
-    328 c"vkCmdBindSamplerHeapEXT" CmdBindSamplerHeapEXT light: true, full: true, command_buffer { [light::heaps::bind_sampler_heap] [full::store_command::<commands::CmdBindSamplerHeapEXT>] }
-    329 c"vkCmdBindResourceHeapEXT" CmdBindResourceHeapEXT light: true, full: true, command_buffer { [light::heaps::bind_resource_heap] [full::store_command::<commands::CmdBindResourceHeapEXT>] }
-    330 c"vkCmdPushDataEXT" CmdPushDataEXT light: true, full: false, command_buffer { [light::pushes::push_data] [] }
-    331 c"vkRegisterCustomBorderColorEXT" RegisterCustomBorderColorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::RegisterCustomBorderColorEXT>] always: false }
-    332 c"vkUnregisterCustomBorderColorEXT" UnregisterCustomBorderColorEXT light: false, full: true, device { [full::store_call::<commands::UnregisterCustomBorderColorEXT>] [] call [] [] [] [] always: false }
-    333 c"vkCmdDrawIndirectByteCount2EXT" CmdDrawIndirectByteCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
-    334 c"vkCmdDrawIndirect2KHR" CmdDrawIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    335 c"vkCmdDrawIndexedIndirect2KHR" CmdDrawIndexedIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    336 c"vkCmdDrawIndirectCount2KHR" CmdDrawIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    337 c"vkCmdDrawIndexedIndirectCount2KHR" CmdDrawIndexedIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
-    338 c"vkCmdDrawMeshTasksIndirect2EXT" CmdDrawMeshTasksIndirect2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
-    339 c"vkCmdDrawMeshTasksIndirectCount2EXT" CmdDrawMeshTasksIndirectCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
-    340 c"vkCmdDispatchIndirect2KHR" CmdDispatchIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    14 c"vkCreateEvent" CreateEvent light: false, full: true, device { [] [] call [] [] [] [full::events::create] always: false }
+    15 c"vkDestroyEvent" DestroyEvent light: false, full: true, device { [full::events::destroy] [] call [] [] [] [] always: false }
+    16 c"vkGetEventStatus" GetEventStatus light: false, full: true, device { [] [] call [] [] [] [full::queues::asked] always: false }
+    17 c"vkSetEvent" SetEvent light: false, full: true, device { [full::events::set] [] call [] [] [] [] always: false }
+    18 c"vkResetEvent" ResetEvent light: false, full: true, device { [full::events::reset] [] call [] [] [] [] always: false }
+    19 c"vkCreateQueryPool" CreateQueryPool light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateQueryPool>] always: false }
+    20 c"vkDestroyQueryPool" DestroyQueryPool light: false, full: true, device { [full::store_call::<commands::DestroyQueryPool>] [] call [] [] [] [] always: false }
+    21 c"vkGetQueryPoolResults" GetQueryPoolResults light: false, full: true, device { [] [] call [] [] [] [full::queues::asked] always: false }
+    22 c"vkResetQueryPool" ResetQueryPool light: false, full: true, device { [full::store_call::<commands::ResetQueryPool>] [] call [] [] [] [] always: false }
+    23 c"vkResetQueryPoolEXT" ResetQueryPool light: false, full: true, device { [full::store_call::<commands::ResetQueryPool>] [] call [] [] [] [] always: false }
+    24 c"vkCreateBuffer" CreateBuffer light: true, full: true, device { [] [] call [] [] [light::objects::create_buffer] [full::store_call::<commands::CreateBuffer>, full::memory::create_buffer] always: false }
+    25 c"vkDestroyBuffer" DestroyBuffer light: true, full: true, device { [full::memory::destroy_buffer, full::store_call::<commands::DestroyBuffer>] [light::objects::destroy_buffer] call [] [] [] [] always: false }
+    26 c"vkCreateBufferView" CreateBufferView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateBufferView>, full::writes::create_view] always: false }
+    27 c"vkDestroyBufferView" DestroyBufferView light: false, full: true, device { [full::store_call::<commands::DestroyBufferView>] [] call [] [] [] [] always: false }
+    28 c"vkCreateImage" CreateImage light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImage>, full::images::create] always: false }
+    29 c"vkDestroyImage" DestroyImage light: false, full: true, device { [full::images::destroy, full::store_call::<commands::DestroyImage>] [] call [] [] [] [] always: false }
+    30 c"vkCreateImageView" CreateImageView light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateImageView>] always: false }
+    31 c"vkDestroyImageView" DestroyImageView light: false, full: true, device { [full::store_call::<commands::DestroyImageView>] [] call [] [] [] [] always: false }
+    32 c"vkCreateShaderModule" CreateShaderModule light: true, full: true, device { [] [] call [] [] [light::shaders::create_module] [full::pipelines::create_module] always: false }
+    33 c"vkDestroyShaderModule" DestroyShaderModule light: true, full: true, device { [full::store_call::<commands::DestroyShaderModule>] [light::shaders::destroy_module] call [] [] [] [] always: false }
+    34 c"vkCreateGraphicsPipelines" CreateGraphicsPipelines light: true, full: true, device { [] [light::pipelines::check_graphics] call [light::pipelines::create_graphics] [full::pipelines::create_graphics] [] [] always: false }
+    35 c"vkCreateComputePipelines" CreateComputePipelines light: true, full: true, device { [] [light::pipelines::check_compute] call [light::pipelines::create_compute] [full::pipelines::create_compute] [] [] always: false }
+    36 c"vkDestroyPipeline" DestroyPipeline light: true, full: true, device { [full::store_call::<commands::DestroyPipeline>] [light::pipelines::destroy] call [] [] [] [] always: false }
+    37 c"vkCreatePipelineLayout" CreatePipelineLayout light: true, full: true, device { [] [] call [] [] [light::objects::create_layout] [full::store_call::<commands::CreatePipelineLayout>, full::pipelines::create_layout] always: false }
+    38 c"vkDestroyPipelineLayout" DestroyPipelineLayout light: true, full: true, device { [full::store_call::<commands::DestroyPipelineLayout>] [light::objects::destroy_layout] call [] [] [] [] always: false }
+    39 c"vkCreateSampler" CreateSampler light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSampler>] always: false }
+    40 c"vkDestroySampler" DestroySampler light: false, full: true, device { [full::store_call::<commands::DestroySampler>] [] call [] [] [] [] always: false }
+    41 c"vkCreateDescriptorSetLayout" CreateDescriptorSetLayout light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateDescriptorSetLayout>, full::descriptor_memory::create_set_layout] always: false }
+    42 c"vkDestroyDescriptorSetLayout" DestroyDescriptorSetLayout light: false, full: true, device { [full::store_call::<commands::DestroyDescriptorSetLayout>] [] call [] [] [] [] always: false }
+    43 c"vkCreateDescriptorPool" CreateDescriptorPool light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateDescriptorPool>] always: false }
+    44 c"vkDestroyDescriptorPool" DestroyDescriptorPool light: false, full: true, device { [full::descriptors::destroy_pool, full::store_call::<commands::DestroyDescriptorPool>] [] call [] [] [] [] always: false }
+    45 c"vkResetDescriptorPool" ResetDescriptorPool light: false, full: true, device { [full::descriptors::reset_pool, full::store_call::<commands::ResetDescriptorPool>] [] call [] [] [] [] always: false }
+    46 c"vkAllocateDescriptorSets" AllocateDescriptorSets light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::AllocateDescriptorSets>, full::descriptors::allocate] always: false }
+    47 c"vkFreeDescriptorSets" FreeDescriptorSets light: false, full: true, device { [full::descriptors::free, full::store_call::<commands::FreeDescriptorSets>] [] call [] [] [] [] always: false }
+    48 c"vkUpdateDescriptorSets" UpdateDescriptorSets light: false, full: true, device { [full::writes::update_descriptors, full::store_call::<commands::UpdateDescriptorSets>] [] call [] [] [] [] always: false }
+    49 c"vkCreateFramebuffer" CreateFramebuffer light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateFramebuffer>] always: false }
+    50 c"vkDestroyFramebuffer" DestroyFramebuffer light: false, full: true, device { [full::store_call::<commands::DestroyFramebuffer>] [] call [] [] [] [] always: false }
+    51 c"vkCreateRenderPass" CreateRenderPass light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass] [full::store_call::<commands::CreateRenderPass>, full::pipelines::create_render_pass] always: false }
+    52 c"vkDestroyRenderPass" DestroyRenderPass light: true, full: true, device { [full::pipelines::destroy_render_pass, full::store_call::<commands::DestroyRenderPass>] [light::objects::destroy_render_pass] call [] [] [] [] always: false }
+    53 c"vkCreateCommandPool" CreateCommandPool light: true, full: true, device { [] [] call [] [] [light::pools::create_pool] [] always: true }
+    54 c"vkDestroyCommandPool" DestroyCommandPool light: true, full: true, device { [] [light::pools::destroy_pool] call [] [] [] [] always: true }
+    55 c"vkResetCommandPool" ResetCommandPool light: true, full: false, device { [] [light::pools::reset_pool] call [] [] [] [] always: false }
+    56 c"vkAllocateCommandBuffers" AllocateCommandBuffers light: true, full: true, device { [] [] call [] [] [light::pools::allocate] [] always: true }
+    57 c"vkFreeCommandBuffers" FreeCommandBuffers light: true, full: true, device { [] [light::pools::free] call [] [] [] [] always: true }
+    58 c"vkBeginCommandBuffer" BeginCommandBuffer light: true, full: true, command_buffer { [light::pools::begin] [full::commands::begin] }
+    59 c"vkEndCommandBuffer" EndCommandBuffer light: true, full: true, command_buffer { [light::pools::end] [full::commands::end] }
+    60 c"vkResetCommandBuffer" ResetCommandBuffer light: true, full: false, command_buffer { [light::pools::reset] [] }
+    61 c"vkCmdBindPipeline" CmdBindPipeline light: true, full: true, command_buffer { [light::commands::bind_pipeline] [full::writes::bind_pipeline, full::store_command::<commands::CmdBindPipeline>] }
+    62 c"vkCmdSetAttachmentFeedbackLoopEnableEXT" CmdSetAttachmentFeedbackLoopEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetAttachmentFeedbackLoopEnableEXT>] }
+    63 c"vkCmdSetViewport" CmdSetViewport light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetViewport>] }
+    64 c"vkCmdSetScissor" CmdSetScissor light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissor>] }
+    65 c"vkCmdSetLineWidth" CmdSetLineWidth light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineWidth>] }
+    66 c"vkCmdSetDepthBias" CmdSetDepthBias light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBias>] }
+    67 c"vkCmdSetBlendConstants" CmdSetBlendConstants light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetBlendConstants>] }
+    68 c"vkCmdSetDepthBounds" CmdSetDepthBounds light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBounds>] }
+    69 c"vkCmdSetStencilCompareMask" CmdSetStencilCompareMask light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilCompareMask>] }
+    70 c"vkCmdSetStencilWriteMask" CmdSetStencilWriteMask light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilWriteMask>] }
+    71 c"vkCmdSetStencilReference" CmdSetStencilReference light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilReference>] }
+    72 c"vkCmdBindDescriptorSets" CmdBindDescriptorSets light: true, full: true, command_buffer { [light::sets::bind] [full::store_command::<commands::CmdBindDescriptorSets>] }
+    73 c"vkCmdBindIndexBuffer" CmdBindIndexBuffer light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer>] }
+    74 c"vkCmdBindVertexBuffers" CmdBindVertexBuffers light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers>] }
+    75 c"vkCmdDraw" CmdDraw light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDraw>] }
+    76 c"vkCmdDrawIndexed" CmdDrawIndexed light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexed>] }
+    77 c"vkCmdDrawMultiEXT" CmdDrawMultiEXT light: true, full: true, command_buffer { [light::commands::draw] [full::commands::draw_multi] }
+    78 c"vkCmdDrawMultiIndexedEXT" CmdDrawMultiIndexedEXT light: true, full: true, command_buffer { [light::commands::draw] [full::commands::draw_multi_indexed] }
+    79 c"vkCmdDrawIndirect" CmdDrawIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirect>] }
+    80 c"vkCmdDrawIndexedIndirect" CmdDrawIndexedIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirect>] }
+    81 c"vkCmdDispatch" CmdDispatch light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatch>] }
+    82 c"vkCmdDispatchIndirect" CmdDispatchIndirect light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchIndirect>] }
+    83 c"vkCmdSubpassShadingHUAWEI" CmdSubpassShadingHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
+    84 c"vkCmdDrawClusterHUAWEI" CmdDrawClusterHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
+    85 c"vkCmdDrawClusterIndirectHUAWEI" CmdDrawClusterIndirectHUAWEI light: true, full: false, command_buffer { [light::commands::draw] [] }
+    86 c"vkCmdCopyBuffer" CmdCopyBuffer light: false, full: true, command_buffer { [] [full::writes::copy, full::store_command::<commands::CmdCopyBuffer>] }
+    87 c"vkCmdCopyImage" CmdCopyImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImage>] }
+    88 c"vkCmdBlitImage" CmdBlitImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBlitImage>] }
+    89 c"vkCmdCopyBufferToImage" CmdCopyBufferToImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBufferToImage>] }
+    90 c"vkCmdCopyImageToBuffer" CmdCopyImageToBuffer light: false, full: true, command_buffer { [] [full::writes::copy_image, full::store_command::<commands::CmdCopyImageToBuffer>] }
+    91 c"vkCmdUpdateBuffer" CmdUpdateBuffer light: false, full: true, command_buffer { [] [full::writes::update, full::store_command::<commands::CmdUpdateBuffer>] }
+    92 c"vkCmdFillBuffer" CmdFillBuffer light: false, full: true, command_buffer { [] [full::writes::fill, full::store_command::<commands::CmdFillBuffer>] }
+    93 c"vkCmdClearColorImage" CmdClearColorImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdClearColorImage>] }
+    94 c"vkCmdClearDepthStencilImage" CmdClearDepthStencilImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdClearDepthStencilImage>] }
+    95 c"vkCmdClearAttachments" CmdClearAttachments light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdClearAttachments>] }
+    96 c"vkCmdResolveImage" CmdResolveImage light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResolveImage>] }
+    97 c"vkCmdSetEvent" CmdSetEvent light: false, full: true, command_buffer { [] [full::events::set_on_device] }
+    98 c"vkCmdResetEvent" CmdResetEvent light: false, full: true, command_buffer { [] [full::events::reset_on_device] }
+    99 c"vkCmdWaitEvents" CmdWaitEvents light: false, full: true, command_buffer { [] [full::events::wait, full::store_command::<commands::CmdWaitEvents>] }
+    100 c"vkCmdPipelineBarrier" CmdPipelineBarrier light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdPipelineBarrier>] }
+    101 c"vkCmdBeginQuery" CmdBeginQuery light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginQuery>] }
+    102 c"vkCmdEndQuery" CmdEndQuery light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndQuery>] }
+    103 c"vkCmdBeginConditionalRenderingEXT" CmdBeginConditionalRenderingEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginConditionalRenderingEXT>] }
+    104 c"vkCmdEndConditionalRenderingEXT" CmdEndConditionalRenderingEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndConditionalRenderingEXT>] }
+    105 c"vkCmdResetQueryPool" CmdResetQueryPool light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResetQueryPool>] }
+    106 c"vkCmdWriteTimestamp" CmdWriteTimestamp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp>] }
+    107 c"vkCmdCopyQueryPoolResults" CmdCopyQueryPoolResults light: false, full: true, command_buffer { [] [full::writes::copy_queries, full::store_command::<commands::CmdCopyQueryPoolResults>] }
+    108 c"vkCmdPushConstants" CmdPushConstants light: true, full: false, command_buffer { [light::pushes::push_constants] [] }
+    109 c"vkCmdBeginRenderPass" CmdBeginRenderPass light: true, full: true, command_buffer { [light::commands::begin_render_pass] [full::store_command::<commands::CmdBeginRenderPass>] }
+    110 c"vkCmdNextSubpass" CmdNextSubpass light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass>] }
+    111 c"vkCmdEndRenderPass" CmdEndRenderPass light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass>] }
+    112 c"vkCmdExecuteCommands" CmdExecuteCommands light: true, full: true, command_buffer { [light::commands::execute] [full::events::execute, full::store_command::<commands::CmdExecuteCommands>] }
+    113 c"vkCreateSwapchainKHR" CreateSwapchainKHR light: false, full: true, device { [] [] call [] [] [] [full::images::create_swapchain] always: false }
+    114 c"vkDestroySwapchainKHR" DestroySwapchainKHR light: false, full: true, device { [full::images::destroy_swapchain] [] call [] [] [] [] always: false }
+    115 c"vkGetSwapchainImagesKHR" GetSwapchainImagesKHR light: false, full: true, device { [] [] call [] [] [] [full::images::swapchain_images] always: false }
+    116 c"vkQueuePresentKHR" QueuePresentKHR light: true, full: true, device { [full::images::present, full::queues::enter] [] call [light::queues::present] [full::queues::leave] [] [] always: false }
+    117 c"vkDebugMarkerSetObjectNameEXT" DebugMarkerSetObjectNameEXT light: true, full: false, device { [] [light::labels::set_marker_name] call [] [] [] [] always: false }
+    118 c"vkCmdDebugMarkerBeginEXT" CmdDebugMarkerBeginEXT light: true, full: false, command_buffer { [light::labels::begin_marker] [] }
+    119 c"vkCmdDebugMarkerEndEXT" CmdDebugMarkerEndEXT light: true, full: false, command_buffer { [light::labels::end] [] }
+    120 c"vkCmdDebugMarkerInsertEXT" CmdDebugMarkerInsertEXT light: true, full: false, command_buffer { [light::labels::insert_marker] [] }
+    121 c"vkCmdExecuteGeneratedCommandsNV" CmdExecuteGeneratedCommandsNV light: true, full: false, command_buffer { [light::indirect::execute_nv] [] }
+    122 c"vkCmdBindPipelineShaderGroupNV" CmdBindPipelineShaderGroupNV light: true, full: false, command_buffer { [light::commands::bind_shader_group] [] }
+    123 c"vkCreateIndirectCommandsLayoutNV" CreateIndirectCommandsLayoutNV light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout_nv] [] always: false }
+    124 c"vkDestroyIndirectCommandsLayoutNV" DestroyIndirectCommandsLayoutNV light: true, full: false, device { [] [light::indirect::destroy_layout_nv] call [] [] [] [] always: false }
+    125 c"vkCmdExecuteGeneratedCommandsEXT" CmdExecuteGeneratedCommandsEXT light: true, full: false, command_buffer { [light::indirect::execute] [] }
+    126 c"vkCreateIndirectCommandsLayoutEXT" CreateIndirectCommandsLayoutEXT light: true, full: false, device { [] [] call [] [] [light::indirect::create_layout] [] always: false }
+    127 c"vkDestroyIndirectCommandsLayoutEXT" DestroyIndirectCommandsLayoutEXT light: true, full: false, device { [] [light::indirect::destroy_layout] call [] [] [] [] always: false }
+    128 c"vkCreateIndirectExecutionSetEXT" CreateIndirectExecutionSetEXT light: true, full: false, device { [] [] call [] [] [light::indirect::create_set] [] always: false }
+    129 c"vkDestroyIndirectExecutionSetEXT" DestroyIndirectExecutionSetEXT light: true, full: false, device { [] [light::indirect::destroy_set] call [] [] [] [] always: false }
+    130 c"vkUpdateIndirectExecutionSetPipelineEXT" UpdateIndirectExecutionSetPipelineEXT light: true, full: false, device { [] [light::indirect::write_pipelines] call [] [] [] [] always: false }
+    131 c"vkUpdateIndirectExecutionSetShaderEXT" UpdateIndirectExecutionSetShaderEXT light: true, full: false, device { [] [light::indirect::write_shaders] call [] [] [] [] always: false }
+    132 c"vkCmdPushDescriptorSet" CmdPushDescriptorSet light: true, full: true, command_buffer { [light::sets::push] [full::writes::push_descriptors, full::store_command::<commands::CmdPushDescriptorSet>] }
+    133 c"vkCmdPushDescriptorSetKHR" CmdPushDescriptorSet light: true, full: true, command_buffer { [light::sets::push] [full::writes::push_descriptors, full::store_command::<commands::CmdPushDescriptorSet>] }
+    134 c"vkBindBufferMemory2" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] always: false }
+    135 c"vkBindBufferMemory2KHR" BindBufferMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::bind_buffers] always: false }
+    136 c"vkBindImageMemory2" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] always: false }
+    137 c"vkBindImageMemory2KHR" BindImageMemory2 light: false, full: true, device { [] [] call [] [] [] [full::images::bind_images] always: false }
+    138 c"vkCmdDispatchBase" CmdDispatchBase light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
+    139 c"vkCmdDispatchBaseKHR" CmdDispatchBase light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDispatchBase>] }
+    140 c"vkCreateDescriptorUpdateTemplate" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] always: false }
+    141 c"vkCreateDescriptorUpdateTemplateKHR" CreateDescriptorUpdateTemplate light: true, full: true, device { [] [] call [] [] [light::sets::create_template] [full::descriptors::create_template] always: false }
+    142 c"vkDestroyDescriptorUpdateTemplate" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] always: false }
+    143 c"vkDestroyDescriptorUpdateTemplateKHR" DestroyDescriptorUpdateTemplate light: true, full: true, device { [full::descriptors::destroy_template] [light::sets::destroy_template] call [] [] [] [] always: false }
+    144 c"vkUpdateDescriptorSetWithTemplate" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] always: false }
+    145 c"vkUpdateDescriptorSetWithTemplateKHR" UpdateDescriptorSetWithTemplate light: false, full: true, device { [full::descriptors::update_with_template] [] call [] [] [] [] always: false }
+    146 c"vkCmdPushDescriptorSetWithTemplate" CmdPushDescriptorSetWithTemplate light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
+    147 c"vkCmdPushDescriptorSetWithTemplateKHR" CmdPushDescriptorSetWithTemplate light: true, full: true, command_buffer { [light::sets::push_with_template] [full::descriptors::push_with_template] }
+    148 c"vkCmdSetDiscardRectangleEXT" CmdSetDiscardRectangleEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEXT>] }
+    149 c"vkCmdSetDiscardRectangleEnableEXT" CmdSetDiscardRectangleEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleEnableEXT>] }
+    150 c"vkCmdSetDiscardRectangleModeEXT" CmdSetDiscardRectangleModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDiscardRectangleModeEXT>] }
+    151 c"vkCmdSetSampleLocationsEXT" CmdSetSampleLocationsEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetSampleLocationsEXT>] }
+    152 c"vkCreateSamplerYcbcrConversion" CreateSamplerYcbcrConversion light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSamplerYcbcrConversion>] always: false }
+    153 c"vkCreateSamplerYcbcrConversionKHR" CreateSamplerYcbcrConversion light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::CreateSamplerYcbcrConversion>] always: false }
+    154 c"vkDestroySamplerYcbcrConversion" DestroySamplerYcbcrConversion light: false, full: true, device { [full::store_call::<commands::DestroySamplerYcbcrConversion>] [] call [] [] [] [] always: false }
+    155 c"vkDestroySamplerYcbcrConversionKHR" DestroySamplerYcbcrConversion light: false, full: true, device { [full::store_call::<commands::DestroySamplerYcbcrConversion>] [] call [] [] [] [] always: false }
+    156 c"vkSetDebugUtilsObjectNameEXT" SetDebugUtilsObjectNameEXT light: true, full: false, device { [] [light::labels::set_name] call [] [] [] [] always: false }
+    157 c"vkQueueBeginDebugUtilsLabelEXT" QueueBeginDebugUtilsLabelEXT light: true, full: true, device { [full::queues::enter] [light::labels::begin_on_queue] call [] [full::queues::leave] [] [] always: false }
+    158 c"vkQueueEndDebugUtilsLabelEXT" QueueEndDebugUtilsLabelEXT light: true, full: true, device { [full::queues::enter] [light::labels::end_on_queue] call [] [full::queues::leave] [] [] always: false }
+    159 c"vkQueueInsertDebugUtilsLabelEXT" QueueInsertDebugUtilsLabelEXT light: false, full: true, device { [full::queues::enter] [] call [] [full::queues::leave] [] [] always: false }
+    160 c"vkCmdBeginDebugUtilsLabelEXT" CmdBeginDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::begin] [] }
+    161 c"vkCmdEndDebugUtilsLabelEXT" CmdEndDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::end] [] }
+    162 c"vkCmdInsertDebugUtilsLabelEXT" CmdInsertDebugUtilsLabelEXT light: true, full: false, command_buffer { [light::labels::insert] [] }
+    163 c"vkCmdWriteBufferMarkerAMD" CmdWriteBufferMarkerAMD light: false, full: true, command_buffer { [] [full::writes::mark] }
+    164 c"vkCreateRenderPass2" CreateRenderPass2 light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass2] [full::store_call::<commands::CreateRenderPass2>, full::pipelines::create_render_pass2] always: false }
+    165 c"vkCreateRenderPass2KHR" CreateRenderPass2 light: true, full: true, device { [] [] call [] [] [light::objects::create_render_pass2] [full::store_call::<commands::CreateRenderPass2>, full::pipelines::create_render_pass2] always: false }
+    166 c"vkCmdBeginRenderPass2" CmdBeginRenderPass2 light: true, full: true, command_buffer { [light::commands::begin_render_pass2] [full::store_command::<commands::CmdBeginRenderPass2>] }
+    167 c"vkCmdBeginRenderPass2KHR" CmdBeginRenderPass2 light: true, full: true, command_buffer { [light::commands::begin_render_pass2] [full::store_command::<commands::CmdBeginRenderPass2>] }
+    168 c"vkCmdNextSubpass2" CmdNextSubpass2 light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass2>] }
+    169 c"vkCmdNextSubpass2KHR" CmdNextSubpass2 light: true, full: true, command_buffer { [light::commands::next_subpass] [full::store_command::<commands::CmdNextSubpass2>] }
+    170 c"vkCmdEndRenderPass2" CmdEndRenderPass2 light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass2>] }
+    171 c"vkCmdEndRenderPass2KHR" CmdEndRenderPass2 light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRenderPass2>] }
+    172 c"vkGetSemaphoreCounterValue" GetSemaphoreCounterValue light: false, full: true, device { [] [] call [] [] [] [full::queues::read_semaphore] always: false }
+    173 c"vkGetSemaphoreCounterValueKHR" GetSemaphoreCounterValue light: false, full: true, device { [] [] call [] [] [] [full::queues::read_semaphore] always: false }
+    174 c"vkWaitSemaphores" WaitSemaphores light: false, full: true, device { [full::queues::will_wait] [] call [] [] [] [full::queues::waited] always: false }
+    175 c"vkWaitSemaphoresKHR" WaitSemaphores light: false, full: true, device { [full::queues::will_wait] [] call [] [] [] [full::queues::waited] always: false }
+    176 c"vkSignalSemaphore" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] always: false }
+    177 c"vkSignalSemaphoreKHR" SignalSemaphore light: false, full: true, device { [full::queues::signal_semaphore] [] call [] [] [] [] always: false }
+    178 c"vkCmdDrawIndirectCount" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
+    179 c"vkCmdDrawIndirectCountAMD" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
+    180 c"vkCmdDrawIndirectCountKHR" CmdDrawIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectCount>] }
+    181 c"vkCmdDrawIndexedIndirectCount" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
+    182 c"vkCmdDrawIndexedIndirectCountAMD" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
+    183 c"vkCmdDrawIndexedIndirectCountKHR" CmdDrawIndexedIndirectCount light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndexedIndirectCount>] }
+    184 c"vkCmdBindTransformFeedbackBuffersEXT" CmdBindTransformFeedbackBuffersEXT light: false, full: true, command_buffer { [] [full::writes::bind_feedback, full::store_command::<commands::CmdBindTransformFeedbackBuffersEXT>] }
+    185 c"vkCmdBeginTransformFeedbackEXT" CmdBeginTransformFeedbackEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginTransformFeedbackEXT>] }
+    186 c"vkCmdEndTransformFeedbackEXT" CmdEndTransformFeedbackEXT light: false, full: true, command_buffer { [] [full::writes::end_feedback, full::store_command::<commands::CmdEndTransformFeedbackEXT>] }
+    187 c"vkCmdBeginQueryIndexedEXT" CmdBeginQueryIndexedEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBeginQueryIndexedEXT>] }
+    188 c"vkCmdEndQueryIndexedEXT" CmdEndQueryIndexedEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdEndQueryIndexedEXT>] }
+    189 c"vkCmdDrawIndirectByteCountEXT" CmdDrawIndirectByteCountEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawIndirectByteCountEXT>] }
+    190 c"vkCmdDrawMeshTasksNV" CmdDrawMeshTasksNV light: true, full: false, command_buffer { [light::commands::draw] [] }
+    191 c"vkCmdDrawMeshTasksIndirectNV" CmdDrawMeshTasksIndirectNV light: true, full: false, command_buffer { [light::commands::draw] [] }
+    192 c"vkCmdDrawMeshTasksIndirectCountNV" CmdDrawMeshTasksIndirectCountNV light: true, full: false, command_buffer { [light::commands::draw] [] }
+    193 c"vkCmdDrawMeshTasksEXT" CmdDrawMeshTasksEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksEXT>] }
+    194 c"vkCmdDrawMeshTasksIndirectEXT" CmdDrawMeshTasksIndirectEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectEXT>] }
+    195 c"vkCmdDrawMeshTasksIndirectCountEXT" CmdDrawMeshTasksIndirectCountEXT light: true, full: true, command_buffer { [light::commands::draw] [full::store_command::<commands::CmdDrawMeshTasksIndirectCountEXT>] }
+    196 c"vkCmdTraceRaysKHR" CmdTraceRaysKHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    197 c"vkCmdTraceRaysNV" CmdTraceRaysNV light: true, full: false, command_buffer { [light::commands::draw] [] }
+    198 c"vkCreateRayTracingPipelinesNV" CreateRayTracingPipelinesNV light: true, full: false, device { [] [light::pipelines::check_ray_tracing_nv] call [light::pipelines::create_ray_tracing_nv] [] [] [] always: false }
+    199 c"vkCreateRayTracingPipelinesKHR" CreateRayTracingPipelinesKHR light: true, full: false, device { [] [light::pipelines::check_ray_tracing] call [light::pipelines::create_ray_tracing] [] [] [] always: false }
+    200 c"vkCmdTraceRaysIndirectKHR" CmdTraceRaysIndirectKHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    201 c"vkCmdTraceRaysIndirect2KHR" CmdTraceRaysIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    202 c"vkGetBufferDeviceAddress" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
+    203 c"vkGetBufferDeviceAddressEXT" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
+    204 c"vkGetBufferDeviceAddressKHR" GetBufferDeviceAddress light: true, full: true, device { [] [] call [] [] [light::objects::buffer_address] [full::memory::buffer_address] always: false }
+    205 c"vkCmdSetLineStipple" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
+    206 c"vkCmdSetLineStippleEXT" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
+    207 c"vkCmdSetLineStippleKHR" CmdSetLineStipple light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStipple>] }
+    208 c"vkDestroyDeferredOperationKHR" DestroyDeferredOperationKHR light: true, full: false, device { [] [light::pipelines::destroy_deferred] call [] [] [] [] always: false }
+    209 c"vkGetDeferredOperationResultKHR" GetDeferredOperationResultKHR light: true, full: false, device { [] [] call [light::pipelines::read_deferred] [] [] [] always: false }
+    210 c"vkDeferredOperationJoinKHR" DeferredOperationJoinKHR light: true, full: false, device { [] [] call [] [] [light::pipelines::join_deferred] [] always: false }
+    211 c"vkCmdSetCullMode" CmdSetCullMode light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetCullMode>] }
+    212 c"vkCmdSetCullModeEXT" CmdSetCullMode light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetCullMode>] }
+    213 c"vkCmdSetFrontFace" CmdSetFrontFace light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetFrontFace>] }
+    214 c"vkCmdSetFrontFaceEXT" CmdSetFrontFace light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetFrontFace>] }
+    215 c"vkCmdSetPrimitiveTopology" CmdSetPrimitiveTopology light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPrimitiveTopology>] }
+    216 c"vkCmdSetPrimitiveTopologyEXT" CmdSetPrimitiveTopology light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPrimitiveTopology>] }
+    217 c"vkCmdSetViewportWithCount" CmdSetViewportWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetViewportWithCount>] }
+    218 c"vkCmdSetViewportWithCountEXT" CmdSetViewportWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetViewportWithCount>] }
+    219 c"vkCmdSetScissorWithCount" CmdSetScissorWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissorWithCount>] }
+    220 c"vkCmdSetScissorWithCountEXT" CmdSetScissorWithCount light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetScissorWithCount>] }
+    221 c"vkCmdBindIndexBuffer2" CmdBindIndexBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer2>] }
+    222 c"vkCmdBindIndexBuffer2KHR" CmdBindIndexBuffer2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindIndexBuffer2>] }
+    223 c"vkCmdBindVertexBuffers2" CmdBindVertexBuffers2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers2>] }
+    224 c"vkCmdBindVertexBuffers2EXT" CmdBindVertexBuffers2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBindVertexBuffers2>] }
+    225 c"vkCmdSetDepthTestEnable" CmdSetDepthTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthTestEnable>] }
+    226 c"vkCmdSetDepthTestEnableEXT" CmdSetDepthTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthTestEnable>] }
+    227 c"vkCmdSetDepthWriteEnable" CmdSetDepthWriteEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthWriteEnable>] }
+    228 c"vkCmdSetDepthWriteEnableEXT" CmdSetDepthWriteEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthWriteEnable>] }
+    229 c"vkCmdSetDepthCompareOp" CmdSetDepthCompareOp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthCompareOp>] }
+    230 c"vkCmdSetDepthCompareOpEXT" CmdSetDepthCompareOp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthCompareOp>] }
+    231 c"vkCmdSetDepthBoundsTestEnable" CmdSetDepthBoundsTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBoundsTestEnable>] }
+    232 c"vkCmdSetDepthBoundsTestEnableEXT" CmdSetDepthBoundsTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBoundsTestEnable>] }
+    233 c"vkCmdSetStencilTestEnable" CmdSetStencilTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilTestEnable>] }
+    234 c"vkCmdSetStencilTestEnableEXT" CmdSetStencilTestEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilTestEnable>] }
+    235 c"vkCmdSetStencilOp" CmdSetStencilOp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilOp>] }
+    236 c"vkCmdSetStencilOpEXT" CmdSetStencilOp light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetStencilOp>] }
+    237 c"vkCmdSetPatchControlPointsEXT" CmdSetPatchControlPointsEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPatchControlPointsEXT>] }
+    238 c"vkCmdSetRasterizerDiscardEnable" CmdSetRasterizerDiscardEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRasterizerDiscardEnable>] }
+    239 c"vkCmdSetRasterizerDiscardEnableEXT" CmdSetRasterizerDiscardEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRasterizerDiscardEnable>] }
+    240 c"vkCmdSetDepthBiasEnable" CmdSetDepthBiasEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBiasEnable>] }
+    241 c"vkCmdSetDepthBiasEnableEXT" CmdSetDepthBiasEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBiasEnable>] }
+    242 c"vkCmdSetLogicOpEXT" CmdSetLogicOpEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLogicOpEXT>] }
+    243 c"vkCmdSetPrimitiveRestartEnable" CmdSetPrimitiveRestartEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPrimitiveRestartEnable>] }
+    244 c"vkCmdSetPrimitiveRestartEnableEXT" CmdSetPrimitiveRestartEnable light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPrimitiveRestartEnable>] }
+    245 c"vkCmdSetTessellationDomainOriginEXT" CmdSetTessellationDomainOriginEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetTessellationDomainOriginEXT>] }
+    246 c"vkCmdSetDepthClampEnableEXT" CmdSetDepthClampEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClampEnableEXT>] }
+    247 c"vkCmdSetPolygonModeEXT" CmdSetPolygonModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetPolygonModeEXT>] }
+    248 c"vkCmdSetRasterizationSamplesEXT" CmdSetRasterizationSamplesEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRasterizationSamplesEXT>] }
+    249 c"vkCmdSetSampleMaskEXT" CmdSetSampleMaskEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetSampleMaskEXT>] }
+    250 c"vkCmdSetAlphaToCoverageEnableEXT" CmdSetAlphaToCoverageEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetAlphaToCoverageEnableEXT>] }
+    251 c"vkCmdSetAlphaToOneEnableEXT" CmdSetAlphaToOneEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetAlphaToOneEnableEXT>] }
+    252 c"vkCmdSetLogicOpEnableEXT" CmdSetLogicOpEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLogicOpEnableEXT>] }
+    253 c"vkCmdSetColorBlendEnableEXT" CmdSetColorBlendEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorBlendEnableEXT>] }
+    254 c"vkCmdSetColorBlendEquationEXT" CmdSetColorBlendEquationEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorBlendEquationEXT>] }
+    255 c"vkCmdSetColorWriteMaskEXT" CmdSetColorWriteMaskEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorWriteMaskEXT>] }
+    256 c"vkCmdSetRasterizationStreamEXT" CmdSetRasterizationStreamEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRasterizationStreamEXT>] }
+    257 c"vkCmdSetConservativeRasterizationModeEXT" CmdSetConservativeRasterizationModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetConservativeRasterizationModeEXT>] }
+    258 c"vkCmdSetExtraPrimitiveOverestimationSizeEXT" CmdSetExtraPrimitiveOverestimationSizeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetExtraPrimitiveOverestimationSizeEXT>] }
+    259 c"vkCmdSetDepthClipEnableEXT" CmdSetDepthClipEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClipEnableEXT>] }
+    260 c"vkCmdSetSampleLocationsEnableEXT" CmdSetSampleLocationsEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetSampleLocationsEnableEXT>] }
+    261 c"vkCmdSetColorBlendAdvancedEXT" CmdSetColorBlendAdvancedEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorBlendAdvancedEXT>] }
+    262 c"vkCmdSetProvokingVertexModeEXT" CmdSetProvokingVertexModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetProvokingVertexModeEXT>] }
+    263 c"vkCmdSetLineRasterizationModeEXT" CmdSetLineRasterizationModeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineRasterizationModeEXT>] }
+    264 c"vkCmdSetLineStippleEnableEXT" CmdSetLineStippleEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetLineStippleEnableEXT>] }
+    265 c"vkCmdSetDepthClipNegativeOneToOneEXT" CmdSetDepthClipNegativeOneToOneEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClipNegativeOneToOneEXT>] }
+    266 c"vkCmdCopyBuffer2" CmdCopyBuffer2 light: false, full: true, command_buffer { [] [full::writes::copy2, full::store_command::<commands::CmdCopyBuffer2>] }
+    267 c"vkCmdCopyBuffer2KHR" CmdCopyBuffer2 light: false, full: true, command_buffer { [] [full::writes::copy2, full::store_command::<commands::CmdCopyBuffer2>] }
+    268 c"vkCmdCopyImage2" CmdCopyImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImage2>] }
+    269 c"vkCmdCopyImage2KHR" CmdCopyImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyImage2>] }
+    270 c"vkCmdBlitImage2" CmdBlitImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBlitImage2>] }
+    271 c"vkCmdBlitImage2KHR" CmdBlitImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdBlitImage2>] }
+    272 c"vkCmdCopyBufferToImage2" CmdCopyBufferToImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBufferToImage2>] }
+    273 c"vkCmdCopyBufferToImage2KHR" CmdCopyBufferToImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdCopyBufferToImage2>] }
+    274 c"vkCmdCopyImageToBuffer2" CmdCopyImageToBuffer2 light: false, full: true, command_buffer { [] [full::writes::copy_image2, full::store_command::<commands::CmdCopyImageToBuffer2>] }
+    275 c"vkCmdCopyImageToBuffer2KHR" CmdCopyImageToBuffer2 light: false, full: true, command_buffer { [] [full::writes::copy_image2, full::store_command::<commands::CmdCopyImageToBuffer2>] }
+    276 c"vkCmdResolveImage2" CmdResolveImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResolveImage2>] }
+    277 c"vkCmdResolveImage2KHR" CmdResolveImage2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdResolveImage2>] }
+    278 c"vkCmdSetFragmentShadingRateKHR" CmdSetFragmentShadingRateKHR light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetFragmentShadingRateKHR>] }
+    279 c"vkCmdSetVertexInputEXT" CmdSetVertexInputEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetVertexInputEXT>] }
+    280 c"vkCmdSetColorWriteEnableEXT" CmdSetColorWriteEnableEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetColorWriteEnableEXT>] }
+    281 c"vkCmdSetEvent2" CmdSetEvent2 light: false, full: true, command_buffer { [] [full::events::set_on_device2] }
+    282 c"vkCmdSetEvent2KHR" CmdSetEvent2 light: false, full: true, command_buffer { [] [full::events::set_on_device2] }
+    283 c"vkCmdResetEvent2" CmdResetEvent2 light: false, full: true, command_buffer { [] [full::events::reset_on_device2] }
+    284 c"vkCmdResetEvent2KHR" CmdResetEvent2 light: false, full: true, command_buffer { [] [full::events::reset_on_device2] }
+    285 c"vkCmdWaitEvents2" CmdWaitEvents2 light: false, full: true, command_buffer { [] [full::events::wait2, full::store_command::<commands::CmdWaitEvents2>] }
+    286 c"vkCmdWaitEvents2KHR" CmdWaitEvents2 light: false, full: true, command_buffer { [] [full::events::wait2, full::store_command::<commands::CmdWaitEvents2>] }
+    287 c"vkCmdPipelineBarrier2" CmdPipelineBarrier2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdPipelineBarrier2>] }
+    288 c"vkCmdPipelineBarrier2KHR" CmdPipelineBarrier2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdPipelineBarrier2>] }
+    289 c"vkQueueSubmit2" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [full::queues::submitted] [] [] always: false }
+    290 c"vkQueueSubmit2KHR" QueueSubmit2 light: true, full: true, device { [full::queues::submit2] [light::queues::submit] call [] [full::queues::submitted] [] [] always: false }
+    291 c"vkCmdWriteTimestamp2" CmdWriteTimestamp2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp2>] }
+    292 c"vkCmdWriteTimestamp2KHR" CmdWriteTimestamp2 light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdWriteTimestamp2>] }
+    293 c"vkCmdWriteBufferMarker2AMD" CmdWriteBufferMarker2AMD light: false, full: true, command_buffer { [] [full::writes::mark2] }
+    294 c"vkCopyMemoryToImage" CopyMemoryToImage light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
+    295 c"vkCopyMemoryToImageEXT" CopyMemoryToImage light: false, full: true, device { [full::images::copy_from_host] [] call [] [] [] [] always: false }
+    296 c"vkCopyImageToImage" CopyImageToImage light: false, full: true, device { [full::store_call::<commands::CopyImageToImage>] [] call [] [] [] [] always: false }
+    297 c"vkCopyImageToImageEXT" CopyImageToImage light: false, full: true, device { [full::store_call::<commands::CopyImageToImage>] [] call [] [] [] [] always: false }
+    298 c"vkTransitionImageLayout" TransitionImageLayout light: false, full: true, device { [full::store_call::<commands::TransitionImageLayout>] [] call [] [] [] [] always: false }
+    299 c"vkTransitionImageLayoutEXT" TransitionImageLayout light: false, full: true, device { [full::store_call::<commands::TransitionImageLayout>] [] call [] [] [] [] always: false }
+    300 c"vkCmdBeginVideoCodingKHR" CmdBeginVideoCodingKHR light: true, full: false, command_buffer { [light::commands::begin_video_coding] [] }
+    301 c"vkCmdEndVideoCodingKHR" CmdEndVideoCodingKHR light: true, full: false, command_buffer { [light::commands::end_video_coding] [] }
+    302 c"vkGetDescriptorEXT" GetDescriptorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::GetDescriptorEXT>] always: false }
+    303 c"vkCmdBindDescriptorBuffersEXT" CmdBindDescriptorBuffersEXT light: true, full: true, command_buffer { [light::sets::bind_buffers] [full::store_command::<commands::CmdBindDescriptorBuffersEXT>] }
+    304 c"vkCmdSetDescriptorBufferOffsetsEXT" CmdSetDescriptorBufferOffsetsEXT light: true, full: true, command_buffer { [light::sets::set_offsets] [full::store_command::<commands::CmdSetDescriptorBufferOffsetsEXT>] }
+    305 c"vkCmdBindDescriptorBufferEmbeddedSamplersEXT" CmdBindDescriptorBufferEmbeddedSamplersEXT light: true, full: true, command_buffer { [light::sets::bind_samplers] [full::store_command::<commands::CmdBindDescriptorBufferEmbeddedSamplersEXT>] }
+    306 c"vkCmdBeginRendering" CmdBeginRendering light: true, full: true, command_buffer { [light::commands::begin_rendering] [full::store_command::<commands::CmdBeginRendering>] }
+    307 c"vkCmdBeginRenderingKHR" CmdBeginRendering light: true, full: true, command_buffer { [light::commands::begin_rendering] [full::store_command::<commands::CmdBeginRendering>] }
+    308 c"vkCmdEndRendering" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
+    309 c"vkCmdEndRenderingKHR" CmdEndRendering light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering>] }
+    310 c"vkCmdEndRendering2KHR" CmdEndRendering2KHR light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering2KHR>] }
+    311 c"vkCmdEndRendering2EXT" CmdEndRendering2KHR light: true, full: true, command_buffer { [light::commands::end_pass] [full::store_command::<commands::CmdEndRendering2KHR>] }
+    312 c"vkGetShaderModuleIdentifierEXT" GetShaderModuleIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_module] [] always: false }
+    313 c"vkGetShaderModuleCreateInfoIdentifierEXT" GetShaderModuleCreateInfoIdentifierEXT light: true, full: false, device { [] [] call [] [] [light::identifiers::of_create_info] [] always: false }
+    314 c"vkCmdSetDepthBias2EXT" CmdSetDepthBias2EXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthBias2EXT>] }
+    315 c"vkMapMemory2" MapMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
+    316 c"vkMapMemory2KHR" MapMemory2 light: false, full: true, device { [] [] call [] [] [] [full::memory::map2] always: false }
+    317 c"vkUnmapMemory2" UnmapMemory2 light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
+    318 c"vkUnmapMemory2KHR" UnmapMemory2 light: false, full: true, device { [full::memory::unmap2] [] call [] [] [] [] always: false }
+    319 c"vkCreateShadersEXT" CreateShadersEXT light: true, full: true, device { [] [light::shaders::check_objects] call [light::shaders::create_objects] [full::pipelines::create_shaders] [] [] always: false }
+    320 c"vkDestroyShaderEXT" DestroyShaderEXT light: true, full: true, device { [full::store_call::<commands::DestroyShaderEXT>] [light::shaders::destroy_object] call [] [] [] [] always: false }
+    321 c"vkCmdBindShadersEXT" CmdBindShadersEXT light: true, full: true, command_buffer { [light::commands::bind_shaders] [full::writes::bind_shaders, full::store_command::<commands::CmdBindShadersEXT>] }
+    322 c"vkCmdDispatchGraphAMDX" CmdDispatchGraphAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    323 c"vkCmdDispatchGraphIndirectAMDX" CmdDispatchGraphIndirectAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    324 c"vkCmdDispatchGraphIndirectCountAMDX" CmdDispatchGraphIndirectCountAMDX light: true, full: false, command_buffer { [light::commands::draw] [] }
+    325 c"vkCmdBindDescriptorSets2" CmdBindDescriptorSets2 light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
+    326 c"vkCmdBindDescriptorSets2KHR" CmdBindDescriptorSets2 light: true, full: true, command_buffer { [light::sets::bind2] [full::descriptors::bind_sets2] }
+    327 c"vkCmdPushConstants2" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
+    328 c"vkCmdPushConstants2KHR" CmdPushConstants2 light: true, full: false, command_buffer { [light::pushes::push_constants2] [] }
+    329 c"vkCmdPushDescriptorSet2" CmdPushDescriptorSet2 light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
+    330 c"vkCmdPushDescriptorSet2KHR" CmdPushDescriptorSet2 light: true, full: true, command_buffer { [light::sets::push2] [full::descriptors::push_set2] }
+    331 c"vkCmdPushDescriptorSetWithTemplate2" CmdPushDescriptorSetWithTemplate2 light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
+    332 c"vkCmdPushDescriptorSetWithTemplate2KHR" CmdPushDescriptorSetWithTemplate2 light: true, full: true, command_buffer { [light::sets::push_with_template2] [full::descriptors::push_with_template2] }
+    333 c"vkCmdSetDescriptorBufferOffsets2EXT" CmdSetDescriptorBufferOffsets2EXT light: true, full: true, command_buffer { [light::sets::set_offsets2] [full::descriptor_memory::set_offsets2] }
+    334 c"vkCmdBindDescriptorBufferEmbeddedSamplers2EXT" CmdBindDescriptorBufferEmbeddedSamplers2EXT light: true, full: true, command_buffer { [light::sets::bind_samplers2] [full::descriptor_memory::bind_samplers2] }
+    335 c"vkCmdSetRenderingAttachmentLocations" CmdSetRenderingAttachmentLocations light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocations>] }
+    336 c"vkCmdSetRenderingAttachmentLocationsKHR" CmdSetRenderingAttachmentLocations light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingAttachmentLocations>] }
+    337 c"vkCmdSetRenderingInputAttachmentIndices" CmdSetRenderingInputAttachmentIndices light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndices>] }
+    338 c"vkCmdSetRenderingInputAttachmentIndicesKHR" CmdSetRenderingInputAttachmentIndices light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetRenderingInputAttachmentIndices>] }
+    339 c"vkCmdSetDepthClampRangeEXT" CmdSetDepthClampRangeEXT light: false, full: true, command_buffer { [] [full::store_command::<commands::CmdSetDepthClampRangeEXT>] }
+    340 c"vkCmdDispatchTileQCOM" CmdDispatchTileQCOM light: true, full: false, command_buffer { [light::commands::draw] [] }
+    341 c"vkWriteSamplerDescriptorsEXT" WriteSamplerDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_samplers] always: false }
+    342 c"vkWriteResourceDescriptorsEXT" WriteResourceDescriptorsEXT light: false, full: true, device { [] [] call [] [] [] [full::descriptor_memory::write_resources] always: false }
+    343 c"vkCmdBindSamplerHeapEXT" CmdBindSamplerHeapEXT light: true, full: true, command_buffer { [light::heaps::bind_sampler_heap] [full::store_command::<commands::CmdBindSamplerHeapEXT>] }
+    344 c"vkCmdBindResourceHeapEXT" CmdBindResourceHeapEXT light: true, full: true, command_buffer { [light::heaps::bind_resource_heap] [full::store_command::<commands::CmdBindResourceHeapEXT>] }
+    345 c"vkCmdPushDataEXT" CmdPushDataEXT light: true, full: false, command_buffer { [light::pushes::push_data] [] }
+    346 c"vkRegisterCustomBorderColorEXT" RegisterCustomBorderColorEXT light: false, full: true, device { [] [] call [] [] [] [full::store_call::<commands::RegisterCustomBorderColorEXT>] always: false }
+    347 c"vkUnregisterCustomBorderColorEXT" UnregisterCustomBorderColorEXT light: false, full: true, device { [full::store_call::<commands::UnregisterCustomBorderColorEXT>] [] call [] [] [] [] always: false }
+    348 c"vkCmdDrawIndirectByteCount2EXT" CmdDrawIndirectByteCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    349 c"vkCmdDrawIndirect2KHR" CmdDrawIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    350 c"vkCmdDrawIndexedIndirect2KHR" CmdDrawIndexedIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    351 c"vkCmdDrawIndirectCount2KHR" CmdDrawIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    352 c"vkCmdDrawIndexedIndirectCount2KHR" CmdDrawIndexedIndirectCount2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
+    353 c"vkCmdDrawMeshTasksIndirect2EXT" CmdDrawMeshTasksIndirect2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    354 c"vkCmdDrawMeshTasksIndirectCount2EXT" CmdDrawMeshTasksIndirectCount2EXT light: true, full: false, command_buffer { [light::commands::draw] [] }
+    355 c"vkCmdDispatchIndirect2KHR" CmdDispatchIndirect2KHR light: true, full: false, command_buffer { [light::commands::draw] [] }
 }

@@ -91,12 +91,12 @@ unsafe fn device<A: Arguments>(
     let Some((device, next)) = device.as_ref().and_then(|device| Some((device, device.next[row]?))) else {
         return A::Returned::MISSING;
     };
-    if let Some(before) = before.filter(|_| is_always_run || device.is_recorded()) {
+    if let Some(before) = before.filter(|_| is_always_run || device.is_followed()) {
         stack::own::run(|_| before(device, &call));
     }
     // SAFETY: the function was found under the row's name, and the program's arguments go on unchanged.
     let mut done = os::without_cancellation(|| unsafe { Done::new(call, arguments.call(next, handle)) });
-    if let Some(after) = after.filter(|_| is_always_run || device.is_recorded()) {
+    if let Some(after) = after.filter(|_| is_always_run || device.is_followed()) {
         stack::own::run(|_| after(device, &mut done));
     }
     done.result
@@ -135,7 +135,7 @@ macro_rules! hooks {
     (@command_buffer $row:literal $command:ident $handle:ident $arguments:ident { [$($light:path),*] [$($full:path),*] }) => {
         command_buffer($row, $handle, $arguments, #[inline(always)] |buffer, call| {
             $($light(buffer, call);)*
-            if IS_FULL && buffer.device.is_recorded() {
+            if IS_FULL && buffer.device.is_followed() {
                 $($full(buffer, call);)*
             }
         })

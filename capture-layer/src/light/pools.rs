@@ -3,6 +3,7 @@
 use super::prelude::*;
 use crate::state::Pool;
 use crate::state::command_buffer::{self, Calls};
+use crate::state::memory::Effects;
 use pcreplay_calls::Record;
 use pcreplay_formats::{CommandBufferId, Object, Origin};
 use std::collections::HashSet;
@@ -27,7 +28,12 @@ pub fn allocate(device: &Arc<Device>, call: &Done<AllocateCommandBuffers>) {
         };
         let id = device.full.as_ref().map_or(0, |full| full.ids.create(buffer));
         let is_primary = info.level == vk::CommandBufferLevel::PRIMARY;
-        let calls = Calls { id, family: pool.family, is_primary, bytes: Vec::new(), named: Vec::new() };
+        let calls = Calls {
+            id,
+            is_primary,
+            bytes: Vec::new(),
+            effects: Effects { family: pool.family, ..Effects::default() },
+        };
         pool.buffers.insert(buffer);
         // SAFETY: the call has not yet returned the handle to the program.
         unsafe { command_buffer::add(buffer, Arc::clone(device), origin, calls) };
@@ -68,7 +74,7 @@ pub unsafe fn release(device: &Device, buffer: vk::CommandBuffer) -> Option<u32>
     unsafe { command_buffer::remove(buffer) };
     if let Some(full) = &device.full {
         let id = full.ids.destroy(buffer);
-        full.memories().name(id, &[]);
+        full.memories().set_effects(id, &Effects::default());
         full.record(&Record::FreeCommandBuffer(id));
     }
     device.remove_id(ObjectKind::CommandBuffer, buffer)

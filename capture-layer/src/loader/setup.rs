@@ -1,9 +1,8 @@
 //! Describes a new instance or device, and ends a device's part in the trace.
 
-use crate::guard::lock;
 use crate::hooks;
 use crate::light::pools;
-use crate::state::memory::{InFlight, Memories};
+use crate::state::memory::{InFlight, Memories, ReadBack};
 use crate::state::{Device, Full, Instance};
 use crate::valid::{self, Valid};
 use pcreplay_calls::{BufferProperties, DeviceSetup, FeatureSet, HeapProperties, Record, vk};
@@ -11,6 +10,7 @@ use pcreplay_formats::{self as formats, DeviceId};
 use std::ffi::CStr;
 use std::mem::transmute;
 use std::sync::Mutex;
+use vk::MemoryPropertyFlags as Property;
 
 type CreateInfo = Valid<vk::DeviceCreateInfo<'static>>;
 
@@ -84,19 +84,33 @@ pub unsafe fn add_device(
                 read_semaphore,
             )
         };
+        let [mappable_types, coherent_types, cached_types] =
+            [Property::HOST_VISIBLE, Property::HOST_COHERENT, Property::HOST_CACHED].map(types_with);
+        // A shadow starts at a page.
+        let can_align = properties.limits.min_memory_map_alignment <= 4096;
         let full = Full {
             descriptor_buffers: buffers.map(|_| ash::ext::descriptor_buffer::DeviceFn::load(find_pointer)),
             heap_sizes: heaps.unwrap_or_default().sizes,
             session,
             device: facts.id,
-            // SAFETY: `remove_device` destroys the layer's fences before the device is destroyed.
-            memories: Mutex::new(Memories::new(session, facts.id, unsafe {
-                InFlight::new(next.clone(), read_semaphore)
-            })),
+            // SAFETY: `remove_device` destroys the layer's own objects before the device is destroyed.
+            memories: Mutex::new(unsafe {
+                Memories::new(
+                    session,
+                    facts.id,
+                    InFlight::new(next.clone(), read_semaphore),
+                    ReadBack::new(next.clone(), cached_types),
+                )
+            }),
             next,
-            mappable_types: types_with(vk::MemoryPropertyFlags::HOST_VISIBLE),
-            coherent_types: types_with(vk::MemoryPropertyFlags::HOST_COHERENT),
-            cached_types: types_with(vk::MemoryPropertyFlags::HOST_CACHED),
+            mappable_types,
+            coherent_types,
+            cached_types,
+            shadowed_types: if can_align { coherent_types & !cached_types } else { 0 },
+            has_descriptor_memory: heaps.is_some() || buffers.is_some(),
+            has_shadows: Default::default(),
+            has_unreplayable: Default::default(),
+            stores: Default::default(),
             ids: Default::default(),
             templates: Default::default(),
             tables: Default::default(),
@@ -199,7 +213,8 @@ pub unsafe fn remove_device(device: &Device) {
         unsafe { pools::release(device, buffer) };
     }
     if let Some(full) = &device.full {
-        lock(&full.memories).in_flight.destroy();
+        full.memories().in_flight.destroy();
+        full.memories().read_back.destroy();
         full.record(&Record::DestroyDevice);
     }
     device.trace(|trace| trace.remove_device(&device.facts));

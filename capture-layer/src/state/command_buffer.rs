@@ -1,5 +1,6 @@
 //! The recording in each command buffer. Adding a command takes no lock and makes no system call.
 
+use super::memory::Effects;
 use super::{Device, LastPush};
 use crate::guard::lock;
 use crate::handle_map::HandleMap;
@@ -47,12 +48,10 @@ pub struct CommandBuffer {
 /// What only a full capture keeps of a command buffer.
 pub struct Calls {
     pub id: Id,
-    pub family: u32,
     pub is_primary: bool,
     /// The commands since `vkBeginCommandBuffer`, encoded.
     pub bytes: Vec<u8>,
-    /// The buffers and secondaries that those name.
-    pub named: Vec<Id>,
+    pub effects: Effects,
 }
 
 /// # Safety

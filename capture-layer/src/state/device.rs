@@ -107,6 +107,11 @@ impl Device {
         self.session.is_some_and(Session::is_active)
     }
 
+    /// Whether the layer's steps have to run.
+    pub fn is_followed(&self) -> bool {
+        self.is_recorded() || self.full.as_ref().is_some_and(|full| full.has_shadows.load(Ordering::Relaxed))
+    }
+
     pub fn trace<T>(&self, work: impl FnOnce(&mut Trace) -> io::Result<T>) -> Option<T> {
         self.session?.with(work)
     }

@@ -3,11 +3,13 @@
 use super::call_ids::CallIds;
 use super::memory::{Access, Memories};
 use crate::guard::{lock, say};
+use crate::handle_map::HandleMap;
 use crate::stack;
 use crate::trace::Session;
 use pcreplay_calls::{DescriptorSizes, Function, Record, vk};
 use pcreplay_formats::{DeviceId, Event};
 use std::collections::{HashMap, HashSet};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use std::sync::{Mutex, MutexGuard, RwLock};
 
 /// Its locks are taken before the session's, and never two at once.
@@ -24,6 +26,15 @@ pub struct Full {
     pub mappable_types: u32,
     pub coherent_types: u32,
     pub cached_types: u32,
+    /// The same for those that the program gets a shadow of.
+    pub shadowed_types: u32,
+    /// Whether it has been given one. The layer must then go on following the device after recording has stopped.
+    pub has_shadows: AtomicBool,
+    pub has_unreplayable: AtomicBool,
+    /// Whether descriptor heaps or descriptor buffers are on.
+    pub has_descriptor_memory: bool,
+    /// How each module, pipeline and shader object stores to buffers, by id, if it does and there may be shadows.
+    pub stores: Box<HandleMap<AtomicU8>>,
     pub ids: CallIds,
     pub templates: RwLock<HashMap<vk::DescriptorUpdateTemplate, Template>>,
     pub memories: Mutex<Memories>,
@@ -49,6 +60,7 @@ pub struct Tables {
 pub struct Resource {
     pub size: u64,
     pub access: Access,
+    pub is_image: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -83,7 +95,9 @@ impl Full {
     }
 
     pub fn memories(&self) -> MutexGuard<'_, Memories> {
-        lock(&self.memories)
+        let mut memories = lock(&self.memories);
+        memories.is_blind = self.has_unreplayable.load(Ordering::Relaxed);
+        memories
     }
 
     pub fn record(&self, record: &Record<'_>) {
@@ -99,6 +113,7 @@ impl Full {
     /// Reports, once, something that replay can't repeat.
     #[cold]
     pub fn unreplayable(&self, name: &str) {
+        self.has_unreplayable.store(true, Ordering::Relaxed);
         if self.session.is_active() && self.tables().reported.insert(name.to_owned()) {
             say(format_args!("frame replay can't repeat {name}; probe replay will still work"));
             self.session.event(&Event::Unreplayable { name: name.to_owned() });

@@ -26,11 +26,26 @@ impl Valid<commands::CreateSemaphore> {
 impl Done<commands::CreateSemaphore> {
     pub fn semaphore(&self) -> &vk::Semaphore { unsafe { required(self.output(self.p_semaphore.cast(), 1)) } }
 }
+impl Valid<commands::CreateEvent> {
+    pub fn create_info(&self) -> &Valid<vk::EventCreateInfo<'static>> { unsafe { required(slice(self.p_create_info.cast(), 1)) } }
+}
+impl Done<commands::CreateEvent> {
+    pub fn event(&self) -> &vk::Event { unsafe { required(self.output(self.p_event.cast(), 1)) } }
+}
+impl Done<commands::GetQueryPoolResults> {
+    pub fn data(&self) -> &[u8] { unsafe { self.output(self.p_data.cast(), self.data_size) } }
+}
 impl Valid<commands::CreateBuffer> {
     pub fn create_info(&self) -> &Valid<vk::BufferCreateInfo<'static>> { unsafe { required(slice(self.p_create_info.cast(), 1)) } }
 }
 impl Done<commands::CreateBuffer> {
     pub fn buffer(&self) -> &vk::Buffer { unsafe { required(self.output(self.p_buffer.cast(), 1)) } }
+}
+impl Valid<commands::CreateBufferView> {
+    pub fn create_info(&self) -> &Valid<vk::BufferViewCreateInfo<'static>> { unsafe { required(slice(self.p_create_info.cast(), 1)) } }
+}
+impl Done<commands::CreateBufferView> {
+    pub fn view(&self) -> &vk::BufferView { unsafe { required(self.output(self.p_view.cast(), 1)) } }
 }
 impl Valid<commands::CreateImage> {
     pub fn create_info(&self) -> &Valid<vk::ImageCreateInfo<'static>> { unsafe { required(slice(self.p_create_info.cast(), 1)) } }
@@ -77,6 +92,10 @@ impl Done<commands::AllocateDescriptorSets> {
 impl Valid<commands::FreeDescriptorSets> {
     pub fn descriptor_sets(&self) -> &[vk::DescriptorSet] { unsafe { slice(self.p_descriptor_sets.cast(), self.descriptor_set_count) } }
 }
+impl Valid<commands::UpdateDescriptorSets> {
+    pub fn descriptor_writes(&self) -> &[Valid<vk::WriteDescriptorSet<'static>>] { unsafe { slice(self.p_descriptor_writes.cast(), self.descriptor_write_count) } }
+    pub fn descriptor_copies(&self) -> &[Valid<vk::CopyDescriptorSet<'static>>] { unsafe { slice(self.p_descriptor_copies.cast(), self.descriptor_copy_count) } }
+}
 impl Valid<commands::CreateRenderPass> {
     pub fn create_info(&self) -> &Valid<vk::RenderPassCreateInfo<'static>> { unsafe { required(slice(self.p_create_info.cast(), 1)) } }
 }
@@ -111,6 +130,21 @@ impl Valid<commands::CmdDrawMultiEXT> {
 impl Valid<commands::CmdDrawMultiIndexedEXT> {
     pub unsafe fn index_info(&self) -> &[vk::MultiDrawIndexedInfoEXT] { unsafe { slice(self.p_index_info.cast(), self.draw_count) } }
     pub fn vertex_offset(&self) -> Option<&i32> { unsafe { slice(self.p_vertex_offset.cast(), 1).first() } }
+}
+impl Valid<commands::CmdCopyBuffer> {
+    pub fn regions(&self) -> &[vk::BufferCopy] { unsafe { slice(self.p_regions.cast(), self.region_count) } }
+}
+impl Valid<commands::CmdCopyImageToBuffer> {
+    pub fn regions(&self) -> &[vk::BufferImageCopy] { unsafe { slice(self.p_regions.cast(), self.region_count) } }
+}
+impl Valid<commands::CmdUpdateBuffer> {
+    pub fn data(&self) -> &[u8] { unsafe { slice(self.p_data.cast(), self.data_size) } }
+}
+impl Valid<commands::CmdWaitEvents> {
+    pub fn events(&self) -> &[vk::Event] { unsafe { slice(self.p_events.cast(), self.event_count) } }
+    pub fn memory_barriers(&self) -> &[Valid<vk::MemoryBarrier<'static>>] { unsafe { slice(self.p_memory_barriers.cast(), self.memory_barrier_count) } }
+    pub fn buffer_memory_barriers(&self) -> &[Valid<vk::BufferMemoryBarrier<'static>>] { unsafe { slice(self.p_buffer_memory_barriers.cast(), self.buffer_memory_barrier_count) } }
+    pub fn image_memory_barriers(&self) -> &[Valid<vk::ImageMemoryBarrier<'static>>] { unsafe { slice(self.p_image_memory_barriers.cast(), self.image_memory_barrier_count) } }
 }
 impl Valid<commands::CmdPushConstants> {
     pub fn values(&self) -> &[u8] { unsafe { slice(self.p_values.cast(), self.size) } }
@@ -194,6 +228,9 @@ impl Valid<commands::SetDebugUtilsObjectNameEXT> {
 impl Valid<commands::QueueBeginDebugUtilsLabelEXT> {
     pub fn label_info(&self) -> Option<&Valid<vk::DebugUtilsLabelEXT<'static>>> { unsafe { slice(self.p_label_info.cast(), 1).first() } }
 }
+impl Valid<commands::QueueInsertDebugUtilsLabelEXT> {
+    pub fn label_info(&self) -> Option<&Valid<vk::DebugUtilsLabelEXT<'static>>> { unsafe { slice(self.p_label_info.cast(), 1).first() } }
+}
 impl Valid<commands::CmdBeginDebugUtilsLabelEXT> {
     pub fn label_info(&self) -> Option<&Valid<vk::DebugUtilsLabelEXT<'static>>> { unsafe { slice(self.p_label_info.cast(), 1).first() } }
 }
@@ -226,6 +263,15 @@ impl Valid<commands::WaitSemaphores> {
 impl Valid<commands::SignalSemaphore> {
     pub fn signal_info(&self) -> &Valid<vk::SemaphoreSignalInfo<'static>> { unsafe { required(slice(self.p_signal_info.cast(), 1)) } }
 }
+impl Valid<commands::CmdBindTransformFeedbackBuffersEXT> {
+    pub fn buffers(&self) -> &[vk::Buffer] { unsafe { slice(self.p_buffers.cast(), self.binding_count) } }
+    pub fn offsets(&self) -> &[u64] { unsafe { slice(self.p_offsets.cast(), self.binding_count) } }
+    pub fn sizes(&self) -> &[u64] { unsafe { slice(self.p_sizes.cast(), self.binding_count) } }
+}
+impl Valid<commands::CmdEndTransformFeedbackEXT> {
+    pub fn counter_buffers(&self) -> &[vk::Buffer] { unsafe { slice(self.p_counter_buffers.cast(), self.counter_buffer_count) } }
+    pub fn counter_buffer_offsets(&self) -> &[u64] { unsafe { slice(self.p_counter_buffer_offsets.cast(), self.counter_buffer_count) } }
+}
 impl Valid<commands::CmdTraceRaysKHR> {
     pub fn raygen_shader_binding_table(&self) -> &vk::StridedDeviceAddressRegionKHR { unsafe { required(slice(self.p_raygen_shader_binding_table.cast(), 1)) } }
     pub fn miss_shader_binding_table(&self) -> &vk::StridedDeviceAddressRegionKHR { unsafe { required(slice(self.p_miss_shader_binding_table.cast(), 1)) } }
@@ -252,6 +298,19 @@ impl Valid<commands::CmdTraceRaysIndirectKHR> {
 }
 impl Valid<commands::GetBufferDeviceAddress> {
     pub fn info(&self) -> &Valid<vk::BufferDeviceAddressInfo<'static>> { unsafe { required(slice(self.p_info.cast(), 1)) } }
+}
+impl Valid<commands::CmdCopyBuffer2> {
+    pub fn copy_buffer_info(&self) -> &Valid<vk::CopyBufferInfo2<'static>> { unsafe { required(slice(self.p_copy_buffer_info.cast(), 1)) } }
+}
+impl Valid<commands::CmdCopyImageToBuffer2> {
+    pub fn copy_image_to_buffer_info(&self) -> &Valid<vk::CopyImageToBufferInfo2<'static>> { unsafe { required(slice(self.p_copy_image_to_buffer_info.cast(), 1)) } }
+}
+impl Valid<commands::CmdSetEvent2> {
+    pub fn dependency_info(&self) -> &Valid<vk::DependencyInfo<'static>> { unsafe { required(slice(self.p_dependency_info.cast(), 1)) } }
+}
+impl Valid<commands::CmdWaitEvents2> {
+    pub fn events(&self) -> &[vk::Event] { unsafe { slice(self.p_events.cast(), self.event_count) } }
+    pub fn dependency_infos(&self) -> &[Valid<vk::DependencyInfo<'static>>] { unsafe { slice(self.p_dependency_infos.cast(), self.event_count) } }
 }
 impl Valid<commands::QueueSubmit2> {
     pub fn submits(&self) -> &[Valid<vk::SubmitInfo2<'static>>] { unsafe { slice(self.p_submits.cast(), self.submit_count) } }
@@ -443,6 +502,17 @@ impl Valid<vk::SubmitInfo2<'static>> {
     pub fn wait_semaphore_infos(&self) -> &[Valid<vk::SemaphoreSubmitInfo<'static>>] { unsafe { slice(self.p_wait_semaphore_infos.cast(), self.wait_semaphore_info_count) } }
     pub fn command_buffer_infos(&self) -> &[Valid<vk::CommandBufferSubmitInfo<'static>>] { unsafe { slice(self.p_command_buffer_infos.cast(), self.command_buffer_info_count) } }
     pub fn signal_semaphore_infos(&self) -> &[Valid<vk::SemaphoreSubmitInfo<'static>>] { unsafe { slice(self.p_signal_semaphore_infos.cast(), self.signal_semaphore_info_count) } }
+}
+impl Valid<vk::DependencyInfo<'static>> {
+    pub fn memory_barriers(&self) -> &[Valid<vk::MemoryBarrier2<'static>>] { unsafe { slice(self.p_memory_barriers.cast(), self.memory_barrier_count) } }
+    pub fn buffer_memory_barriers(&self) -> &[Valid<vk::BufferMemoryBarrier2<'static>>] { unsafe { slice(self.p_buffer_memory_barriers.cast(), self.buffer_memory_barrier_count) } }
+    pub fn image_memory_barriers(&self) -> &[Valid<vk::ImageMemoryBarrier2<'static>>] { unsafe { slice(self.p_image_memory_barriers.cast(), self.image_memory_barrier_count) } }
+}
+impl Valid<vk::CopyImageToBufferInfo2<'static>> {
+    pub fn regions(&self) -> &[Valid<vk::BufferImageCopy2<'static>>] { unsafe { slice(self.p_regions.cast(), self.region_count) } }
+}
+impl Valid<vk::CopyBufferInfo2<'static>> {
+    pub fn regions(&self) -> &[Valid<vk::BufferCopy2<'static>>] { unsafe { slice(self.p_regions.cast(), self.region_count) } }
 }
 impl Valid<vk::RayTracingPipelineCreateInfoKHR<'static>> {
     pub fn stages(&self) -> &[Valid<vk::PipelineShaderStageCreateInfo<'static>>] { unsafe { slice(self.p_stages.cast(), self.stage_count) } }

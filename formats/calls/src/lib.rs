@@ -37,8 +37,8 @@ pub use encoder::{Encoder, Ids};
 pub use generated::commands;
 pub use record::{Batch, Binding, Bytes, DeviceSetup, Id, ImageWrite, Record, Rows, Submit};
 pub use requirements::{
-    Capability, FeatureSet, Need, Providers, core_version, dynamic_state_feature, is_left_off,
-    is_replayed_extension, promoted_to_1_4,
+    Capability, FeatureSet, Need, Providers, core_version, device_can_write, dynamic_state_feature,
+    is_left_off, is_replayed_extension, promoted_to_1_4,
 };
 pub use texels::TexelBlock;
 pub use walk::{Malformed, ValueKind};

@@ -108,6 +108,8 @@ pub enum Record<'a> {
         stage: Stage,
         info: SpecializationInfo,
     },
+    /// An edit has changed the pushes of the next submit.
+    Edited,
 }
 
 impl Record<'_> {

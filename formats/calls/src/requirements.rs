@@ -89,3 +89,14 @@ pub fn dynamic_state_feature(state: vk::DynamicState) -> Option<&'static str> {
 pub fn promoted_to_1_4() -> &'static [&'static str] {
     PROMOTED_TO_1_4
 }
+
+/// Whether a buffer's usage lets any work write to it.
+pub fn device_can_write(usage: vk::BufferUsageFlags) -> bool {
+    use vk::BufferUsageFlags as Usage;
+    let inputs = Usage::TRANSFER_SRC
+        | Usage::UNIFORM_TEXEL_BUFFER
+        | Usage::UNIFORM_BUFFER
+        | Usage::INDEX_BUFFER
+        | Usage::VERTEX_BUFFER;
+    !(inputs | Usage::INDIRECT_BUFFER | Usage::CONDITIONAL_RENDERING_EXT).contains(usage)
+}

@@ -20,6 +20,7 @@ mod error;
 mod picture;
 mod plan;
 mod play;
+mod results;
 mod shots;
 mod stream;
 mod survey;
@@ -89,7 +90,7 @@ impl Replay<'_> {
         let survey = Survey::of(self.reader, goal)?;
         let mut plans = HashMap::default();
         for (id, usage) in survey.devices.into_iter().filter(|device| device.1.submits) {
-            let plan = Plan::new(self, usage, goal)?;
+            let plan = Plan::new(self, id, usage, goal)?;
             plan.cautions.iter().for_each(|text| (self.caution)(text));
             plans.insert(id, plan);
         }
@@ -113,8 +114,19 @@ struct Prepared<'a> {
 }
 
 impl Prepared<'_> {
-    /// Hands each step that the survey found sound to `play`, with its device's player.
+    /// Hands each step to `play`, but for the writes that have to be played with care for an edit.
     fn play(
+        &self,
+        mut play: impl FnMut(&mut Player<'_>, &Step<'_>) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        let mut results = results::Results::default();
+        self.each_step(|player, step| {
+            if results.take(self, player, step)? { Ok(ControlFlow::Continue(())) } else { play(player, step) }
+        })
+    }
+
+    /// Hands each step that the survey found sound to `play`, with its device's player.
+    fn each_step(
         &self,
         mut play: impl FnMut(&mut Player<'_>, &Step<'_>) -> Result<ControlFlow<()>>,
     ) -> Result<()> {

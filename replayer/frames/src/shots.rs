@@ -3,9 +3,9 @@
 use crate::play::Player;
 use crate::play::command_buffers::Stop;
 use crate::stream::schedule::Work;
-use crate::stream::{Goal, Step};
+use crate::stream::{Goal, Step, chunks};
 use crate::{DrawPlace, Error, Picture, Replay, Result};
-use pcreplay_formats::{ChunkHeader, ChunkKind, Found, Reader, SpecializationInfo, Submit};
+use pcreplay_formats::{ChunkKind, Reader, SpecializationInfo, Submit};
 use std::ops::ControlFlow;
 
 /// A picture to make.
@@ -142,22 +142,6 @@ impl<E: FnMut(Result<Picture>) -> Option<Shot>> Shots<E> {
         }
     }
 }
-
-/// A trace's chunks of one kind, as far as it is sound.
-fn chunks<T>(reader: &Reader, kind: ChunkKind, read: Read<T>) -> impl Iterator<Item = Result<T>> + use<T> {
-    let (mut reader, mut offset) = (reader.clone(), Reader::FIRST_CHUNK);
-    std::iter::from_fn(move || {
-        while let Ok(Found::Chunk(header)) = reader.find(offset) {
-            offset = header.end();
-            if header.kind == kind {
-                return Some(read(&mut reader, &header).map_err(Error::from));
-            }
-        }
-        None
-    })
-}
-
-type Read<T> = fn(&mut Reader, &ChunkHeader) -> pcreplay_formats::Result<T>;
 
 fn submits(reader: &Reader) -> impl Iterator<Item = Result<Submit>> + use<> {
     chunks(reader, ChunkKind::SUBMIT, Reader::submit)

@@ -8,7 +8,7 @@ use std::process::Command;
 use std::sync::OnceLock;
 
 /// The program for `driver`. Only Debian unstable has the headers for some cases.
-fn program(driver: Driver) -> &'static Path {
+pub fn program(driver: Driver) -> &'static Path {
     static BUILT: [OnceLock<PathBuf>; 2] = [const { OnceLock::new() }; 2];
     let variant = usize::from(driver == Driver::Unstable);
     BUILT[variant].get_or_init(|| {

@@ -9,6 +9,7 @@ mod demo;
 mod direct3d;
 mod faults;
 mod features;
+mod mappings;
 mod paint;
 mod picture;
 mod screen;

@@ -81,7 +81,7 @@ pub const READ_BY_LAYER: &str = "
 /// Enumerants that pcreplay uses and ash lacks.
 pub const CONSTANTS: &str = "
     VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT VK_MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT
-    VK_SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR VK_INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT
+    VK_IMAGE_LAYOUT_ZERO_INITIALIZED_EXT VK_SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR VK_INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT
     VK_INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT VK_INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_EXT
     VK_INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_DATA_SEQUENCE_INDEX_EXT VK_BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT
     VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_CONSTANT_OFFSET_EXT VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_PUSH_INDEX_EXT
@@ -90,7 +90,9 @@ pub const CONSTANTS: &str = "
     VK_DESCRIPTOR_MAPPING_SOURCE_PUSH_ADDRESS_EXT VK_DESCRIPTOR_MAPPING_SOURCE_INDIRECT_ADDRESS_EXT";
 
 /// Pointers that Vulkan always follows, although the registry leaves their validity to the specification's text.
-pub const ALWAYS_FOLLOWED: &str = "pCommandBuffers@vkFreeCommandBuffers pDescriptorSets@vkFreeDescriptorSets";
+pub const ALWAYS_FOLLOWED: &str = "
+    pCommandBuffers@vkFreeCommandBuffers pDescriptorSets@vkFreeDescriptorSets
+    pSizes@vkCmdBindTransformFeedbackBuffersEXT pCounterBuffers@vkCmdEndTransformFeedbackEXT";
 
 /// Pointers that must not be null, but that a driver without debug support never looks at. The layer allows null too.
 pub const TOLERATED_NULL: &str = "pLabelInfo pMarkerInfo pNameInfo";

@@ -30,9 +30,9 @@ fn steps(command: &Command<'_>) -> String {
         store.push(&generic);
     }
     // Objects have their ids from the time their creation is stored until their destruction is.
-    let mut full_finally = Vec::new();
+    let mut full_finally = functions("finally", "full");
     if command.stored.as_ref().is_some_and(|stored| stored.is_after_call) && !light_finally.is_empty() {
-        full_finally = store;
+        full_finally.extend(store);
     } else if command.stored.as_ref().is_some_and(|stored| stored.is_after_call) {
         full_after.splice(..0, store);
     } else {

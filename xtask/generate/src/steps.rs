@@ -47,8 +47,7 @@ fn parse_line(line: &str) -> Result<Line<'_>> {
         let is_known = matches!(
             (when, arguments.split("::").next()),
             ("draw" | "always", _)
-                | ("before" | "after", Some("light" | "full"))
-                | ("finally", Some("light"))
+                | ("before" | "after" | "finally", Some("light" | "full"))
                 | ("instead", Some("full"))
         );
         ensure!(is_known, "the layer has no step like {when}({arguments})");

@@ -9,15 +9,6 @@ pub(super) const SMALLEST_PAGE: usize = 4096;
 /// Nothing is mapped below this. Such a pointer is a small number that was passed in place of its address.
 pub const LOWEST_ADDRESS: usize = SMALLEST_PAGE;
 
-/// Whether all of these bytes are still in the process's address space.
-pub fn is_mapped(address: usize, length: usize) -> bool {
-    // SAFETY: neither call touches the memory, and an asynchronous `msync` only checks its range.
-    unsafe {
-        let lead = address % libc::sysconf(libc::_SC_PAGESIZE) as usize;
-        libc::msync((address - lead) as *mut _, lead + length, libc::MS_ASYNC) == 0
-    }
-}
-
 /// Fills `copy` through a function that the compiler can't see into, so a concurrent write gives old or new bytes.
 ///
 /// # Safety
@@ -64,7 +55,7 @@ fn copy_directly(from: *const c_void, piece: &mut [u8]) -> io::Result<()> {
     if copied < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
-fn copy_through_pipe(from: *const c_void, piece: &mut [u8]) -> io::Result<()> {
+pub(super) fn copy_through_pipe(from: *const c_void, piece: &mut [u8]) -> io::Result<()> {
     let (mut reader, writer) = io::pipe()?;
     // SAFETY: the kernel checks the address. An empty pipe has room for a page, so the call doesn't block.
     let written = unsafe { libc::syscall(libc::SYS_write, writer.as_raw_fd(), from, piece.len()) };

@@ -1,170 +1,158 @@
 //! One allocation that the host can reach, and the changes in it that the trace still lacks.
 
-use super::Mapping;
 use super::comparing;
-use super::pages::{Copies, PAGE, Pages, by_page, whole_pages};
+use super::mapping::{Look, Mapping};
+use super::output::{Output, Writes};
+use super::pages::{PAGE, Pages, by_page, whole_pages};
 use super::ranges::Ranges;
-use crate::os;
-use pcreplay_calls::{Bytes, Id, PIECE_BYTES, Record};
-use std::collections::BTreeMap;
+use super::resources::{Access, Part, Resources};
+use super::shadow::Shadow;
+use crate::os::WriteTracking;
+use pcreplay_calls::Id;
 use std::ops::Range;
-
-/// What the device can do with a resource's bytes. For an image with optimal tiling it is nothing, since its
-/// bytes mean nothing to the host.
-#[derive(Clone, Copy, Default)]
-pub struct Access {
-    pub reads: bool,
-    pub writes: bool,
-    /// Whether work can read it though none of its commands names it, as through a descriptor or an address.
-    pub is_indirect: bool,
-}
-
-/// Which bytes to look at.
-#[derive(Clone, Copy)]
-pub enum Part {
-    /// Those that the device can read. The rest can wait until they are bound or unmapped.
-    Read,
-    /// Those that any submit can read.
-    Indirect,
-    /// Those that it can read, and may have written.
-    Shared,
-    /// Those that it may have written, and that it can read now or after a later bind.
-    Written,
-    /// Those that it can read now or after a later bind.
-    Useful,
-}
-
-/// Where changes go.
-pub struct Output<'a> {
-    pub copies: &'a mut Copies,
-    pub record: &'a mut dyn FnMut(&Record<'_>),
-}
 
 /// What kind of memory an allocation has.
 #[derive(Clone, Copy)]
 pub struct Kind {
+    pub type_index: u32,
     pub is_coherent: bool,
     /// Whether it can be written through another mapping than the program's.
     pub is_external: bool,
+    /// Whether it is for one resource alone.
+    pub is_dedicated: bool,
+    /// Whether the program is to get a [`Shadow`] of it.
+    pub needs_shadow: bool,
 }
 
 pub struct Allocation {
     id: Id,
     pub size: u64,
-    kind: Kind,
+    pub kind: Kind,
+    /// What the program writes to: the driver's mapping, or the shadow.
     mapping: Option<Mapping>,
+    pub shadow: Option<Shadow>,
     /// Imported host memory counts as mapped for all of its life.
     is_imported: bool,
+    /// Whether no work can have touched it, and it has never been mapped.
+    pub is_new: bool,
     pages: Pages,
     /// Bytes to record as they are once the device is idle, since it may be writing to them too.
     waiting: Vec<Range<u64>>,
-    /// The resources that are bound, by their start and id.
-    resources: BTreeMap<(u64, Id), Bound>,
-    /// All that the device has ever been able to write.
-    written: Ranges,
-    /// The bytes of each [`Part`]. `None` when that is out of date.
-    parts: Option<[Ranges; 5]>,
-}
-
-struct Bound {
-    bytes: Range<u64>,
-    access: Access,
+    pub resources: Resources,
 }
 
 impl Allocation {
     pub fn new(id: Id, size: u64, kind: Kind, imported: Option<Mapping>) -> Self {
         let (is_imported, mapping, pages) = (imported.is_some(), imported, Pages::new(id));
-        let (waiting, resources, written, parts) = Default::default();
-        Self { id, size, kind, mapping, is_imported, pages, waiting, resources, written, parts }
+        let (shadow, waiting, resources) =
+            (kind.needs_shadow.then(Shadow::default), Vec::new(), Resources::default());
+        Self { id, size, kind, mapping, shadow, is_imported, is_new: true, pages, waiting, resources }
     }
 
-    /// Whether both the host and the device can write to it now.
+    fn is_mapped(&self) -> bool {
+        self.shadow.as_ref().map_or(self.mapping.is_some(), |shadow| shadow.real.is_some())
+    }
+
+    /// Whether both the host and the device can write to the very same bytes now.
     pub fn is_shared(&self) -> bool {
-        self.mapping.is_some() && !self.written.is_empty()
+        self.mapping.is_some() && self.shadow.is_none() && !self.resources.written.is_empty()
     }
 
     pub fn is_waiting(&self) -> bool {
         !self.waiting.is_empty()
     }
 
-    pub fn bind(&mut self, resource: Id, range: Range<u64>, access: Access) {
-        self.resources.insert((range.start, resource), Bound { bytes: range.clone(), access });
-        if access.writes {
-            self.written.add(range);
-        }
-        self.parts = None;
+    /// Whether the program has a shadow that lacks some of the device's writes.
+    pub fn is_stale(&self) -> bool {
+        self.shadow.as_ref().is_some_and(|shadow| shadow.real.is_some() && !shadow.stale.is_empty())
     }
 
-    pub fn make_indirect(&mut self, resource: Id, start: u64) {
-        self.resources.entry((start, resource)).and_modify(|bound| bound.access.is_indirect = true);
-        self.parts = None;
+    pub fn bind(&mut self, resource: Id, bytes: Range<u64>, access: Access, output: &mut Output<'_>) {
+        self.resources.add(resource, bytes.clone(), access);
+        let Some(shadow) = &mut self.shadow else { return };
+        if access.is_opaque() && !bytes.is_empty() {
+            shadow.spoiled.remove(bytes.clone());
+            // The program writes to none of the pages between these two.
+            let edges = [bytes.start, bytes.end].into_iter().filter(|edge| edge % PAGE != 0);
+            self.share(&edges.map(|edge| whole_pages(edge..edge + 1)).collect(), output);
+        } else if access.has_reserved_bytes {
+            self.share(&whole_pages(bytes).into(), output);
+        } else if access.writes && access.is_indirect && access.is_storage {
+            shadow.targets.add(whole_pages(bytes));
+        }
     }
 
     /// This looks at what the device left there, or the program could later restore the old bytes without that being seen.
-    pub fn unbind(&mut self, resource: Id, start: u64, output: &mut Output<'_>) {
-        self.parts = None;
-        let bound = self.resources.remove(&(start, resource));
-        if let Some(bound) =
-            bound.filter(|bound| bound.access.writes && !self.is_imported && !self.is_tracked())
-        {
-            self.look_at([bound.bytes].into_iter().collect(), output);
+    pub fn unbind(&mut self, resource: Id, bytes: Range<u64>, access: Access, output: &mut Output<'_>) {
+        self.resources.remove(resource, bytes.clone(), access);
+        match (&mut self.shadow, &self.mapping) {
+            (Some(shadow), _) if access.is_opaque() => {
+                self.resources.outside_opaque(bytes).iter().for_each(|it| shadow.spoiled.add(it))
+            }
+            (None, Some(mapping)) if access.writes && !self.is_imported && !mapping.is_tracked() => {
+                self.look_at(bytes.into(), Look::Quick, output)
+            }
+            _ => {}
         }
     }
 
-    /// This looks at what the device wrote while the memory was not mapped, for the same reason as `unbind`.
+    /// Takes the mapping that the program has. This looks at what the device wrote while the memory was not mapped, for the same
+    /// reason as `unbind`.
     pub fn map(
         &mut self,
         mut mapping: Mapping,
-        tracking: Option<&'static os::WriteTracking>,
+        tracking: Option<&'static WriteTracking>,
         output: &mut Output<'_>,
     ) {
         if !self.is_imported {
             mapping.end_at(self.size);
-            tracking.filter(|_| !self.kind.is_external).inspect(|tracking| mapping.track(tracking));
-            self.mapping = Some(mapping);
+            let is_first = std::mem::take(&mut self.is_new);
+            tracking.filter(|_| !self.kind.is_external).inspect(|tracking| mapping.track(tracking, is_first));
+            (self.mapping, self.shadow) = (Some(mapping), None);
             self.find_device_writes(Part::Written, output);
         }
     }
 
+    /// The start of its shadow, which is made if need be. `None` if it is to have none.
+    pub fn make_shadow(&mut self, tracking: Option<&'static WriteTracking>) -> Option<*mut u8> {
+        let shadow = self.shadow.as_mut()?;
+        if shadow.start().is_none() {
+            let mapping = self.mapping.insert(shadow.make(self.size)?);
+            tracking.inspect(|tracking| mapping.track(tracking, true));
+            self.is_new = false;
+        }
+        shadow.start()
+    }
+
     pub fn unmap(&mut self) {
-        self.mapping.take_if(|_| !self.is_imported);
-    }
-
-    fn is_tracked(&self) -> bool {
-        self.mapping.as_ref().is_some_and(Mapping::is_tracked)
-    }
-
-    fn part(&mut self, part: Part) -> &Ranges {
-        let parts = self.parts.get_or_insert_with(|| {
-            let of = |is_meant: fn(Access) -> bool| -> Ranges {
-                self.resources
-                    .values()
-                    .filter(|bound| is_meant(bound.access))
-                    .map(|bound| bound.bytes.clone())
-                    .collect()
-            };
-            let (read, indirect) = (of(|it| it.reads), of(|it| it.reads && it.is_indirect));
-            let useful = of(|it| !it.reads).intersection(&read.complement()).complement();
-            let (shared, written) = (read.intersection(&self.written), useful.intersection(&self.written));
-            [read, indirect, shared, written, useful]
-        });
-        &parts[part as usize]
+        match &mut self.shadow {
+            Some(shadow) => shadow.real = None,
+            None => drop(self.mapping.take_if(|_| !self.is_imported)),
+        }
     }
 
     /// Looks for changes in `part`, and in `others`.
     pub fn find_changes(&mut self, part: Part, others: &[Range<u64>], output: &mut Output<'_>) {
-        if self.mapping.is_some() {
-            let ranges = self.part(part).iter().chain(others.iter().cloned()).collect();
-            self.look_at(ranges, output);
+        if self.is_mapped() {
+            let ranges =
+                self.resources.part(part, 0..self.size).iter().chain(others.iter().cloned()).collect();
+            self.look_at(ranges, Look::Thorough, output);
         }
     }
 
     /// Where the kernel tracks writes this isn't needed: it sees the program's next write, whatever that leaves there.
     pub fn find_device_writes(&mut self, part: Part, output: &mut Output<'_>) {
-        if let Some(mapping) = self.mapping.as_ref().filter(|_| self.kind.is_coherent) {
-            let untracked = mapping.untracked();
-            let ranges = self.part(part).intersection(&untracked);
-            self.look_at(ranges, output);
+        if let Some(mapping) =
+            self.mapping.as_ref().filter(|_| self.kind.is_coherent && self.shadow.is_none())
+        {
+            let ranges: Ranges = mapping
+                .untracked()
+                .iter()
+                .flat_map(|bounds| self.resources.part(part, bounds).into_iter())
+                .collect();
+            if !ranges.is_empty() {
+                self.look_at(ranges, Look::Quick, output);
+            }
         }
     }
 
@@ -172,98 +160,104 @@ impl Allocation {
     /// a change, though it looks like none.
     pub fn find_flushed(&mut self, flushed: Range<u64>, output: &mut Output<'_>) {
         let part = if self.kind.is_coherent { Part::Read } else { Part::Useful };
-        let ranges: Ranges = self.part(part).within(flushed).collect();
-        if !self.kind.is_coherent {
-            let shared: Ranges = self.written.iter().map(whole_pages).collect();
-            self.waiting.extend(ranges.intersection(&shared).iter());
+        let ranges = self.resources.part(part, flushed.start..flushed.end.min(self.size));
+        if !self.kind.is_coherent && output.is_wanted {
+            self.waiting.extend(ranges.intersection(&self.resources.written).iter());
         }
-        self.look_at(ranges, output);
+        self.look_at(ranges, Look::Quick, output);
     }
 
-    fn look_at(&mut self, ranges: Ranges, output: &mut Output<'_>) {
-        let Some(mapping) = &mut self.mapping else { return };
-        let (written, untracked) = mapping.take_suspects(&ranges);
-        let mut snapshot = [0; PAGE as usize];
-        let mut writes = Writes::new(self.id);
-        let readable = |ranges: &Ranges| {
-            readable_runs(mapping, self.is_imported, &ranges.iter().map(whole_pages).collect())
+    fn look_at(&mut self, ranges: Ranges, look: Look, output: &mut Output<'_>) {
+        let matters = self.is_mapped() && (output.is_wanted || self.shadow.is_some());
+        let Some(mapping) = self.mapping.as_mut().filter(|_| matters) else { return };
+        let (written, others) = mapping.take_suspects(&ranges, look, &|| output.may_be_pinned());
+        let others = match comparing::helpers_for(&others) {
+            0 => others,
+            helpers => comparing::changed_pages(mapping, &self.pages, &others, helpers),
         };
-        let compared = match comparing::helpers_for(&untracked) {
-            0 => untracked,
-            helpers => comparing::changed_pages(mapping, &self.pages, &readable(&untracked), helpers),
-        };
-        for run in readable(&written.iter().chain(compared.iter()).collect()) {
-            for page in by_page(run) {
-                let is_shared = self.written.overlaps(whole_pages(page.clone()));
-                // Another thread may be writing, so a page is read once.
-                let bytes = &mut snapshot[..(page.end - page.start) as usize];
-                if !is_shared {
-                    mapping.read(page.start, bytes);
-                    for changed in self.pages.update(output.copies, page.start, bytes) {
-                        writes.add(page.start + changed.start as u64, &bytes[changed], output);
-                    }
-                } else if self.kind.is_coherent
-                    && (written.overlaps(page.clone())
-                        || !self.pages.has(page.start, mapping.read(page.start, bytes)))
-                {
-                    self.waiting.push(page);
+        let spoiled = self.shadow.iter().flat_map(|shadow| ranges.intersection(&shadow.spoiled).into_iter());
+        self.take_pages(
+            written.iter().chain(others.iter()).chain(spoiled).collect(),
+            &written,
+            false,
+            output,
+        );
+    }
+
+    /// Passes on the changes in the pages of `suspects`, of which the kernel has seen some `written`.
+    fn take_pages(
+        &mut self,
+        suspects: Ranges,
+        written: &Ranges,
+        will_be_shared: bool,
+        output: &mut Output<'_>,
+    ) {
+        let (Some(mapping), mut writes) = (&self.mapping, Writes::new(self.id)) else { return };
+        mapping.read_pages(&suspects, |offset, bytes| {
+            let page = offset..offset + bytes.len() as u64;
+            let changed = match &mut self.shadow {
+                None if self.resources.written.overlaps(page.clone()) => {
+                    let has_changed = written.overlaps(page.clone()) || !self.pages.has(offset, bytes);
+                    return self.waiting.extend((self.kind.is_coherent && has_changed).then_some(page));
                 }
-            }
-        }
+                None => self.pages.update(output.copies, offset, bytes),
+                Some(shadow) if shadow.shared.overlaps(page) => {
+                    self.pages.set(offset, bytes);
+                    shadow.send_changes(offset, bytes)
+                }
+                Some(shadow) => {
+                    let changed = self.pages.update(output.copies, offset, bytes);
+                    changed
+                        .iter()
+                        .for_each(|run| shadow.send(offset + run.start as u64, &bytes[run.clone()]));
+                    will_be_shared.then(|| shadow.agree(offset, bytes));
+                    changed
+                }
+            };
+            self.shadow
+                .iter_mut()
+                .filter(|it| it.real.is_some())
+                .for_each(|shadow| shadow.restore(offset, bytes));
+            changed.into_iter().for_each(|run| writes.add(offset + run.start as u64, &bytes[run], output));
+        });
         writes.flush(output);
+    }
+
+    /// Makes pages of a shadow shared ones.
+    fn share(&mut self, pages: &Ranges, output: &mut Output<'_>) {
+        let Some(new) = self.shadow.as_ref().map(|shadow| pages.without(&shadow.shared)) else { return };
+        self.take_pages(new.clone(), &Ranges::default(), true, output);
+        self.shadow.iter_mut().for_each(|shadow| new.iter().for_each(|pages| shadow.shared.add(pages)));
+    }
+
+    /// Prepares a shadow for work that may write to these bytes. The program's own changes there must have been found.
+    pub fn expect_device_writes(&mut self, bytes: &[Range<u64>], output: &mut Output<'_>) {
+        let pages: Ranges =
+            bytes.iter().cloned().map(whole_pages).map(|it| it.start..it.end.min(self.size)).collect();
+        self.share(&pages, output);
+        let Some(shadow) = &mut self.shadow else { return };
+        for range in pages.iter() {
+            shadow.spoiled.remove(range.clone());
+            shadow.stale.add(range);
+        }
+    }
+
+    /// Takes stale pages of a shadow as the device has them.
+    pub fn receive(&mut self, offset: u64, bytes: &[u8]) {
+        self.shadow.iter_mut().for_each(|shadow| shadow.receive(offset, bytes, &mut self.pages));
     }
 
     /// Records what has been waiting for the device to be idle.
     pub fn record_waiting(&mut self, output: &mut Output<'_>) {
+        let (runs, mut writes) = (Ranges::from_iter(self.waiting.drain(..)), Writes::new(self.id));
         let Some(mapping) = &self.mapping else { return };
-        let (mut snapshot, mut writes) = ([0; PAGE as usize], Writes::new(self.id));
-        let runs: Ranges = self.waiting.drain(..).collect();
-        for page in readable_runs(mapping, self.is_imported, &runs).into_iter().flat_map(by_page) {
-            let bytes = mapping.read(page.start, &mut snapshot[..(page.end - page.start) as usize]);
-            self.pages.set(page.start, bytes);
-            writes.add(page.start, bytes, output);
-        }
+        mapping.read_pages(&runs, |offset, page| {
+            for run in runs.within(offset..offset + page.len() as u64).flat_map(by_page) {
+                let bytes = &page[(run.start - offset) as usize..(run.end - offset) as usize];
+                self.pages.set(run.start, bytes);
+                writes.add(run.start, bytes, output);
+            }
+        });
         writes.flush(output);
-    }
-}
-
-/// The parts of `ranges` that are mapped.
-fn readable_runs(mapping: &Mapping, is_imported: bool, ranges: &Ranges) -> Vec<Range<u64>> {
-    // A program that frees its own memory too early would otherwise crash only under capture.
-    ranges
-        .within(mapping.bytes())
-        .filter(|run| !is_imported || mapping.is_still_mapped(run.clone()))
-        .collect()
-}
-
-/// Joins changes that follow one another into one record.
-struct Writes {
-    memory: Id,
-    offset: u64,
-    bytes: Vec<u8>,
-}
-
-impl Writes {
-    fn new(memory: Id) -> Self {
-        Self { memory, offset: 0, bytes: Vec::new() }
-    }
-
-    fn add(&mut self, offset: u64, bytes: &[u8], output: &mut Output<'_>) {
-        if self.offset + self.bytes.len() as u64 != offset || self.bytes.len() + bytes.len() > PIECE_BYTES {
-            self.flush(output);
-            self.offset = offset;
-        }
-        self.bytes.extend_from_slice(bytes);
-    }
-
-    fn flush(&mut self, output: &mut Output<'_>) {
-        if !self.bytes.is_empty() {
-            (output.record)(&Record::Write {
-                memory: self.memory,
-                offset: self.offset,
-                bytes: Bytes(&self.bytes),
-            });
-            self.bytes.clear();
-        }
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! A driver may hand out memory that still holds what the program, or another one, has freed. The layer can't tell those
 //! bytes from the program's writes, so they would end up in the trace. Vulkan leaves them undefined, so zeros are as right.
+//! A shadow starts with zeros too, and has to agree with the memory that it stands for.
 
 use super::pages::{PAGE, ZEROS};
 use pcreplay_calls::vk;

@@ -1,44 +1,44 @@
 //! Finds the changed pages of a large mapping on several cores. One core reads far less than the memory can deliver.
 
 use super::Mapping;
-use super::pages::{PAGE, Pages, by_page, split};
+use super::pages::{PAGE, Pages, split};
 use super::ranges::Ranges;
 use crate::os;
-use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// For less, starting a thread costs a good part of what it saves.
 const LEAST_THREAD_BYTES: u64 = 4 << 20;
 const MOST_THREADS: usize = 8;
 /// What a thread takes at a time.
-const PIECE_BYTES: u64 = 64 * PAGE;
+const PIECE_BYTES: u64 = 256 * PAGE;
 
 /// How many threads are worth starting for these bytes, beside the calling one.
 pub fn helpers_for(bytes: &Ranges) -> usize {
-    match bytes.iter().map(|range| range.end - range.start).sum::<u64>() / LEAST_THREAD_BYTES {
+    match bytes.bytes() / LEAST_THREAD_BYTES {
         0 | 1 => 0,
         worthwhile => (worthwhile as usize).min(MOST_THREADS).min(os::cores()) - 1,
     }
 }
 
-/// The parts of `runs` that replay lacks. Each run is mapped, and has all that is mapped of its pages.
-pub fn changed_pages(mapping: &Mapping, pages: &Pages, runs: &[Range<u64>], helpers: usize) -> Ranges {
-    let pieces: Vec<_> = runs.iter().flat_map(|run| split(run.clone(), PIECE_BYTES)).collect();
+/// The pages of `ranges` that have changed.
+pub fn changed_pages(mapping: &Mapping, pages: &Pages, ranges: &Ranges, helpers: usize) -> Ranges {
+    let pieces: Vec<_> = ranges.iter().flat_map(|run| split(run, PIECE_BYTES)).collect();
     let next = AtomicUsize::new(0);
     let compare = || -> Ranges {
-        let mut snapshot = [0; PAGE as usize];
-        let taken = std::iter::from_fn(|| pieces.get(next.fetch_add(1, Ordering::Relaxed)).cloned());
-        let has_changed = |page: &Range<u64>| {
-            !pages
-                .has(page.start, mapping.read(page.start, &mut snapshot[..(page.end - page.start) as usize]))
-        };
-        taken.flat_map(by_page).filter(has_changed).collect()
+        let mut changed = Vec::new();
+        while let Some(piece) = pieces.get(next.fetch_add(1, Ordering::Relaxed)) {
+            mapping.read_pages(&piece.clone().into(), |offset, bytes| {
+                changed.extend((!pages.has(offset, bytes)).then(|| offset..offset + bytes.len() as u64))
+            });
+        }
+        changed.into_iter().collect()
     };
     os::run_with_helpers(helpers, compare).iter().flat_map(Ranges::iter).collect()
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::pages::by_page;
     use super::*;
 
     #[test]
@@ -53,7 +53,7 @@ mod tests {
         }
         // SAFETY: the vector has these bytes, and outlives the mapping.
         let mapping = unsafe { Mapping::new(memory[start as usize..].as_ptr(), start..end) };
-        let runs = [start..2 * PIECE_BYTES, 2 * PIECE_BYTES + PAGE..end];
+        let runs = [start..2 * PIECE_BYTES, 2 * PIECE_BYTES + PAGE..end].into_iter().collect();
         let changed = [start..PAGE, PIECE_BYTES - PAGE..PIECE_BYTES + PAGE, 3 * PIECE_BYTES..end];
         for helpers in [0, 1, 7] {
             assert_eq!(

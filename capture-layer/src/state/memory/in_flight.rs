@@ -3,8 +3,9 @@
 //! While the device works, a change in memory that it can write may be a result that is half done. Replay would write
 //! that over the finished result, so such a change is recorded only once the device is idle.
 
+use super::EventStep;
 use pcreplay_calls::{Batch, Id, vk};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// The device's work may wait for something that only the program can do. After one timeout the layer waits no more.
 const TIMEOUT_NS: u64 = 5_000_000_000;
@@ -27,6 +28,8 @@ pub struct InFlight {
     pending: Vec<vk::Fence>,
     spare: Vec<vk::Fence>,
     timelines: HashMap<Id, Timeline>,
+    /// The events that are set once all submitted work is done.
+    set_events: HashSet<Id>,
     has_given_up: bool,
     /// Whether the device may have written something that has not been looked for.
     may_have_written: bool,
@@ -39,8 +42,8 @@ impl InFlight {
         device: ash::Device,
         read_semaphore: Option<vk::PFN_vkGetSemaphoreCounterValue>,
     ) -> Self {
-        let (pending, spare, timelines, has_given_up, may_have_written) = Default::default();
-        Self { device, read_semaphore, pending, spare, timelines, has_given_up, may_have_written }
+        let (pending, spare, timelines, set_events, has_given_up, may_have_written) = Default::default();
+        Self { device, read_semaphore, pending, spare, timelines, set_events, has_given_up, may_have_written }
     }
 
     /// Notes what a submit waits for and signals.
@@ -97,6 +100,42 @@ impl InFlight {
         self.timelines.remove(&semaphore);
     }
 
+    /// Takes a step in the order of submission. For a wait that only the host can end, it returns the event, and the value that
+    /// its timeline has after that.
+    pub fn take_step(&mut self, step: EventStep) -> Option<(Id, u64)> {
+        match step {
+            EventStep::Wait(event) if self.set_events.insert(event) => {
+                let timeline = self.timelines.entry(event).or_default();
+                timeline.awaited += 1;
+                return Some((event, timeline.awaited));
+            }
+            EventStep::Set(event) => self.set_events.insert(event),
+            EventStep::Reset(event) => self.set_events.remove(&event),
+            _ => false,
+        };
+        None
+    }
+
+    pub fn is_awaited(&self, event: Id) -> bool {
+        self.timelines.get(&event).is_some_and(|it| it.awaited > it.signalled)
+    }
+
+    /// The host sets an event. If work waits for that, this returns the new value of its timeline.
+    pub fn set_event(&mut self, event: Id) -> Option<u64> {
+        let Some(timeline) = self.timelines.get_mut(&event).filter(|it| it.awaited > it.signalled) else {
+            self.set_events.insert(event);
+            return None;
+        };
+        timeline.signalled += 1;
+        Some(timeline.signalled)
+    }
+
+    /// It returns whether the event had a timeline.
+    pub fn remove_event(&mut self, event: Id) -> bool {
+        self.set_events.remove(&event);
+        self.timelines.remove(&event).is_some()
+    }
+
     /// Puts a fence behind all that has been submitted to `queue`.
     ///
     /// # Safety
@@ -128,13 +167,15 @@ impl InFlight {
         std::mem::replace(&mut self.may_have_written, !self.pending.is_empty())
     }
 
-    /// Waits until the device is idle, unless some of its work waits for a signal that is still to come.
-    pub fn wait_until_idle(&mut self) {
+    /// Waits until the device is idle, unless some of its work waits for a signal that is still to come. It returns whether it is.
+    pub fn wait_until_idle(&mut self) -> bool {
         if !self.pending.is_empty() && !self.is_blocked() && !self.has_given_up {
             // SAFETY: the fences are the layer's own.
             self.has_given_up =
                 unsafe { self.device.wait_for_fences(&self.pending, true, TIMEOUT_NS) }.is_err();
         }
+        self.reuse_signalled_fences();
+        self.pending.is_empty()
     }
 
     /// Destroys the layer's fences. The program's own work on the device must have ended.

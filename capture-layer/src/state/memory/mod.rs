@@ -3,21 +3,34 @@
 mod allocation;
 mod clearing;
 mod comparing;
+mod coverage;
+mod effects;
 mod in_flight;
 mod mapping;
+mod output;
 mod pages;
 mod ranges;
+mod read_back;
+mod resources;
+mod results;
+mod shadow;
 
-pub use allocation::{Access, Allocation, Kind};
+pub use allocation::{Allocation, Kind};
 pub use clearing::clear;
+pub use effects::{Effects, EventStep, Stores};
 pub use in_flight::InFlight;
 pub use mapping::Mapping;
+pub use read_back::ReadBack;
+pub use resources::Access;
 
+use crate::os::Pins;
 use crate::trace::Session;
-use allocation::{Output, Part};
-use pages::Copies;
+use output::Output;
+use pages::{Copies, whole_pages};
 use pcreplay_calls::{Batch, Id, Record, vk};
 use pcreplay_formats::DeviceId;
+use read_back::Queue;
+use resources::Part;
 use std::collections::HashMap;
 use std::ops::Range;
 
@@ -28,24 +41,78 @@ pub struct Memories {
     all: HashMap<vk::DeviceMemory, Allocation>,
     /// Where each resource in them lies.
     places: HashMap<Id, Place>,
-    /// The buffers among those that each command buffer names, with its secondaries.
-    named: HashMap<Id, Vec<Id>>,
+    /// What each command buffer does to those, with its secondaries.
+    effects: HashMap<Id, Effects>,
     copies: Copies,
-    /// Whether the host and the device have ever both been able to write to one allocation.
-    pub has_shared: bool,
+    pins: Pins,
+    /// Whether the host and the device have ever both been able to write to the same bytes.
+    has_shared: bool,
+    /// Whether the program has used something that the layer doesn't know, and that may read or write any memory.
+    pub is_blind: bool,
     pub in_flight: InFlight,
+    pub read_back: ReadBack,
+    /// How many of the program's calls are using a queue.
+    pub queue_calls: u32,
+    /// The queues of the submits that may write to memory with a shadow: those that are under way, and the last one.
+    writing_submits: Vec<Queue>,
+    last_writer: Option<Queue>,
 }
 
 struct Place {
     memory: vk::DeviceMemory,
     bytes: Range<u64>,
     access: Access,
+    is_image: bool,
+}
+
+impl Place {
+    /// Where some of the resource's bytes lie in the memory.
+    fn locate(&self, bytes: Range<u64>) -> Range<u64> {
+        let at = |offset: u64| self.bytes.start.saturating_add(offset).min(self.bytes.end);
+        at(bytes.start)..at(bytes.end)
+    }
 }
 
 impl Memories {
-    pub fn new(session: &'static Session, device: DeviceId, in_flight: InFlight) -> Self {
-        let (all, places, named, copies) = Default::default();
-        Self { session, device, all, places, named, copies, has_shared: false, in_flight }
+    pub fn new(
+        session: &'static Session,
+        device: DeviceId,
+        in_flight: InFlight,
+        read_back: ReadBack,
+    ) -> Self {
+        let (
+            all,
+            places,
+            effects,
+            copies,
+            pins,
+            has_shared,
+            is_blind,
+            queue_calls,
+            writing_submits,
+            last_writer,
+        ) = Default::default();
+        Self {
+            session,
+            device,
+            all,
+            places,
+            effects,
+            copies,
+            pins,
+            has_shared,
+            is_blind,
+            in_flight,
+            read_back,
+            queue_calls,
+            writing_submits,
+            last_writer,
+        }
+    }
+
+    /// Whether a replay can use what is recorded from now on.
+    fn is_wanted(&self) -> bool {
+        self.session.is_active() && !self.is_blind
     }
 
     pub fn add(&mut self, memory: vk::DeviceMemory, allocation: Allocation) {
@@ -63,9 +130,17 @@ impl Memories {
         only: Option<vk::DeviceMemory>,
         mut work: impl FnMut(vk::DeviceMemory, &mut Allocation, &mut Output<'_>),
     ) {
-        let record =
-            &mut |write: &Record<'_>| _ = self.session.with(|trace| trace.record(self.device, write));
-        let mut output = Output { copies: &mut self.copies, record };
+        let is_wanted = self.is_wanted();
+        let record = &mut |write: &Record<'_>| {
+            _ = is_wanted.then(|| self.session.with(|trace| trace.record(self.device, write)))
+        };
+        let mut output = Output {
+            copies: &mut self.copies,
+            record,
+            is_wanted,
+            pins: &self.pins,
+            is_pinned: Default::default(),
+        };
         let mut visit = |memory, allocation: &mut Allocation| {
             work(memory, allocation, &mut output);
             self.has_shared |= allocation.is_shared();
@@ -78,53 +153,92 @@ impl Memories {
         }
     }
 
-    pub fn bind(&mut self, resource: Id, memory: vk::DeviceMemory, bytes: Range<u64>, access: Access) {
-        self.each(Some(memory), |_, allocation, _| allocation.bind(resource, bytes.clone(), access));
-        self.places
-            .extend(self.all.contains_key(&memory).then_some((resource, Place { memory, bytes, access })));
+    pub fn bind(
+        &mut self,
+        resource: Id,
+        memory: vk::DeviceMemory,
+        bytes: Range<u64>,
+        access: Access,
+        is_image: bool,
+    ) {
+        let Some(size) = self.all.get(&memory).map(|allocation| allocation.size) else { return };
+        let bytes = bytes.start.min(size)..bytes.end.min(size);
+        self.each(Some(memory), |_, allocation, output| {
+            allocation.bind(resource, bytes.clone(), access, output)
+        });
+        self.places.insert(resource, Place { memory, bytes, access, is_image });
     }
 
     pub fn unbind(&mut self, resource: Id) {
         if let Some(place) = self.places.remove(&resource) {
             self.each(Some(place.memory), |_, allocation, output| {
-                allocation.unbind(resource, place.bytes.start, output)
+                allocation.unbind(resource, place.bytes.clone(), place.access, output)
             });
         }
     }
 
     /// Notes that any later submit may read a buffer.
     pub fn make_indirect(&mut self, buffer: Id) {
-        if let Some(place) = self.places.get_mut(&buffer).filter(|place| !place.access.is_indirect) {
+        if let Some(place) =
+            self.places.get_mut(&buffer).filter(|place| place.access.reads && !place.access.is_indirect)
+        {
             place.access.is_indirect = true;
             self.all
                 .entry(place.memory)
-                .and_modify(|allocation| allocation.make_indirect(buffer, place.bytes.start));
+                .and_modify(|allocation| allocation.resources.make_indirect(place.bytes.clone()));
         }
     }
 
-    /// Takes the buffers and secondaries that a command buffer's new recording names.
-    pub fn name(&mut self, command_buffer: Id, ids: &[Id]) {
-        let all =
-            ids.iter().flat_map(|id| self.named.get(id).map_or(std::slice::from_ref(id), |inner| inner));
-        let mut buffers: Vec<Id> = all.copied().filter(|id| self.places.contains_key(id)).collect();
-        buffers.sort_unstable();
-        buffers.dedup();
-        if buffers.is_empty() {
-            self.named.remove(&command_buffer)
-        } else {
-            self.named.insert(command_buffer, buffers)
+    /// Notes that any later shader that stores in this way may write to some bytes of a buffer.
+    pub fn allow_stores(&mut self, buffer: Id, bytes: Range<u64>, stores: Stores) -> Option<()> {
+        let place = self
+            .places
+            .get(&buffer)
+            .filter(|it| it.access.is_storage || stores != Stores::THROUGH_DESCRIPTORS)?;
+        let shadow = self.all.get_mut(&place.memory)?.shadow.as_mut()?;
+        stores.ways().for_each(|way| shadow.storable[way].add(whole_pages(place.locate(bytes.clone()))));
+        Some(())
+    }
+
+    /// Takes a command buffer's new recording.
+    pub fn set_effects(&mut self, command_buffer: Id, effects: &Effects) {
+        let matters = |id| self.places.get(&id).is_some_and(|place| !place.access.is_opaque());
+        match Some(effects.resolved(|id| self.effects.get(&id), matters)).filter(|it| !it.is_empty()) {
+            Some(effects) => self.effects.insert(command_buffer, effects),
+            None => self.effects.remove(&command_buffer),
         };
     }
 
+    /// Takes a mapping that the program keeps.
     pub fn map(&mut self, memory: vk::DeviceMemory, mapping: Mapping) {
-        let (mut mapping, tracking) = (Some(mapping), self.session.write_tracking.as_ref());
+        let (mut mapping, tracking) =
+            (Some(mapping), self.session.write_tracking.as_ref().filter(|_| self.is_wanted()));
         self.each(Some(memory), |_, allocation, output| {
             mapping.take().into_iter().for_each(|it| allocation.map(it, tracking, output))
         });
     }
 
+    /// The start of an allocation's shadow, and its size. `None` if the program is to keep the driver's mapping.
+    pub fn shadow(&mut self, memory: vk::DeviceMemory) -> Option<(*mut u8, u64)> {
+        let is_wanted = self.is_wanted();
+        let allocation = self.all.get_mut(&memory).filter(|_| is_wanted)?;
+        Some((allocation.make_shadow(self.session.write_tracking.as_ref())?, allocation.size))
+    }
+
+    /// Takes the driver's mapping of a whole allocation, for whose shadow the program has asked.
+    pub fn map_shadow(&mut self, memory: vk::DeviceMemory, real: Mapping) {
+        self.all.get_mut(&memory).and_then(|it| it.shadow.as_mut()).map(|shadow| shadow.real.insert(real));
+        self.fetch_results(None);
+    }
+
     pub fn unmap(&mut self, memory: vk::DeviceMemory) {
-        self.each(Some(memory), |_, allocation, output| allocation.find_changes(Part::Useful, &[], output));
+        self.each(Some(memory), |_, allocation, output| {
+            allocation.find_changes(
+                if allocation.shadow.is_some() { Part::All } else { Part::Useful },
+                &[],
+                output,
+            )
+        });
         self.record_waiting();
         self.all.entry(memory).and_modify(Allocation::unmap);
     }
@@ -145,26 +259,71 @@ impl Memories {
 
     /// Records all that the program has written for the device to read.
     pub fn record_all_writes(&mut self) {
-        self.each(None, |_, allocation, output| allocation.find_changes(Part::Read, &[], output));
+        let part = if self.is_blind { Part::All } else { Part::Read };
+        self.each(None, |_, allocation, output| allocation.find_changes(part, &[], output));
         self.record_waiting();
     }
 
-    /// The same, as far as a submit can reach it.
-    pub fn record_writes_for(&mut self, batches: &[Batch]) {
+    /// The same, as far as a submit can reach it. It adds the events that only the host can set to the batches' waits.
+    pub fn begin_submit(&mut self, queue: vk::Queue, batches: &mut [Batch]) {
+        let all: Vec<&Effects> =
+            batches.iter().flat_map(|batch| &batch.buffers).filter_map(|id| self.effects.get(id)).collect();
+        let mut reached: HashMap<vk::DeviceMemory, [Vec<Range<u64>>; 2]> = HashMap::new();
+        let named = all
+            .iter()
+            .flat_map(|it| &it.named)
+            .filter_map(|id| self.places.get(id))
+            .filter(|place| place.access.reads);
+        named.for_each(|place| reached.entry(place.memory).or_default()[0].push(place.bytes.clone()));
+        let written = self.written_by(&all);
+        self.writing_submits.extend(
+            (!written.is_empty()).then(|| Queue { handle: queue, family: all.first().map(|it| it.family) }),
+        );
+        written.into_iter().for_each(|(memory, bytes)| {
+            reached.entry(memory).or_default().iter_mut().for_each(|all| all.push(bytes.clone()))
+        });
         // The submit may be what earlier work waits for.
-        if self.in_flight.is_blocked() {
-            return self.record_all_writes();
-        }
-        let mut named: HashMap<vk::DeviceMemory, Vec<Range<u64>>> = HashMap::new();
-        let buffers =
-            batches.iter().flat_map(|batch| &batch.buffers).filter_map(|id| self.named.get(id)).flatten();
-        for place in buffers.filter_map(|buffer| self.places.get(buffer)).filter(|place| place.access.reads) {
-            named.entry(place.memory).or_default().push(place.bytes.clone());
-        }
+        let part = if self.is_blind {
+            Part::All
+        } else if self.in_flight.is_blocked() {
+            Part::Read
+        } else {
+            Part::Indirect
+        };
         self.each(None, |memory, allocation, output| {
-            allocation.find_changes(Part::Indirect, named.get(&memory).map_or(&[], |ranges| ranges), output)
+            let [reached, written] = reached.remove(&memory).unwrap_or_default();
+            allocation.is_new &= allocation.resources.written.is_empty();
+            allocation.find_changes(part, &reached, output);
+            allocation.expect_device_writes(&written, output);
         });
         self.record_waiting();
+        for batch in batches.iter_mut() {
+            let steps = batch.buffers.iter().filter_map(|id| self.effects.get(id)).flat_map(|it| &it.events);
+            for (semaphore, value) in steps.filter_map(|&step| self.in_flight.take_step(step)) {
+                batch.waits.push((semaphore, value));
+                (value == 1).then(|| {
+                    self.session
+                        .with(|trace| trace.record(self.device, &Record::Signal { semaphore, value: 0 }))
+                });
+            }
+        }
+        self.in_flight.add_batches(batches);
+        self.queue_calls += 1;
+    }
+
+    /// # Safety
+    /// The driver has returned from this thread's submit to `queue`, and the program's call has not.
+    pub unsafe fn end_submit(&mut self, queue: vk::Queue) {
+        let writer = self.writing_submits.extract_if(.., |it| it.handle == queue).last();
+        if writer.is_some() || (self.has_shared && self.is_wanted()) {
+            // SAFETY: Vulkan makes the program keep other threads off the queue until its submit returns.
+            unsafe { self.in_flight.submit_fence(queue) };
+        }
+        self.last_writer = writer.filter(|it| it.family.is_some()).or(self.last_writer);
+        if writer.is_some() && !self.in_flight.is_blocked() {
+            self.fetch_results(Some(queue));
+        }
+        self.queue_calls = self.queue_calls.saturating_sub(1);
     }
 
     /// Call this when the program learns that some work is done. It may then put back what the device changed, as when

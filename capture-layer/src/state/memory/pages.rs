@@ -112,8 +112,9 @@ impl Pages {
             before => copies.pages.get(&key).filter(|copy| copy.hash == before).map(|copy| &*copy.bytes),
         };
         let is_whole = bytes.len() as u64 == PAGE;
-        let runs =
-            old.filter(|&old| is_whole || std::ptr::eq(old, &ZEROS)).map(|old| differences(old, bytes));
+        let runs = old
+            .filter(|&old| is_whole || std::ptr::eq(old, &ZEROS))
+            .map(|old| differences::<CELL>(old, bytes));
         if is_whole {
             copies.keep(key, now, bytes);
         }
@@ -121,12 +122,17 @@ impl Pages {
     }
 }
 
-fn differences(old: &[u8], new: &[u8]) -> Vec<Range<usize>> {
+/// The runs of cells, each of `SIZE` bytes, in which `new` differs from the start of `old`.
+pub fn differences<const SIZE: usize>(old: &[u8], new: &[u8]) -> Vec<Range<usize>> {
     let mut runs: Vec<Range<usize>> = Vec::new();
-    let (cells, rest) = new.as_chunks::<CELL>();
+    let (cells, rest) = new.as_chunks::<SIZE>();
     let changes = old.as_chunks().0.iter().zip(cells).map(|(old, new)| old != new);
-    for (start, _) in (0..).step_by(CELL).zip(changes.chain([!rest.is_empty()])).filter(|cell| cell.1) {
-        let end = new.len().min(start + CELL);
+    for (start, _) in (0..)
+        .step_by(SIZE)
+        .zip(changes.chain([*rest != old[new.len() - rest.len()..new.len()]]))
+        .filter(|cell| cell.1)
+    {
+        let end = new.len().min(start + SIZE);
         match runs.last_mut() {
             Some(run) if run.end == start => run.end = end,
             _ => runs.push(start..end),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// Ranges in order, of which none is empty and no two touch.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Ranges(Vec<Range<u64>>);
 
 impl FromIterator<Range<u64>> for Ranges {
@@ -21,7 +21,26 @@ impl FromIterator<Range<u64>> for Ranges {
     }
 }
 
+impl From<Range<u64>> for Ranges {
+    fn from(range: Range<u64>) -> Self {
+        Self::from_iter([range])
+    }
+}
+
+impl IntoIterator for Ranges {
+    type Item = Range<u64>;
+    type IntoIter = std::vec::IntoIter<Range<u64>>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
+    }
+}
+
 impl Ranges {
+    pub fn bytes(&self) -> u64 {
+        self.0.iter().map(|range| range.end - range.start).sum()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -31,7 +50,23 @@ impl Ranges {
     }
 
     pub fn add(&mut self, range: Range<u64>) {
-        *self = self.0.drain(..).chain([range]).collect();
+        let places = self.0.partition_point(|it| it.end < range.start)
+            ..self.0.partition_point(|it| it.start <= range.end);
+        if !range.is_empty() {
+            let whole = self.0[places.clone()]
+                .iter()
+                .fold(range, |all, it| all.start.min(it.start)..all.end.max(it.end));
+            self.0.splice(places, [whole]);
+        }
+    }
+
+    pub fn remove(&mut self, range: Range<u64>) {
+        let places = self.0.partition_point(|it| it.end <= range.start)
+            ..self.0.partition_point(|it| it.start < range.end);
+        if !range.is_empty() && !places.is_empty() {
+            let ends = [self.0[places.start].start..range.start, range.end..self.0[places.end - 1].end];
+            self.0.splice(places, ends.into_iter().filter(|it| !it.is_empty()));
+        }
     }
 
     /// The parts that lie in `bounds`.
@@ -55,10 +90,16 @@ impl Ranges {
         self.0.iter().flat_map(|range| other.within(range.clone())).collect()
     }
 
-    pub fn complement(&self) -> Self {
-        let starts = [0].into_iter().chain(self.0.iter().map(|range| range.end));
-        let ends = self.0.iter().map(|range| range.start).chain([u64::MAX]);
-        starts.zip(ends).map(|(start, end)| start..end).collect()
+    pub fn without(&self, other: &Self) -> Self {
+        let mut left = Vec::new();
+        for range in &self.0 {
+            let mut start = range.start;
+            other
+                .within(range.clone())
+                .for_each(|hole| left.push(std::mem::replace(&mut start, hole.end)..hole.start));
+            left.push(start..range.end);
+        }
+        left.into_iter().collect()
     }
 }
 
@@ -74,6 +115,11 @@ mod tests {
     #[test]
     fn a_difference_keeps_what_only_the_first_has() {
         let (first, second) = (Ranges::from_iter([0..10, 20..30]), Ranges::from_iter([0..2, 4..6, 9..25]));
-        assert_eq!(first.intersection(&second.complement()).0, [2..4, 6..9, 25..30]);
+        assert_eq!(first.without(&second).0, [2..4, 6..9, 25..30]);
+        let mut third = first.clone();
+        second.iter().for_each(|range| third.remove(range));
+        assert_eq!(third, first.without(&second));
+        second.iter().for_each(|range| third.add(range));
+        assert_eq!(third, (0..30).into());
     }
 }

@@ -62,7 +62,25 @@ command!(DestroySemaphore -> (), 13, {
     semaphore: vk::Semaphore,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(CreateQueryPool -> vk::Result, 14, {
+command!(CreateEvent -> vk::Result, 14, {
+    p_create_info: *const vk::EventCreateInfo<'static>,
+    p_allocator: *const vk::AllocationCallbacks<'static>,
+    p_event: *mut vk::Event,
+});
+command!(DestroyEvent -> (), 15, {
+    event: vk::Event,
+    p_allocator: *const vk::AllocationCallbacks<'static>,
+});
+command!(GetEventStatus -> vk::Result, 16, {
+    event: vk::Event,
+});
+command!(SetEvent -> vk::Result, 17, {
+    event: vk::Event,
+});
+command!(ResetEvent -> vk::Result, 18, {
+    event: vk::Event,
+});
+command!(CreateQueryPool -> vk::Result, 19, {
     p_create_info: *const vk::QueryPoolCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_query_pool: *mut vk::QueryPool,
@@ -71,14 +89,23 @@ structure!(CreateQueryPool, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_query_pool, 1)?;
 });
-command!(DestroyQueryPool -> (), 15, {
+command!(DestroyQueryPool -> (), 20, {
     query_pool: vk::QueryPool,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyQueryPool, |s, w| {
     w.handle(&mut s.query_pool, Role::Destroyed)?;
 });
-command!(ResetQueryPool -> (), 16, {
+command!(GetQueryPoolResults -> vk::Result, 21, {
+    query_pool: vk::QueryPool,
+    first_query: u32,
+    query_count: u32,
+    data_size: usize,
+    p_data: *mut c_void,
+    stride: u64,
+    flags: vk::QueryResultFlags,
+});
+command!(ResetQueryPool -> (), 22, {
     query_pool: vk::QueryPool,
     first_query: u32,
     query_count: u32,
@@ -88,7 +115,7 @@ structure!(ResetQueryPool, |s, w| {
     s.first_query.walk(w)?;
     s.query_count.walk(w)?;
 });
-command!(CreateBuffer -> vk::Result, 17, {
+command!(CreateBuffer -> vk::Result, 23, {
     p_create_info: *const vk::BufferCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_buffer: *mut vk::Buffer,
@@ -97,14 +124,14 @@ structure!(CreateBuffer, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_buffer, 1)?;
 });
-command!(DestroyBuffer -> (), 18, {
+command!(DestroyBuffer -> (), 24, {
     buffer: vk::Buffer,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyBuffer, |s, w| {
     w.handle(&mut s.buffer, Role::Destroyed)?;
 });
-command!(CreateBufferView -> vk::Result, 19, {
+command!(CreateBufferView -> vk::Result, 25, {
     p_create_info: *const vk::BufferViewCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_view: *mut vk::BufferView,
@@ -113,14 +140,14 @@ structure!(CreateBufferView, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_view, 1)?;
 });
-command!(DestroyBufferView -> (), 20, {
+command!(DestroyBufferView -> (), 26, {
     buffer_view: vk::BufferView,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyBufferView, |s, w| {
     w.handle(&mut s.buffer_view, Role::Destroyed)?;
 });
-command!(CreateImage -> vk::Result, 21, {
+command!(CreateImage -> vk::Result, 27, {
     p_create_info: *const vk::ImageCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_image: *mut vk::Image,
@@ -129,14 +156,14 @@ structure!(CreateImage, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_image, 1)?;
 });
-command!(DestroyImage -> (), 22, {
+command!(DestroyImage -> (), 28, {
     image: vk::Image,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyImage, |s, w| {
     w.handle(&mut s.image, Role::Destroyed)?;
 });
-command!(CreateImageView -> vk::Result, 23, {
+command!(CreateImageView -> vk::Result, 29, {
     p_create_info: *const vk::ImageViewCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_view: *mut vk::ImageView,
@@ -145,14 +172,14 @@ structure!(CreateImageView, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_view, 1)?;
 });
-command!(DestroyImageView -> (), 24, {
+command!(DestroyImageView -> (), 30, {
     image_view: vk::ImageView,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyImageView, |s, w| {
     w.handle(&mut s.image_view, Role::Destroyed)?;
 });
-command!(CreateShaderModule -> vk::Result, 25, {
+command!(CreateShaderModule -> vk::Result, 31, {
     p_create_info: *const vk::ShaderModuleCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_shader_module: *mut vk::ShaderModule,
@@ -161,14 +188,14 @@ structure!(CreateShaderModule, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_shader_module, 1)?;
 });
-command!(DestroyShaderModule -> (), 26, {
+command!(DestroyShaderModule -> (), 32, {
     shader_module: vk::ShaderModule,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyShaderModule, |s, w| {
     w.handle(&mut s.shader_module, Role::Destroyed)?;
 });
-command!(CreateGraphicsPipelines -> vk::Result, 27, {
+command!(CreateGraphicsPipelines -> vk::Result, 33, {
     pipeline_cache: vk::PipelineCache,
     create_info_count: u32,
     p_create_infos: *const vk::GraphicsPipelineCreateInfo<'static>,
@@ -180,7 +207,7 @@ structure!(CreateGraphicsPipelines, |s, w| {
     w.array(&mut s.p_create_infos, s.create_info_count as u64, true)?;
     w.created(&mut s.p_pipelines, s.create_info_count as u64)?;
 });
-command!(CreateComputePipelines -> vk::Result, 28, {
+command!(CreateComputePipelines -> vk::Result, 34, {
     pipeline_cache: vk::PipelineCache,
     create_info_count: u32,
     p_create_infos: *const vk::ComputePipelineCreateInfo<'static>,
@@ -192,14 +219,14 @@ structure!(CreateComputePipelines, |s, w| {
     w.array(&mut s.p_create_infos, s.create_info_count as u64, true)?;
     w.created(&mut s.p_pipelines, s.create_info_count as u64)?;
 });
-command!(DestroyPipeline -> (), 29, {
+command!(DestroyPipeline -> (), 35, {
     pipeline: vk::Pipeline,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyPipeline, |s, w| {
     w.handle(&mut s.pipeline, Role::Destroyed)?;
 });
-command!(CreatePipelineLayout -> vk::Result, 30, {
+command!(CreatePipelineLayout -> vk::Result, 36, {
     p_create_info: *const vk::PipelineLayoutCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_pipeline_layout: *mut vk::PipelineLayout,
@@ -208,14 +235,14 @@ structure!(CreatePipelineLayout, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_pipeline_layout, 1)?;
 });
-command!(DestroyPipelineLayout -> (), 31, {
+command!(DestroyPipelineLayout -> (), 37, {
     pipeline_layout: vk::PipelineLayout,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyPipelineLayout, |s, w| {
     w.handle(&mut s.pipeline_layout, Role::Destroyed)?;
 });
-command!(CreateSampler -> vk::Result, 32, {
+command!(CreateSampler -> vk::Result, 38, {
     p_create_info: *const vk::SamplerCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_sampler: *mut vk::Sampler,
@@ -224,14 +251,14 @@ structure!(CreateSampler, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_sampler, 1)?;
 });
-command!(DestroySampler -> (), 33, {
+command!(DestroySampler -> (), 39, {
     sampler: vk::Sampler,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroySampler, |s, w| {
     w.handle(&mut s.sampler, Role::Destroyed)?;
 });
-command!(CreateDescriptorSetLayout -> vk::Result, 34, {
+command!(CreateDescriptorSetLayout -> vk::Result, 40, {
     p_create_info: *const vk::DescriptorSetLayoutCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_set_layout: *mut vk::DescriptorSetLayout,
@@ -240,14 +267,14 @@ structure!(CreateDescriptorSetLayout, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_set_layout, 1)?;
 });
-command!(DestroyDescriptorSetLayout -> (), 35, {
+command!(DestroyDescriptorSetLayout -> (), 41, {
     descriptor_set_layout: vk::DescriptorSetLayout,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyDescriptorSetLayout, |s, w| {
     w.handle(&mut s.descriptor_set_layout, Role::Destroyed)?;
 });
-command!(CreateDescriptorPool -> vk::Result, 36, {
+command!(CreateDescriptorPool -> vk::Result, 42, {
     p_create_info: *const vk::DescriptorPoolCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_descriptor_pool: *mut vk::DescriptorPool,
@@ -256,14 +283,14 @@ structure!(CreateDescriptorPool, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_descriptor_pool, 1)?;
 });
-command!(DestroyDescriptorPool -> (), 37, {
+command!(DestroyDescriptorPool -> (), 43, {
     descriptor_pool: vk::DescriptorPool,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyDescriptorPool, |s, w| {
     w.handle(&mut s.descriptor_pool, Role::Destroyed)?;
 });
-command!(ResetDescriptorPool -> vk::Result, 38, {
+command!(ResetDescriptorPool -> vk::Result, 44, {
     descriptor_pool: vk::DescriptorPool,
     flags: vk::DescriptorPoolResetFlags,
 });
@@ -271,7 +298,7 @@ structure!(ResetDescriptorPool, |s, w| {
     w.handle(&mut s.descriptor_pool, Role::Required)?;
     s.flags.walk(w)?;
 });
-command!(AllocateDescriptorSets -> vk::Result, 39, {
+command!(AllocateDescriptorSets -> vk::Result, 45, {
     p_allocate_info: *const vk::DescriptorSetAllocateInfo<'static>,
     p_descriptor_sets: *mut vk::DescriptorSet,
 });
@@ -279,7 +306,7 @@ structure!(AllocateDescriptorSets, |s, w| {
     w.array(&mut s.p_allocate_info, 1, true)?;
     w.created(&mut s.p_descriptor_sets, (*s.p_allocate_info).descriptor_set_count as u64)?;
 });
-command!(FreeDescriptorSets -> vk::Result, 40, {
+command!(FreeDescriptorSets -> vk::Result, 46, {
     descriptor_pool: vk::DescriptorPool,
     descriptor_set_count: u32,
     p_descriptor_sets: *const vk::DescriptorSet,
@@ -289,7 +316,7 @@ structure!(FreeDescriptorSets, |s, w| {
     s.descriptor_set_count.walk(w)?;
     w.handles(&mut s.p_descriptor_sets, s.descriptor_set_count as u64, true, Role::Destroyed)?;
 });
-command!(UpdateDescriptorSets -> (), 41, {
+command!(UpdateDescriptorSets -> (), 47, {
     descriptor_write_count: u32,
     p_descriptor_writes: *const vk::WriteDescriptorSet<'static>,
     descriptor_copy_count: u32,
@@ -301,7 +328,7 @@ structure!(UpdateDescriptorSets, |s, w| {
     w.array(&mut s.p_descriptor_writes, s.descriptor_write_count as u64, true)?;
     w.array(&mut s.p_descriptor_copies, s.descriptor_copy_count as u64, true)?;
 });
-command!(CreateFramebuffer -> vk::Result, 42, {
+command!(CreateFramebuffer -> vk::Result, 48, {
     p_create_info: *const vk::FramebufferCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_framebuffer: *mut vk::Framebuffer,
@@ -310,14 +337,14 @@ structure!(CreateFramebuffer, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_framebuffer, 1)?;
 });
-command!(DestroyFramebuffer -> (), 43, {
+command!(DestroyFramebuffer -> (), 49, {
     framebuffer: vk::Framebuffer,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyFramebuffer, |s, w| {
     w.handle(&mut s.framebuffer, Role::Destroyed)?;
 });
-command!(CreateRenderPass -> vk::Result, 44, {
+command!(CreateRenderPass -> vk::Result, 50, {
     p_create_info: *const vk::RenderPassCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_render_pass: *mut vk::RenderPass,
@@ -326,47 +353,47 @@ structure!(CreateRenderPass, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_render_pass, 1)?;
 });
-command!(DestroyRenderPass -> (), 45, {
+command!(DestroyRenderPass -> (), 51, {
     render_pass: vk::RenderPass,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyRenderPass, |s, w| {
     w.handle(&mut s.render_pass, Role::Destroyed)?;
 });
-command!(CreateCommandPool -> vk::Result, 46, {
+command!(CreateCommandPool -> vk::Result, 52, {
     p_create_info: *const vk::CommandPoolCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_command_pool: *mut vk::CommandPool,
 });
-command!(DestroyCommandPool -> (), 47, {
+command!(DestroyCommandPool -> (), 53, {
     command_pool: vk::CommandPool,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(ResetCommandPool -> vk::Result, 48, {
+command!(ResetCommandPool -> vk::Result, 54, {
     command_pool: vk::CommandPool,
     flags: vk::CommandPoolResetFlags,
 });
-command!(AllocateCommandBuffers -> vk::Result, 49, {
+command!(AllocateCommandBuffers -> vk::Result, 55, {
     p_allocate_info: *const vk::CommandBufferAllocateInfo<'static>,
     p_command_buffers: *mut vk::CommandBuffer,
 });
-command!(FreeCommandBuffers -> (), 50, {
+command!(FreeCommandBuffers -> (), 56, {
     command_pool: vk::CommandPool,
     command_buffer_count: u32,
     p_command_buffers: *const vk::CommandBuffer,
 });
-command!(BeginCommandBuffer -> vk::Result, 51, {
+command!(BeginCommandBuffer -> vk::Result, 57, {
     p_begin_info: *const vk::CommandBufferBeginInfo<'static>,
 });
 structure!(BeginCommandBuffer, |s, w| {
     w.array(&mut s.p_begin_info, 1, true)?;
 });
-command!(EndCommandBuffer -> vk::Result, 52, {
+command!(EndCommandBuffer -> vk::Result, 58, {
 });
-command!(ResetCommandBuffer -> vk::Result, 53, {
+command!(ResetCommandBuffer -> vk::Result, 59, {
     flags: vk::CommandBufferResetFlags,
 });
-command!(CmdBindPipeline -> (), 54, {
+command!(CmdBindPipeline -> (), 60, {
     pipeline_bind_point: vk::PipelineBindPoint,
     pipeline: vk::Pipeline,
 });
@@ -374,13 +401,13 @@ structure!(CmdBindPipeline, |s, w| {
     s.pipeline_bind_point.walk(w)?;
     w.handle(&mut s.pipeline, Role::Required)?;
 });
-command!(CmdSetAttachmentFeedbackLoopEnableEXT -> (), 55, {
+command!(CmdSetAttachmentFeedbackLoopEnableEXT -> (), 61, {
     aspect_mask: vk::ImageAspectFlags,
 });
 structure!(CmdSetAttachmentFeedbackLoopEnableEXT, |s, w| {
     s.aspect_mask.walk(w)?;
 });
-command!(CmdSetViewport -> (), 56, {
+command!(CmdSetViewport -> (), 62, {
     first_viewport: u32,
     viewport_count: u32,
     p_viewports: *const vk::Viewport,
@@ -390,7 +417,7 @@ structure!(CmdSetViewport, |s, w| {
     s.viewport_count.walk(w)?;
     w.array(&mut s.p_viewports, s.viewport_count as u64, true)?;
 });
-command!(CmdSetScissor -> (), 57, {
+command!(CmdSetScissor -> (), 63, {
     first_scissor: u32,
     scissor_count: u32,
     p_scissors: *const vk::Rect2D,
@@ -400,13 +427,13 @@ structure!(CmdSetScissor, |s, w| {
     s.scissor_count.walk(w)?;
     w.array(&mut s.p_scissors, s.scissor_count as u64, true)?;
 });
-command!(CmdSetLineWidth -> (), 58, {
+command!(CmdSetLineWidth -> (), 64, {
     line_width: f32,
 });
 structure!(CmdSetLineWidth, |s, w| {
     s.line_width.walk(w)?;
 });
-command!(CmdSetDepthBias -> (), 59, {
+command!(CmdSetDepthBias -> (), 65, {
     depth_bias_constant_factor: f32,
     depth_bias_clamp: f32,
     depth_bias_slope_factor: f32,
@@ -416,13 +443,13 @@ structure!(CmdSetDepthBias, |s, w| {
     s.depth_bias_clamp.walk(w)?;
     s.depth_bias_slope_factor.walk(w)?;
 });
-command!(CmdSetBlendConstants -> (), 60, {
+command!(CmdSetBlendConstants -> (), 66, {
     blend_constants: *const [f32; 4],
 });
 structure!(CmdSetBlendConstants, |s, w| {
     w.array(&mut s.blend_constants, 1, true)?;
 });
-command!(CmdSetDepthBounds -> (), 61, {
+command!(CmdSetDepthBounds -> (), 67, {
     min_depth_bounds: f32,
     max_depth_bounds: f32,
 });
@@ -430,7 +457,7 @@ structure!(CmdSetDepthBounds, |s, w| {
     s.min_depth_bounds.walk(w)?;
     s.max_depth_bounds.walk(w)?;
 });
-command!(CmdSetStencilCompareMask -> (), 62, {
+command!(CmdSetStencilCompareMask -> (), 68, {
     face_mask: vk::StencilFaceFlags,
     compare_mask: u32,
 });
@@ -438,7 +465,7 @@ structure!(CmdSetStencilCompareMask, |s, w| {
     s.face_mask.walk(w)?;
     s.compare_mask.walk(w)?;
 });
-command!(CmdSetStencilWriteMask -> (), 63, {
+command!(CmdSetStencilWriteMask -> (), 69, {
     face_mask: vk::StencilFaceFlags,
     write_mask: u32,
 });
@@ -446,7 +473,7 @@ structure!(CmdSetStencilWriteMask, |s, w| {
     s.face_mask.walk(w)?;
     s.write_mask.walk(w)?;
 });
-command!(CmdSetStencilReference -> (), 64, {
+command!(CmdSetStencilReference -> (), 70, {
     face_mask: vk::StencilFaceFlags,
     reference: u32,
 });
@@ -454,7 +481,7 @@ structure!(CmdSetStencilReference, |s, w| {
     s.face_mask.walk(w)?;
     s.reference.walk(w)?;
 });
-command!(CmdBindDescriptorSets -> (), 65, {
+command!(CmdBindDescriptorSets -> (), 71, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     first_set: u32,
@@ -472,7 +499,7 @@ structure!(CmdBindDescriptorSets, |s, w| {
     w.handles(&mut s.p_descriptor_sets, s.descriptor_set_count as u64, true, Role::Optional)?;
     w.array(&mut s.p_dynamic_offsets, s.dynamic_offset_count as u64, true)?;
 });
-command!(CmdBindIndexBuffer -> (), 66, {
+command!(CmdBindIndexBuffer -> (), 72, {
     buffer: vk::Buffer,
     offset: u64,
     index_type: vk::IndexType,
@@ -482,7 +509,7 @@ structure!(CmdBindIndexBuffer, |s, w| {
     s.offset.walk(w)?;
     s.index_type.walk(w)?;
 });
-command!(CmdBindVertexBuffers -> (), 67, {
+command!(CmdBindVertexBuffers -> (), 73, {
     first_binding: u32,
     binding_count: u32,
     p_buffers: *const vk::Buffer,
@@ -494,7 +521,7 @@ structure!(CmdBindVertexBuffers, |s, w| {
     w.handles(&mut s.p_buffers, s.binding_count as u64, true, Role::Optional)?;
     w.array(&mut s.p_offsets, s.binding_count as u64, true)?;
 });
-command!(CmdDraw -> (), 68, {
+command!(CmdDraw -> (), 74, {
     vertex_count: u32,
     instance_count: u32,
     first_vertex: u32,
@@ -506,7 +533,7 @@ structure!(CmdDraw, |s, w| {
     s.first_vertex.walk(w)?;
     s.first_instance.walk(w)?;
 });
-command!(CmdDrawIndexed -> (), 69, {
+command!(CmdDrawIndexed -> (), 75, {
     index_count: u32,
     instance_count: u32,
     first_index: u32,
@@ -520,7 +547,7 @@ structure!(CmdDrawIndexed, |s, w| {
     s.vertex_offset.walk(w)?;
     s.first_instance.walk(w)?;
 });
-command!(CmdDrawMultiEXT -> (), 70, {
+command!(CmdDrawMultiEXT -> (), 76, {
     draw_count: u32,
     p_vertex_info: *const vk::MultiDrawInfoEXT,
     instance_count: u32,
@@ -534,7 +561,7 @@ structure!(CmdDrawMultiEXT, |s, w| {
     s.stride.walk(w)?;
     w.array(&mut s.p_vertex_info, s.draw_count as u64, true)?;
 });
-command!(CmdDrawMultiIndexedEXT -> (), 71, {
+command!(CmdDrawMultiIndexedEXT -> (), 77, {
     draw_count: u32,
     p_index_info: *const vk::MultiDrawIndexedInfoEXT,
     instance_count: u32,
@@ -550,7 +577,7 @@ structure!(CmdDrawMultiIndexedEXT, |s, w| {
     w.array(&mut s.p_index_info, s.draw_count as u64, true)?;
     w.array(&mut s.p_vertex_offset, 1, false)?;
 });
-command!(CmdDrawIndirect -> (), 72, {
+command!(CmdDrawIndirect -> (), 78, {
     buffer: vk::Buffer,
     offset: u64,
     draw_count: u32,
@@ -562,7 +589,7 @@ structure!(CmdDrawIndirect, |s, w| {
     s.draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdDrawIndexedIndirect -> (), 73, {
+command!(CmdDrawIndexedIndirect -> (), 79, {
     buffer: vk::Buffer,
     offset: u64,
     draw_count: u32,
@@ -574,7 +601,7 @@ structure!(CmdDrawIndexedIndirect, |s, w| {
     s.draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdDispatch -> (), 74, {
+command!(CmdDispatch -> (), 80, {
     group_count_x: u32,
     group_count_y: u32,
     group_count_z: u32,
@@ -584,7 +611,7 @@ structure!(CmdDispatch, |s, w| {
     s.group_count_y.walk(w)?;
     s.group_count_z.walk(w)?;
 });
-command!(CmdDispatchIndirect -> (), 75, {
+command!(CmdDispatchIndirect -> (), 81, {
     buffer: vk::Buffer,
     offset: u64,
 }, draws DispatchIndirect []);
@@ -592,18 +619,18 @@ structure!(CmdDispatchIndirect, |s, w| {
     w.handle(&mut s.buffer, Role::Required)?;
     s.offset.walk(w)?;
 });
-command!(CmdSubpassShadingHUAWEI -> (), 76, {
+command!(CmdSubpassShadingHUAWEI -> (), 82, {
 }, draws SubpassShadingHUAWEI []);
-command!(CmdDrawClusterHUAWEI -> (), 77, {
+command!(CmdDrawClusterHUAWEI -> (), 83, {
     group_count_x: u32,
     group_count_y: u32,
     group_count_z: u32,
 }, draws DrawClusterHUAWEI [group_count_x, group_count_y, group_count_z]);
-command!(CmdDrawClusterIndirectHUAWEI -> (), 78, {
+command!(CmdDrawClusterIndirectHUAWEI -> (), 84, {
     buffer: vk::Buffer,
     offset: u64,
 }, draws DrawClusterIndirectHUAWEI []);
-command!(CmdCopyBuffer -> (), 79, {
+command!(CmdCopyBuffer -> (), 85, {
     src_buffer: vk::Buffer,
     dst_buffer: vk::Buffer,
     region_count: u32,
@@ -615,7 +642,7 @@ structure!(CmdCopyBuffer, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdCopyImage -> (), 80, {
+command!(CmdCopyImage -> (), 86, {
     src_image: vk::Image,
     src_image_layout: vk::ImageLayout,
     dst_image: vk::Image,
@@ -631,7 +658,7 @@ structure!(CmdCopyImage, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdBlitImage -> (), 81, {
+command!(CmdBlitImage -> (), 87, {
     src_image: vk::Image,
     src_image_layout: vk::ImageLayout,
     dst_image: vk::Image,
@@ -649,7 +676,7 @@ structure!(CmdBlitImage, |s, w| {
     s.filter.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdCopyBufferToImage -> (), 82, {
+command!(CmdCopyBufferToImage -> (), 88, {
     src_buffer: vk::Buffer,
     dst_image: vk::Image,
     dst_image_layout: vk::ImageLayout,
@@ -663,7 +690,7 @@ structure!(CmdCopyBufferToImage, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdCopyImageToBuffer -> (), 83, {
+command!(CmdCopyImageToBuffer -> (), 89, {
     src_image: vk::Image,
     src_image_layout: vk::ImageLayout,
     dst_buffer: vk::Buffer,
@@ -677,7 +704,7 @@ structure!(CmdCopyImageToBuffer, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdUpdateBuffer -> (), 84, {
+command!(CmdUpdateBuffer -> (), 90, {
     dst_buffer: vk::Buffer,
     dst_offset: u64,
     data_size: u64,
@@ -689,7 +716,7 @@ structure!(CmdUpdateBuffer, |s, w| {
     s.data_size.walk(w)?;
     w.bytes(&mut s.p_data, s.data_size as u64)?;
 });
-command!(CmdFillBuffer -> (), 85, {
+command!(CmdFillBuffer -> (), 91, {
     dst_buffer: vk::Buffer,
     dst_offset: u64,
     size: u64,
@@ -701,7 +728,7 @@ structure!(CmdFillBuffer, |s, w| {
     s.size.walk(w)?;
     s.data.walk(w)?;
 });
-command!(CmdClearColorImage -> (), 86, {
+command!(CmdClearColorImage -> (), 92, {
     image: vk::Image,
     image_layout: vk::ImageLayout,
     p_color: *const vk::ClearColorValue,
@@ -715,7 +742,7 @@ structure!(CmdClearColorImage, |s, w| {
     w.array(&mut s.p_color, 1, false)?;
     w.array(&mut s.p_ranges, s.range_count as u64, true)?;
 });
-command!(CmdClearDepthStencilImage -> (), 87, {
+command!(CmdClearDepthStencilImage -> (), 93, {
     image: vk::Image,
     image_layout: vk::ImageLayout,
     p_depth_stencil: *const vk::ClearDepthStencilValue,
@@ -729,7 +756,7 @@ structure!(CmdClearDepthStencilImage, |s, w| {
     w.array(&mut s.p_depth_stencil, 1, true)?;
     w.array(&mut s.p_ranges, s.range_count as u64, true)?;
 });
-command!(CmdClearAttachments -> (), 88, {
+command!(CmdClearAttachments -> (), 94, {
     attachment_count: u32,
     p_attachments: *const vk::ClearAttachment,
     rect_count: u32,
@@ -741,7 +768,7 @@ structure!(CmdClearAttachments, |s, w| {
     w.array(&mut s.p_attachments, s.attachment_count as u64, true)?;
     w.array(&mut s.p_rects, s.rect_count as u64, true)?;
 });
-command!(CmdResolveImage -> (), 89, {
+command!(CmdResolveImage -> (), 95, {
     src_image: vk::Image,
     src_image_layout: vk::ImageLayout,
     dst_image: vk::Image,
@@ -757,7 +784,15 @@ structure!(CmdResolveImage, |s, w| {
     s.region_count.walk(w)?;
     w.array(&mut s.p_regions, s.region_count as u64, true)?;
 });
-command!(CmdWaitEvents -> (), 90, {
+command!(CmdSetEvent -> (), 96, {
+    event: vk::Event,
+    stage_mask: vk::PipelineStageFlags,
+});
+command!(CmdResetEvent -> (), 97, {
+    event: vk::Event,
+    stage_mask: vk::PipelineStageFlags,
+});
+command!(CmdWaitEvents -> (), 98, {
     event_count: u32,
     p_events: *const vk::Event,
     src_stage_mask: vk::PipelineStageFlags,
@@ -780,7 +815,7 @@ structure!(CmdWaitEvents, |s, w| {
     w.array(&mut s.p_buffer_memory_barriers, s.buffer_memory_barrier_count as u64, true)?;
     w.array(&mut s.p_image_memory_barriers, s.image_memory_barrier_count as u64, true)?;
 });
-command!(CmdPipelineBarrier -> (), 91, {
+command!(CmdPipelineBarrier -> (), 99, {
     src_stage_mask: vk::PipelineStageFlags,
     dst_stage_mask: vk::PipelineStageFlags,
     dependency_flags: vk::DependencyFlags,
@@ -802,7 +837,7 @@ structure!(CmdPipelineBarrier, |s, w| {
     w.array(&mut s.p_buffer_memory_barriers, s.buffer_memory_barrier_count as u64, true)?;
     w.array(&mut s.p_image_memory_barriers, s.image_memory_barrier_count as u64, true)?;
 });
-command!(CmdBeginQuery -> (), 92, {
+command!(CmdBeginQuery -> (), 100, {
     query_pool: vk::QueryPool,
     query: u32,
     flags: vk::QueryControlFlags,
@@ -812,7 +847,7 @@ structure!(CmdBeginQuery, |s, w| {
     s.query.walk(w)?;
     s.flags.walk(w)?;
 });
-command!(CmdEndQuery -> (), 93, {
+command!(CmdEndQuery -> (), 101, {
     query_pool: vk::QueryPool,
     query: u32,
 });
@@ -820,17 +855,17 @@ structure!(CmdEndQuery, |s, w| {
     w.handle(&mut s.query_pool, Role::Required)?;
     s.query.walk(w)?;
 });
-command!(CmdBeginConditionalRenderingEXT -> (), 94, {
+command!(CmdBeginConditionalRenderingEXT -> (), 102, {
     p_conditional_rendering_begin: *const vk::ConditionalRenderingBeginInfoEXT<'static>,
 });
 structure!(CmdBeginConditionalRenderingEXT, |s, w| {
     w.array(&mut s.p_conditional_rendering_begin, 1, true)?;
 });
-command!(CmdEndConditionalRenderingEXT -> (), 95, {
+command!(CmdEndConditionalRenderingEXT -> (), 103, {
 });
 structure!(CmdEndConditionalRenderingEXT, |s, w| {
 });
-command!(CmdResetQueryPool -> (), 96, {
+command!(CmdResetQueryPool -> (), 104, {
     query_pool: vk::QueryPool,
     first_query: u32,
     query_count: u32,
@@ -840,7 +875,7 @@ structure!(CmdResetQueryPool, |s, w| {
     s.first_query.walk(w)?;
     s.query_count.walk(w)?;
 });
-command!(CmdWriteTimestamp -> (), 97, {
+command!(CmdWriteTimestamp -> (), 105, {
     pipeline_stage: vk::PipelineStageFlags,
     query_pool: vk::QueryPool,
     query: u32,
@@ -850,7 +885,7 @@ structure!(CmdWriteTimestamp, |s, w| {
     w.handle(&mut s.query_pool, Role::Required)?;
     s.query.walk(w)?;
 });
-command!(CmdCopyQueryPoolResults -> (), 98, {
+command!(CmdCopyQueryPoolResults -> (), 106, {
     query_pool: vk::QueryPool,
     first_query: u32,
     query_count: u32,
@@ -868,14 +903,14 @@ structure!(CmdCopyQueryPoolResults, |s, w| {
     s.stride.walk(w)?;
     s.flags.walk(w)?;
 });
-command!(CmdPushConstants -> (), 99, {
+command!(CmdPushConstants -> (), 107, {
     layout: vk::PipelineLayout,
     stage_flags: vk::ShaderStageFlags,
     offset: u32,
     size: u32,
     p_values: *const c_void,
 });
-command!(CmdBeginRenderPass -> (), 100, {
+command!(CmdBeginRenderPass -> (), 108, {
     p_render_pass_begin: *const vk::RenderPassBeginInfo<'static>,
     contents: vk::SubpassContents,
 });
@@ -883,17 +918,17 @@ structure!(CmdBeginRenderPass, |s, w| {
     s.contents.walk(w)?;
     w.array(&mut s.p_render_pass_begin, 1, true)?;
 });
-command!(CmdNextSubpass -> (), 101, {
+command!(CmdNextSubpass -> (), 109, {
     contents: vk::SubpassContents,
 });
 structure!(CmdNextSubpass, |s, w| {
     s.contents.walk(w)?;
 });
-command!(CmdEndRenderPass -> (), 102, {
+command!(CmdEndRenderPass -> (), 110, {
 });
 structure!(CmdEndRenderPass, |s, w| {
 });
-command!(CmdExecuteCommands -> (), 103, {
+command!(CmdExecuteCommands -> (), 111, {
     command_buffer_count: u32,
     p_command_buffers: *const vk::CommandBuffer,
 });
@@ -901,85 +936,85 @@ structure!(CmdExecuteCommands, |s, w| {
     s.command_buffer_count.walk(w)?;
     w.handles(&mut s.p_command_buffers, s.command_buffer_count as u64, true, Role::Required)?;
 });
-command!(CreateSwapchainKHR -> vk::Result, 104, {
+command!(CreateSwapchainKHR -> vk::Result, 112, {
     p_create_info: *const vk::SwapchainCreateInfoKHR<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_swapchain: *mut vk::SwapchainKHR,
 });
-command!(DestroySwapchainKHR -> (), 105, {
+command!(DestroySwapchainKHR -> (), 113, {
     swapchain: vk::SwapchainKHR,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(GetSwapchainImagesKHR -> vk::Result, 106, {
+command!(GetSwapchainImagesKHR -> vk::Result, 114, {
     swapchain: vk::SwapchainKHR,
     p_swapchain_image_count: *mut u32,
     p_swapchain_images: *mut vk::Image,
 });
-command!(QueuePresentKHR -> vk::Result, 107, {
+command!(QueuePresentKHR -> vk::Result, 115, {
     p_present_info: *const vk::PresentInfoKHR<'static>,
 });
-command!(DebugMarkerSetObjectNameEXT -> vk::Result, 108, {
+command!(DebugMarkerSetObjectNameEXT -> vk::Result, 116, {
     p_name_info: *const vk::DebugMarkerObjectNameInfoEXT<'static>,
 });
-command!(CmdDebugMarkerBeginEXT -> (), 109, {
+command!(CmdDebugMarkerBeginEXT -> (), 117, {
     p_marker_info: *const vk::DebugMarkerMarkerInfoEXT<'static>,
 });
-command!(CmdDebugMarkerEndEXT -> (), 110, {
+command!(CmdDebugMarkerEndEXT -> (), 118, {
 });
-command!(CmdDebugMarkerInsertEXT -> (), 111, {
+command!(CmdDebugMarkerInsertEXT -> (), 119, {
     p_marker_info: *const vk::DebugMarkerMarkerInfoEXT<'static>,
 });
-command!(CmdExecuteGeneratedCommandsNV -> (), 112, {
+command!(CmdExecuteGeneratedCommandsNV -> (), 120, {
     is_preprocessed: u32,
     p_generated_commands_info: *const vk::GeneratedCommandsInfoNV<'static>,
 }, draws ExecuteGeneratedCommandsNV []);
-command!(CmdBindPipelineShaderGroupNV -> (), 113, {
+command!(CmdBindPipelineShaderGroupNV -> (), 121, {
     pipeline_bind_point: vk::PipelineBindPoint,
     pipeline: vk::Pipeline,
     group_index: u32,
 });
-command!(CreateIndirectCommandsLayoutNV -> vk::Result, 114, {
+command!(CreateIndirectCommandsLayoutNV -> vk::Result, 122, {
     p_create_info: *const vk::IndirectCommandsLayoutCreateInfoNV<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_indirect_commands_layout: *mut vk::IndirectCommandsLayoutNV,
 });
-command!(DestroyIndirectCommandsLayoutNV -> (), 115, {
+command!(DestroyIndirectCommandsLayoutNV -> (), 123, {
     indirect_commands_layout: vk::IndirectCommandsLayoutNV,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(CmdExecuteGeneratedCommandsEXT -> (), 116, {
+command!(CmdExecuteGeneratedCommandsEXT -> (), 124, {
     is_preprocessed: u32,
     p_generated_commands_info: *const vk::GeneratedCommandsInfoEXT,
 }, draws ExecuteGeneratedCommandsEXT []);
-command!(CreateIndirectCommandsLayoutEXT -> vk::Result, 117, {
+command!(CreateIndirectCommandsLayoutEXT -> vk::Result, 125, {
     p_create_info: *const vk::IndirectCommandsLayoutCreateInfoEXT,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_indirect_commands_layout: *mut vk::IndirectCommandsLayoutEXT,
 });
-command!(DestroyIndirectCommandsLayoutEXT -> (), 118, {
+command!(DestroyIndirectCommandsLayoutEXT -> (), 126, {
     indirect_commands_layout: vk::IndirectCommandsLayoutEXT,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(CreateIndirectExecutionSetEXT -> vk::Result, 119, {
+command!(CreateIndirectExecutionSetEXT -> vk::Result, 127, {
     p_create_info: *const vk::IndirectExecutionSetCreateInfoEXT,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_indirect_execution_set: *mut vk::IndirectExecutionSetEXT,
 });
-command!(DestroyIndirectExecutionSetEXT -> (), 120, {
+command!(DestroyIndirectExecutionSetEXT -> (), 128, {
     indirect_execution_set: vk::IndirectExecutionSetEXT,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(UpdateIndirectExecutionSetPipelineEXT -> (), 121, {
+command!(UpdateIndirectExecutionSetPipelineEXT -> (), 129, {
     indirect_execution_set: vk::IndirectExecutionSetEXT,
     execution_set_write_count: u32,
     p_execution_set_writes: *const vk::WriteIndirectExecutionSetPipelineEXT,
 });
-command!(UpdateIndirectExecutionSetShaderEXT -> (), 122, {
+command!(UpdateIndirectExecutionSetShaderEXT -> (), 130, {
     indirect_execution_set: vk::IndirectExecutionSetEXT,
     execution_set_write_count: u32,
     p_execution_set_writes: *const vk::WriteIndirectExecutionSetShaderEXT,
 });
-command!(CmdPushDescriptorSet -> (), 123, {
+command!(CmdPushDescriptorSet -> (), 131, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     set: u32,
@@ -993,15 +1028,15 @@ structure!(CmdPushDescriptorSet, |s, w| {
     s.descriptor_write_count.walk(w)?;
     w.array(&mut s.p_descriptor_writes, s.descriptor_write_count as u64, true)?;
 });
-command!(BindBufferMemory2 -> vk::Result, 124, {
+command!(BindBufferMemory2 -> vk::Result, 132, {
     bind_info_count: u32,
     p_bind_infos: *const vk::BindBufferMemoryInfo<'static>,
 });
-command!(BindImageMemory2 -> vk::Result, 125, {
+command!(BindImageMemory2 -> vk::Result, 133, {
     bind_info_count: u32,
     p_bind_infos: *const vk::BindImageMemoryInfo<'static>,
 });
-command!(CmdDispatchBase -> (), 126, {
+command!(CmdDispatchBase -> (), 134, {
     base_group_x: u32,
     base_group_y: u32,
     base_group_z: u32,
@@ -1017,27 +1052,27 @@ structure!(CmdDispatchBase, |s, w| {
     s.group_count_y.walk(w)?;
     s.group_count_z.walk(w)?;
 });
-command!(CreateDescriptorUpdateTemplate -> vk::Result, 127, {
+command!(CreateDescriptorUpdateTemplate -> vk::Result, 135, {
     p_create_info: *const vk::DescriptorUpdateTemplateCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_descriptor_update_template: *mut vk::DescriptorUpdateTemplate,
 });
-command!(DestroyDescriptorUpdateTemplate -> (), 128, {
+command!(DestroyDescriptorUpdateTemplate -> (), 136, {
     descriptor_update_template: vk::DescriptorUpdateTemplate,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(UpdateDescriptorSetWithTemplate -> (), 129, {
+command!(UpdateDescriptorSetWithTemplate -> (), 137, {
     descriptor_set: vk::DescriptorSet,
     descriptor_update_template: vk::DescriptorUpdateTemplate,
     p_data: *const c_void,
 });
-command!(CmdPushDescriptorSetWithTemplate -> (), 130, {
+command!(CmdPushDescriptorSetWithTemplate -> (), 138, {
     descriptor_update_template: vk::DescriptorUpdateTemplate,
     layout: vk::PipelineLayout,
     set: u32,
     p_data: *const c_void,
 });
-command!(CmdSetDiscardRectangleEXT -> (), 131, {
+command!(CmdSetDiscardRectangleEXT -> (), 139, {
     first_discard_rectangle: u32,
     discard_rectangle_count: u32,
     p_discard_rectangles: *const vk::Rect2D,
@@ -1047,25 +1082,25 @@ structure!(CmdSetDiscardRectangleEXT, |s, w| {
     s.discard_rectangle_count.walk(w)?;
     w.array(&mut s.p_discard_rectangles, s.discard_rectangle_count as u64, true)?;
 });
-command!(CmdSetDiscardRectangleEnableEXT -> (), 132, {
+command!(CmdSetDiscardRectangleEnableEXT -> (), 140, {
     discard_rectangle_enable: u32,
 });
 structure!(CmdSetDiscardRectangleEnableEXT, |s, w| {
     s.discard_rectangle_enable.walk(w)?;
 });
-command!(CmdSetDiscardRectangleModeEXT -> (), 133, {
+command!(CmdSetDiscardRectangleModeEXT -> (), 141, {
     discard_rectangle_mode: vk::DiscardRectangleModeEXT,
 });
 structure!(CmdSetDiscardRectangleModeEXT, |s, w| {
     s.discard_rectangle_mode.walk(w)?;
 });
-command!(CmdSetSampleLocationsEXT -> (), 134, {
+command!(CmdSetSampleLocationsEXT -> (), 142, {
     p_sample_locations_info: *const vk::SampleLocationsInfoEXT<'static>,
 });
 structure!(CmdSetSampleLocationsEXT, |s, w| {
     w.array(&mut s.p_sample_locations_info, 1, true)?;
 });
-command!(CreateSamplerYcbcrConversion -> vk::Result, 135, {
+command!(CreateSamplerYcbcrConversion -> vk::Result, 143, {
     p_create_info: *const vk::SamplerYcbcrConversionCreateInfo<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_ycbcr_conversion: *mut vk::SamplerYcbcrConversion,
@@ -1074,30 +1109,39 @@ structure!(CreateSamplerYcbcrConversion, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_ycbcr_conversion, 1)?;
 });
-command!(DestroySamplerYcbcrConversion -> (), 136, {
+command!(DestroySamplerYcbcrConversion -> (), 144, {
     ycbcr_conversion: vk::SamplerYcbcrConversion,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroySamplerYcbcrConversion, |s, w| {
     w.handle(&mut s.ycbcr_conversion, Role::Destroyed)?;
 });
-command!(SetDebugUtilsObjectNameEXT -> vk::Result, 137, {
+command!(SetDebugUtilsObjectNameEXT -> vk::Result, 145, {
     p_name_info: *const vk::DebugUtilsObjectNameInfoEXT<'static>,
 });
-command!(QueueBeginDebugUtilsLabelEXT -> (), 138, {
+command!(QueueBeginDebugUtilsLabelEXT -> (), 146, {
     p_label_info: *const vk::DebugUtilsLabelEXT<'static>,
 });
-command!(QueueEndDebugUtilsLabelEXT -> (), 139, {
+command!(QueueEndDebugUtilsLabelEXT -> (), 147, {
 });
-command!(CmdBeginDebugUtilsLabelEXT -> (), 140, {
+command!(QueueInsertDebugUtilsLabelEXT -> (), 148, {
     p_label_info: *const vk::DebugUtilsLabelEXT<'static>,
 });
-command!(CmdEndDebugUtilsLabelEXT -> (), 141, {
-});
-command!(CmdInsertDebugUtilsLabelEXT -> (), 142, {
+command!(CmdBeginDebugUtilsLabelEXT -> (), 149, {
     p_label_info: *const vk::DebugUtilsLabelEXT<'static>,
 });
-command!(CreateRenderPass2 -> vk::Result, 143, {
+command!(CmdEndDebugUtilsLabelEXT -> (), 150, {
+});
+command!(CmdInsertDebugUtilsLabelEXT -> (), 151, {
+    p_label_info: *const vk::DebugUtilsLabelEXT<'static>,
+});
+command!(CmdWriteBufferMarkerAMD -> (), 152, {
+    pipeline_stage: vk::PipelineStageFlags,
+    dst_buffer: vk::Buffer,
+    dst_offset: u64,
+    marker: u32,
+});
+command!(CreateRenderPass2 -> vk::Result, 153, {
     p_create_info: *const vk::RenderPassCreateInfo2<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_render_pass: *mut vk::RenderPass,
@@ -1106,7 +1150,7 @@ structure!(CreateRenderPass2, |s, w| {
     w.array(&mut s.p_create_info, 1, true)?;
     w.created(&mut s.p_render_pass, 1)?;
 });
-command!(CmdBeginRenderPass2 -> (), 144, {
+command!(CmdBeginRenderPass2 -> (), 154, {
     p_render_pass_begin: *const vk::RenderPassBeginInfo<'static>,
     p_subpass_begin_info: *const vk::SubpassBeginInfo<'static>,
 });
@@ -1114,7 +1158,7 @@ structure!(CmdBeginRenderPass2, |s, w| {
     w.array(&mut s.p_render_pass_begin, 1, true)?;
     w.array(&mut s.p_subpass_begin_info, 1, true)?;
 });
-command!(CmdNextSubpass2 -> (), 145, {
+command!(CmdNextSubpass2 -> (), 155, {
     p_subpass_begin_info: *const vk::SubpassBeginInfo<'static>,
     p_subpass_end_info: *const vk::SubpassEndInfo<'static>,
 });
@@ -1122,24 +1166,24 @@ structure!(CmdNextSubpass2, |s, w| {
     w.array(&mut s.p_subpass_begin_info, 1, true)?;
     w.array(&mut s.p_subpass_end_info, 1, true)?;
 });
-command!(CmdEndRenderPass2 -> (), 146, {
+command!(CmdEndRenderPass2 -> (), 156, {
     p_subpass_end_info: *const vk::SubpassEndInfo<'static>,
 });
 structure!(CmdEndRenderPass2, |s, w| {
     w.array(&mut s.p_subpass_end_info, 1, true)?;
 });
-command!(GetSemaphoreCounterValue -> vk::Result, 147, {
+command!(GetSemaphoreCounterValue -> vk::Result, 157, {
     semaphore: vk::Semaphore,
     p_value: *mut u64,
 });
-command!(WaitSemaphores -> vk::Result, 148, {
+command!(WaitSemaphores -> vk::Result, 158, {
     p_wait_info: *const vk::SemaphoreWaitInfo<'static>,
     timeout: u64,
 });
-command!(SignalSemaphore -> vk::Result, 149, {
+command!(SignalSemaphore -> vk::Result, 159, {
     p_signal_info: *const vk::SemaphoreSignalInfo<'static>,
 });
-command!(CmdDrawIndirectCount -> (), 150, {
+command!(CmdDrawIndirectCount -> (), 160, {
     buffer: vk::Buffer,
     offset: u64,
     count_buffer: vk::Buffer,
@@ -1155,7 +1199,7 @@ structure!(CmdDrawIndirectCount, |s, w| {
     s.max_draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdDrawIndexedIndirectCount -> (), 151, {
+command!(CmdDrawIndexedIndirectCount -> (), 161, {
     buffer: vk::Buffer,
     offset: u64,
     count_buffer: vk::Buffer,
@@ -1171,7 +1215,7 @@ structure!(CmdDrawIndexedIndirectCount, |s, w| {
     s.max_draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdBindTransformFeedbackBuffersEXT -> (), 152, {
+command!(CmdBindTransformFeedbackBuffersEXT -> (), 162, {
     first_binding: u32,
     binding_count: u32,
     p_buffers: *const vk::Buffer,
@@ -1185,7 +1229,7 @@ structure!(CmdBindTransformFeedbackBuffersEXT, |s, w| {
     w.array(&mut s.p_offsets, s.binding_count as u64, true)?;
     w.array(&mut s.p_sizes, s.binding_count as u64, false)?;
 });
-command!(CmdBeginTransformFeedbackEXT -> (), 153, {
+command!(CmdBeginTransformFeedbackEXT -> (), 163, {
     first_counter_buffer: u32,
     counter_buffer_count: u32,
     p_counter_buffers: *const vk::Buffer,
@@ -1197,7 +1241,7 @@ structure!(CmdBeginTransformFeedbackEXT, |s, w| {
     w.handles(&mut s.p_counter_buffers, s.counter_buffer_count as u64, true, Role::Optional)?;
     w.array(&mut s.p_counter_buffer_offsets, s.counter_buffer_count as u64, false)?;
 });
-command!(CmdEndTransformFeedbackEXT -> (), 154, {
+command!(CmdEndTransformFeedbackEXT -> (), 164, {
     first_counter_buffer: u32,
     counter_buffer_count: u32,
     p_counter_buffers: *const vk::Buffer,
@@ -1209,7 +1253,7 @@ structure!(CmdEndTransformFeedbackEXT, |s, w| {
     w.handles(&mut s.p_counter_buffers, s.counter_buffer_count as u64, true, Role::Optional)?;
     w.array(&mut s.p_counter_buffer_offsets, s.counter_buffer_count as u64, false)?;
 });
-command!(CmdBeginQueryIndexedEXT -> (), 155, {
+command!(CmdBeginQueryIndexedEXT -> (), 165, {
     query_pool: vk::QueryPool,
     query: u32,
     flags: vk::QueryControlFlags,
@@ -1221,7 +1265,7 @@ structure!(CmdBeginQueryIndexedEXT, |s, w| {
     s.flags.walk(w)?;
     s.index.walk(w)?;
 });
-command!(CmdEndQueryIndexedEXT -> (), 156, {
+command!(CmdEndQueryIndexedEXT -> (), 166, {
     query_pool: vk::QueryPool,
     query: u32,
     index: u32,
@@ -1231,7 +1275,7 @@ structure!(CmdEndQueryIndexedEXT, |s, w| {
     s.query.walk(w)?;
     s.index.walk(w)?;
 });
-command!(CmdDrawIndirectByteCountEXT -> (), 157, {
+command!(CmdDrawIndirectByteCountEXT -> (), 167, {
     instance_count: u32,
     first_instance: u32,
     counter_buffer: vk::Buffer,
@@ -1247,17 +1291,17 @@ structure!(CmdDrawIndirectByteCountEXT, |s, w| {
     s.counter_offset.walk(w)?;
     s.vertex_stride.walk(w)?;
 });
-command!(CmdDrawMeshTasksNV -> (), 158, {
+command!(CmdDrawMeshTasksNV -> (), 168, {
     task_count: u32,
     first_task: u32,
 }, draws DrawMeshTasksNV [task_count]);
-command!(CmdDrawMeshTasksIndirectNV -> (), 159, {
+command!(CmdDrawMeshTasksIndirectNV -> (), 169, {
     buffer: vk::Buffer,
     offset: u64,
     draw_count: u32,
     stride: u32,
 }, draws DrawMeshTasksIndirectNV [draw_count]);
-command!(CmdDrawMeshTasksIndirectCountNV -> (), 160, {
+command!(CmdDrawMeshTasksIndirectCountNV -> (), 170, {
     buffer: vk::Buffer,
     offset: u64,
     count_buffer: vk::Buffer,
@@ -1265,7 +1309,7 @@ command!(CmdDrawMeshTasksIndirectCountNV -> (), 160, {
     max_draw_count: u32,
     stride: u32,
 }, draws DrawMeshTasksIndirectCountNV [max_draw_count]);
-command!(CmdDrawMeshTasksEXT -> (), 161, {
+command!(CmdDrawMeshTasksEXT -> (), 171, {
     group_count_x: u32,
     group_count_y: u32,
     group_count_z: u32,
@@ -1275,7 +1319,7 @@ structure!(CmdDrawMeshTasksEXT, |s, w| {
     s.group_count_y.walk(w)?;
     s.group_count_z.walk(w)?;
 });
-command!(CmdDrawMeshTasksIndirectEXT -> (), 162, {
+command!(CmdDrawMeshTasksIndirectEXT -> (), 172, {
     buffer: vk::Buffer,
     offset: u64,
     draw_count: u32,
@@ -1287,7 +1331,7 @@ structure!(CmdDrawMeshTasksIndirectEXT, |s, w| {
     s.draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdDrawMeshTasksIndirectCountEXT -> (), 163, {
+command!(CmdDrawMeshTasksIndirectCountEXT -> (), 173, {
     buffer: vk::Buffer,
     offset: u64,
     count_buffer: vk::Buffer,
@@ -1303,7 +1347,7 @@ structure!(CmdDrawMeshTasksIndirectCountEXT, |s, w| {
     s.max_draw_count.walk(w)?;
     s.stride.walk(w)?;
 });
-command!(CmdTraceRaysKHR -> (), 164, {
+command!(CmdTraceRaysKHR -> (), 174, {
     p_raygen_shader_binding_table: *const vk::StridedDeviceAddressRegionKHR,
     p_miss_shader_binding_table: *const vk::StridedDeviceAddressRegionKHR,
     p_hit_shader_binding_table: *const vk::StridedDeviceAddressRegionKHR,
@@ -1312,7 +1356,7 @@ command!(CmdTraceRaysKHR -> (), 164, {
     height: u32,
     depth: u32,
 }, draws TraceRaysKHR [width, height, depth]);
-command!(CmdTraceRaysNV -> (), 165, {
+command!(CmdTraceRaysNV -> (), 175, {
     raygen_shader_binding_table_buffer: vk::Buffer,
     raygen_shader_binding_offset: u64,
     miss_shader_binding_table_buffer: vk::Buffer,
@@ -1328,14 +1372,14 @@ command!(CmdTraceRaysNV -> (), 165, {
     height: u32,
     depth: u32,
 }, draws TraceRaysNV [width, height, depth]);
-command!(CreateRayTracingPipelinesNV -> vk::Result, 166, {
+command!(CreateRayTracingPipelinesNV -> vk::Result, 176, {
     pipeline_cache: vk::PipelineCache,
     create_info_count: u32,
     p_create_infos: *const vk::RayTracingPipelineCreateInfoNV<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_pipelines: *mut vk::Pipeline,
 });
-command!(CreateRayTracingPipelinesKHR -> vk::Result, 167, {
+command!(CreateRayTracingPipelinesKHR -> vk::Result, 177, {
     deferred_operation: vk::DeferredOperationKHR,
     pipeline_cache: vk::PipelineCache,
     create_info_count: u32,
@@ -1343,20 +1387,20 @@ command!(CreateRayTracingPipelinesKHR -> vk::Result, 167, {
     p_allocator: *const vk::AllocationCallbacks<'static>,
     p_pipelines: *mut vk::Pipeline,
 });
-command!(CmdTraceRaysIndirectKHR -> (), 168, {
+command!(CmdTraceRaysIndirectKHR -> (), 178, {
     p_raygen_shader_binding_table: *const vk::StridedDeviceAddressRegionKHR,
     p_miss_shader_binding_table: *const vk::StridedDeviceAddressRegionKHR,
     p_hit_shader_binding_table: *const vk::StridedDeviceAddressRegionKHR,
     p_callable_shader_binding_table: *const vk::StridedDeviceAddressRegionKHR,
     indirect_device_address: u64,
 }, draws TraceRaysIndirectKHR []);
-command!(CmdTraceRaysIndirect2KHR -> (), 169, {
+command!(CmdTraceRaysIndirect2KHR -> (), 179, {
     indirect_device_address: u64,
 }, draws TraceRaysIndirect2KHR []);
-command!(GetBufferDeviceAddress -> u64, 170, {
+command!(GetBufferDeviceAddress -> u64, 180, {
     p_info: *const vk::BufferDeviceAddressInfo<'static>,
 });
-command!(CmdSetLineStipple -> (), 171, {
+command!(CmdSetLineStipple -> (), 181, {
     line_stipple_factor: u32,
     line_stipple_pattern: u16,
 });
@@ -1364,35 +1408,35 @@ structure!(CmdSetLineStipple, |s, w| {
     s.line_stipple_factor.walk(w)?;
     s.line_stipple_pattern.walk(w)?;
 });
-command!(DestroyDeferredOperationKHR -> (), 172, {
+command!(DestroyDeferredOperationKHR -> (), 182, {
     operation: vk::DeferredOperationKHR,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
-command!(GetDeferredOperationResultKHR -> vk::Result, 173, {
+command!(GetDeferredOperationResultKHR -> vk::Result, 183, {
     operation: vk::DeferredOperationKHR,
 });
-command!(DeferredOperationJoinKHR -> vk::Result, 174, {
+command!(DeferredOperationJoinKHR -> vk::Result, 184, {
     operation: vk::DeferredOperationKHR,
 });
-command!(CmdSetCullMode -> (), 175, {
+command!(CmdSetCullMode -> (), 185, {
     cull_mode: vk::CullModeFlags,
 });
 structure!(CmdSetCullMode, |s, w| {
     s.cull_mode.walk(w)?;
 });
-command!(CmdSetFrontFace -> (), 176, {
+command!(CmdSetFrontFace -> (), 186, {
     front_face: vk::FrontFace,
 });
 structure!(CmdSetFrontFace, |s, w| {
     s.front_face.walk(w)?;
 });
-command!(CmdSetPrimitiveTopology -> (), 177, {
+command!(CmdSetPrimitiveTopology -> (), 187, {
     primitive_topology: vk::PrimitiveTopology,
 });
 structure!(CmdSetPrimitiveTopology, |s, w| {
     s.primitive_topology.walk(w)?;
 });
-command!(CmdSetViewportWithCount -> (), 178, {
+command!(CmdSetViewportWithCount -> (), 188, {
     viewport_count: u32,
     p_viewports: *const vk::Viewport,
 });
@@ -1400,7 +1444,7 @@ structure!(CmdSetViewportWithCount, |s, w| {
     s.viewport_count.walk(w)?;
     w.array(&mut s.p_viewports, s.viewport_count as u64, true)?;
 });
-command!(CmdSetScissorWithCount -> (), 179, {
+command!(CmdSetScissorWithCount -> (), 189, {
     scissor_count: u32,
     p_scissors: *const vk::Rect2D,
 });
@@ -1408,7 +1452,7 @@ structure!(CmdSetScissorWithCount, |s, w| {
     s.scissor_count.walk(w)?;
     w.array(&mut s.p_scissors, s.scissor_count as u64, true)?;
 });
-command!(CmdBindIndexBuffer2 -> (), 180, {
+command!(CmdBindIndexBuffer2 -> (), 190, {
     buffer: vk::Buffer,
     offset: u64,
     size: u64,
@@ -1420,7 +1464,7 @@ structure!(CmdBindIndexBuffer2, |s, w| {
     s.size.walk(w)?;
     s.index_type.walk(w)?;
 });
-command!(CmdBindVertexBuffers2 -> (), 181, {
+command!(CmdBindVertexBuffers2 -> (), 191, {
     first_binding: u32,
     binding_count: u32,
     p_buffers: *const vk::Buffer,
@@ -1436,37 +1480,37 @@ structure!(CmdBindVertexBuffers2, |s, w| {
     w.array(&mut s.p_sizes, s.binding_count as u64, false)?;
     w.array(&mut s.p_strides, s.binding_count as u64, false)?;
 });
-command!(CmdSetDepthTestEnable -> (), 182, {
+command!(CmdSetDepthTestEnable -> (), 192, {
     depth_test_enable: u32,
 });
 structure!(CmdSetDepthTestEnable, |s, w| {
     s.depth_test_enable.walk(w)?;
 });
-command!(CmdSetDepthWriteEnable -> (), 183, {
+command!(CmdSetDepthWriteEnable -> (), 193, {
     depth_write_enable: u32,
 });
 structure!(CmdSetDepthWriteEnable, |s, w| {
     s.depth_write_enable.walk(w)?;
 });
-command!(CmdSetDepthCompareOp -> (), 184, {
+command!(CmdSetDepthCompareOp -> (), 194, {
     depth_compare_op: vk::CompareOp,
 });
 structure!(CmdSetDepthCompareOp, |s, w| {
     s.depth_compare_op.walk(w)?;
 });
-command!(CmdSetDepthBoundsTestEnable -> (), 185, {
+command!(CmdSetDepthBoundsTestEnable -> (), 195, {
     depth_bounds_test_enable: u32,
 });
 structure!(CmdSetDepthBoundsTestEnable, |s, w| {
     s.depth_bounds_test_enable.walk(w)?;
 });
-command!(CmdSetStencilTestEnable -> (), 186, {
+command!(CmdSetStencilTestEnable -> (), 196, {
     stencil_test_enable: u32,
 });
 structure!(CmdSetStencilTestEnable, |s, w| {
     s.stencil_test_enable.walk(w)?;
 });
-command!(CmdSetStencilOp -> (), 187, {
+command!(CmdSetStencilOp -> (), 197, {
     face_mask: vk::StencilFaceFlags,
     fail_op: vk::StencilOp,
     pass_op: vk::StencilOp,
@@ -1480,61 +1524,61 @@ structure!(CmdSetStencilOp, |s, w| {
     s.depth_fail_op.walk(w)?;
     s.compare_op.walk(w)?;
 });
-command!(CmdSetPatchControlPointsEXT -> (), 188, {
+command!(CmdSetPatchControlPointsEXT -> (), 198, {
     patch_control_points: u32,
 });
 structure!(CmdSetPatchControlPointsEXT, |s, w| {
     s.patch_control_points.walk(w)?;
 });
-command!(CmdSetRasterizerDiscardEnable -> (), 189, {
+command!(CmdSetRasterizerDiscardEnable -> (), 199, {
     rasterizer_discard_enable: u32,
 });
 structure!(CmdSetRasterizerDiscardEnable, |s, w| {
     s.rasterizer_discard_enable.walk(w)?;
 });
-command!(CmdSetDepthBiasEnable -> (), 190, {
+command!(CmdSetDepthBiasEnable -> (), 200, {
     depth_bias_enable: u32,
 });
 structure!(CmdSetDepthBiasEnable, |s, w| {
     s.depth_bias_enable.walk(w)?;
 });
-command!(CmdSetLogicOpEXT -> (), 191, {
+command!(CmdSetLogicOpEXT -> (), 201, {
     logic_op: vk::LogicOp,
 });
 structure!(CmdSetLogicOpEXT, |s, w| {
     s.logic_op.walk(w)?;
 });
-command!(CmdSetPrimitiveRestartEnable -> (), 192, {
+command!(CmdSetPrimitiveRestartEnable -> (), 202, {
     primitive_restart_enable: u32,
 });
 structure!(CmdSetPrimitiveRestartEnable, |s, w| {
     s.primitive_restart_enable.walk(w)?;
 });
-command!(CmdSetTessellationDomainOriginEXT -> (), 193, {
+command!(CmdSetTessellationDomainOriginEXT -> (), 203, {
     domain_origin: vk::TessellationDomainOrigin,
 });
 structure!(CmdSetTessellationDomainOriginEXT, |s, w| {
     s.domain_origin.walk(w)?;
 });
-command!(CmdSetDepthClampEnableEXT -> (), 194, {
+command!(CmdSetDepthClampEnableEXT -> (), 204, {
     depth_clamp_enable: u32,
 });
 structure!(CmdSetDepthClampEnableEXT, |s, w| {
     s.depth_clamp_enable.walk(w)?;
 });
-command!(CmdSetPolygonModeEXT -> (), 195, {
+command!(CmdSetPolygonModeEXT -> (), 205, {
     polygon_mode: vk::PolygonMode,
 });
 structure!(CmdSetPolygonModeEXT, |s, w| {
     s.polygon_mode.walk(w)?;
 });
-command!(CmdSetRasterizationSamplesEXT -> (), 196, {
+command!(CmdSetRasterizationSamplesEXT -> (), 206, {
     rasterization_samples: vk::SampleCountFlags,
 });
 structure!(CmdSetRasterizationSamplesEXT, |s, w| {
     s.rasterization_samples.walk(w)?;
 });
-command!(CmdSetSampleMaskEXT -> (), 197, {
+command!(CmdSetSampleMaskEXT -> (), 207, {
     samples: vk::SampleCountFlags,
     p_sample_mask: *const u32,
 });
@@ -1542,25 +1586,25 @@ structure!(CmdSetSampleMaskEXT, |s, w| {
     s.samples.walk(w)?;
     w.array(&mut s.p_sample_mask, s.samples.as_raw().div_ceil(32) as u64, false)?;
 });
-command!(CmdSetAlphaToCoverageEnableEXT -> (), 198, {
+command!(CmdSetAlphaToCoverageEnableEXT -> (), 208, {
     alpha_to_coverage_enable: u32,
 });
 structure!(CmdSetAlphaToCoverageEnableEXT, |s, w| {
     s.alpha_to_coverage_enable.walk(w)?;
 });
-command!(CmdSetAlphaToOneEnableEXT -> (), 199, {
+command!(CmdSetAlphaToOneEnableEXT -> (), 209, {
     alpha_to_one_enable: u32,
 });
 structure!(CmdSetAlphaToOneEnableEXT, |s, w| {
     s.alpha_to_one_enable.walk(w)?;
 });
-command!(CmdSetLogicOpEnableEXT -> (), 200, {
+command!(CmdSetLogicOpEnableEXT -> (), 210, {
     logic_op_enable: u32,
 });
 structure!(CmdSetLogicOpEnableEXT, |s, w| {
     s.logic_op_enable.walk(w)?;
 });
-command!(CmdSetColorBlendEnableEXT -> (), 201, {
+command!(CmdSetColorBlendEnableEXT -> (), 211, {
     first_attachment: u32,
     attachment_count: u32,
     p_color_blend_enables: *const u32,
@@ -1570,7 +1614,7 @@ structure!(CmdSetColorBlendEnableEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_blend_enables, s.attachment_count as u64, true)?;
 });
-command!(CmdSetColorBlendEquationEXT -> (), 202, {
+command!(CmdSetColorBlendEquationEXT -> (), 212, {
     first_attachment: u32,
     attachment_count: u32,
     p_color_blend_equations: *const vk::ColorBlendEquationEXT,
@@ -1580,7 +1624,7 @@ structure!(CmdSetColorBlendEquationEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_blend_equations, s.attachment_count as u64, true)?;
 });
-command!(CmdSetColorWriteMaskEXT -> (), 203, {
+command!(CmdSetColorWriteMaskEXT -> (), 213, {
     first_attachment: u32,
     attachment_count: u32,
     p_color_write_masks: *const vk::ColorComponentFlags,
@@ -1590,37 +1634,37 @@ structure!(CmdSetColorWriteMaskEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_write_masks, s.attachment_count as u64, true)?;
 });
-command!(CmdSetRasterizationStreamEXT -> (), 204, {
+command!(CmdSetRasterizationStreamEXT -> (), 214, {
     rasterization_stream: u32,
 });
 structure!(CmdSetRasterizationStreamEXT, |s, w| {
     s.rasterization_stream.walk(w)?;
 });
-command!(CmdSetConservativeRasterizationModeEXT -> (), 205, {
+command!(CmdSetConservativeRasterizationModeEXT -> (), 215, {
     conservative_rasterization_mode: vk::ConservativeRasterizationModeEXT,
 });
 structure!(CmdSetConservativeRasterizationModeEXT, |s, w| {
     s.conservative_rasterization_mode.walk(w)?;
 });
-command!(CmdSetExtraPrimitiveOverestimationSizeEXT -> (), 206, {
+command!(CmdSetExtraPrimitiveOverestimationSizeEXT -> (), 216, {
     extra_primitive_overestimation_size: f32,
 });
 structure!(CmdSetExtraPrimitiveOverestimationSizeEXT, |s, w| {
     s.extra_primitive_overestimation_size.walk(w)?;
 });
-command!(CmdSetDepthClipEnableEXT -> (), 207, {
+command!(CmdSetDepthClipEnableEXT -> (), 217, {
     depth_clip_enable: u32,
 });
 structure!(CmdSetDepthClipEnableEXT, |s, w| {
     s.depth_clip_enable.walk(w)?;
 });
-command!(CmdSetSampleLocationsEnableEXT -> (), 208, {
+command!(CmdSetSampleLocationsEnableEXT -> (), 218, {
     sample_locations_enable: u32,
 });
 structure!(CmdSetSampleLocationsEnableEXT, |s, w| {
     s.sample_locations_enable.walk(w)?;
 });
-command!(CmdSetColorBlendAdvancedEXT -> (), 209, {
+command!(CmdSetColorBlendAdvancedEXT -> (), 219, {
     first_attachment: u32,
     attachment_count: u32,
     p_color_blend_advanced: *const vk::ColorBlendAdvancedEXT,
@@ -1630,67 +1674,67 @@ structure!(CmdSetColorBlendAdvancedEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_blend_advanced, s.attachment_count as u64, true)?;
 });
-command!(CmdSetProvokingVertexModeEXT -> (), 210, {
+command!(CmdSetProvokingVertexModeEXT -> (), 220, {
     provoking_vertex_mode: vk::ProvokingVertexModeEXT,
 });
 structure!(CmdSetProvokingVertexModeEXT, |s, w| {
     s.provoking_vertex_mode.walk(w)?;
 });
-command!(CmdSetLineRasterizationModeEXT -> (), 211, {
+command!(CmdSetLineRasterizationModeEXT -> (), 221, {
     line_rasterization_mode: vk::LineRasterizationModeEXT,
 });
 structure!(CmdSetLineRasterizationModeEXT, |s, w| {
     s.line_rasterization_mode.walk(w)?;
 });
-command!(CmdSetLineStippleEnableEXT -> (), 212, {
+command!(CmdSetLineStippleEnableEXT -> (), 222, {
     stippled_line_enable: u32,
 });
 structure!(CmdSetLineStippleEnableEXT, |s, w| {
     s.stippled_line_enable.walk(w)?;
 });
-command!(CmdSetDepthClipNegativeOneToOneEXT -> (), 213, {
+command!(CmdSetDepthClipNegativeOneToOneEXT -> (), 223, {
     negative_one_to_one: u32,
 });
 structure!(CmdSetDepthClipNegativeOneToOneEXT, |s, w| {
     s.negative_one_to_one.walk(w)?;
 });
-command!(CmdCopyBuffer2 -> (), 214, {
+command!(CmdCopyBuffer2 -> (), 224, {
     p_copy_buffer_info: *const vk::CopyBufferInfo2<'static>,
 });
 structure!(CmdCopyBuffer2, |s, w| {
     w.array(&mut s.p_copy_buffer_info, 1, true)?;
 });
-command!(CmdCopyImage2 -> (), 215, {
+command!(CmdCopyImage2 -> (), 225, {
     p_copy_image_info: *const vk::CopyImageInfo2<'static>,
 });
 structure!(CmdCopyImage2, |s, w| {
     w.array(&mut s.p_copy_image_info, 1, true)?;
 });
-command!(CmdBlitImage2 -> (), 216, {
+command!(CmdBlitImage2 -> (), 226, {
     p_blit_image_info: *const vk::BlitImageInfo2<'static>,
 });
 structure!(CmdBlitImage2, |s, w| {
     w.array(&mut s.p_blit_image_info, 1, true)?;
 });
-command!(CmdCopyBufferToImage2 -> (), 217, {
+command!(CmdCopyBufferToImage2 -> (), 227, {
     p_copy_buffer_to_image_info: *const vk::CopyBufferToImageInfo2<'static>,
 });
 structure!(CmdCopyBufferToImage2, |s, w| {
     w.array(&mut s.p_copy_buffer_to_image_info, 1, true)?;
 });
-command!(CmdCopyImageToBuffer2 -> (), 218, {
+command!(CmdCopyImageToBuffer2 -> (), 228, {
     p_copy_image_to_buffer_info: *const vk::CopyImageToBufferInfo2<'static>,
 });
 structure!(CmdCopyImageToBuffer2, |s, w| {
     w.array(&mut s.p_copy_image_to_buffer_info, 1, true)?;
 });
-command!(CmdResolveImage2 -> (), 219, {
+command!(CmdResolveImage2 -> (), 229, {
     p_resolve_image_info: *const vk::ResolveImageInfo2<'static>,
 });
 structure!(CmdResolveImage2, |s, w| {
     w.array(&mut s.p_resolve_image_info, 1, true)?;
 });
-command!(CmdSetFragmentShadingRateKHR -> (), 220, {
+command!(CmdSetFragmentShadingRateKHR -> (), 230, {
     p_fragment_size: *const vk::Extent2D,
     combiner_ops: *const [vk::FragmentShadingRateCombinerOpKHR; 2],
 });
@@ -1698,7 +1742,7 @@ structure!(CmdSetFragmentShadingRateKHR, |s, w| {
     w.array(&mut s.combiner_ops, 1, true)?;
     w.array(&mut s.p_fragment_size, 1, true)?;
 });
-command!(CmdSetVertexInputEXT -> (), 221, {
+command!(CmdSetVertexInputEXT -> (), 231, {
     vertex_binding_description_count: u32,
     p_vertex_binding_descriptions: *const vk::VertexInputBindingDescription2EXT<'static>,
     vertex_attribute_description_count: u32,
@@ -1710,7 +1754,7 @@ structure!(CmdSetVertexInputEXT, |s, w| {
     w.array(&mut s.p_vertex_binding_descriptions, s.vertex_binding_description_count as u64, true)?;
     w.array(&mut s.p_vertex_attribute_descriptions, s.vertex_attribute_description_count as u64, true)?;
 });
-command!(CmdSetColorWriteEnableEXT -> (), 222, {
+command!(CmdSetColorWriteEnableEXT -> (), 232, {
     attachment_count: u32,
     p_color_write_enables: *const u32,
 });
@@ -1718,7 +1762,15 @@ structure!(CmdSetColorWriteEnableEXT, |s, w| {
     s.attachment_count.walk(w)?;
     w.array(&mut s.p_color_write_enables, s.attachment_count as u64, true)?;
 });
-command!(CmdWaitEvents2 -> (), 223, {
+command!(CmdSetEvent2 -> (), 233, {
+    event: vk::Event,
+    p_dependency_info: *const vk::DependencyInfo<'static>,
+});
+command!(CmdResetEvent2 -> (), 234, {
+    event: vk::Event,
+    stage_mask: vk::PipelineStageFlags2,
+});
+command!(CmdWaitEvents2 -> (), 235, {
     event_count: u32,
     p_events: *const vk::Event,
     p_dependency_infos: *const vk::DependencyInfo<'static>,
@@ -1727,18 +1779,18 @@ structure!(CmdWaitEvents2, |s, w| {
     s.event_count.walk(w)?;
     w.array(&mut s.p_dependency_infos, s.event_count as u64, true)?;
 });
-command!(CmdPipelineBarrier2 -> (), 224, {
+command!(CmdPipelineBarrier2 -> (), 236, {
     p_dependency_info: *const vk::DependencyInfo<'static>,
 });
 structure!(CmdPipelineBarrier2, |s, w| {
     w.array(&mut s.p_dependency_info, 1, true)?;
 });
-command!(QueueSubmit2 -> vk::Result, 225, {
+command!(QueueSubmit2 -> vk::Result, 237, {
     submit_count: u32,
     p_submits: *const vk::SubmitInfo2<'static>,
     fence: vk::Fence,
 });
-command!(CmdWriteTimestamp2 -> (), 226, {
+command!(CmdWriteTimestamp2 -> (), 238, {
     stage: vk::PipelineStageFlags2,
     query_pool: vk::QueryPool,
     query: u32,
@@ -1748,16 +1800,22 @@ structure!(CmdWriteTimestamp2, |s, w| {
     w.handle(&mut s.query_pool, Role::Required)?;
     s.query.walk(w)?;
 });
-command!(CopyMemoryToImage -> vk::Result, 227, {
+command!(CmdWriteBufferMarker2AMD -> (), 239, {
+    stage: vk::PipelineStageFlags2,
+    dst_buffer: vk::Buffer,
+    dst_offset: u64,
+    marker: u32,
+});
+command!(CopyMemoryToImage -> vk::Result, 240, {
     p_copy_memory_to_image_info: *const vk::CopyMemoryToImageInfoEXT<'static>,
 });
-command!(CopyImageToImage -> vk::Result, 228, {
+command!(CopyImageToImage -> vk::Result, 241, {
     p_copy_image_to_image_info: *const vk::CopyImageToImageInfoEXT<'static>,
 });
 structure!(CopyImageToImage, |s, w| {
     w.array(&mut s.p_copy_image_to_image_info, 1, true)?;
 });
-command!(TransitionImageLayout -> vk::Result, 229, {
+command!(TransitionImageLayout -> vk::Result, 242, {
     transition_count: u32,
     p_transitions: *const vk::HostImageLayoutTransitionInfoEXT<'static>,
 });
@@ -1765,13 +1823,13 @@ structure!(TransitionImageLayout, |s, w| {
     s.transition_count.walk(w)?;
     w.array(&mut s.p_transitions, s.transition_count as u64, true)?;
 });
-command!(CmdBeginVideoCodingKHR -> (), 230, {
+command!(CmdBeginVideoCodingKHR -> (), 243, {
     p_begin_info: *const vk::VideoBeginCodingInfoKHR<'static>,
 });
-command!(CmdEndVideoCodingKHR -> (), 231, {
+command!(CmdEndVideoCodingKHR -> (), 244, {
     p_end_coding_info: *const vk::VideoEndCodingInfoKHR<'static>,
 });
-command!(GetDescriptorEXT -> (), 232, {
+command!(GetDescriptorEXT -> (), 245, {
     p_descriptor_info: *const vk::DescriptorGetInfoEXT<'static>,
     data_size: usize,
     p_descriptor: *mut c_void,
@@ -1781,7 +1839,7 @@ structure!(GetDescriptorEXT, |s, w| {
     w.array(&mut s.p_descriptor_info, 1, true)?;
     w.bytes(&mut s.p_descriptor, s.data_size as u64)?;
 });
-command!(CmdBindDescriptorBuffersEXT -> (), 233, {
+command!(CmdBindDescriptorBuffersEXT -> (), 246, {
     buffer_count: u32,
     p_binding_infos: *const vk::DescriptorBufferBindingInfoEXT<'static>,
 });
@@ -1789,7 +1847,7 @@ structure!(CmdBindDescriptorBuffersEXT, |s, w| {
     s.buffer_count.walk(w)?;
     w.array(&mut s.p_binding_infos, s.buffer_count as u64, true)?;
 });
-command!(CmdSetDescriptorBufferOffsetsEXT -> (), 234, {
+command!(CmdSetDescriptorBufferOffsetsEXT -> (), 247, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     first_set: u32,
@@ -1805,7 +1863,7 @@ structure!(CmdSetDescriptorBufferOffsetsEXT, |s, w| {
     w.array(&mut s.p_buffer_indices, s.set_count as u64, true)?;
     w.array(&mut s.p_offsets, s.set_count as u64, true)?;
 });
-command!(CmdBindDescriptorBufferEmbeddedSamplersEXT -> (), 235, {
+command!(CmdBindDescriptorBufferEmbeddedSamplersEXT -> (), 248, {
     pipeline_bind_point: vk::PipelineBindPoint,
     layout: vk::PipelineLayout,
     set: u32,
@@ -1815,44 +1873,44 @@ structure!(CmdBindDescriptorBufferEmbeddedSamplersEXT, |s, w| {
     w.handle(&mut s.layout, Role::Required)?;
     s.set.walk(w)?;
 });
-command!(CmdBeginRendering -> (), 236, {
+command!(CmdBeginRendering -> (), 249, {
     p_rendering_info: *const vk::RenderingInfo<'static>,
 });
 structure!(CmdBeginRendering, |s, w| {
     w.array(&mut s.p_rendering_info, 1, true)?;
 });
-command!(CmdEndRendering -> (), 237, {
+command!(CmdEndRendering -> (), 250, {
 });
 structure!(CmdEndRendering, |s, w| {
 });
-command!(CmdEndRendering2KHR -> (), 238, {
+command!(CmdEndRendering2KHR -> (), 251, {
     p_rendering_end_info: *const vk::RenderingEndInfoKHR,
 });
 structure!(CmdEndRendering2KHR, |s, w| {
     w.array(&mut s.p_rendering_end_info, 1, false)?;
 });
-command!(GetShaderModuleIdentifierEXT -> (), 239, {
+command!(GetShaderModuleIdentifierEXT -> (), 252, {
     shader_module: vk::ShaderModule,
     p_identifier: *mut vk::ShaderModuleIdentifierEXT<'static>,
 });
-command!(GetShaderModuleCreateInfoIdentifierEXT -> (), 240, {
+command!(GetShaderModuleCreateInfoIdentifierEXT -> (), 253, {
     p_create_info: *const vk::ShaderModuleCreateInfo<'static>,
     p_identifier: *mut vk::ShaderModuleIdentifierEXT<'static>,
 });
-command!(CmdSetDepthBias2EXT -> (), 241, {
+command!(CmdSetDepthBias2EXT -> (), 254, {
     p_depth_bias_info: *const vk::DepthBiasInfoEXT<'static>,
 });
 structure!(CmdSetDepthBias2EXT, |s, w| {
     w.array(&mut s.p_depth_bias_info, 1, true)?;
 });
-command!(MapMemory2 -> vk::Result, 242, {
+command!(MapMemory2 -> vk::Result, 255, {
     p_memory_map_info: *const vk::MemoryMapInfoKHR<'static>,
     pp_data: *mut *mut c_void,
 });
-command!(UnmapMemory2 -> vk::Result, 243, {
+command!(UnmapMemory2 -> vk::Result, 256, {
     p_memory_unmap_info: *const vk::MemoryUnmapInfoKHR<'static>,
 });
-command!(CreateShadersEXT -> vk::Result, 244, {
+command!(CreateShadersEXT -> vk::Result, 257, {
     create_info_count: u32,
     p_create_infos: *const vk::ShaderCreateInfoEXT<'static>,
     p_allocator: *const vk::AllocationCallbacks<'static>,
@@ -1863,14 +1921,14 @@ structure!(CreateShadersEXT, |s, w| {
     w.array(&mut s.p_create_infos, s.create_info_count as u64, true)?;
     w.created(&mut s.p_shaders, s.create_info_count as u64)?;
 });
-command!(DestroyShaderEXT -> (), 245, {
+command!(DestroyShaderEXT -> (), 258, {
     shader: vk::ShaderEXT,
     p_allocator: *const vk::AllocationCallbacks<'static>,
 });
 structure!(DestroyShaderEXT, |s, w| {
     w.handle(&mut s.shader, Role::Destroyed)?;
 });
-command!(CmdBindShadersEXT -> (), 246, {
+command!(CmdBindShadersEXT -> (), 259, {
     stage_count: u32,
     p_stages: *const vk::ShaderStageFlags,
     p_shaders: *const vk::ShaderEXT,
@@ -1880,52 +1938,52 @@ structure!(CmdBindShadersEXT, |s, w| {
     w.array(&mut s.p_stages, s.stage_count as u64, true)?;
     w.handles(&mut s.p_shaders, s.stage_count as u64, false, Role::Optional)?;
 });
-command!(CmdDispatchGraphAMDX -> (), 247, {
+command!(CmdDispatchGraphAMDX -> (), 260, {
     scratch: u64,
     scratch_size: u64,
     p_count_info: *const vk::DispatchGraphCountInfoAMDX,
 }, draws DispatchGraphAMDX []);
-command!(CmdDispatchGraphIndirectAMDX -> (), 248, {
+command!(CmdDispatchGraphIndirectAMDX -> (), 261, {
     scratch: u64,
     scratch_size: u64,
     p_count_info: *const vk::DispatchGraphCountInfoAMDX,
 }, draws DispatchGraphIndirectAMDX []);
-command!(CmdDispatchGraphIndirectCountAMDX -> (), 249, {
+command!(CmdDispatchGraphIndirectCountAMDX -> (), 262, {
     scratch: u64,
     scratch_size: u64,
     count_info: u64,
 }, draws DispatchGraphIndirectCountAMDX []);
-command!(CmdBindDescriptorSets2 -> (), 250, {
+command!(CmdBindDescriptorSets2 -> (), 263, {
     p_bind_descriptor_sets_info: *const vk::BindDescriptorSetsInfoKHR<'static>,
 });
-command!(CmdPushConstants2 -> (), 251, {
+command!(CmdPushConstants2 -> (), 264, {
     p_push_constants_info: *const vk::PushConstantsInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSet2 -> (), 252, {
+command!(CmdPushDescriptorSet2 -> (), 265, {
     p_push_descriptor_set_info: *const vk::PushDescriptorSetInfoKHR<'static>,
 });
-command!(CmdPushDescriptorSetWithTemplate2 -> (), 253, {
+command!(CmdPushDescriptorSetWithTemplate2 -> (), 266, {
     p_push_descriptor_set_with_template_info: *const vk::PushDescriptorSetWithTemplateInfoKHR<'static>,
 });
-command!(CmdSetDescriptorBufferOffsets2EXT -> (), 254, {
+command!(CmdSetDescriptorBufferOffsets2EXT -> (), 267, {
     p_set_descriptor_buffer_offsets_info: *const vk::SetDescriptorBufferOffsetsInfoEXT<'static>,
 });
-command!(CmdBindDescriptorBufferEmbeddedSamplers2EXT -> (), 255, {
+command!(CmdBindDescriptorBufferEmbeddedSamplers2EXT -> (), 268, {
     p_bind_descriptor_buffer_embedded_samplers_info: *const vk::BindDescriptorBufferEmbeddedSamplersInfoEXT<'static>,
 });
-command!(CmdSetRenderingAttachmentLocations -> (), 256, {
+command!(CmdSetRenderingAttachmentLocations -> (), 269, {
     p_location_info: *const vk::RenderingAttachmentLocationInfoKHR<'static>,
 });
 structure!(CmdSetRenderingAttachmentLocations, |s, w| {
     w.array(&mut s.p_location_info, 1, true)?;
 });
-command!(CmdSetRenderingInputAttachmentIndices -> (), 257, {
+command!(CmdSetRenderingInputAttachmentIndices -> (), 270, {
     p_input_attachment_index_info: *const vk::RenderingInputAttachmentIndexInfoKHR<'static>,
 });
 structure!(CmdSetRenderingInputAttachmentIndices, |s, w| {
     w.array(&mut s.p_input_attachment_index_info, 1, true)?;
 });
-command!(CmdSetDepthClampRangeEXT -> (), 258, {
+command!(CmdSetDepthClampRangeEXT -> (), 271, {
     depth_clamp_mode: vk::DepthClampModeEXT,
     p_depth_clamp_range: *const vk::DepthClampRangeEXT,
 });
@@ -1933,10 +1991,10 @@ structure!(CmdSetDepthClampRangeEXT, |s, w| {
     s.depth_clamp_mode.walk(w)?;
     w.array(&mut s.p_depth_clamp_range, 1, false)?;
 });
-command!(CmdDispatchTileQCOM -> (), 259, {
+command!(CmdDispatchTileQCOM -> (), 272, {
     p_dispatch_tile_info: *const vk::DispatchTileInfoQCOM,
 }, draws DispatchTileQCOM []);
-command!(WriteSamplerDescriptorsEXT -> vk::Result, 260, {
+command!(WriteSamplerDescriptorsEXT -> vk::Result, 273, {
     sampler_count: u32,
     p_samplers: *const vk::SamplerCreateInfo<'static>,
     p_descriptors: *const vk::HostAddressRangeEXT,
@@ -1946,7 +2004,7 @@ structure!(WriteSamplerDescriptorsEXT, |s, w| {
     w.array(&mut s.p_samplers, s.sampler_count as u64, true)?;
     w.array(&mut s.p_descriptors, s.sampler_count as u64, true)?;
 });
-command!(WriteResourceDescriptorsEXT -> vk::Result, 261, {
+command!(WriteResourceDescriptorsEXT -> vk::Result, 274, {
     resource_count: u32,
     p_resources: *const vk::ResourceDescriptorInfoEXT,
     p_descriptors: *const vk::HostAddressRangeEXT,
@@ -1956,22 +2014,22 @@ structure!(WriteResourceDescriptorsEXT, |s, w| {
     w.array(&mut s.p_resources, s.resource_count as u64, true)?;
     w.array(&mut s.p_descriptors, s.resource_count as u64, true)?;
 });
-command!(CmdBindSamplerHeapEXT -> (), 262, {
+command!(CmdBindSamplerHeapEXT -> (), 275, {
     p_bind_info: *const vk::BindHeapInfoEXT,
 });
 structure!(CmdBindSamplerHeapEXT, |s, w| {
     w.array(&mut s.p_bind_info, 1, true)?;
 });
-command!(CmdBindResourceHeapEXT -> (), 263, {
+command!(CmdBindResourceHeapEXT -> (), 276, {
     p_bind_info: *const vk::BindHeapInfoEXT,
 });
 structure!(CmdBindResourceHeapEXT, |s, w| {
     w.array(&mut s.p_bind_info, 1, true)?;
 });
-command!(CmdPushDataEXT -> (), 264, {
+command!(CmdPushDataEXT -> (), 277, {
     p_push_data_info: *const vk::PushDataInfoEXT,
 });
-command!(RegisterCustomBorderColorEXT -> vk::Result, 265, {
+command!(RegisterCustomBorderColorEXT -> vk::Result, 278, {
     p_border_color: *const vk::SamplerCustomBorderColorCreateInfoEXT<'static>,
     request_index: u32,
     p_index: *mut u32,
@@ -1981,38 +2039,38 @@ structure!(RegisterCustomBorderColorEXT, |s, w| {
     w.array(&mut s.p_border_color, 1, true)?;
     w.array(&mut s.p_index, 1, true)?;
 });
-command!(UnregisterCustomBorderColorEXT -> (), 266, {
+command!(UnregisterCustomBorderColorEXT -> (), 279, {
     index: u32,
 });
 structure!(UnregisterCustomBorderColorEXT, |s, w| {
     s.index.walk(w)?;
 });
-command!(CmdDrawIndirectByteCount2EXT -> (), 267, {
+command!(CmdDrawIndirectByteCount2EXT -> (), 280, {
     instance_count: u32,
     first_instance: u32,
     p_counter_info: *const vk::BindTransformFeedbackBuffer2InfoEXT,
     counter_offset: u32,
     vertex_stride: u32,
 }, draws DrawIndirectByteCount2EXT [] instance_count);
-command!(CmdDrawIndirect2KHR -> (), 268, {
+command!(CmdDrawIndirect2KHR -> (), 281, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawIndirect2KHR []);
-command!(CmdDrawIndexedIndirect2KHR -> (), 269, {
+command!(CmdDrawIndexedIndirect2KHR -> (), 282, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawIndexedIndirect2KHR []);
-command!(CmdDrawIndirectCount2KHR -> (), 270, {
+command!(CmdDrawIndirectCount2KHR -> (), 283, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawIndirectCount2KHR []);
-command!(CmdDrawIndexedIndirectCount2KHR -> (), 271, {
+command!(CmdDrawIndexedIndirectCount2KHR -> (), 284, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawIndexedIndirectCount2KHR []);
-command!(CmdDrawMeshTasksIndirect2EXT -> (), 272, {
+command!(CmdDrawMeshTasksIndirect2EXT -> (), 285, {
     p_info: *const vk::DrawIndirect2InfoKHR,
 }, draws DrawMeshTasksIndirect2EXT []);
-command!(CmdDrawMeshTasksIndirectCount2EXT -> (), 273, {
+command!(CmdDrawMeshTasksIndirectCount2EXT -> (), 286, {
     p_info: *const vk::DrawIndirectCount2InfoKHR,
 }, draws DrawMeshTasksIndirectCount2EXT []);
-command!(CmdDispatchIndirect2KHR -> (), 274, {
+command!(CmdDispatchIndirect2KHR -> (), 287, {
     p_info: *const vk::DispatchIndirect2InfoKHR,
 }, draws DispatchIndirect2KHR []);
 
@@ -2199,7 +2257,7 @@ stored! {
 }
 
 /// Each command's names, the core one first.
-pub static NAMES: [&[&CStr]; 275] = [
+pub static NAMES: [&[&CStr]; 288] = [
     &[c"vkQueueSubmit"],
     &[c"vkQueueWaitIdle"],
     &[c"vkDeviceWaitIdle"],
@@ -2214,8 +2272,14 @@ pub static NAMES: [&[&CStr]; 275] = [
     &[c"vkWaitForFences"],
     &[c"vkCreateSemaphore"],
     &[c"vkDestroySemaphore"],
+    &[c"vkCreateEvent"],
+    &[c"vkDestroyEvent"],
+    &[c"vkGetEventStatus"],
+    &[c"vkSetEvent"],
+    &[c"vkResetEvent"],
     &[c"vkCreateQueryPool"],
     &[c"vkDestroyQueryPool"],
+    &[c"vkGetQueryPoolResults"],
     &[c"vkResetQueryPool", c"vkResetQueryPoolEXT"],
     &[c"vkCreateBuffer"],
     &[c"vkDestroyBuffer"],
@@ -2290,6 +2354,8 @@ pub static NAMES: [&[&CStr]; 275] = [
     &[c"vkCmdClearDepthStencilImage"],
     &[c"vkCmdClearAttachments"],
     &[c"vkCmdResolveImage"],
+    &[c"vkCmdSetEvent"],
+    &[c"vkCmdResetEvent"],
     &[c"vkCmdWaitEvents"],
     &[c"vkCmdPipelineBarrier"],
     &[c"vkCmdBeginQuery"],
@@ -2340,9 +2406,11 @@ pub static NAMES: [&[&CStr]; 275] = [
     &[c"vkSetDebugUtilsObjectNameEXT"],
     &[c"vkQueueBeginDebugUtilsLabelEXT"],
     &[c"vkQueueEndDebugUtilsLabelEXT"],
+    &[c"vkQueueInsertDebugUtilsLabelEXT"],
     &[c"vkCmdBeginDebugUtilsLabelEXT"],
     &[c"vkCmdEndDebugUtilsLabelEXT"],
     &[c"vkCmdInsertDebugUtilsLabelEXT"],
+    &[c"vkCmdWriteBufferMarkerAMD"],
     &[c"vkCreateRenderPass2", c"vkCreateRenderPass2KHR"],
     &[c"vkCmdBeginRenderPass2", c"vkCmdBeginRenderPass2KHR"],
     &[c"vkCmdNextSubpass2", c"vkCmdNextSubpass2KHR"],
@@ -2423,10 +2491,13 @@ pub static NAMES: [&[&CStr]; 275] = [
     &[c"vkCmdSetFragmentShadingRateKHR"],
     &[c"vkCmdSetVertexInputEXT"],
     &[c"vkCmdSetColorWriteEnableEXT"],
+    &[c"vkCmdSetEvent2", c"vkCmdSetEvent2KHR"],
+    &[c"vkCmdResetEvent2", c"vkCmdResetEvent2KHR"],
     &[c"vkCmdWaitEvents2", c"vkCmdWaitEvents2KHR"],
     &[c"vkCmdPipelineBarrier2", c"vkCmdPipelineBarrier2KHR"],
     &[c"vkQueueSubmit2", c"vkQueueSubmit2KHR"],
     &[c"vkCmdWriteTimestamp2", c"vkCmdWriteTimestamp2KHR"],
+    &[c"vkCmdWriteBufferMarker2AMD"],
     &[c"vkCopyMemoryToImage", c"vkCopyMemoryToImageEXT"],
     &[c"vkCopyImageToImage", c"vkCopyImageToImageEXT"],
     &[c"vkTransitionImageLayout", c"vkTransitionImageLayoutEXT"],

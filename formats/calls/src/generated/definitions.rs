@@ -398,6 +398,8 @@ pub const SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT: vk::ShaderCreateFlagsEXT = vk::
 /// The enumerant of this name.
 pub const MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT: vk::MemoryAllocateFlags = vk::MemoryAllocateFlags::from_raw(8);
 /// The enumerant of this name.
+pub const IMAGE_LAYOUT_ZERO_INITIALIZED_EXT: vk::ImageLayout = vk::ImageLayout::from_raw(1000620000);
+/// The enumerant of this name.
 pub const SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR: vk::ShaderCreateFlagsEXT = vk::ShaderCreateFlagsEXT::from_raw(262144);
 /// The enumerant of this name.
 pub const INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT: vk::IndirectCommandsTokenTypeEXT = vk::IndirectCommandsTokenTypeEXT::from_raw(2);

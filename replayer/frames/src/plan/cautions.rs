@@ -38,5 +38,8 @@ pub fn all(gpu: &Gpu, usage: &Usage, dropped: &[String], left_out: &[String]) ->
                 .into(),
         );
     }
+    if usage.features.copies_timestamps {
+        cautions.push("the program copies timestamps to a buffer. Replay's are other ones, so a picture that shows them will differ".into());
+    }
     cautions
 }

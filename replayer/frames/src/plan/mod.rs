@@ -8,7 +8,7 @@ mod formats;
 mod pipelines;
 pub mod stand_ins;
 
-use crate::stream::Goal;
+use crate::stream::{self, Goal};
 use crate::survey::{EditedConstants, Usage};
 use crate::{Error, Replay, Result};
 use abilities::Choice;
@@ -17,6 +17,7 @@ use ash::vk;
 use descriptor_memory::{BufferPlan, HeapPlan};
 use foldhash::HashMap;
 use pcreplay_calls::Id;
+use pcreplay_formats::DeviceId;
 use pcreplay_replayer::logical_device::{LogicalDevice, Request};
 use pipelines::PipelinePlan;
 use std::collections::BTreeMap;
@@ -26,6 +27,8 @@ use std::ops::Range;
 pub struct Plan {
     pub request: Request,
     pub family: u32,
+    /// Whether the device has the name of the one that was captured.
+    pub is_recorded_device: bool,
     pub adapter: Adapter,
     /// The pipelines and shader modules to make, each with the first batch that needs it. Batches count from 1.
     pub first_batches: HashMap<Id, u64>,
@@ -60,7 +63,12 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(&Replay { vulkan, gpu, reader, .. }: &Replay<'_>, usage: Usage, goal: Goal) -> Result<Self> {
+    pub fn new(
+        &Replay { vulkan, gpu, reader, .. }: &Replay<'_>,
+        id: DeviceId,
+        usage: Usage,
+        goal: Goal,
+    ) -> Result<Self> {
         let Choice { recorded, enabled, request, fills_null_descriptors, mut lacks } =
             Choice::new(vulkan, gpu, &usage)?;
         let pipelines = PipelinePlan::new(reader, &usage, &recorded, &enabled);
@@ -81,7 +89,7 @@ impl Plan {
         // A mapping's address is read by the driver, and no shader can translate that one.
         let (mapped, shaders) = (&usage.descriptor_memory, &usage.shaders);
         let rewrites = !mapped.address_offsets.is_empty();
-        let cautions = cautions::all(
+        let mut cautions = cautions::all(
             gpu,
             &usage,
             &abilities::dropped(&usage.setup, &recorded, &enabled),
@@ -92,10 +100,16 @@ impl Plan {
                 usage.pipelines.used.iter().map(|used| &used.capabilities).chain([&shaders.capabilities]);
             all.any(|declared| declared.contains(&(capability as u32)))
         };
+        if heaps.as_ref().is_some_and(|it| it.own != it.recorded)
+            && declares(spirv::Capability::DescriptorHeapEXT)
+        {
+            cautions.push("a shader indexes a descriptor heap itself, and this device's descriptors have other sizes, so the frames may look wrong".into());
+        }
         let translates = !rewrites && declares(spirv::Capability::PhysicalStorageBufferAddresses);
         Ok(Self {
             request,
             family,
+            is_recorded_device: stream::device_name(reader, id).is_some_and(|name| name == gpu.name),
             adapter,
             first_batches: pipelines.first_batches,
             static_states: stand_ins::static_states(&recorded, &enabled),

@@ -18,6 +18,8 @@ pub struct Device<'a> {
     /// The pool's primaries and secondaries, each with how many are in use.
     buffers: RefCell<[(Vec<vk::CommandBuffer>, usize); 2]>,
     pub running: Cell<Running>,
+    /// Whether it gets the pushes and constants that were captured, whatever edits the trace has.
+    pub ignores_edits: bool,
     cautions: RefCell<Vec<&'static str>>,
 }
 
@@ -42,12 +44,12 @@ impl<'a> Device<'a> {
             .map_err(|result| Error::Refused { call: "vkCreateDevice".into(), result })?;
         let (pool, fence) = (logical.command_pool()?, logical.fence()?);
         let (buffers, running, cautions) = Default::default();
-        Ok(Self { logical, replay, plan, pool, fence, buffers, running, cautions })
+        Ok(Self { logical, replay, plan, pool, fence, buffers, running, ignores_edits: false, cautions })
     }
 
     /// Says, once, why the pictures may not be the program's.
     pub fn caution(&self, text: &'static str) {
-        if !self.cautions.borrow().contains(&text) {
+        if !self.ignores_edits && !self.cautions.borrow().contains(&text) {
             self.cautions.borrow_mut().push(text);
             (self.replay.caution)(text);
         }

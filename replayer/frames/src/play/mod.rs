@@ -175,7 +175,7 @@ impl<'a> Player<'a> {
         }
         let buffer = vk::Buffer::from_raw(handle);
         let facts = *self.objects.buffers.get(&buffer).ok_or(Error::Damaged("memory is bound to nothing"))?;
-        self.memory.bind_buffer(&self.device, binding, buffer, facts.size)?;
+        self.memory.bind_buffer(&self.device, binding, buffer, &facts)?;
         self.descriptor_memory.add_buffer(facts, binding, &self.memory);
         Ok(())
     }
@@ -195,7 +195,11 @@ impl<'a> Player<'a> {
 
     fn run(&mut self, work: &Work) -> Result<()> {
         self.drop_copies();
-        let buffers = self.record_batch(work, self.device.replay.reader, work.light.as_deref())?;
+        let buffers = self.record_batch(
+            work,
+            self.device.replay.reader,
+            work.light.as_deref().filter(|_| !self.device.ignores_edits),
+        )?;
         self.submit_batch(&buffers)
     }
 

@@ -32,6 +32,7 @@ fn channels(format: Format) -> Option<[usize; 3]> {
 /// Resolves the target and converts it to bytes as need be, and leaves it as it was.
 pub fn picture(player: &mut Player<'_>, target: Target, frame: u64) -> Result<Picture> {
     let (device, facts) = (&player.device, player.objects.image(target.view.image)?);
+    player.descriptor_memory.check_stores(device, &player.memory);
     Scratch::with(device, &mut player.memory.allocator, |scratch, allocator| {
         read(device, allocator, scratch, target, facts, frame)
     })

@@ -38,7 +38,10 @@ fn each_shader(
 pub fn fit(device: &Device<'_>, call: &Call, arena: &mut Arena) {
     let ids: Vec<Id> = arena.created().map(|object| object.id).collect();
     each_shader(call, arena, |place, stage, recorded, arena| {
-        let edited = ids.get(place).and_then(|&id| device.plan.edited_constants.get(&(id, stage.as_raw())));
+        let edited = ids
+            .get(place)
+            .filter(|_| !device.ignores_edits)
+            .and_then(|&id| device.plan.edited_constants.get(&(id, stage.as_raw())));
         let (mut entries, data) = match (edited, arena.maybe(recorded)) {
             (Some(info), _) => {
                 let entries = info.entries.iter().map(|it| vk::SpecializationMapEntry {

@@ -6,7 +6,7 @@ use crate::error::require;
 use crate::{Error, Result};
 use foldhash::HashMap;
 use pcreplay_calls::{ChunkReader, Id, Record};
-use pcreplay_formats::{ChunkHeader, ChunkKind, CodeId, DeviceId, Found, Frames, Reader, Submit};
+use pcreplay_formats::{ChunkHeader, ChunkKind, CodeId, DeviceId, Event, Found, Frames, Reader, Submit};
 use schedule::{Schedule, Work};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -121,6 +121,35 @@ pub fn read(
             _ => {}
         }
     }
+}
+
+/// A trace's chunks of one kind, as far as it is sound.
+pub fn chunks<T>(
+    reader: &Reader,
+    kind: ChunkKind,
+    read: Read<T>,
+) -> impl Iterator<Item = Result<T>> + use<T> {
+    let (mut reader, mut offset) = (reader.clone(), Reader::FIRST_CHUNK);
+    std::iter::from_fn(move || {
+        while let Ok(Found::Chunk(header)) = reader.find(offset) {
+            offset = header.end();
+            if header.kind == kind {
+                return Some(read(&mut reader, &header).map_err(Error::from));
+            }
+        }
+        None
+    })
+}
+
+type Read<T> = fn(&mut Reader, &ChunkHeader) -> pcreplay_formats::Result<T>;
+
+pub fn device_name(reader: &Reader, id: DeviceId) -> Option<String> {
+    let mut events =
+        chunks(reader, ChunkKind::EVENTS, Reader::events).map_while(Result::ok).flat_map(|it| it.events);
+    events.find_map(|it| match it.event {
+        Event::CreateDevice(device) if device.id == id => Some(device.name),
+        _ => None,
+    })
 }
 
 /// The chunks of SPIR-V so far. Few traces name one here, so they are read only then.

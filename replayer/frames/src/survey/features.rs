@@ -11,6 +11,9 @@ use std::collections::BTreeSet;
 pub struct Features {
     pub names: BTreeSet<&'static str>,
     pub copies_queries: bool,
+    /// Whether it copies timestamps to a buffer, and the pools that hold them.
+    pub copies_timestamps: bool,
+    timestamp_pools: BTreeSet<u64>,
     pub vertex_formats: BTreeSet<vk::Format>,
 }
 
@@ -43,7 +46,15 @@ impl Features {
             Call::CmdSetViewportWithCount(it) => self.uses("multiViewport", it.viewport_count > 1),
             Call::CmdSetDepthBias(it) => self.uses("depthBiasClamp", it.depth_bias_clamp != 0.0),
             Call::CmdBeginQuery(it) => self.uses("occlusionQueryPrecise", !it.flags.is_empty()),
-            Call::CmdCopyQueryPoolResults(_) => self.copies_queries = true,
+            Call::CreateQueryPool(it)
+                if arena.one(it.p_create_info)?.query_type == vk::QueryType::TIMESTAMP =>
+            {
+                self.timestamp_pools.extend(arena.created().map(|pool| pool.id))
+            }
+            Call::CmdCopyQueryPoolResults(it) => {
+                self.copies_queries = true;
+                self.copies_timestamps |= self.timestamp_pools.contains(&vk::Handle::as_raw(it.query_pool));
+            }
             Call::CmdSetDepthBias2EXT(it) => {
                 self.uses("depthBiasClamp", arena.one(it.p_depth_bias_info)?.depth_bias_clamp != 0.0)
             }

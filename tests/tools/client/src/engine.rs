@@ -25,6 +25,8 @@ pub enum Variant {
     Plain,
     /// The mapped buffers have addresses, so any draw could read them.
     Reachable,
+    /// The same in the null driver's cached memory. Its first type, which the others use, is uncached.
+    Cached,
     /// Eight functions take turns to draw, so no call comes from the same place as the one before.
     Sites,
 }
@@ -45,13 +47,15 @@ fn fill(block: &Buffer, start: usize, length: usize, value: u32) {
 
 pub fn run(frames: u32, mapped_mib: u32, variant: Variant) -> Result<()> {
     ensure!(frames > 1, "it takes two frames at least");
-    let reachable = variant == Variant::Reachable;
+    let reachable = matches!(variant, Variant::Reachable | Variant::Cached);
     let gpu = Gpu::open(&Wishes::default())?;
     let usage = Usage::UNIFORM_BUFFER
         | Usage::TRANSFER_SRC
         | if reachable { Usage::SHADER_DEVICE_ADDRESS } else { Usage::empty() };
     let blocks = (0..mapped_mib / BLOCK_MIB)
-        .map(|_| gpu.buffer(u64::from(BLOCK_MIB) << 20, usage))
+        .map(|_| {
+            gpu.buffer_in(if variant == Variant::Cached { 2 } else { 0 }, u64::from(BLOCK_MIB) << 20, usage)
+        })
         .collect::<Result<Vec<_>>>()?;
     for block in &blocks {
         fill(block, 0, block.words.len(), 0x0101_0101);

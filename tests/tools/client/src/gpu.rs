@@ -131,16 +131,23 @@ impl Gpu {
     }
 
     pub fn buffer(&self, bytes: u64, usage: vk::BufferUsageFlags) -> Result<Buffer> {
+        self.buffer_in(0, bytes, usage)
+    }
+
+    pub fn buffer_in(&self, memory_type: u32, bytes: u64, usage: vk::BufferUsageFlags) -> Result<Buffer> {
         let mut flags = vk::MemoryAllocateFlagsInfo::default();
         if usage.contains(vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS) {
             flags.flags = vk::MemoryAllocateFlags::DEVICE_ADDRESS;
         }
-        // SAFETY: the buffer is new. The first memory type of each CPU driver is host-coherent.
+        // SAFETY: the buffer is new. The memory types that callers ask for are host-coherent.
         unsafe {
             let handle =
                 self.device.create_buffer(&vk::BufferCreateInfo::default().size(bytes).usage(usage), None)?;
             let size = self.device.get_buffer_memory_requirements(handle).size;
-            let info = vk::MemoryAllocateInfo::default().allocation_size(size).push_next(&mut flags);
+            let info = vk::MemoryAllocateInfo::default()
+                .allocation_size(size)
+                .memory_type_index(memory_type)
+                .push_next(&mut flags);
             let memory = self.own(self.device.allocate_memory(&info, None)?, ash::Device::free_memory);
             self.device.bind_buffer_memory(self.own(handle, ash::Device::destroy_buffer), memory, 0)?;
             let start = self.device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty())?;

@@ -3,6 +3,7 @@
 //! `tests/fixtures/scenes/README.md` describes scene files. Some make calls that break Vulkan's rules, on purpose: where a
 //! `SAFETY` comment here relies on the scene, the test that runs it picks a driver that tolerates the call.
 
+mod buffers;
 mod engine;
 mod flood;
 mod glsl;
@@ -19,7 +20,8 @@ use engine::Variant;
 use std::process::ExitCode;
 
 const USAGE: &str = "usage: pcreplay-test-client FILE.scene
-       pcreplay-test-client engine FRAMES MAPPED_MIB [reachable|sites]
+       pcreplay-test-client engine FRAMES MAPPED_MIB [reachable|cached|sites]
+       pcreplay-test-client buffers COUNT
        pcreplay-test-client flood FRAMES DRAWS_PER_FRAME [THREADS] [--pipelines N]
        pcreplay-test-client influence FILE.spv...
        pcreplay-test-client paint WAY
@@ -32,10 +34,12 @@ fn run(arguments: &[&str]) -> Result<()> {
         _ => (arguments, None),
     };
     match arguments {
+        ["buffers", count] => buffers::run(count.parse()?),
         ["engine", frames, mib] => engine::run(frames.parse()?, mib.parse()?, Variant::Plain),
         ["engine", frames, mib, "reachable"] => {
             engine::run(frames.parse()?, mib.parse()?, Variant::Reachable)
         }
+        ["engine", frames, mib, "cached"] => engine::run(frames.parse()?, mib.parse()?, Variant::Cached),
         ["engine", frames, mib, "sites"] => engine::run(frames.parse()?, mib.parse()?, Variant::Sites),
         ["flood", frames, draws] => flood::run(frames.parse()?, draws.parse()?, 1, pipelines),
         ["flood", frames, draws, threads] => {

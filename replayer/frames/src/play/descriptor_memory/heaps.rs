@@ -104,17 +104,8 @@ impl Heap {
             // At the recorded scale, uniform data in the heap is kept as it is.
             let scale = plan.scale as usize;
             let mut own = if scale == 1 { recorded.clone() } else { vec![0; scale * recorded.len()] };
-            let mut at = 0;
-            while at < recorded.len() {
-                let rest = &recorded[at..];
-                let is_empty = rest.iter().take(reach as usize).all(|&byte| byte == 0);
-                let found = (!is_empty).then(|| table.find(rest, None)).flatten();
-                // A null descriptor of zeros would also match the zeros that another one starts with.
-                let found = found.filter(|&(length, _)| rest[..length].iter().any(|&byte| byte != 0));
-                if let Some((_, bytes)) = found {
-                    own[scale * at..].iter_mut().zip(bytes).for_each(|(byte, &value)| *byte = value);
-                }
-                at += found.map_or(step, |(length, _)| length.next_multiple_of(step));
+            for (at, bytes) in table.find_all(&recorded, step) {
+                own[scale * at..].iter_mut().zip(bytes).for_each(|(byte, &value)| *byte = value);
             }
             let inside = |offset: u64| scale * (offset - read.start) as usize;
             Some((plan.scale * written.start, own[inside(written.start)..inside(written.end)].to_vec()))

@@ -133,6 +133,30 @@ impl DescriptorMemory {
         layout.map_or(Ok(()), |(layout, plan)| layout.locate(device, plan, handle, size, offsets))
     }
 
+    /// Says so if a shader has written descriptors, which replay doesn't follow. Where the host can't read them, it says so if one could.
+    pub fn check_stores(&self, device: &Device<'_>, memory: &Memory) {
+        let has_changed = |Holder { facts, contents, .. }: &Holder| {
+            (0..facts.size)
+                .step_by(PIECE_BYTES as usize)
+                .map(|start| start..facts.size.min(start + PIECE_BYTES))
+                .any(|piece| {
+                    let now = memory.recorded_bytes(facts.id, piece.clone());
+                    let may_store = facts.usage.contains(vk::BufferUsageFlags::STORAGE_BUFFER);
+                    now.map_or(may_store, |now| {
+                        let known = contents.read(piece);
+                        now != known && self.table.find_all(&now, 4).ne(self.table.find_all(&known, 4))
+                    })
+                })
+        };
+        if device.plan.shaders_store
+            && self.holders.values().filter(|it| it.sets.is_some() || !it.heaps.is_empty()).any(has_changed)
+        {
+            device.caution(
+                "a shader may write descriptors, which replay doesn't follow, so the frames may look wrong",
+            );
+        }
+    }
+
     pub fn begin_batch(&mut self, device: &Device<'_>) {
         let Some(plan) = &device.plan.heaps else { return };
         for Holder { heaps, contents, .. } in self.holders.values_mut() {

@@ -104,13 +104,52 @@ impl SetLayout {
                     continue;
                 }
                 for (element, bytes) in elements.zip(recorded.chunks(strides[0] as usize)) {
-                    if let Some((_, bytes)) =
-                        table.find(bytes, Some(ty).filter(|&ty| ty != Type::MUTABLE_EXT))
-                    {
-                        own.write(to + element * strides[1], bytes);
+                    for (at, bytes) in in_slot(table, ty, bytes, plan.scale, strides[1]) {
+                        own.write(to + element * strides[1] + at, bytes);
                     }
                 }
             }
         }
+    }
+}
+
+/// The descriptors in one slot of a binding, with their offsets in this device's slot of `room` bytes. A mutable slot may hold
+/// several, as when vkd3d-proton puts a buffer's behind that of its texel view.
+fn in_slot<'a>(
+    table: &'a Table,
+    ty: Type,
+    slot: &'a [u8],
+    scale: u64,
+    room: u64,
+) -> impl Iterator<Item = (u64, &'a [u8])> {
+    const STEP: usize = 4;
+    let is_mutable = ty == Type::MUTABLE_EXT;
+    let first = table.find(slot, (!is_mutable).then_some(ty)).map(|(_, own)| (0, own));
+    let later = table.find_all(if is_mutable { slot } else { &[] }, STEP).filter(|it| it.0 > 0);
+    // One that doesn't fit can only be reached through a set that is bound further on, which writes it itself.
+    first.into_iter().chain(
+        later
+            .map(move |(at, own)| (scale * at as u64, own))
+            .filter(move |(at, own)| at + own.len() as u64 <= room),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mutable_slot_has_descriptors_past_its_start() {
+        let mut table = Table::default();
+        table.add(Type::STORAGE_TEXEL_BUFFER, &[1; 16], &[5; 16]);
+        table.add(Type::STORAGE_BUFFER, &[2; 16], &[6; 16]);
+        let found = |ty, slot: [[u8; 16]; 4], scale| {
+            Vec::from_iter(
+                in_slot(&table, ty, slot.as_flattened(), scale, 64 * scale).map(|(at, own)| (at, own[0])),
+            )
+        };
+        assert_eq!(found(Type::MUTABLE_EXT, [[1; 16], [0; 16], [2; 16], [9; 16]], 1), [(0, 5), (32, 6)]);
+        assert_eq!(found(Type::MUTABLE_EXT, [[0; 16], [2; 16], [0; 16], [0; 16]], 2), [(32, 6)]);
+        assert_eq!(found(Type::STORAGE_TEXEL_BUFFER, [[1; 16], [2; 16], [0; 16], [0; 16]], 1), [(0, 5)]);
     }
 }

@@ -44,8 +44,29 @@ impl Table {
         })
     }
 
+    /// Each descriptor that starts at a multiple of `step` in `bytes`: its offset there, and its bytes now.
+    pub fn find_all<'a>(&'a self, bytes: &'a [u8], step: usize) -> impl Iterator<Item = (usize, &'a [u8])> {
+        let mut next = 0;
+        std::iter::from_fn(move || {
+            while let Some(rest) = bytes.get(next..).filter(|rest| !rest.is_empty()) {
+                let has_bits = |length: usize| rest.iter().take(length).any(|&byte| byte != 0);
+                // A null descriptor of zeros would also match the zeros that another one starts with.
+                let found = has_bits(self.longest() as usize)
+                    .then(|| self.find(rest, None))
+                    .flatten()
+                    .filter(|it| has_bits(it.0));
+                let at = next;
+                next += found.map_or(step, |(length, _)| length.next_multiple_of(step));
+                if let Some((_, own)) = found {
+                    return Some((at, own));
+                }
+            }
+            None
+        })
+    }
+
     /// It returns whether a search without a type now finds other bytes than it should.
-    fn add(&mut self, ty: vk::DescriptorType, recorded: &[u8], own: &[u8]) -> bool {
+    pub(super) fn add(&mut self, ty: vk::DescriptorType, recorded: &[u8], own: &[u8]) -> bool {
         if let Err(place) = self.lengths.binary_search_by(|length| recorded.len().cmp(length)) {
             self.lengths.insert(place, recorded.len());
         }

@@ -2,9 +2,11 @@
 
 use crate::Result;
 use crate::play::device::Device;
+use crate::survey::placements::PART_ALIGNMENT;
 use ash::vk;
 use gpu_allocator::vulkan::{self, Allocation, AllocationCreateDesc, AllocationScheme, AllocatorCreateDesc};
 use gpu_allocator::{AllocationSizes, AllocatorDebugSettings, MemoryLocation};
+use std::ops::Range;
 
 /// Memory is taken from the driver in blocks of this size. What is larger than a quarter of one gets memory of
 /// just its own size, so that little is wasted. A device allows 4096 allocations at least.
@@ -13,6 +15,8 @@ const BLOCK_BYTES: u64 = 16 << 20;
 pub struct Allocator {
     blocks: vulkan::Allocator,
     types: Vec<vk::MemoryPropertyFlags>,
+    /// Memory that only the device can fill with zeros, each with the bit of its type.
+    uncleared: Vec<(vk::DeviceMemory, Range<u64>, u32)>,
 }
 
 pub struct Allocated {
@@ -38,6 +42,7 @@ impl Allocator {
         let properties = unsafe { instance.get_physical_device_memory_properties(physical_device) };
         Ok(Self {
             blocks,
+            uncleared: Vec::new(),
             types: properties.memory_types_as_slice().iter().map(|kind| kind.property_flags).collect(),
         })
     }
@@ -74,6 +79,59 @@ impl Allocator {
         })?;
         allocation.mapped_slice_mut().unwrap_or_default().fill(0);
         Ok(Allocated { allocation, type_bit: requirements.memory_type_bits })
+    }
+
+    /// The same, but memory that isn't mapped is zeroed too, by the next [`clear_new`](Self::clear_new). A program may have asked
+    /// for zeros when it allocated, and a graphics card's memory starts as garbage.
+    pub fn allocate_zeroed(
+        &mut self,
+        mut requirements: vk::MemoryRequirements,
+        mapped: bool,
+        linear: bool,
+    ) -> Result<Allocated> {
+        // A buffer has to fit over all of it.
+        requirements.alignment = requirements.alignment.max(PART_ALIGNMENT);
+        requirements.size = requirements.size.next_multiple_of(PART_ALIGNMENT);
+        let made = self.allocate(requirements, mapped, linear)?;
+        let (allocation, start) = (&made.allocation, made.allocation.offset());
+        if allocation.mapped_ptr().is_none() {
+            // SAFETY: the memory is only bound to, before anything is freed.
+            self.uncleared.push((
+                unsafe { allocation.memory() },
+                start..start + requirements.size,
+                made.type_bit,
+            ));
+        }
+        Ok(made)
+    }
+
+    pub fn clear_new(&mut self, device: &Device<'_>) -> Result<()> {
+        for (memory, bytes, type_bit) in std::mem::take(&mut self.uncleared) {
+            let info = vk::BufferCreateInfo::default()
+                .size(bytes.end - bytes.start)
+                .usage(vk::BufferUsageFlags::TRANSFER_DST);
+            // SAFETY: the buffer is new, is bound only to memory that meets its needs, and outlives the work unless that hangs.
+            unsafe {
+                let buffer = device.raw.create_buffer(&info, None)?;
+                let needs = device.raw.get_buffer_memory_requirements(buffer);
+                if needs.memory_type_bits & type_bit != 0
+                    && needs.size == info.size
+                    && bytes.start.is_multiple_of(needs.alignment)
+                {
+                    device.raw.bind_buffer_memory(buffer, memory, bytes.start)?;
+                    device.perform(|commands| {
+                        device.raw.cmd_fill_buffer(commands, buffer, 0, vk::WHOLE_SIZE, 0);
+                        device.barrier(commands, &[]);
+                    })?;
+                } else {
+                    device.caution(
+                        "this device can't fill some new memory with zeros, so the frames may look wrong",
+                    );
+                }
+                device.raw.destroy_buffer(buffer, None);
+            }
+        }
+        Ok(())
     }
 
     pub fn free(&mut self, allocation: Allocation) {

@@ -9,22 +9,23 @@ mod mirror;
 
 use super::addresses::Addresses;
 use super::device::Device;
-use super::objects::Image;
+use super::objects::{Buffer, Image};
 use crate::error::require;
 use crate::survey::placements::PART_ALIGNMENT;
 use crate::{Error, Result};
 use allocator::Allocated;
 pub use allocator::Allocator;
-use ash::vk;
+
 use foldhash::HashMap;
 use gpu_allocator::vulkan::Allocation;
 use mirror::Mirror;
-use pcreplay_calls::{Binding, Id, TexelBlock};
+use pcreplay_calls::{Binding, Id, TexelBlock, device_can_write, vk};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 const SPLIT_ALIASES: &str =
     "resources that share memory can't do so on this device, so the frames may look wrong";
+const UNLIKE_ALIASES: &str = "images that differ in format or size share memory, which they don't in replay, so the frames may look wrong";
 
 pub struct Memory {
     pub allocator: Allocator,
@@ -55,6 +56,8 @@ struct Recorded {
 struct Part {
     end: u64,
     backing: Option<Allocated>,
+    /// Whether it has ever held a resource that the device can write.
+    is_writable: bool,
 }
 
 struct Own {
@@ -94,7 +97,7 @@ impl Recorded {
         let backing = part
             .backing
             .take()
-            .map_or_else(|| allocator.allocate(requirements, self.host_visible, true), Ok)?;
+            .map_or_else(|| allocator.allocate_zeroed(requirements, self.host_visible, true), Ok)?;
         Ok(part.backing.insert(backing))
     }
 
@@ -126,7 +129,8 @@ impl Memory {
     pub fn add(&mut self, device: &Device<'_>, id: Id, size: u64, host_visible: bool) -> Result<()> {
         require(id != 0 && size < 1 << 48 && !self.recorded.contains_key(&id), "an allocation is malformed")?;
         let parts = device.plan.memory_parts.get(&id).into_iter().flatten();
-        let parts = parts.map(|(&start, &end)| (start, Part { end, backing: None })).collect();
+        let parts =
+            parts.map(|(&start, &end)| (start, Part { end, backing: None, is_writable: false })).collect();
         self.recorded.insert(id, Recorded { size, host_visible, parts, holders: 1, ..Recorded::default() });
         Ok(())
     }
@@ -177,6 +181,32 @@ impl Memory {
             memory.update_mirrors(start, changed);
         }
         Ok(())
+    }
+
+    pub fn may_hold_results(&self, id: Id, range: Range<u64>) -> bool {
+        self.recorded
+            .get(&id)
+            .is_some_and(|memory| memory.parts_in(range).any(|start| memory.parts[&start].is_writable))
+    }
+
+    /// Some bytes of an allocation as they are now. Those that replay keeps no memory for are zeros.
+    pub fn contents(&self, id: Id, offset: u64, length: usize) -> Vec<u8> {
+        let (mut bytes, end) = (vec![0; length], offset.saturating_add(length as u64));
+        for (memory, start) in self
+            .recorded
+            .get(&id)
+            .into_iter()
+            .flat_map(|memory| memory.parts_in(offset..end).map(move |start| (memory, start)))
+        {
+            let (part, from) = (&memory.parts[&start], offset.max(start));
+            let backing = part.backing.as_ref().and_then(|it| it.allocation.mapped_slice());
+            if let Some(own) =
+                backing.and_then(|all| all.get((from - start) as usize..(end.min(part.end) - start) as usize))
+            {
+                bytes[(from - offset) as usize..][..own.len()].copy_from_slice(own);
+            }
+        }
+        bytes
     }
 
     /// Some bytes of a buffer, with the addresses that the program wrote. `None` unless the host could write them.
@@ -233,6 +263,7 @@ impl Memory {
     /// Memory outside any backing. An image gets that of an equal one at its offset, if there is one.
     fn place_apart(
         &mut self,
+        device: &Device<'_>,
         binding: &Binding,
         needs: vk::MemoryRequirements,
         image: Option<Image>,
@@ -255,7 +286,14 @@ impl Memory {
             Some(index) => &mut all[index],
             None => {
                 let is_linear = image.is_none_or(|image| image.is_linear);
-                let allocation = self.allocator.allocate(needs, mirror.is_some(), is_linear)?.allocation;
+                let is_aliased =
+                    |own: &Own| own.image.zip(image).is_some_and(|(a, b)| a.may_alias && b.may_alias);
+                all.iter().any(is_aliased).then(|| device.caution(UNLIKE_ALIASES));
+                let starts_zeroed =
+                    image.is_none_or(|it| it.initial_layout == vk::IMAGE_LAYOUT_ZERO_INITIALIZED_EXT);
+                let allocate = if starts_zeroed { Allocator::allocate_zeroed } else { Allocator::allocate };
+                let allocation =
+                    allocate(&mut self.allocator, needs, mirror.is_some(), is_linear)?.allocation;
                 all.push_mut(Own { allocation, image, users: Vec::new(), mirror })
             }
         };
@@ -266,6 +304,14 @@ impl Memory {
             memory.update_mirrors(start, binding.offset..binding.offset + memory.largest_tenant)
         });
         Ok(place)
+    }
+
+    fn mark_writable(&mut self, id: Id, start: u64, is_writable: bool) {
+        self.recorded
+            .get_mut(&id)
+            .and_then(|it| it.parts.get_mut(&start))
+            .into_iter()
+            .for_each(|part| part.is_writable |= is_writable);
     }
 
     fn hold(&mut self, binding: &Binding) {
@@ -279,15 +325,17 @@ impl Memory {
         device: &Device<'_>,
         binding: &Binding,
         buffer: vk::Buffer,
-        size: u64,
+        &Buffer { size, usage, .. }: &Buffer,
     ) -> Result<()> {
         // SAFETY: the buffer is alive.
         let needs = unsafe { device.raw.get_buffer_memory_requirements(buffer) };
         let (start, place) = self.place(device, binding, size, needs, true)?;
+        self.mark_writable(binding.memory, start, device_can_write(usage));
         let mirror = Mirror { from: (binding.offset - start, size), to: (0, size), rows: 1, row_bytes: size };
-        let (memory, offset) =
-            place.map_or_else(|| self.place_apart(binding, needs, None, Some((start, mirror))), Ok)?;
+        let (memory, offset) = place
+            .map_or_else(|| self.place_apart(device, binding, needs, None, Some((start, mirror))), Ok)?;
         self.hold(binding);
+        self.allocator.clear_new(device)?;
         // SAFETY: the memory meets the buffer's needs, and outlives it.
         Ok(unsafe { device.raw.bind_buffer_memory(buffer, memory, offset) }?)
     }
@@ -320,12 +368,14 @@ impl Memory {
                 && [facts.levels, facts.layers, facts.extent.depth] == [1; 3];
             let start;
             (start, place) = self.place(device, binding, size, needs, has_same_rows)?;
+            self.mark_writable(binding.memory, start, facts.usage != vk::ImageUsageFlags::SAMPLED);
             let from = (binding.offset - start + rows.offset, rows.pitch);
             mirror = Some((start, Mirror { from, to: (now.offset, now.row_pitch), rows: count, row_bytes }));
         }
         let (memory, offset) =
-            place.map_or_else(|| self.place_apart(binding, needs, Some(*facts), mirror), Ok)?;
+            place.map_or_else(|| self.place_apart(device, binding, needs, Some(*facts), mirror), Ok)?;
         self.hold(binding);
+        self.allocator.clear_new(device)?;
         // SAFETY: the memory meets the image's needs, and outlives it.
         Ok(unsafe { device.raw.bind_image_memory(image, memory, offset) }?)
     }

@@ -6,11 +6,13 @@
 //! - `identifying`: it gives each shader a module identifier of its own;
 //! - `static`: it has Vulkan 1.2, and no extended dynamic state;
 //! - `incoherent`: its memory isn't coherent;
+//! - `discrete`: it has a graphics card's kinds of memory, and prints at each submit how much of the uncached kind was touched;
 //! - `signalling`: it signals what the last submit waits for when the program waits for a fence, unseen by any layer;
 //! - `counting`: it prints a line of JSON with what was taken from each device, and adds a byte for each to the file `DEVICE_LOG`;
 //! - `anything`: it has every `vkCmd...` command, and prints a line when one that the real driver lacks is called.
 
 mod counts;
+mod discrete;
 mod memory;
 
 use ash::vk::{self, Handle};
@@ -48,8 +50,8 @@ unsafe fn real<F>(name: &CStr) -> F {
 }
 
 fn replace(name: &CStr, found: Function) -> Function {
-    let [is_minimal, is_incoherent, counts] =
-        ["minimal", "incoherent", "counting"].map(|fault| *FAULT == fault);
+    let [is_minimal, is_incoherent, is_discrete, counts] =
+        ["minimal", "incoherent", "discrete", "counting"].map(|fault| *FAULT == fault);
     let own = match name.to_bytes() {
         [b'v', b'k', b'C', b'm', b'd', ..] if found.is_none() && *FAULT == "anything" => {
             return Some(unheard_of);
@@ -74,6 +76,16 @@ fn replace(name: &CStr, found: Function) -> Function {
         b"vkMapMemory" if is_incoherent => memory::map as *const (),
         b"vkFlushMappedMemoryRanges" if is_incoherent => memory::join::<true> as *const (),
         b"vkInvalidateMappedMemoryRanges" if is_incoherent => memory::join::<false> as *const (),
+        b"vkGetPhysicalDeviceMemoryProperties" if is_discrete => discrete::get_properties as *const (),
+        b"vkGetPhysicalDeviceMemoryProperties2" if is_discrete => discrete::get_properties2 as *const (),
+        b"vkGetBufferMemoryRequirements" if is_discrete => discrete::get_needs::<0> as *const (),
+        b"vkGetImageMemoryRequirements" if is_discrete => discrete::get_needs::<1> as *const (),
+        b"vkGetBufferMemoryRequirements2" if is_discrete => discrete::get_needs::<2> as *const (),
+        b"vkGetImageMemoryRequirements2" if is_discrete => discrete::get_needs::<3> as *const (),
+        b"vkAllocateMemory" if is_discrete => discrete::allocate as *const (),
+        b"vkFreeMemory" if is_discrete => discrete::free as *const (),
+        b"vkMapMemory" if is_discrete => discrete::map as *const (),
+        b"vkUnmapMemory" if is_discrete => discrete::unmap as *const (),
         b"vkCreatePipelineLayout" if counts => counts::create_layout::<0> as *const (),
         b"vkCreateDescriptorSetLayout" if counts => counts::create_layout::<1> as *const (),
         b"vkDestroyPipelineLayout" if counts => counts::destroy_layout::<0> as *const (),
@@ -130,6 +142,9 @@ unsafe extern "system" fn queue_submit(
 ) -> vk::Result {
     if FAULT.ends_with(&format!(":{}", SUBMITS.fetch_add(1, SeqCst) + 1)) {
         DOOMED_FENCE.store(fence.as_raw(), SeqCst);
+    }
+    if *FAULT == "discrete" && count > 0 {
+        discrete::report_touched();
     }
     if *FAULT == "signalling" && count == 1 {
         // SAFETY: the program under test waits for one timeline semaphore, and chains only its value.
