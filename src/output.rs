@@ -59,15 +59,12 @@ pub fn error(error: &anyhow::Error) {
 }
 
 pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error
-        .chain()
-        .filter_map(|cause| cause.downcast_ref::<io::Error>())
-        .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+    error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>()).any(crate::os::is_closed_pipe)
 }
 
 /// A reader that has seen enough changes no verdict.
 pub fn ignore_closed_pipe(printed: io::Result<()>) -> io::Result<()> {
-    printed.or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })
+    printed.or_else(|error| if crate::os::is_closed_pipe(&error) { Ok(()) } else { Err(error) })
 }
 
 /// A path that is safe to print.

@@ -3,6 +3,7 @@
 use crate::output::{remark, shown};
 use anyhow::{Context, Result, bail, ensure};
 use pcreplay_analysis::{Damage, Edit, HostType, Keep, ShaderSource, Trace, rewrite};
+use pcreplay_formats::os::try_lock;
 use pcreplay_formats::{Frames, may_be_replaced};
 use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
@@ -76,7 +77,7 @@ pub fn check_target(source: &Path, target: &Path) -> Result<()> {
         may_be_replaced(target),
         "{name} is not a trace, and would be overwritten; name another file, or remove it"
     );
-    let is_locked = |file: File| matches!(file.try_lock(), Err(TryLockError::WouldBlock));
+    let is_locked = |file: File| matches!(try_lock(&file, true), Err(TryLockError::WouldBlock));
     ensure!(
         !(target.is_file() && File::open(target).is_ok_and(is_locked)),
         "a capture is using {name}; name another file"

@@ -17,7 +17,7 @@
 //! assert_eq!(reader.events(&header)?.events[0].event, present);
 //! # Ok::<(), pcreplay_formats::Error>(())
 //! ```
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod chunk;
 mod codec;
@@ -31,7 +31,8 @@ mod ids;
 pub mod limits;
 mod mapping;
 mod open;
-mod os;
+#[doc(hidden)]
+pub mod os;
 mod reader;
 mod recording;
 pub mod run;

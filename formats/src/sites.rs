@@ -81,7 +81,7 @@ pub struct Module {
     /// Its number, from 1.
     pub id: u32,
     pub path: Vec<u8>,
-    /// Its GNU build id, which may be empty.
+    /// Its GNU build id or its [`pe_build_id`], which may be empty.
     pub build_id: Vec<u8>,
     /// What tells a rebuilt file from this one when there is no build id.
     pub stamp: Option<FileStamp>,
@@ -264,4 +264,14 @@ pub enum ScalarKind {
     Unsigned,
     Bool,
     Pointer,
+}
+
+/// What stands for a build of a Windows executable: the GUID and age that start its CodeView record, or else the time and the checksum
+/// in its headers.
+pub fn pe_build_id(code_view: Option<&[u8]>, time: u32, checksum: u32) -> Vec<u8> {
+    match code_view.and_then(|record| record.get(..20)) {
+        Some(id) => id.to_vec(),
+        None if (time, checksum) == (0, 0) => Vec::new(),
+        None => [time, checksum].map(u32::to_le_bytes).concat(),
+    }
 }

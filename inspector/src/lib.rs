@@ -10,7 +10,7 @@
 //! options.start = Some(56);
 //! assert!(pcreplay_inspector::run(&options).is_err());
 //! ```
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod app;
 mod cache;

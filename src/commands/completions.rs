@@ -9,7 +9,8 @@ use std::io::Write;
 const EXAMPLES: &str = "\
 Examples:
   pcreplay completions bash > ~/.local/share/bash-completion/completions/pcreplay
-  pcreplay completions fish > ~/.config/fish/completions/pcreplay.fish";
+  pcreplay completions fish > ~/.config/fish/completions/pcreplay.fish
+  pcreplay completions powershell >> $PROFILE";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]

@@ -26,6 +26,9 @@ pub struct ProgramArgs {
     /// Write each frame there, as frame-N.png
     #[arg(long, value_name = "DIR")]
     screenshots: Option<PathBuf>,
+    /// Fail after so many seconds, even inside a driver that hangs
+    #[arg(long, value_name = "SECONDS")]
+    time_limit: Option<u64>,
 }
 
 /// The command that runs the demo's renderer.
@@ -46,7 +49,9 @@ pub fn capture(file: &Path, full: bool, renderer: &mut Command) -> Result<Outcom
         Capture { file, frames: None, last: None, full, no_sites: false, allows_identifiers: false }
             .run(renderer)?;
     ensure!(outcome.status.success(), "the demo's renderer failed ({})", outcome.status);
-    ensure!(outcome.layer_loaded, "the loader didn't load the layer; `pcreplay doctor` looks for the cause");
+    let advice =
+        || crate::layer::loader_settings::advice().unwrap_or("`pcreplay doctor` looks for the cause".into());
+    ensure!(outcome.layer_loaded, "the loader didn't load the layer. {}", advice());
     ensure!(!outcome.write_failed && !outcome.traces.is_empty(), "the layer couldn't write {}", shown(file));
     Ok(outcome)
 }
@@ -69,6 +74,12 @@ pub fn run(args: &Args) -> Result<Status> {
 }
 
 pub fn program(args: &ProgramArgs) -> Result<Status> {
+    if let Some(seconds) = args.time_limit {
+        std::thread::spawn(move || {
+            std::thread::sleep(std::time::Duration::from_secs(seconds));
+            crate::os::end_at_once(Status::FAILED.0);
+        });
+    }
     let vulkan = Vulkan::load(&[c"VK_EXT_debug_utils"])?;
     let gpu = vulkan.pick(None)?;
     // SAFETY: the device is this instance's, which asked for the extension.

@@ -64,10 +64,13 @@ pub fn run() -> Result<Status> {
             )?;
         }
         Ok(Err(error @ pcreplay_replayer::Error::NoLoader(_))) => {
-            report.line("loader", Err(error.into()), "apt install libvulkan1")?;
+            report.line("loader", Err(error.into()), os::GET_LOADER)?;
         }
         Ok(Err(error)) => {
-            let fix = "apt install mesa-vulkan-drivers, and check VK_ICD_FILENAMES and VK_DRIVER_FILES if they are set";
+            let fix = &format!(
+                "{}, and check VK_ICD_FILENAMES and VK_DRIVER_FILES if they are set",
+                os::GET_DRIVER
+            );
             report.line("devices", Err(error.into()), fix)?;
         }
     }
@@ -152,7 +155,7 @@ fn check_devices(
 
 fn renderer() -> Result<Command> {
     let mut command = demo::renderer()?;
-    os::limit_time(&mut command, PATIENCE);
+    command.arg(format!("--time-limit={}", PATIENCE.as_secs()));
     Ok(command)
 }
 

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 #[derive(clap::Subcommand)]
 #[command(after_help = "Examples:\n  pcreplay layer install\n  PCREPLAY=1 PCREPLAY_FILE=boss.bin ./game")]
 pub enum Action {
-    /// Register the layer for this user, or update it
+    /// Register the layer for this user, or update it. On Windows, an elevated process registers it for the machine
     Install,
     /// Remove this user's copy
     Uninstall,
@@ -24,11 +24,11 @@ pub fn run(action: &Action) -> Result<Status> {
     let mut out = output::text();
     match action {
         Action::Install => {
-            let manifest = layer::write_under(&layer::user_root()?)?;
+            let manifest = layer::install()?;
             writeln!(out, "Installed {}.\nRun a program with PCREPLAY=1 to capture it.", shown(&manifest))?;
         }
         Action::Uninstall => {
-            let removed = layer::remove_under(&layer::user_root()?)?;
+            let removed = layer::uninstall()?;
             writeln!(
                 out,
                 "{}",

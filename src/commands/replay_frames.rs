@@ -113,8 +113,7 @@ pub fn single_draws(
 }
 
 fn window() -> Option<Window> {
-    let is_set = |variable| std::env::var_os(variable).is_some_and(|value| !value.is_empty());
-    let opened = ["DISPLAY", "WAYLAND_DISPLAY"].into_iter().any(is_set).then(Window::new)?;
+    let opened = crate::os::has_display().then(Window::new)?;
     opened.inspect_err(|error| remark(format_args!("{error}; replaying without one"))).ok()
 }
 

@@ -5,6 +5,7 @@
 
 use crate::os::{self, Listener};
 use pcreplay_analysis::KeptModule;
+use pcreplay_formats::os::try_lock;
 use pcreplay_formats::run::{Request, SOCKET};
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
@@ -63,7 +64,7 @@ impl Kept {
     fn lock_trace(&mut self, path: &Path) -> io::Result<()> {
         if path.is_file() && (self.traces.len() < MOST_OPEN_FILES || self.traces.contains_key(path)) {
             let file = File::options().read(true).write(true).open(path)?;
-            file.try_lock_shared()?;
+            try_lock(&file, false)?;
             self.traces.insert(path.to_owned(), file);
         }
         Ok(())
@@ -88,7 +89,7 @@ impl Kept {
             self.copied_bytes += size;
             self.modules.push(KeptModule { path: path.to_owned(), copy: copy_path });
         } else if self.open_modules.len() < MOST_OPEN_FILES {
-            self.modules.push(KeptModule { path: path.to_owned(), copy: os::path_of_open(&file) });
+            self.modules.push(KeptModule { path: path.to_owned(), copy: os::path_of_open(&file, source) });
             self.open_modules.push(file);
         }
         Ok(())

@@ -5,8 +5,6 @@ use crate::os;
 use crate::output::shown;
 use serde_json::Value;
 
-const SETTINGS_FILE: &str = "vulkan/loader_settings.d/vk_loader_settings.json";
-
 /// Whether one set of settings turns the layer off, or lists the only layers that may load and leaves it out.
 fn keeps_layer_out(settings: &Value) -> bool {
     let Some(layers) = settings["layers"].as_array() else { return false };
@@ -16,9 +14,13 @@ fn keeps_layer_out(settings: &Value) -> bool {
     }
 }
 
-/// What to do about a settings file that keeps the layer out, if there is one.
+/// What keeps the layer out and what to do about it, if that is known.
 pub fn advice() -> Option<String> {
-    let path = os::loader_folders().into_iter().map(|folder| folder.join(SETTINGS_FILE)).find(|path| {
+    of_settings().or_else(|| os::loading_advice(!super::registrations().is_empty()))
+}
+
+fn of_settings() -> Option<String> {
+    let path = os::loader_settings_files().into_iter().find(|path| {
         let file: Value = std::fs::read(path)
             .ok()
             .and_then(|bytes| serde_json::from_slice(&bytes).ok())

@@ -10,7 +10,6 @@ pub use session::{Capture, Outcome};
 use crate::os::{self, IMPLICIT_LAYERS, LIBRARY_NAME};
 use crate::output::shown;
 use anyhow::{Context, Result};
-use etcetera::BaseStrategy;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -37,18 +36,23 @@ fn put(path: &Path, bytes: &[u8]) -> Result<()> {
         return Ok(());
     }
     let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
-    let written =
-        folder.map_err(Into::into).and_then(|()| os::replace_file(path, |file| Ok(file.write_all(bytes)?)));
+    let replace = || os::replace_file(path, |file| Ok(file.write_all(bytes)?));
+    let written = folder.map_err(Into::into).and_then(|()| {
+        replace().or_else(|error| os::remove_library(path).map_or(Err(error), |()| replace()))
+    });
     written.with_context(|| format!("can't write {}", shown(path)))
 }
 
-/// Writes the layer under an XDG folder, and returns its manifest's path.
+/// Writes the layer under a root, and returns its manifest's path.
 ///
 /// The library lies beside the manifest, which so holds no path that JSON might be unable to spell.
 pub fn write_under(root: &Path) -> Result<PathBuf> {
     let folder = root.join(IMPLICIT_LAYERS);
     put(&folder.join(LIBRARY_NAME), LIBRARY)?;
-    put(&folder.join(MANIFEST_NAME), manifest::text(&format!("./{LIBRARY_NAME}")).as_bytes())?;
+    put(
+        &folder.join(MANIFEST_NAME),
+        manifest::text(&format!(".{}{LIBRARY_NAME}", std::path::MAIN_SEPARATOR)).as_bytes(),
+    )?;
     Ok(folder.join(MANIFEST_NAME))
 }
 
@@ -59,41 +63,38 @@ pub fn write_for_package(prefix: &Path) -> Result<()> {
     put(&prefix.join("share").join(IMPLICIT_LAYERS).join(MANIFEST_NAME), text.as_bytes())
 }
 
+/// Returns its manifest's path.
+pub fn install() -> Result<PathBuf> {
+    let manifest = write_under(&os::install_root()?)?;
+    os::register(&manifest).map(|()| manifest)
+}
+
 /// Returns whether there was anything to remove.
-pub fn remove_under(root: &Path) -> Result<bool> {
-    let mut removed = false;
+pub fn uninstall() -> Result<bool> {
+    let (root, mut removed) = (os::install_root()?, false);
     for path in [MANIFEST_NAME, LIBRARY_NAME].map(|name| root.join(IMPLICIT_LAYERS).join(name)) {
-        match std::fs::remove_file(&path) {
+        match os::remove_library(&path) {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => {}
             result => {
                 removed = result.map(|()| true).with_context(|| format!("can't remove {}", shown(&path)))?
             }
         }
     }
-    Ok(removed)
-}
-
-pub fn user_root() -> Result<PathBuf> {
-    let folder = etcetera::choose_base_strategy().ok().map(|folders| folders.data_dir());
-    folder
-        .filter(|folder| folder.is_absolute())
-        .context("neither XDG_DATA_HOME nor HOME is set to an absolute path")
+    os::unregister(&root.join(IMPLICIT_LAYERS).join(MANIFEST_NAME)).map(|()| removed)
 }
 
 /// Every registered copy, in the loader's order. It uses the first.
 pub fn registrations() -> Vec<Registration> {
-    let read = |root: PathBuf| {
-        let folder = root.join(IMPLICIT_LAYERS);
-        let (version, library) =
-            manifest::version_and_library(&std::fs::read(folder.join(MANIFEST_NAME)).ok()?);
-        let state = match std::fs::read(folder.join(library)) {
+    let read = |manifest: PathBuf| {
+        let (version, library) = manifest::version_and_library(&std::fs::read(&manifest).ok()?);
+        let state = match std::fs::read(manifest.parent()?.join(library)) {
             Ok(bytes) if bytes == LIBRARY => State::Current,
             Ok(_) => State::Different,
             Err(_) => State::LibraryMissing,
         };
-        Some(Registration { manifest: folder.join(MANIFEST_NAME), version, state })
+        Some(Registration { manifest, version, state })
     };
-    os::loader_folders().into_iter().filter_map(read).collect()
+    os::manifests(MANIFEST_NAME).into_iter().filter_map(read).collect()
 }
 
 impl std::fmt::Display for Registration {

@@ -8,6 +8,7 @@ use crate::output::{remark, shown};
 use anyhow::{Context, Result, ensure};
 use etcetera::BaseStrategy;
 use pcreplay_analysis::Trace;
+use pcreplay_formats::os::try_lock;
 use pcreplay_formats::run::Note;
 use pcreplay_formats::{Frames, may_be_replaced};
 use std::fs::{File, TryLockError};
@@ -56,7 +57,7 @@ impl Capture<'_> {
             .context("can't make a temporary folder; check TMPDIR")?;
         let run_path = std::path::absolute(run.path())?;
         let root = cached_layer().map_or_else(|| usable_layer(&run_path), Ok)?;
-        program.envs(os::variables_to_find(&root, &root.join(IMPLICIT_LAYERS)));
+        program.envs(os::variables_to_find(&root, &root.join(IMPLICIT_LAYERS), LAYER_NAME));
         // These two override `VK_LOADER_LAYERS_DISABLE`. Older loaders know only the second, of which newer ones warn.
         add_layer_to("VK_LOADER_LAYERS_ALLOW", program);
         if std::env::var_os("VK_LOADER_LAYERS_DISABLE").is_some() {
@@ -107,9 +108,9 @@ fn store_sites(path: &Path, kept: &Kept) -> std::io::Result<()> {
         .traces
         .get(path)
         .map_or_else(|| File::options().read(true).write(true).open(path), File::try_clone)?;
-    if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+    if matches!(try_lock(&file, true), Err(TryLockError::WouldBlock)) {
         // The attempt has cost the shared lock.
-        return Ok(file.try_lock_shared()?);
+        return Ok(try_lock(&file, false)?);
     }
     Trace::open(path).map_or(Ok(()), |trace| trace.store_sites(&file, kept.modules.clone()))
 }

@@ -1,5 +1,6 @@
 //! Linux: signals, files, sockets, and the folders that the loader searches.
 
+use anyhow::Context;
 use etcetera::BaseStrategy;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use signal_hook::iterator::SignalsInfo;
@@ -11,7 +12,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 use std::{env, io};
@@ -20,19 +21,11 @@ use std::{env, io};
 pub const LIBRARY_NAME: &str = "libpcreplay_layer.so";
 /// The system's name in a layer's manifest.
 pub const PLATFORM: &str = "LINUX";
-/// Where the loader looks for implicit layers, inside each of its [folders](loader_folders).
+/// Where the loader looks for implicit layers, inside each of its folders.
 pub const IMPLICIT_LAYERS: &str = "vulkan/implicit_layer.d";
-
-/// With `PCREPLAY=1` left in a shell, a replay would be captured over `trace.bin` or over its own input.
-pub fn avoid_capturing_self() {
-    let target = env::var_os("PCREPLAY_FILE").filter(|file| !file.is_empty());
-    if target.is_none_or(|target| {
-        env::args_os().skip(1).any(|argument| is_same_file(argument.as_ref(), target.as_ref()))
-    }) {
-        // SAFETY: `main` calls this before any other thread starts.
-        unsafe { env::set_var("PCREPLAY", "0") };
-    }
-}
+/// What to do about a missing loader, and about missing drivers.
+pub const GET_LOADER: &str = "apt install libvulkan1";
+pub const GET_DRIVER: &str = "apt install mesa-vulkan-drivers";
 
 fn is_ignored(signal: i32) -> bool {
     // SAFETY: all zeros is a valid `sigaction`, and with a null new action the call only reads.
@@ -88,22 +81,21 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
     identity(a).is_some_and(|identity_of_a| Some(identity_of_a) == identity(b))
 }
 
-/// Writes beside `path` and then renames, so that whoever has the old file open or mapped keeps it.
-pub fn replace_file(path: &Path, fill: impl FnOnce(&mut File) -> anyhow::Result<()>) -> anyhow::Result<()> {
-    // A device such as /dev/stdout must be written to, not replaced.
-    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-        return fill(&mut File::create(path)?);
-    }
-    // A rename would replace a symbolic link, and not the file that it leads to.
-    let path = &path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut file = tempfile::Builder::new()
-        .prefix(".pcreplay")
-        .permissions(Permissions::from_mode(0o666))
-        .tempfile_in(folder)?;
-    fill(file.as_file_mut())?;
-    file.persist(path).map_err(|failure| failure.error)?;
-    Ok(())
+/// It gets the permissions of any new file.
+pub fn temporary_file_in(folder: &Path) -> io::Result<tempfile::NamedTempFile> {
+    tempfile::Builder::new().prefix(".pcreplay").permissions(Permissions::from_mode(0o666)).tempfile_in(folder)
+}
+
+pub fn remove_library(path: &Path) -> io::Result<()> {
+    std::fs::remove_file(path)
+}
+
+pub fn has_display() -> bool {
+    ["DISPLAY", "WAYLAND_DISPLAY"].into_iter().any(|variable| env::var_os(variable).is_some_and(|value| !value.is_empty()))
+}
+
+pub fn is_closed_pipe(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::BrokenPipe
 }
 
 /// Whether libraries in `folder` can be loaded, which they can't on a `noexec` mount.
@@ -116,20 +108,12 @@ fn allows_libraries(folder: &Path) -> bool {
     }
 }
 
-/// The paths in a list that has a NUL after each.
-pub fn listed_paths(list: &[u8]) -> Vec<PathBuf> {
-    list.split(|&byte| byte == 0)
-        .filter(|path| !path.is_empty())
-        .map(|path| OsStr::from_bytes(path).into())
-        .collect()
-}
-
-pub fn path_bytes(path: &Path) -> &[u8] {
-    path.as_os_str().as_bytes()
+pub fn path_from(bytes: &[u8]) -> PathBuf {
+    OsStr::from_bytes(bytes).into()
 }
 
 /// A path that leads to an open file, even one that has been deleted.
-pub fn path_of_open(file: &File) -> PathBuf {
+pub fn path_of_open(file: &File, _: &Path) -> PathBuf {
     format!("/proc/self/fd/{}", file.as_raw_fd()).into()
 }
 
@@ -144,7 +128,7 @@ pub struct Listener(UnixListener);
 impl Listener {
     pub fn new(folder: &Path, name: &str) -> io::Result<Self> {
         // A socket's path may have only 107 bytes, so the folder goes by its descriptor.
-        UnixListener::bind(path_of_open(&File::open(folder)?).join(name)).map(Self)
+        UnixListener::bind(path_of_open(&File::open(folder)?, folder).join(name)).map(Self)
     }
 
     /// Waits for a message. Its sender waits in turn until `answer` returns.
@@ -163,7 +147,7 @@ impl Listener {
 }
 
 /// The folders that have the loader's `vulkan` folder in them, in the order in which it looks for layers.
-pub fn loader_folders() -> Vec<PathBuf> {
+fn loader_folders() -> Vec<PathBuf> {
     let user = etcetera::choose_base_strategy().ok();
     let [config, data] =
         system_folders().map(|folders| env::split_paths(&folders.1).collect::<Vec<PathBuf>>());
@@ -171,11 +155,37 @@ pub fn loader_folders() -> Vec<PathBuf> {
     user_config.into_iter().chain(config).chain(["/etc".into()]).chain(user_data).chain(data).collect()
 }
 
+/// The manifests of this name that the loader finds, in its order.
+pub fn manifests(name: &str) -> Vec<PathBuf> {
+    loader_folders().into_iter().map(|root| root.join(IMPLICIT_LAYERS).join(name)).collect()
+}
+
+pub fn loader_settings_files() -> Vec<PathBuf> {
+    loader_folders().into_iter().map(|root| root.join("vulkan/loader_settings.d/vk_loader_settings.json")).collect()
+}
+
+pub fn install_root() -> anyhow::Result<PathBuf> {
+    let folder = etcetera::choose_base_strategy().ok().map(|folders| folders.data_dir());
+    folder.filter(|folder| folder.is_absolute()).context("neither XDG_DATA_HOME nor HOME is set to an absolute path")
+}
+
+/// The loader finds a manifest by its place alone.
+pub fn register(_: &Path) -> anyhow::Result<()> {
+    Ok(())
+}
+
+pub use register as unregister;
+
+/// The variables work for every user.
+pub fn loading_advice(_: bool) -> Option<String> {
+    None
+}
+
 /// The variables that make the loader find the layers under `root`, each with its new value.
 ///
 /// An implicit layer survives a launcher that changes `HOME` or the layer variables. The loader searches the configuration
 /// folders before the user's own, where an older copy may be installed.
-pub fn variables_to_find(root: &Path, layers: &Path) -> Vec<(&'static str, OsString)> {
+pub fn variables_to_find(root: &Path, layers: &Path, _: &str) -> Vec<(&'static str, OsString)> {
     let first = |folder: &Path, rest: OsString| [folder.as_os_str(), &rest].join(":".as_ref());
     // With this variable, the loader searches none of the others.
     let only =
@@ -186,7 +196,7 @@ pub fn variables_to_find(root: &Path, layers: &Path) -> Vec<(&'static str, OsStr
 /// Fails unless the loader can load a layer from under `root`, which exists.
 pub fn check_layer_folder(root: &Path) -> anyhow::Result<()> {
     anyhow::ensure!(
-        !path_bytes(root).contains(&b':'),
+        !root.as_os_str().as_bytes().contains(&b':'),
         "the loader can't search {root:?}, which has a colon; set XDG_CACHE_HOME"
     );
     anyhow::ensure!(
@@ -205,13 +215,8 @@ fn system_folders() -> [(&'static str, OsString); 2] {
     )
 }
 
-/// Has SIGALRM end the program if it runs for longer than `limit`.
-pub fn limit_time(command: &mut Command, limit: std::time::Duration) {
-    let set_alarm = move || {
-        // SAFETY: it takes no pointer.
-        unsafe { libc::alarm(limit.as_secs() as u32) };
-        Ok(())
-    };
-    // SAFETY: `alarm` may be called between a fork and an exec, and its timer outlasts the exec.
-    unsafe { command.pre_exec(set_alarm) };
+/// Ends this process without its exit handlers.
+pub fn end_at_once(status: u8) {
+    // SAFETY: it takes no pointer.
+    unsafe { libc::_exit(status.into()) }
 }

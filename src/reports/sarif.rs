@@ -23,8 +23,19 @@ fn escaped(text: &str) -> String {
 }
 
 fn physical_location(path: &Path, line: u32) -> Value {
-    let scheme = if path.is_absolute() { "file://" } else { "" };
-    let uri = format!("{scheme}{}", percent_encode(crate::os::path_bytes(path), ENCODED_IN_PATH));
+    let bytes = Vec::from_iter(
+        path.as_os_str()
+            .as_encoded_bytes()
+            .iter()
+            .map(|&it| if std::path::is_separator(it.into()) { b'/' } else { it }),
+    );
+    let scheme = match bytes[..] {
+        [b'/', ..] => "file://",
+        [_, b':', b'/', ..] => "file:///",
+        _ => "",
+    };
+    let uri = format!("{scheme}{}", percent_encode(&bytes, ENCODED_IN_PATH));
+    let uri = if scheme == "file:///" { uri.replacen("%3A", ":", 1) } else { uri };
     json!({ "artifactLocation": { "uri": uri }, "region": { "startLine": line.max(1) } })
 }
 

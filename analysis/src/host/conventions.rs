@@ -35,7 +35,7 @@ const NUMBERED_STORAGE: [&str; 2] = ["col", "row"];
 pub const VECTORS: [&str; 5] = ["xy", "xyz", "xyzw", "rgb", "rgba"];
 pub const SIZES: [&str; 2] = ["widthheight", "widthheightdepth"];
 /// Files belong to the system or to a dependency if their paths have one of these.
-const LIBRARY_PATHS: [&str; 20] = [
+const LIBRARY_PATHS: [&str; 24] = [
     "/usr/include/",
     "/usr/local/include/",
     "/usr/lib/",
@@ -46,6 +46,10 @@ const LIBRARY_PATHS: [&str; 20] = [
     "/git/checkouts/",
     "/rustc/",
     "/rustlib/src/",
+    "/Microsoft Visual Studio/",
+    "/Windows Kits/",
+    "/VulkanSDK/",
+    "/vctools/crt/",
     "/_deps/",
     "/vcpkg",
     "/.conan",

@@ -62,13 +62,19 @@ impl Site {
     /// The frames that called that one, up to where the program or its thread starts.
     pub fn callers(&self) -> impl Iterator<Item = &Frame> {
         let is_start = |frame: &Frame| {
-            frame.function.as_ref().is_some_and(|name| name == "main" || name.ends_with("::main"))
+            frame.function.as_ref().is_some_and(|name| {
+                ["main", "WinMain", "wWinMain"].contains(&name.as_str()) || name.ends_with("::main")
+            })
         };
         let pairs = self.stack[self.focus..].windows(2);
         pairs
-            .take_while(move |pair| !is_start(&pair[0]) && !pair[1].module.starts_with("libc.so"))
+            .take_while(move |pair| !is_start(&pair[0]) && !starts_threads(&pair[1].module))
             .map(|pair| &*pair[1])
     }
+}
+
+fn starts_threads(module: &str) -> bool {
+    module.starts_with("libc.so") || module.eq_ignore_ascii_case("kernel32.dll")
 }
 
 pub fn is_in_library(frame: &Frame) -> bool {

@@ -2,6 +2,8 @@
 
 use super::dwarf::DwarfInfo;
 use super::model::DebugInfo;
+use super::object_file::ObjectFile;
+use super::pdb::PdbInfo;
 use super::source::SourceFile;
 use super::{Declaration, KeptModule, Line, Type, TypeId};
 use pcreplay_formats::sites::{LineText, Module, SourceLine};
@@ -29,29 +31,29 @@ pub struct Binary {
 
 impl Binary {
     pub fn open(module: &Module, kept: &[KeptModule]) -> Self {
-        Self::new(DwarfInfo::open(module, kept))
+        Self::new(ObjectFile::of_module(module, kept), &module.build_id)
     }
 
     /// The file at `path`, whatever build it is.
     pub fn at(path: &Path) -> Self {
-        Self::new(DwarfInfo::at(path))
+        let file = ObjectFile::open(path);
+        let build_id = file.as_ref().map(|it| it.build_id.clone()).unwrap_or_default();
+        Self::new(file, &build_id)
     }
 
     /// Whether a file is an executable or a library.
     pub fn is_one(path: &Path) -> bool {
-        DwarfInfo::at(path).built().is_some()
+        ObjectFile::open(path).is_some()
     }
 
-    fn new(info: DwarfInfo) -> Self {
+    fn new(file: Option<ObjectFile>, build_id: &[u8]) -> Self {
+        let built = file.as_ref().and_then(|it| it.metadata.modified().ok());
+        let info: Box<dyn DebugInfo> = match file.map(PdbInfo::new).transpose() {
+            Ok(Some(info)) => Box::new(info),
+            without_pdb => Box::new(DwarfInfo::new(without_pdb.err().map(|it| *it), build_id)),
+        };
         let (has_met_opaque_type, rust_lines, serialiser_names, sources) = Default::default();
-        Self {
-            built: info.built(),
-            info: Box::new(info),
-            has_met_opaque_type,
-            rust_lines,
-            serialiser_names,
-            sources,
-        }
+        Self { built, info, has_met_opaque_type, rust_lines, serialiser_names, sources }
     }
 
     pub fn type_of(&self, declaration: &Declaration) -> Option<Type<'_>> {
@@ -70,9 +72,12 @@ impl Binary {
         let (&(ref path, line), mut sources) = (line?, self.sources.borrow_mut());
         let (file, crcs) = sources.entry(path.clone()).or_insert_with(|| {
             // Only the file system knows where `..` leads after a symbolic link.
-            let real = path.contains("/../").then(|| std::fs::canonicalize(path).ok()).flatten();
-            let file =
-                real.unwrap_or_else(|| Path::new(path).components().collect()).to_string_lossy().into_owned();
+            let real =
+                (cfg!(unix) && path.contains("/../")).then(|| std::fs::canonicalize(path).ok()).flatten();
+            let file = real
+                .unwrap_or_else(|| Path::new(path).components().collect())
+                .to_string_lossy()
+                .replace(std::path::MAIN_SEPARATOR, "/");
             let crcs = self.line_crcs(&file);
             (file, crcs)
         });

@@ -5,7 +5,10 @@
 mod binary;
 mod dwarf;
 mod model;
+mod object_file;
+mod pdb;
 mod resolver;
+mod sections;
 mod source;
 mod types;
 

@@ -2,6 +2,7 @@
 
 use super::Binary;
 use super::model::Call;
+use super::object_file::is_from_windows;
 use crate::os::path_of;
 use pcreplay_formats::Processor;
 use pcreplay_formats::sites::{Frame, Module, ReturnAddress};
@@ -33,7 +34,9 @@ pub(crate) struct Resolver {
 }
 
 pub fn file_name(module: &Module) -> String {
-    path_of(&module.path).file_name().unwrap_or_default().to_string_lossy().into_owned()
+    let path =
+        module.path.rsplit(|&byte| byte == b'\\' && is_from_windows(&module.path)).next().unwrap_or_default();
+    path_of(path).file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 fn frames_of(calls: Vec<Call>, binary: Option<&Binary>, module: &Module, address: u64) -> Vec<Arc<Frame>> {
@@ -63,9 +66,10 @@ impl Resolver {
     fn is_vulkan(&self, id: u32, modules: &Modules) -> bool {
         let name = modules.get(&id).map(|module| file_name(module)).unwrap_or_default();
         // A game may have the loader linked in, but a game is no library.
-        name.starts_with("libvulkan.so")
-            || name.starts_with("libVkLayer")
-            || (name.contains(".so") && self.binaries.get(&id).is_some_and(|it| it.info.is_vulkan()))
+        let name = name.to_ascii_lowercase();
+        ["libvulkan.so", "libvklayer", "vulkan-1.dll", "vklayer"].iter().any(|start| name.starts_with(start))
+            || ((name.contains(".so") || name.ends_with(".dll"))
+                && self.binaries.get(&id).is_some_and(|it| it.info.is_vulkan()))
     }
 
     pub fn open(&mut self, id: u32, modules: &Modules) {

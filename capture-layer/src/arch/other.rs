@@ -18,6 +18,7 @@ pub unsafe fn copy_streaming(_: *const u8, _: &mut [u8]) -> usize {
     0
 }
 
+#[cfg(unix)]
 pub fn valgrind_request(_: [u64; 6]) -> u64 {
     0
 }

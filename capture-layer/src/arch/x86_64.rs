@@ -5,8 +5,11 @@ use std::arch::{asm, naked_asm};
 use std::mem::MaybeUninit;
 
 pub const CAN_UNWIND: bool = true;
-/// rbx, rbp and r12 to r15.
+/// rbx, rbp and r12 to r15, and on Windows rsi and rdi.
+#[cfg(not(windows))]
 pub const CALLEE_SAVED_REGISTERS: [u16; 6] = [3, 6, 12, 13, 14, 15];
+#[cfg(windows)]
+pub const CALLEE_SAVED_REGISTERS: [u16; 8] = [3, 4, 5, 6, 12, 13, 14, 15];
 pub const STACK_POINTER: u16 = 7;
 pub const RETURN_ADDRESS: u16 = 16;
 /// What [`with_saved_registers`] saves. The instruction pointer comes last.
@@ -18,6 +21,8 @@ pub fn with_saved_registers<T>(work: impl FnOnce(&[u64; SAVED_REGISTERS.len()]) 
     let mut saved = MaybeUninit::uninit();
     // SAFETY: the instructions write each of the array's words and the outputs, and nothing else.
     work(unsafe {
+        #[cfg(windows)]
+        asm!("", out("rsi") _, out("rdi") _, options(nomem, nostack, preserves_flags));
         asm!(
             "mov [r12], rbx", "mov [r12 + 8], rbp", "mov [r12 + 16], rsp", "lea r13, [rip]", "mov [r12 + 24], r13",
             in("r12") saved.as_mut_ptr(),
@@ -54,6 +59,7 @@ pub unsafe fn copy_streaming(start: *const u8, copy: &mut [u8]) -> usize {
 }
 
 /// Sends Valgrind a client request, and returns its answer. Outside Valgrind it does nothing and returns 0.
+#[cfg(unix)]
 pub fn valgrind_request(request: [u64; 6]) -> u64 {
     let mut answer = 0;
     // SAFETY: the rotations add up to two whole turns, so a real processor changes only the flags.
@@ -88,6 +94,7 @@ unsafe extern "system" fn numbered<T: RelayTarget, const ROW: usize, const COLUM
 }
 
 /// Keeps the System V argument registers across the call of `target`. Arguments on the stack stay where they are.
+#[cfg(not(windows))]
 #[unsafe(naked)]
 unsafe extern "system" fn jump_to_target<T: RelayTarget>() {
     naked_asm!(
@@ -96,6 +103,21 @@ unsafe extern "system" fn jump_to_target<T: RelayTarget>() {
         "mov rsi, r11", "call {}",
         ".irp n, 0, 1, 2, 3, 4, 5, 6, 7", r"movaps xmm\n, [rsp + 16 * \n]", ".endr",
         "add rsp, 136", "pop r9", "pop r8", "pop rcx", "pop rdx", "pop rsi", "pop rdi",
+        "jmp rax",
+        sym T::target,
+    )
+}
+
+/// The same for Windows' argument registers. The call needs room for four more.
+#[cfg(windows)]
+#[unsafe(naked)]
+unsafe extern "system" fn jump_to_target<T: RelayTarget>() {
+    naked_asm!(
+        "push rcx", "push rdx", "push r8", "push r9", "sub rsp, 104",
+        ".irp n, 0, 1, 2, 3", r"movaps [rsp + 32 + 16 * \n], xmm\n", ".endr",
+        "mov rdx, r11", "call {}",
+        ".irp n, 0, 1, 2, 3", r"movaps xmm\n, [rsp + 32 + 16 * \n]", ".endr",
+        "add rsp, 104", "pop r9", "pop r8", "pop rdx", "pop rcx",
         "jmp rax",
         sym T::target,
     )

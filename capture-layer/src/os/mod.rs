@@ -1,5 +1,16 @@
 //! All that depends on the operating system.
 
-mod linux;
+mod portable;
 
-pub use linux::*;
+pub use portable::{Handlers, LOWEST_ADDRESS, copy_racing, path_bytes};
+
+cfg_select! {
+    windows => {
+        mod windows;
+        pub use windows::*;
+    }
+    _ => {
+        mod linux;
+        pub use linux::*;
+    }
+}

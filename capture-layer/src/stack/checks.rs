@@ -20,6 +20,7 @@ pub(super) enum WordKind {
     /// It has to point into the same stack, and becomes the anchor of the checks that follow.
     FramePointer,
     /// The stack pointer that a function saved before it aligned the stack. Its distance from the anchor is compared.
+    #[cfg_attr(windows, expect(dead_code, reason = "a frame pointer stands for it there"))]
     SavedStackPointer,
     /// A return address that stands for its library, in whose place another may have been loaded.
     Library { build_id_offset: Option<u16> },

@@ -9,6 +9,7 @@
 mod checks;
 pub mod own;
 mod pushed;
+mod tables;
 mod tree;
 mod unwind;
 

@@ -1,15 +1,12 @@
-//! Walks the stack by the `.eh_frame` tables that every module has, so it needs no frame pointers.
+//! Walks the stack by the unwind tables that every module has, so it needs no frame pointers.
 //!
-//! The kernel copies each page of the stack, so a wrong table ends the walk and can't crash the program.
+//! Each page of the stack is copied with care, so a wrong table ends the walk and can't crash the program.
 
 use super::Registers;
 use super::checks::{Check, WordKind, distance_on_stack};
-use crate::arch::{CALLEE_SAVED_REGISTERS, RETURN_ADDRESS, SAVED_REGISTERS, STACK_POINTER};
+use super::tables::Context;
+use crate::arch::{RETURN_ADDRESS, SAVED_REGISTERS, STACK_POINTER};
 use crate::os::{self, LoadedModule};
-use gimli::{
-    BaseAddresses, CfaRule, EhFrame, EhFrameHdr, EndianSlice, EvaluationResult, NativeEndian, RegisterRule,
-    UnwindContext, UnwindExpression, UnwindSection, Value,
-};
 use std::collections::HashMap;
 
 /// The most frames that are kept, beside the layer's own.
@@ -33,7 +30,7 @@ pub(super) struct RegisterValue {
     pub fixed_to: Option<usize>,
 }
 
-type FrameRegisters = [Option<RegisterValue>; RETURN_ADDRESS as usize + 1];
+pub(super) type FrameRegisters = [Option<RegisterValue>; RETURN_ADDRESS as usize + 1];
 
 pub struct Frame {
     /// Its place in [`Unwound::modules`].
@@ -83,14 +80,12 @@ fn unwind_frames(registers: Registers<'_>, most: usize) -> Unwound<'_> {
     let (frames, modules, checks, pages) = Default::default();
     let mut unwound =
         Unwound { frames, modules, registers, checks, anchors: vec![registers.address()], pages };
-    let (mut context, mut next) = (UnwindContext::new(), Some(first));
+    let (mut context, mut next) = (Context::default(), Some(first));
     while let Some(registers) = next.filter(|_| unwound.frames.len() < most) {
         next = unwound.add_frame(registers, &mut context);
     }
     unwound
 }
-
-type Tables<'a> = EhFrame<EndianSlice<'a, NativeEndian>>;
 
 impl Unwound<'_> {
     /// The index of the first frame whose function also has an inner frame.
@@ -107,7 +102,7 @@ impl Unwound<'_> {
         self.frames.truncate(last + 1);
     }
 
-    fn last_anchor(&self) -> usize {
+    pub(super) fn last_anchor(&self) -> usize {
         self.anchors.len() - 1
     }
 
@@ -133,7 +128,7 @@ impl Unwound<'_> {
     }
 
     /// Adds the check for an address that the walk goes on from. `None` if that is on another stack.
-    fn depend_on(&mut self, word: &mut RegisterValue, kind: WordKind) -> Option<u64> {
+    pub(super) fn depend_on(&mut self, word: &mut RegisterValue, kind: WordKind) -> Option<u64> {
         if word.fixed_to != Some(self.last_anchor()) {
             self.add_check(*word, kind)?;
             distance_on_stack(self.anchors[self.last_anchor()], word.value)?;
@@ -143,8 +138,9 @@ impl Unwound<'_> {
         Some(word.value)
     }
 
-    fn register(&mut self, registers: &mut FrameRegisters, register: gimli::Register) -> Option<u64> {
-        self.depend_on(registers.get_mut(register.0 as usize)?.as_mut()?, WordKind::FramePointer)
+    /// The value of a register, by its DWARF number, that the walk goes on from.
+    pub(super) fn register(&mut self, registers: &mut FrameRegisters, number: u16) -> Option<u64> {
+        self.depend_on(registers.get_mut(number as usize)?.as_mut()?, WordKind::FramePointer)
     }
 
     /// Adds the checks of a return address, and returns the index of its module.
@@ -166,11 +162,7 @@ impl Unwound<'_> {
     }
 
     /// Adds the frame that has these registers, and returns those of its caller.
-    fn add_frame(
-        &mut self,
-        mut registers: FrameRegisters,
-        context: &mut UnwindContext<usize>,
-    ) -> Option<FrameRegisters> {
+    fn add_frame(&mut self, mut registers: FrameRegisters, context: &mut Context) -> Option<FrameRegisters> {
         let code = registers[RETURN_ADDRESS as usize]?;
         let index = self.add_code(code)?;
         let module = self.modules[index].clone();
@@ -190,90 +182,5 @@ impl Unwound<'_> {
             });
         }
         caller
-    }
-
-    /// Where the frame's function starts, and the registers of its caller.
-    fn caller(
-        &mut self,
-        module: &LoadedModule,
-        registers: &mut FrameRegisters,
-        context: &mut UnwindContext<usize>,
-    ) -> Option<(u64, FrameRegisters)> {
-        // A call may be a function's last instruction, so the byte before the return address is looked up.
-        let call = registers[RETURN_ADDRESS as usize]?.value - 1;
-        let header_address = module.eh_frame_header?;
-        let bases = BaseAddresses::default().set_eh_frame_hdr(header_address as u64);
-        // SAFETY: a module stays loaded while it has a frame on this thread, and its unwind tables are read-only.
-        let bytes_from = |address| unsafe { module.bytes_from(address) };
-        let header = EhFrameHdr::new(bytes_from(header_address)?, NativeEndian).parse(&bases, 8).ok()?;
-        let tables_address = header.eh_frame_ptr().direct().ok()?;
-        let tables = EhFrame::new(bytes_from(tables_address as usize)?, NativeEndian);
-        let bases = bases.set_eh_frame(tables_address);
-        let entry = header.table()?.fde_for_address(&tables, &bases, call, EhFrame::cie_from_offset).ok()?;
-        // A signal arrives at any instruction, so what lies beyond its handler never repeats.
-        let row = entry
-            .unwind_info_for_address(&tables, &bases, context, call)
-            .ok()
-            .filter(|_| !entry.is_signal_trampoline())?;
-
-        let end = match row.cfa() {
-            &CfaRule::RegisterAndOffset { register, offset } => {
-                self.register(registers, register)?.wrapping_add_signed(offset)
-            }
-            CfaRule::Expression(expression) => self.evaluate(expression, &tables, registers, None)?,
-        };
-        distance_on_stack(registers[STACK_POINTER as usize]?.value, end).filter(|&size| size > 0)?;
-        let (mut caller, anchor) = (FrameRegisters::default(), self.last_anchor());
-        caller[STACK_POINTER as usize] =
-            Some(RegisterValue { value: end, location: None, fixed_to: Some(anchor) });
-        for number in CALLEE_SAVED_REGISTERS.into_iter().chain([RETURN_ADDRESS]) {
-            let address = match row.register(gimli::Register(number)) {
-                None | Some(RegisterRule::SameValue) if number != RETURN_ADDRESS => {
-                    caller[number as usize] = registers[number as usize];
-                    continue;
-                }
-                Some(RegisterRule::Offset(offset)) => Some(end.wrapping_add_signed(offset)),
-                Some(RegisterRule::Expression(expression)) => {
-                    self.evaluate(&expression, &tables, registers, Some(end))
-                }
-                _ => None,
-            };
-            caller[number as usize] =
-                address.filter(|&address| address < end).and_then(|address| self.read(address, anchor));
-        }
-        Some((entry.initial_address(), caller))
-    }
-
-    /// The address that an expression gives. GCC needs one for a frame that aligns the stack anew.
-    fn evaluate(
-        &mut self,
-        expression: &UnwindExpression<usize>,
-        tables: &Tables<'_>,
-        registers: &mut FrameRegisters,
-        end: Option<u64>,
-    ) -> Option<u64> {
-        let encoding = gimli::Encoding { address_size: 8, format: gimli::Format::Dwarf32, version: 4 };
-        let mut evaluation = expression.get(tables).ok()?.evaluation(encoding);
-        evaluation.set_max_iterations(32);
-        end.into_iter().for_each(|end| evaluation.set_initial_value(end));
-        let mut state = evaluation.evaluate();
-        loop {
-            state = match state.ok()? {
-                EvaluationResult::Complete => break,
-                EvaluationResult::RequiresRegister { register, .. } => {
-                    evaluation.resume_with_register(Value::Generic(self.register(registers, register)?))
-                }
-                EvaluationResult::RequiresMemory { address, size: 8, .. } => {
-                    let mut word = self.read(address, self.last_anchor())?;
-                    let value = self.depend_on(&mut word, WordKind::SavedStackPointer)?;
-                    evaluation.resume_with_memory(Value::Generic(value))
-                }
-                _ => return None,
-            };
-        }
-        match evaluation.result().first()?.location {
-            gimli::Location::Address { address } => Some(address),
-            _ => None,
-        }
     }
 }

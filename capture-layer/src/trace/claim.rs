@@ -1,6 +1,7 @@
 //! Finds a name for the trace that costs nobody a file.
 
 use crate::os;
+use pcreplay_formats::os::try_lock;
 use pcreplay_formats::{Reader, may_be_replaced};
 use std::fs::{File, TryLockError};
 use std::io;
@@ -57,14 +58,14 @@ fn try_claim(path: &Path, launch: Option<[u8; 16]>) -> io::Result<Result<File, O
     }
     let file = os::open_for_trace(path)?;
     // A file system without locks is no reason to lose the trace. A file without a name has just been replaced.
-    if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) || !os::has_name(&file)? {
+    if matches!(try_lock(&file, true), Err(TryLockError::WouldBlock)) || !os::has_name(&file)? {
         return Ok(Err(Obstacle::InUse));
     }
     if launch.is_some() && file.metadata()?.is_file() && launch_of(path) == launch {
         return Ok(Err(Obstacle::SameLaunch));
     }
     // A shared lock keeps other writers out as well, and lets `capture` hold it too.
-    let _ = file.try_lock_shared();
+    let _ = try_lock(&file, false);
     Ok(Ok(file))
 }
 

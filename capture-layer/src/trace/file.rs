@@ -4,6 +4,7 @@ use super::claim::{Obstacle, claim};
 use super::run::Run;
 use crate::guard::say;
 use crate::os;
+use pcreplay_formats::os::try_lock;
 use pcreplay_formats::run::{Note, Request};
 use std::fs::File;
 use std::io::{self, Write};
@@ -82,7 +83,7 @@ impl TraceFile {
     fn temporary_file(&self) -> io::Result<File> {
         let path = self.temporary_path();
         let file = os::nameless_file(path.parent().unwrap_or(&path)).or_else(|_| File::create_new(&path))?;
-        let _ = file.try_lock_shared();
+        let _ = try_lock(&file, false);
         Ok(file)
     }
 

@@ -1,5 +1,12 @@
 //! All that depends on the operating system.
 
-mod linux;
-
-pub(crate) use linux::read_at;
+cfg_select! {
+    windows => {
+        mod windows;
+        pub use windows::*;
+    }
+    _ => {
+        mod linux;
+        pub use linux::*;
+    }
+}

@@ -1,5 +1,6 @@
 //! Linux.
 
+use super::Signal;
 use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGSTOP, SIGTERM, SIGTSTP};
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -9,12 +10,6 @@ pub type Socket = std::os::unix::net::UnixStream;
 
 pub const INTERRUPT: i32 = SIGINT;
 pub const HANG_UP: i32 = SIGHUP;
-
-pub enum Signal {
-    Suspend,
-    Resume,
-    End { number: i32, is_from_keyboard: bool },
-}
 
 /// Gives each signal to `handle`, on a thread of its own.
 pub fn watch_signals(mut handle: impl FnMut(Signal) + Send + 'static) -> io::Result<()> {

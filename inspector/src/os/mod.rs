@@ -1,5 +1,19 @@
 //! All that depends on the operating system.
 
-mod linux;
+cfg_select! {
+    windows => {
+        mod windows;
+        pub use windows::*;
+    }
+    _ => {
+        mod linux;
+        pub use linux::*;
+    }
+}
 
-pub use linux::{HANG_UP, INTERRUPT, Signal, Socket, inherited_socket, socket_to, stop, watch_signals};
+#[cfg_attr(windows, expect(dead_code, reason = "no job is stopped there"))]
+pub enum Signal {
+    Suspend,
+    Resume,
+    End { number: i32, is_from_keyboard: bool },
+}

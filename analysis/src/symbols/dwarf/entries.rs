@@ -1,8 +1,7 @@
 //! DWARF's units and entries, with each kind of reference between them followed.
 
-use super::sections::Bytes;
-use super::text;
 use crate::symbols::Line;
+use crate::symbols::sections::Bytes;
 use gimli::{
     AttributeValue, DebugTypeSignature, DebuggingInformationEntry, DwAt, DwTag, Dwarf, DwarfPackage, DwoId,
     UnitHeader, UnitOffset, UnitRef, UnitType,
@@ -228,8 +227,8 @@ impl Unit {
         // rustc names a unit after its crate's first file, as in `src/main.rs/@/game.1`.
         let root = || {
             Some(
-                PathBuf::from(text(unit.comp_dir.as_ref()?)?)
-                    .join(text(unit.name.as_ref()?)?.split("/@/").next()?)
+                PathBuf::from(Bytes::text(unit.comp_dir.as_ref()?)?)
+                    .join(Bytes::text(unit.name.as_ref()?)?.split("/@/").next()?)
                     .to_str()?
                     .to_owned(),
             )
@@ -283,7 +282,15 @@ impl Unit {
             folder,
             Some(unit.attr_string(file.path_name()).ok()?),
         ];
-        Some(parts.iter().flatten().filter_map(text).collect::<PathBuf>().to_string_lossy().into_owned())
+        Some(
+            parts
+                .iter()
+                .flatten()
+                .filter_map(Bytes::text)
+                .collect::<PathBuf>()
+                .to_string_lossy()
+                .into_owned(),
+        )
     }
 }
 
@@ -339,7 +346,7 @@ impl Entry {
 
     pub fn text(&self, name: DwAt) -> Option<String> {
         let holder = self.holder(name)?;
-        text(&holder.unit.get().attr_string(holder.own(name)?).ok()?)
+        Bytes::text(&holder.unit.get().attr_string(holder.own(name)?).ok()?)
     }
 
     pub fn name(&self) -> Option<String> {

@@ -2,9 +2,9 @@
 
 use super::DwarfInfo;
 use super::entries::Entry;
-use super::sections::Bytes;
 use crate::arch::points_at_frame;
 use crate::symbols::model::{Call, CallerFrame, Content, Declaration, Local, Piece, Scope};
+use crate::symbols::sections::Bytes;
 use gimli::{AttributeValue, EvaluationResult, Expression, Location, Reader, Value};
 use pcreplay_formats::sites::Storage;
 use std::sync::Arc;

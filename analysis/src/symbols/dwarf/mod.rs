@@ -1,31 +1,26 @@
-//! DWARF, in an ELF file or beside it.
+//! DWARF, in an executable or beside it.
 
-mod elf;
 mod entries;
 mod locals;
-mod sections;
 mod structs;
 mod tail_calls;
 mod types;
 
 use super::model::{Call, CallerFrame, DataSection, DebugInfo, Declaration, Scope, StructOutline};
+use super::object_file::{ObjectFile, Symbol};
+use super::sections::Bytes;
 use super::types::{Definition, TypeId};
-use super::{KeptModule, file_name};
 use crate::os::path_of;
 use addr2line::{Context, LookupContinuation, LookupResult};
-use elf::{Elf, Symbol};
 use entries::{Entry, Package, Unit, Units};
 use gimli::{Dwarf, DwarfPackage, DwoId, Reader, Section};
 use locals::Function;
 use pcreplay_formats::Processor;
 use pcreplay_formats::limits;
-use pcreplay_formats::sites::Module;
-use sections::Bytes;
 use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::SystemTime;
 use structs::StructIndex;
 use types::{Type, Types};
 
@@ -43,10 +38,9 @@ const MOST_NAMES: usize = 1 << 16;
 #[derive(Default)]
 pub struct DwarfInfo {
     /// The module's own file, if it is still there, and then its separate debug file, if it has one.
-    files: Vec<Elf>,
+    files: Vec<ObjectFile>,
     dwarf: OnceCell<Option<(Context<Bytes>, Arc<Units>)>>,
     symbols: OnceCell<Vec<Symbol>>,
-    is_vulkan: OnceCell<bool>,
     structs: OnceCell<Arc<StructIndex>>,
     package: OnceCell<Option<Arc<Package>>>,
     split_units: RefCell<HashMap<DwoId, Option<Arc<Unit>>>>,
@@ -56,13 +50,6 @@ pub struct DwarfInfo {
     types: RefCell<Types>,
 }
 
-/// A name or a path, cut to a length that no real one has.
-fn text(bytes: &Bytes) -> Option<String> {
-    let mut bytes = bytes.clone();
-    bytes.truncate(bytes.len().min(4 * limits::NAME_BYTES)).ok()?;
-    Some(bytes.to_string_lossy().ok()?.into_owned())
-}
-
 fn load(section: impl Fn(gimli::SectionId) -> Bytes) -> Dwarf<Bytes> {
     let Ok(dwarf) = Dwarf::load(|id| Ok::<_, std::convert::Infallible>(section(id)));
     dwarf
@@ -70,46 +57,46 @@ fn load(section: impl Fn(gimli::SectionId) -> Bytes) -> Dwarf<Bytes> {
 
 impl DebugInfo for DwarfInfo {
     fn is_vulkan(&self) -> bool {
-        const ENTRY_POINTS: [&str; 2] = ["GetDeviceProcAddr", "NegotiateLoaderLayerInterfaceVersion"];
-        let is_entry = |it: &Symbol| it.is_function && ENTRY_POINTS.iter().any(|end| it.name.ends_with(end));
-        *self
-            .is_vulkan
-            .get_or_init(|| self.files.first().is_some_and(|elf| elf.symbols(true).iter().any(is_entry)))
+        self.files.first().is_some_and(ObjectFile::is_vulkan)
     }
 
     fn has_units(&self) -> bool {
-        self.files.last().is_some_and(Elf::has_dwarf)
+        self.files.last().is_some_and(ObjectFile::has_dwarf)
     }
 
     fn has_types_at(&self, address: u64) -> bool {
-        self.unit_at(address).is_some_and(|unit| unit.has_types())
+        self.unit_at(self.in_file(address)).is_some_and(|unit| unit.has_types())
     }
 
     fn calls_at(&self, address: u64) -> Vec<Call> {
-        self.frames_at(address).into_iter().map(|frame| frame.1).collect()
+        self.frames_at(self.in_file(address)).into_iter().map(|frame| frame.1).collect()
     }
 
     fn jumps_after(&self, address: u64, processor: Processor) -> Vec<(u64, Vec<Call>)> {
-        tail_calls::jumps_after(self, address, processor)
+        let jumps = tail_calls::jumps_after(self, self.in_file(address), processor);
+        jumps.into_iter().map(|(address, calls)| (address.wrapping_sub(self.in_file(0)), calls)).collect()
     }
 
     fn scope(&self, frame: &CallerFrame<'_>) -> Option<Scope> {
-        let mut functions = self.functions.borrow_mut();
+        let (address, bias) = (self.in_file(frame.address), frame.bias.wrapping_sub(self.in_file(0)));
+        let (frame, mut functions) = (&CallerFrame { address, bias, ..*frame }, self.functions.borrow_mut());
         let function = functions.entry(frame.address).or_insert_with(|| Function::at(frame.address, self));
         Some(function.as_ref()?.scope(frame))
     }
 
     fn statics_at(&self, address: u64, callers: &[u64]) -> Vec<(u64, Declaration)> {
+        let address = self.in_file(address);
         let holders = |unit: Arc<Unit>| {
             let before = &unit.statics()[..unit.statics().partition_point(|it| it.0 <= address)];
             let nearest = before.chunk_by(|a, b| a.0 == b.0).next_back()?.iter().take(MOST_ALIASES);
             let holders = nearest.filter_map(|&(start, offset)| {
                 let entry = unit.entry(offset)?;
-                (address - start < Type::of(&entry)?.size()?).then(|| (start, self.declaration(&entry)))
+                (address - start < Type::of(&entry)?.size()?)
+                    .then(|| (start.wrapping_sub(self.in_file(0)), self.declaration(&entry)))
             });
             Some(Vec::from_iter(holders)).filter(|all| !all.is_empty())
         };
-        let near = callers.iter().filter_map(|&caller| self.unit_at(caller));
+        let near = callers.iter().filter_map(|&caller| self.unit_at(self.in_file(caller)));
         near.chain(std::iter::once_with(|| self.units_defining(address)).flatten())
             .find_map(holders)
             .unwrap_or_default()
@@ -163,14 +150,11 @@ impl DebugInfo for DwarfInfo {
     }
 
     fn data_sections(&self) -> Vec<DataSection<'_>> {
-        let sections = self.files.first().into_iter().flat_map(|elf| &elf.data);
-        sections
-            .map(|(address, bytes)| DataSection { address: *address, read: Box::new(|| bytes.whole()) })
-            .collect()
+        self.files.first().map(ObjectFile::data_sections).unwrap_or_default()
     }
 
     fn symbol_name(&self, address: u64) -> Option<String> {
-        self.symbol_at(address).map(|symbol| demangled(symbol.name.clone()))
+        self.symbol_at(self.in_file(address)).map(|symbol| demangled(symbol.name.clone()))
     }
 
     fn definition(&self, id: TypeId) -> Arc<Definition> {
@@ -179,35 +163,37 @@ impl DebugInfo for DwarfInfo {
 }
 
 impl DwarfInfo {
-    pub fn open(module: &Module, kept: &[KeptModule]) -> Self {
-        let own = Elf::of_module(module, kept);
+    /// `own` is the executable or library, unless that is gone.
+    pub fn new(own: Option<ObjectFile>, build_id: &[u8]) -> Self {
         let separate = match &own {
-            Some(own) if own.has_dwarf() => None,
             // The C library starts every stack. Its lines would help nobody, and unpacking them is slow.
-            _ if file_name(module).starts_with("libc.so") => None,
-            _ => own.as_ref().and_then(Elf::linked_debug_file).or_else(|| Elf::of_build_id(&module.build_id)),
+            Some(own)
+                if own.has_dwarf()
+                    || own
+                        .path
+                        .file_name()
+                        .is_some_and(|it| it.as_encoded_bytes().starts_with(b"libc.so")) =>
+            {
+                None
+            }
+            _ => own
+                .as_ref()
+                .and_then(ObjectFile::linked_debug_file)
+                .or_else(|| ObjectFile::of_build_id(build_id)),
         };
         Self { files: own.into_iter().chain(separate).collect(), ..Self::default() }
     }
 
-    /// The file at `path`, whatever build it is.
-    pub fn at(path: &Path) -> Self {
-        let own = Elf::open(path);
-        let lacking = own.as_ref().filter(|own| !own.has_dwarf());
-        let separate =
-            lacking.and_then(|own| own.linked_debug_file().or_else(|| Elf::of_build_id(&own.build_id)));
-        Self { files: own.into_iter().chain(separate).collect(), ..Self::default() }
-    }
-
-    pub fn built(&self) -> Option<SystemTime> {
-        self.files.first()?.metadata.modified().ok()
+    /// An address as DWARF has it.
+    fn in_file(&self, address: u64) -> u64 {
+        address.wrapping_add(self.files.first().map_or(0, |file| file.image_base))
     }
 
     fn dwarf(&self) -> Option<&(Context<Bytes>, Arc<Units>)> {
         let open = || {
-            let elf = self.files.last().filter(|elf| elf.has_dwarf())?;
-            let mut dwarf = load(|id| elf.section(Some(id.name())));
-            if let Some(shared) = elf.shared_debug_file() {
+            let file = self.files.last().filter(|file| file.has_dwarf())?;
+            let mut dwarf = load(|id| file.section(Some(id.name())));
+            if let Some(shared) = file.shared_debug_file() {
                 dwarf.set_sup(load(|id| shared.section(Some(id.name()))));
             }
             let dwarf = Arc::new(dwarf);
@@ -238,13 +224,13 @@ impl DwarfInfo {
                 self.files
                     .first()
                     .into_iter()
-                    .flat_map(|elf| elf.path.ancestors().skip(1))
+                    .flat_map(|file| file.path.ancestors().skip(1))
                     .take(MOST_FOLDERS)
                     .chain([Path::new(".")])
             };
             ends.flat_map(|end| folders().map(move |folder| folder.join(&end))).find_map(|path| {
-                let elf = Elf::open(&path)?;
-                let mut dwarf = load(|id| elf.section(id.dwo_name()));
+                let file = ObjectFile::open(&path)?;
+                let mut dwarf = load(|id| file.section(id.dwo_name()));
                 dwarf.make_dwo(unit.dwarf);
                 within(dwarf, None)
             })
@@ -254,9 +240,9 @@ impl DwarfInfo {
 
     fn package(&self) -> Option<&Arc<Package>> {
         let open = || {
-            let elf = Elf::open(&self.files.first()?.path.with_added_extension("dwp"))?;
+            let file = ObjectFile::open(&self.files.first()?.path.with_added_extension("dwp"))?;
             let units =
-                DwarfPackage::load(|id| Ok::<_, gimli::Error>(elf.section(id.dwo_name())), Bytes::default())
+                DwarfPackage::load(|id| Ok::<_, gimli::Error>(file.section(id.dwo_name())), Bytes::default())
                     .ok()?;
             Some(Arc::new(Package { units, parent: self.dwarf()?.1.every_unit().first()?.dwarf() }))
         };
@@ -329,7 +315,7 @@ impl DwarfInfo {
         while let Some(frame) =
             frames.as_mut().and_then(|frames| frames.next().ok()?).filter(|_| calls.len() < 64)
         {
-            let function = frame.function.and_then(|name| text(&name.name)).map(demangled);
+            let function = frame.function.and_then(|name| Bytes::text(&name.name)).map(demangled);
             let line = frame
                 .location
                 .and_then(|place| Some((place.file?.to_owned(), place.line.filter(|&it| it > 0)?)));
@@ -342,7 +328,7 @@ impl DwarfInfo {
             calls.push(Default::default());
         }
         if let Some((_, Call { function: function @ None, .. })) = calls.last_mut() {
-            *function = self.symbol_name(address);
+            *function = self.symbol_at(address).map(|symbol| demangled(symbol.name.clone()));
         }
         calls
     }
@@ -363,10 +349,13 @@ impl DwarfInfo {
     /// By address.
     fn symbols(&self) -> &[Symbol] {
         self.symbols.get_or_init(|| {
-            let tables =
-                self.files.iter().rev().flat_map(|elf| [false, true].map(|only_exports| (elf, only_exports)));
+            let tables = self
+                .files
+                .iter()
+                .rev()
+                .flat_map(|file| [false, true].map(|only_exports| (file, only_exports)));
             let mut symbols = tables
-                .map(|(elf, only_exports)| elf.symbols(only_exports))
+                .map(|(file, only_exports)| file.symbols(only_exports))
                 .find(|it| !it.is_empty())
                 .unwrap_or_default();
             symbols.sort_by_key(|symbol| (symbol.address, symbol.size));

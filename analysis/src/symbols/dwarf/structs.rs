@@ -1,8 +1,8 @@
 //! An index of all the structs of a binary. DWARF has none, so making it reads every unit.
 
 use super::entries::{Entry, Unit};
-use super::sections::Bytes;
 use crate::symbols::model::StructOutline;
+use crate::symbols::sections::Bytes;
 use foldhash::HashMap;
 use gimli::{AttributeValue, Reader, UnitOffset};
 use pcreplay_formats::limits;

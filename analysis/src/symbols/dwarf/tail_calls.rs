@@ -84,8 +84,8 @@ fn jump(binary: &DwarfInfo, start: u64, exit: Option<u64>) -> (u64, Vec<Call>) {
 }
 
 fn jumps_in_code(binary: &DwarfInfo, address: u64, processor: Processor) -> Option<Vec<(u64, Vec<Call>)>> {
-    let (elf, return_address) = (binary.files.first()?, address.checked_add(1)?);
-    let call = elf.code(return_address.checked_sub(CALL_BYTES as u64)?, CALL_BYTES)?.try_into().ok()?;
+    let (file, return_address) = (binary.files.first()?, address.checked_add(1)?);
+    let call = file.code(return_address.checked_sub(CALL_BYTES as u64)?, CALL_BYTES)?.try_into().ok()?;
     let function_at = |start| {
         binary
             .symbol_at(start)
@@ -93,7 +93,8 @@ fn jumps_in_code(binary: &DwarfInfo, address: u64, processor: Processor) -> Opti
     };
     // Code with no symbol is a stub that leads to another module.
     let is_entry = |target| {
-        function_at(target).is_some() || (binary.symbol_at(target).is_none() && elf.code(target, 1).is_some())
+        function_at(target).is_some()
+            || (binary.symbol_at(target).is_none() && file.code(target, 1).is_some())
     };
     let (mut next, mut jumps) = (call_target(processor, call, return_address), Vec::new());
     while let Some(function) =
@@ -101,7 +102,7 @@ fn jumps_in_code(binary: &DwarfInfo, address: u64, processor: Processor) -> Opti
     {
         let exits = possible_exits(
             processor,
-            &elf.code(function.address, function.size as usize)?,
+            &file.code(function.address, function.size as usize)?,
             function.address,
             is_entry,
         );

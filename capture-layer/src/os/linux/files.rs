@@ -1,11 +1,11 @@
 //! The trace's file, and the socket of `pcreplay capture`.
 
+use crate::os::path_bytes;
 use std::ffi::CString;
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -67,10 +67,6 @@ pub fn file_size_limit() -> u64 {
     // SAFETY: the pointer is to a local of the right type.
     unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
     limit.rlim_cur as _
-}
-
-pub fn path_bytes(path: &Path) -> &[u8] {
-    path.as_os_str().as_bytes()
 }
 
 /// Sends a message to the socket with this `name` in `folder`, and waits until the listener closes the connection.

@@ -1,24 +1,9 @@
-//! Reads memory that may not be there, or that others may be writing.
+//! Reads memory that may not be there.
 
+use crate::os::portable::SMALLEST_PAGE;
 use std::ffi::c_void;
 use std::io::{self, Read};
 use std::os::fd::AsRawFd;
-
-/// No page is smaller.
-pub(super) const SMALLEST_PAGE: usize = 4096;
-/// Nothing is mapped below this. Such a pointer is a small number that was passed in place of its address.
-pub const LOWEST_ADDRESS: usize = SMALLEST_PAGE;
-
-/// Fills `copy` through a function that the compiler can't see into, so a concurrent write gives old or new bytes.
-///
-/// # Safety
-/// As many bytes are mapped at `start` as `copy` has.
-pub unsafe fn copy_racing(start: *const u8, copy: &mut [u8]) {
-    let memcpy: unsafe extern "C" fn(*mut c_void, *const c_void, usize) -> *mut c_void =
-        std::hint::black_box(libc::memcpy);
-    // SAFETY: both sides have that many bytes, and `copy` is borrowed exclusively.
-    unsafe { memcpy(copy.as_mut_ptr().cast(), start.cast(), copy.len()) };
-}
 
 /// As many of the `length` bytes at `start` as can be read. The kernel copies them, so a bad address can't crash.
 ///

@@ -1,13 +1,13 @@
 //! The executable and the libraries that the process has loaded.
 
-use super::memory::SMALLEST_PAGE;
+use crate::os::portable::{ModuleFile, SMALLEST_PAGE};
 use object::NativeEndian;
 use object::elf::{ELF_NOTE_GNU, FileHeader64, NT_GNU_BUILD_ID};
 use object::read::elf::NoteIterator;
 use std::ffi::{OsStr, c_int, c_void};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::LazyLock;
 
 #[derive(Clone)]
@@ -85,14 +85,6 @@ fn find_module<T>(mut visit: impl FnMut(&Listed<'_>) -> Option<T>) -> Option<T> 
     // SAFETY: the callback takes the pointer for what it is.
     unsafe { libc::dl_iterate_phdr(Some(callback), (&raw mut visit).cast()) };
     found
-}
-
-/// The file that a module was loaded from.
-#[derive(Default)]
-pub struct ModuleFile {
-    pub path: PathBuf,
-    /// A path that leads to that very file now. `None` if it has been deleted or replaced.
-    pub source: Option<PathBuf>,
 }
 
 impl LoadedModule {

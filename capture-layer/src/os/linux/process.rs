@@ -1,5 +1,6 @@
 //! The process's exit, and its forks.
 
+use crate::os::Handlers;
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::sync::OnceLock;
@@ -7,13 +8,6 @@ use std::sync::atomic::{AtomicI32, Ordering};
 
 /// The trace's descriptor, for a forked child to close.
 static TRACE_DESCRIPTOR: AtomicI32 = AtomicI32::new(-1);
-
-/// What to do when the process exits, and in a child that it forks.
-pub struct Handlers {
-    pub at_exit: fn(),
-    /// This must be async-signal-safe, and must see to it that the trace's file is never used or dropped again.
-    pub in_child: fn(),
-}
 
 static HANDLERS: OnceLock<Handlers> = OnceLock::new();
 

@@ -1,6 +1,7 @@
 //! Pages that the program has protected inside a mapping, such as guard pages. Touching one directly would crash it.
 
-use super::memory::{SMALLEST_PAGE, copy_through_pipe};
+use super::memory::copy_through_pipe;
+use crate::os::portable::SMALLEST_PAGE;
 use std::fs::File;
 use std::io;
 use std::ops::Range;

@@ -38,6 +38,19 @@ struct Scan {
     return_mask: u64,
 }
 
+/// New memory, full of zeros, whose writes can be tracked.
+pub struct TrackablePages(memmap2::MmapRaw);
+
+impl TrackablePages {
+    pub fn new(size: usize) -> Option<Self> {
+        Some(Self(memmap2::MmapMut::map_anon(size).ok()?.into()))
+    }
+
+    pub fn start(&self) -> *mut u8 {
+        self.0.as_mut_ptr()
+    }
+}
+
 pub struct WriteTracking {
     faults: OwnedFd,
     pagemap: File,

@@ -6,15 +6,14 @@
 use super::Mapping;
 use super::pages::{PAGE, Pages, ZEROS, by_page, differences};
 use super::ranges::Ranges;
-use crate::os;
-use memmap2::{MmapOptions, MmapRaw};
+use crate::os::{self, TrackablePages};
 use std::collections::HashMap;
 use std::ops::Range;
 
 #[derive(Default)]
 pub struct Shadow {
     /// It is made at the first mapping, and lasts until the allocation is freed.
-    memory: Option<MmapRaw>,
+    memory: Option<TrackablePages>,
     /// The driver's mapping of the whole allocation, while the program has it mapped.
     pub real: Option<Mapping>,
     /// The pages that the device may write to as well. Only the very bytes that the program has changed may be copied to those.
@@ -34,15 +33,14 @@ pub struct Shadow {
 impl Shadow {
     /// Makes its memory. The result may be read for as long as the shadow lives.
     pub fn make(&mut self, size: u64) -> Option<Mapping> {
-        let memory =
-            self.memory.insert(MmapOptions::new().len(size.try_into().ok()?).map_anon().ok()?.into());
+        let memory = self.memory.insert(TrackablePages::new(size.try_into().ok()?)?);
         // SAFETY: the memory has that size, and the allocation drops the result no later than the shadow.
-        Some(unsafe { Mapping::new(memory.as_ptr(), 0..size) })
+        Some(unsafe { Mapping::new(memory.start(), 0..size) })
     }
 
     /// The address that the program gets for offset 0. `None` until it is made.
     pub fn start(&self) -> Option<*mut u8> {
-        self.memory.as_ref().map(MmapRaw::as_mut_ptr)
+        self.memory.as_ref().map(TrackablePages::start)
     }
 
     pub fn agree(&mut self, offset: u64, bytes: &[u8]) {

@@ -50,8 +50,7 @@ pub fn run(frames: u32, draws: u32, threads: u32, distinct: Option<u32>) -> Resu
     let start = Instant::now();
     for frame in 0..frames {
         if kill_after == Some(frame) {
-            // SAFETY: it takes no pointer.
-            unsafe { libc::raise(libc::SIGKILL) };
+            crate::os::kill_self();
         }
         std::thread::scope(|scope| {
             let (work, buffers) = (&work, &buffers);

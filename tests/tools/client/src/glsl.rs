@@ -1,4 +1,6 @@
-//! Compiles GLSL with glslang, and keeps the results beside the executable.
+//! Compiles GLSL with glslang, and keeps the results beside the executable, or in `TEST_SHADERS`.
+//!
+//! The Windows build can't run glslang under Wine, and uses what the Linux build has left.
 
 use anyhow::{Context, Result, ensure};
 use std::fs::File;
@@ -10,7 +12,8 @@ use std::process::{Command, Stdio};
 pub fn compile(stage: &str, source: &str) -> Result<Vec<u32>> {
     let mut content = DefaultHasher::new();
     (stage, source).hash(&mut content);
-    let folder = std::env::current_exe()?.with_file_name("test-shaders");
+    let beside = std::env::current_exe()?.with_file_name("test-shaders");
+    let folder = std::env::var_os("TEST_SHADERS").map_or(beside, Into::into);
     let path = folder.join(format!("{:016x}.spv", content.finish()));
     if !path.exists() {
         std::fs::create_dir_all(&folder)?;

@@ -9,6 +9,7 @@ mod flood;
 mod glsl;
 mod gpu;
 mod influence;
+mod os;
 mod paint;
 mod pipelines;
 mod scene;

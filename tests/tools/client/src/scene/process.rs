@@ -9,15 +9,8 @@ pub fn act(line: &mut Line<'_>) -> Result<()> {
         "exit" => std::process::exit(line.value()?.cast_signed()),
         // SAFETY: it takes no pointer.
         "_exit" => unsafe { libc::_exit(0) },
-        // SAFETY: it takes no pointer.
-        "kill" => drop(unsafe { libc::raise(libc::SIGKILL) }),
-        // SAFETY: the child only runs the exit handlers, which is what is being tested.
-        "fork" => unsafe {
-            match libc::fork() {
-                0 => libc::exit(0),
-                child => drop(libc::waitpid(child, std::ptr::null_mut(), 0)),
-            }
-        },
+        "kill" => crate::os::kill_self(),
+        "fork" => crate::os::fork_and_exit()?,
         "cd" => std::env::set_current_dir(line.word()?)?,
         "wait" => {
             println!(r#"{{"waiting":{}}}"#, std::process::id());

@@ -23,9 +23,8 @@ impl Fenced {
     pub fn new(words: &[u32]) -> Result<Self> {
         // SAFETY: the mapping is new, and a line has fewer words than its first half holds.
         unsafe {
-            let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-            let mapping = libc::mmap(std::ptr::null_mut(), 2 * PAGE, libc::PROT_NONE, flags, -1, 0);
-            ensure!(libc::mprotect(mapping, PAGE, libc::PROT_READ | libc::PROT_WRITE) == 0, "no memory");
+            let mapping = crate::os::map_fenced(PAGE);
+            ensure!(!mapping.is_null(), "no memory");
             let start = mapping.add(PAGE).cast::<u32>().sub(words.len());
             start.copy_from(words.as_ptr(), words.len());
             Ok(Self { mapping, start: start.cast() })
@@ -36,7 +35,7 @@ impl Fenced {
 impl Drop for Fenced {
     fn drop(&mut self) {
         // SAFETY: the push has returned, and nothing else points into the mapping.
-        unsafe { libc::munmap(self.mapping, 2 * PAGE) };
+        unsafe { crate::os::unmap_fenced(self.mapping, PAGE) };
     }
 }
 

@@ -1,4 +1,4 @@
-//! The sections of an ELF file, read page by page as they are needed.
+//! The sections of an executable, read page by page as they are needed.
 //!
 //! A game's debug information runs to gigabytes, and a trace needs a few units of it. The file is not mapped, because a
 //! rebuild that truncates it would then kill this process.
@@ -119,6 +119,13 @@ impl Bytes {
             }
         }
         found
+    }
+
+    /// A name or a path, cut to a length that no real one has.
+    pub fn text(&self) -> Option<String> {
+        let cut =
+            Self { end: self.end.min(self.start + 4 * pcreplay_formats::limits::NAME_BYTES), ..self.clone() };
+        Some(gimli::Reader::to_string_lossy(&cut).ok()?.into_owned())
     }
 
     fn check(&self, length: usize) -> Result<()> {
