@@ -32,15 +32,35 @@ fn stage(prefix: &Path) -> Result<PathBuf> {
             read(Command::new(&pcreplay).args(arguments.split(' ')))?,
         )?;
     }
+    copy_texts(&prefix.join("share/doc/pcreplay")).map(|()| pcreplay)
+}
+
+fn copy_texts(folder: &Path) -> Result<()> {
     let mut texts: Vec<PathBuf> =
         ["README.md", "ARCHITECTURE.md", "LICENSE-MIT", "LICENSE-APACHE"].map(Into::into).into();
     for page in root().join("docs").read_dir()? {
         texts.push(Path::new("docs").join(page?.file_name()));
     }
     for text in texts {
-        fs::copy(root().join(&text), make_parent(prefix.join("share/doc/pcreplay").join(&text))?)?;
+        fs::copy(root().join(&text), make_parent(folder.join(&text))?)?;
     }
-    Ok(pcreplay)
+    Ok(())
+}
+
+pub fn windows_archive() -> Result<()> {
+    let (folder, name) =
+        (target().join("dist"), format!("pcreplay-{}-x86_64-windows", env!("CARGO_PKG_VERSION")));
+    let (staged, file) = (folder.join(&name), folder.join(format!("{name}.zip")));
+    let _ = (fs::remove_dir_all(&staged), fs::remove_file(&file));
+    let pcreplay = workspace::windows_release("pcreplay")?;
+    fs::copy(&pcreplay, make_parent(staged.join("pcreplay.exe"))?)?;
+    // `pcreplay demo` shows the line of its own bug.
+    fs::copy(pcreplay.with_extension("pdb"), staged.join("pcreplay.pdb"))?;
+    copy_texts(&staged)?;
+    run(Command::new(root().join("scripts/packages")).arg("zip"))?;
+    run(Command::new("zip").current_dir(&folder).arg("-qr").arg(&file).arg(&name))?;
+    println!("{}", file.display());
+    Ok(())
 }
 
 pub fn archive() -> Result<()> {

@@ -14,7 +14,11 @@ enum Task {
     /// Measure pcreplay beside gfxreconstruct
     Bench(bench::Args),
     /// Build the release archive, in target/dist
-    Dist,
+    Dist {
+        /// Build the zip file for Windows, with scripts/windows
+        #[arg(long)]
+        windows: bool,
+    },
     /// Build the Debian package, in target/dist; needs cargo-deb
     Deb,
     /// Make docs/inspector.svg from the demo
@@ -30,7 +34,8 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench(args) => bench::run(&args),
-        Task::Dist => dist::archive(),
+        Task::Dist { windows: false } => dist::archive(),
+        Task::Dist { windows: true } => dist::windows_archive(),
         Task::Deb => dist::debian_package(),
         Task::Picture => picture::run(),
         Task::Generate { check } => {

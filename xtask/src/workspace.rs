@@ -32,6 +32,19 @@ pub fn release(package: &str) -> Result<PathBuf> {
     Ok(target().join("release").join(package))
 }
 
+/// The same for Windows.
+pub fn windows_release(package: &str) -> Result<PathBuf> {
+    run(Command::new(root().join("scripts/windows")).current_dir(root()).args([
+        "cargo",
+        "build",
+        "--release",
+        "--locked",
+        "--package",
+        package,
+    ]))?;
+    Ok(target().join("x86_64-pc-windows-msvc/release").join(package).with_extension("exe"))
+}
+
 pub fn run(command: &mut Command) -> Result<()> {
     let status = command.status().with_context(|| format!("can't run {:?}", command.get_program()))?;
     ensure!(status.success(), "{command:?} failed: {status}");

@@ -131,7 +131,12 @@ impl ObjectFile {
                 path: path.to_owned(),
                 build_id: build_id(parsed),
                 image_base: parsed.relative_address_base(),
-                pdb_path: parsed.pdb_info().ok().flatten().map(|it| it.path().to_vec()),
+                pdb_path: parsed
+                    .pdb_info()
+                    .ok()
+                    .flatten()
+                    .map(|it| it.path().to_vec())
+                    .filter(|it| !it.is_empty()),
                 sections,
                 code,
                 data,
@@ -217,8 +222,9 @@ impl ObjectFile {
         Some(crc.finalize())
     }
 
+    /// A program that names a PDB has DWARF only for the runtime libraries that it links.
     pub fn has_dwarf(&self) -> bool {
-        !self.section(Some(".debug_info")).is_empty()
+        self.pdb_path.is_none() && !self.section(Some(".debug_info")).is_empty()
     }
 
     /// A section that it lacks is empty.

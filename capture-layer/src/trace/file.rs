@@ -93,7 +93,7 @@ impl TraceFile {
             if !os::has_name(file)? {
                 os::link(file, &temporary_path)?;
             }
-            std::fs::rename(temporary_path, self.real_path())?;
+            os::rename(temporary_path, self.real_path())?;
             os::hide_from_forks(file);
             self.run.request(Request::LockTrace, &[&self.path]);
         }

@@ -4,6 +4,8 @@
 #![allow(dead_code, reason = "each test binary uses a part of it")]
 
 pub mod scene;
+pub mod stated;
+pub mod wine;
 
 use serde_json::Value;
 use std::ffi::OsStr;
@@ -19,6 +21,11 @@ pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+fn user_cache() -> PathBuf {
+    let home = || std::env::var_os("HOME").map(|home| Path::new(&home).join(".cache"));
+    std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(home).unwrap_or_default()
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Driver {
     Lavapipe,
@@ -27,16 +34,21 @@ pub enum Driver {
     Null,
     /// The lavapipe of Debian unstable. Programs run in that system.
     Unstable,
+    /// pcreplay and the client are the Windows builds. Other programs run on Linux, with lavapipe.
+    Wine(wine::Wine),
 }
 
 impl Driver {
     pub fn manifest(self) -> &'static str {
-        if self == Self::Unstable {
-            return "/usr/share/vulkan/icd.d/lvp_icd.json";
-        }
         static MANIFESTS: [OnceLock<String>; 4] = [const { OnceLock::new() }; 4];
-        MANIFESTS[self as usize].get_or_init(|| {
-            let name = ["lavapipe", "lavapipe-1.4", "swiftshader", "null"][self as usize];
+        let (place, name) = match self {
+            Self::Unstable => return "/usr/share/vulkan/icd.d/lvp_icd.json",
+            Self::Lavapipe | Self::Wine(_) => (0, "lavapipe"),
+            Self::Lavapipe14 => (1, "lavapipe-1.4"),
+            Self::SwiftShader => (2, "swiftshader"),
+            Self::Null => (3, "null"),
+        };
+        MANIFESTS[place].get_or_init(|| {
             Command::new(repository("scripts/driver")).arg(name).finish().expect(0).stdout.trim().to_owned()
         })
     }
@@ -73,6 +85,7 @@ pub struct Sandbox {
     folder: tempfile::TempDir,
     drivers: String,
     is_in_unstable: bool,
+    wine: Option<wine::Wine>,
 }
 
 impl Sandbox {
@@ -85,6 +98,7 @@ impl Sandbox {
         Self {
             folder: tempfile::tempdir().unwrap(),
             drivers: manifests.join(":"),
+            wine: if let &[Driver::Wine(driver)] = drivers { Some(driver) } else { None },
             is_in_unstable: drivers == [Driver::Unstable],
         }
     }
@@ -111,13 +125,10 @@ impl Sandbox {
         let mut command = Command::new(&program);
         if self.is_in_unstable {
             // The script looks in the user's own cache, which the sandbox hides.
-            let home = || std::env::var_os("HOME").map(|home| Path::new(&home).join(".cache"));
-            let cache =
-                std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(home).unwrap_or_default();
             command = Command::new(repository("scripts/unstable"));
             command.arg(program).env(
                 "DEBIAN_UNSTABLE",
-                std::env::var_os("DEBIAN_UNSTABLE").unwrap_or(cache.join("debian-unstable").into()),
+                std::env::var_os("DEBIAN_UNSTABLE").unwrap_or(user_cache().join("debian-unstable").into()),
             );
         }
         let is_ours =
@@ -133,6 +144,8 @@ impl Sandbox {
             .env("XDG_CONFIG_HOME", self.path("config"))
             .env("XDG_RUNTIME_DIR", self.folder.path())
             .env("XDG_CACHE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"))
+            .env("WINDOWS_RIG", wine::rig())
+            .env("TEST_SHADERS", Path::new(env!("CARGO_TARGET_TMPDIR")).join("test-shaders"))
             .env("NODEVICE_SELECT", "1")
             .env_remove("CLICOLOR_FORCE");
         command
@@ -141,6 +154,17 @@ impl Sandbox {
     /// `pcreplay` with these arguments, which are split at spaces.
     pub fn pcreplay(&self, arguments: &str) -> Command {
         let mut command = self.command(PCREPLAY);
+        if let Some(driver) = self.wine {
+            command = self.command(repository("scripts/windows"));
+            command
+                .arg("run")
+                .arg(wine::program("pcreplay"))
+                .env("WINDOWS_DRIVER", format!("{driver:?}").to_lowercase());
+            // Wine hides `XDG_CACHE_HOME` from a Windows program.
+            command
+                .env("LC_ALL", "C.UTF-8")
+                .env("CACHE_UNDER_WINE", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
+        }
         command.args(arguments.split_whitespace());
         command
     }
@@ -152,13 +176,17 @@ impl Sandbox {
     /// `pcreplay capture OPTIONS -- CLIENT ARGUMENTS`.
     pub fn capture_client(&self, options: &str, arguments: &str) -> Command {
         let mut command = self.pcreplay(&format!("capture {options} --"));
-        command.arg(client()).args(arguments.split_whitespace());
+        command
+            .arg(self.wine.map_or_else(|| client().into(), |_| wine::program("pcreplay-test-client")))
+            .args(arguments.split_whitespace());
         command
     }
 
     /// `pcreplay capture OPTIONS` of the client running a scene's text.
     pub fn capture_scene(&self, options: &str, scene: &str) -> Command {
         self.write("test.scene", scene);
+        // The Linux client compiles the shaders.
+        self.wine.map(|_| self.command(client()).arg("test.scene").finish());
         self.capture_client(options, "test.scene")
     }
 

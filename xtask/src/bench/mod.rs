@@ -11,6 +11,7 @@ mod rig;
 mod scaling;
 mod sizes;
 mod types;
+mod windows;
 
 use anyhow::{Result, ensure};
 use rig::Rig;
@@ -26,6 +27,7 @@ enum Part {
     Memory,
     Scaling,
     Types,
+    Windows,
     Games,
     Sizes,
 }
@@ -51,7 +53,7 @@ pub fn run(args: &Args) -> Result<()> {
         "{}\n\n| measure | pcreplay | against | ratio | must reach |\n| --- | --- | --- | --- | --- |",
         rig::hardware()?
     );
-    let parts: [(Part, &dyn Fn() -> Result<()>); 10] = [
+    let parts: [(Part, &dyn Fn() -> Result<()>); 11] = [
         (Part::Recording, &|| recording::run(&rig)),
         (Part::Engine, &|| engine::run(&rig)),
         (Part::Reading, &|| reading::check_and_dump(&rig)),
@@ -60,6 +62,7 @@ pub fn run(args: &Args) -> Result<()> {
         (Part::Memory, &|| scaling::memory(&rig)),
         (Part::Scaling, &|| scaling::growth(&rig)),
         (Part::Types, &|| types::run(&rig)),
+        (Part::Windows, &|| windows::run(&rig)),
         (Part::Games, &|| args.game.iter().try_for_each(|launcher| games::run(&rig, launcher))),
         (Part::Sizes, &|| args.program.iter().try_for_each(|launcher| sizes::run(&rig, launcher))),
     ];

@@ -13,7 +13,7 @@ use super::types::{Definition, TypeId};
 use file::{PdbFile, items, path_text, text};
 use foldhash::HashMap;
 use modules::{Function, Module, Place, Static, Variable, address_of};
-use names::{Ids, Owner, unqualified};
+use names::{Ids, Owner, unqualified, without_numbers};
 use pcreplay_formats::Processor;
 use pdb2::SymbolData;
 use std::cell::{OnceCell, RefCell};
@@ -115,7 +115,11 @@ impl PdbInfo {
             Some(outer.map_or(name.clone(), |outer| format!("{outer}::{name}")))
         };
         let call = |scope: &modules::Scope| Call {
-            function: scope.inlined.map_or_else(|| Some(function.name.clone()), name),
+            function: scope
+                .inlined
+                .map_or_else(|| Some(function.name.clone()), name)
+                .as_deref()
+                .map(without_numbers),
             line: scope
                 .lines
                 .iter()

@@ -66,6 +66,17 @@ pub fn unqualified(name: &str) -> &str {
     &name[start..]
 }
 
+/// rustc numbers the `impl` blocks and closures in a function's path, which says nothing to a reader.
+pub fn without_numbers(function: &str) -> String {
+    let parts = function.split("::").filter(|part| !part.starts_with("impl$"));
+    let plain = |part: &str| {
+        part.strip_prefix("closure$").map_or(part.into(), |rest| {
+            format!("{{{{closure}}}}{}", rest.trim_start_matches(char::is_numeric))
+        })
+    };
+    parts.map(plain).collect::<Vec<String>>().join("::")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

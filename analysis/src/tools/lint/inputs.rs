@@ -146,7 +146,7 @@ impl Inputs {
 
     pub fn open_binaries(&self) -> Result<Vec<Binary>, LintError> {
         let open = |path: &PathBuf| {
-            let advice = "has no debug information on its types; build it with -g, or with `debug = true` in its Cargo profile, and don't strip it";
+            let advice = "has no debug information on its types; build it with -g, or with `debug = true` in its Cargo profile, and don't strip it or part it from its PDB";
             Some(Binary::at(path))
                 .filter(|binary| binary.info.has_structs())
                 .ok_or_else(|| refusal(path, advice))

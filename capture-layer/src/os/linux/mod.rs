@@ -24,6 +24,7 @@ pub use pins::Pins;
 pub use process::{hide_from_forks, install};
 pub use protected::{read_protected, unreadable, write_runs};
 pub use sanitizers::{is_under_memcheck, without_checker_reports};
+pub use std::fs::rename;
 pub use threads::{cores, run_with_helpers};
 pub use written_pages::{TrackablePages, TrackedPages, WriteTracking};
 

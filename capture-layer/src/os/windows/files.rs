@@ -4,8 +4,8 @@ use pcreplay_formats::os::{pipe_name, wide};
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::path::Path;
-use std::time::Duration;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 use windows_sys::Win32::System::Pipes::CallNamedPipeW;
 
 /// Opens or creates a file, without truncating it.
@@ -33,6 +33,16 @@ pub fn nameless_file(_: &Path) -> io::Result<File> {
 
 pub fn link(_: &File, _: &Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Not every file system replaces a file that is open, but each lets it be moved away first.
+pub fn rename(from: PathBuf, to: PathBuf) -> io::Result<()> {
+    std::fs::rename(&from, &to).or_else(|_| {
+        let aside = from.with_extension(format!("{}.old", SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos()));
+        std::fs::rename(&to, &aside)?;
+        std::fs::rename(&from, &to).inspect_err(|_| _ = std::fs::rename(&aside, &to))?;
+        std::fs::remove_file(aside)
+    })
 }
 
 /// NTFS sets room aside by itself as a file grows.
