@@ -37,7 +37,9 @@ pub struct DeliverArgs {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    if !has_terminal() {
+    // Wine's console garbles escape sequences, so there the screen is piped through `cat` to the real terminal.
+    let may_be_piped = cfg!(windows) && stdin().is_terminal();
+    if !has_terminal() && !may_be_piped {
         // What is wrong with the file matters more.
         if !args.follow {
             Reader::open(&args.trace).with_context(|| format!("can't read {}", shown(&args.trace)))?;

@@ -103,7 +103,8 @@ impl Pairings {
 pub(crate) fn identity(variable: &Variable) -> u64 {
     let (mut hasher, object) = (DefaultHasher::new(), &variable.members[0]);
     (&object.type_name, &object.declared).hash(&mut hasher);
-    if ownership::has_general_type(variable) {
+    // A PDB gives a variable no line.
+    if ownership::has_general_type(variable) || (object.is_leaf && object.declared.is_none()) {
         // Every other part is an index, and an array's elements are one bug.
         object.name.split(['[', ']']).step_by(2).for_each(|part| part.hash(&mut hasher));
     }

@@ -21,8 +21,8 @@ pub struct Binary {
     pub built: Option<SystemTime>,
     /// Whether a search has met a type whose inside isn't known.
     pub has_met_opaque_type: Cell<bool>,
-    /// The lines of Rust's structs and then of their fields, which its debug information lacks.
-    pub rust_lines: RefCell<HashMap<TypeId, Vec<Line>>>,
+    /// The lines of structs and then of their fields, where the debug information lacks them.
+    pub lines_in_source: RefCell<HashMap<TypeId, Vec<Line>>>,
     /// The names that speak of a Rust serialiser.
     pub serialiser_names: OnceCell<Vec<String>>,
     /// By the path that the debug information gives.
@@ -52,8 +52,8 @@ impl Binary {
             Ok(Some(info)) => Box::new(info),
             without_pdb => Box::new(DwarfInfo::new(without_pdb.err().map(|it| *it), build_id)),
         };
-        let (has_met_opaque_type, rust_lines, serialiser_names, sources) = Default::default();
-        Self { built, info, has_met_opaque_type, rust_lines, serialiser_names, sources }
+        let (has_met_opaque_type, lines_in_source, serialiser_names, sources) = Default::default();
+        Self { built, info, has_met_opaque_type, lines_in_source, serialiser_names, sources }
     }
 
     pub fn type_of(&self, declaration: &Declaration) -> Option<Type<'_>> {

@@ -1,4 +1,4 @@
-//! Where a struct and its fields are declared. rustc doesn't say, so for Rust they are looked for in the unit's source.
+//! Where a struct and its fields are declared. rustc doesn't say, and a PDB says it only of the struct, so the rest is looked for in the source.
 
 use crate::host::conventions::{SERIALISER_TRAITS, SERIALISERS, is_library};
 use crate::symbols::{Line, SourceFile, Type, TypeField};
@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 const MOST_FILES: usize = 2048;
+const MOST_LINES: usize = 4096;
 const CRATE_ROOTS: [&str; 2] = ["main.rs", "lib.rs"];
 
 /// Whether a line has these words next to each other, before any comment.
@@ -71,15 +72,49 @@ fn search(type_of: &Type<'_>) -> Vec<Line> {
     found.pop().filter(|_| found.is_empty()).unwrap_or_default()
 }
 
-fn rust_lines(type_of: &Type<'_>) -> Vec<Line> {
-    if !type_of.is_rust || type_of.line.is_some() || type_of.fields.as_ref().is_none_or(Vec::is_empty) {
+/// The line of a struct in C or C++, and then those of its fields. `None` unless each is named there, in their order.
+fn search_from((path, start): &Line, type_of: &Type<'_>) -> Option<Vec<Line>> {
+    let (file, mut depth) = (SourceFile::open(path)?, 0);
+    let mut words = Vec::new();
+    for (number, line) in (1..).zip(file.lines()).skip(start.checked_sub(1)? as usize).take(MOST_LINES) {
+        let line = String::from_utf8_lossy(line);
+        let code = line.split("//").next().unwrap_or_default();
+        for part in code.split_inclusive(|it: char| !it.is_alphanumeric() && it != '_') {
+            let word = part.trim_end_matches(|it: char| !it.is_alphanumeric() && it != '_');
+            // Names in a method's body or in an inner struct lie deeper.
+            words.extend((depth == 1).then(|| (word.to_owned(), number)));
+            depth += i32::from(part.ends_with('{')) - i32::from(part.ends_with('}'));
+            if depth <= 0 && part.ends_with('}') {
+                let mut rest = words.iter();
+                let mut line_of = |name: &str| {
+                    if name.is_empty() { Some(*start) } else { rest.find(|it| it.0 == name).map(|it| it.1) }
+                };
+                let lines = type_of.fields.iter().flatten().map(|field| line_of(&field.name));
+                return [Some(*start)]
+                    .into_iter()
+                    .chain(lines)
+                    .map(|line| Some((path.clone(), line?)))
+                    .collect();
+            }
+        }
+    }
+    None
+}
+
+fn lines_in_source(type_of: &Type<'_>) -> Vec<Line> {
+    if type_of.fields.iter().flatten().all(|field| field.line.is_some() || field.name.is_empty()) {
         return Vec::new();
     }
-    type_of.binary.rust_lines.borrow_mut().entry(type_of.id).or_insert_with(|| search(type_of)).clone()
+    let search = || match &type_of.line {
+        Some(line) => search_from(line, type_of).unwrap_or_default(),
+        None if type_of.is_rust => search(type_of),
+        None => Vec::new(),
+    };
+    type_of.binary.lines_in_source.borrow_mut().entry(type_of.id).or_insert_with(search).clone()
 }
 
 pub fn line_of(type_of: &Type<'_>) -> Option<Line> {
-    type_of.line.clone().or_else(|| rust_lines(type_of).into_iter().next())
+    type_of.line.clone().or_else(|| lines_in_source(type_of).into_iter().next())
 }
 
 /// Its fields, with their lines.
@@ -87,7 +122,7 @@ pub fn fields_of<'a>(type_of: &Type<'a>) -> Vec<TypeField<Type<'a>>> {
     let mut fields = type_of.fields().unwrap_or_default();
     fields
         .iter_mut()
-        .zip(rust_lines(type_of).into_iter().skip(1))
+        .zip(lines_in_source(type_of).into_iter().skip(1))
         .for_each(|(field, line)| field.line = Some(line));
     fields
 }

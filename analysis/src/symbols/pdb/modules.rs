@@ -108,7 +108,10 @@ impl Function {
                 self.is_optimised |= it.flags.opt_speed;
                 return None;
             }
-            SymbolData::Local(it) => return Some(declare(it.name, it.type_index, Some(it.flags.isparam))),
+            SymbolData::Local(it) => {
+                declare(it.name, it.type_index, Some(it.flags.isparam));
+                return Some(());
+            }
             // Microsoft's compiler describes a variable that never moves with one record.
             SymbolData::RegisterRelative(it) => {
                 declare(it.name, it.type_index, None);
