@@ -17,13 +17,15 @@ fn on_linux(sandbox: &Sandbox, arguments: &str) -> common::Ran {
 }
 
 /// A sandbox in which a fixture has been built as `game.exe`, after its Linux build has compiled its shaders.
-/// CodeView keeps no typedef, so no finding names `size_t`.
+/// CodeView keeps no typedef, so no finding names `size_t`. It has no line for a variable, so two arrays of one line are
+/// two findings. The compiler records Linux's paths, which are not below Wine's working folder.
 fn built(source: &str, compiler: &str) -> Sandbox {
     let (sandbox, native) = (Sandbox::new(LAVAPIPE), if source.ends_with(".c") { "gcc" } else { "g++" });
     sandbox.command("cp").arg("-rT").arg(repository("tests/fixtures/programs")).arg(".").finish().expect(0);
     let script = format!(
         "mkdir -p $XDG_CACHE_HOME; {native} -w {source} -x c harness.c -lvulkan -o game; ./game
-         sed -i 's/<alloca.h>/<malloc.h>/; s/` size_t gives/` gives/' {source}
+         sed -i 's/<alloca.h>/<malloc.h>/; s/` size_t gives/` gives/; s/(hosts.c:$/hosts.c:/' {source}
+         sed -i 's|PUSH(8, scale);|& // => host-layout: uScale|' {source}
          \"$0\" {compiler} -w {source} -x c harness.c -x none \"$WINDOWS_RIG/loaders/chromium/vulkan-1.dll\" -o game.exe"
     );
     sandbox.command("sh").args(["-ec", &script]).arg(repository("scripts/windows")).finish().expect(0);
