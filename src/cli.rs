@@ -67,9 +67,9 @@ pub enum Command {
     /// The replay behind the inspector's device pane
     #[command(hide = true, name = pcreplay_inspector::DELIVER_COMMAND)]
     Deliver(inspect::DeliverArgs),
-    /// The replay behind the inspector's picture pane
-    #[command(hide = true, name = pcreplay_inspector::PICTURES_COMMAND)]
-    Pictures(inspector_pictures::Args),
+    /// The replay behind the inspector's picture, pixel and buffers panes
+    #[command(hide = true, name = pcreplay_inspector::REPLAY_COMMAND)]
+    InspectorReplay(inspector_replay::Args),
 }
 
 impl Command {
@@ -93,7 +93,7 @@ impl Command {
             Self::Manual => completions::manual(),
             Self::DemoProgram(args) => demo::program(&args),
             Self::Deliver(args) => inspect::deliver(&args),
-            Self::Pictures(args) => inspector_pictures::run(&args).map(|()| Status::FINE),
+            Self::InspectorReplay(args) => inspector_replay::run(&args).map(|()| Status::FINE),
         }
     }
 }

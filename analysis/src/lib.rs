@@ -17,6 +17,7 @@
 
 mod arch;
 mod base;
+mod buffers;
 mod catalog;
 mod host;
 mod os;
@@ -29,6 +30,10 @@ mod trace;
 mod walk;
 
 pub use base::{ByteSet, Span, count_of, printable};
+pub use buffers::{
+    ArraySummary, BufferContents, BufferPlace, BufferRequest, DrawBuffers, FoundBuffer, MOST_BUFFER_BYTES,
+    Part, PartKind, Path, ReadBuffer, Route, UsedBuffer,
+};
 pub use catalog::{Catalog, CompatibilityClass, CreatedShader, Program, StageUse};
 pub use host::{
     ComparedConstants, HostCause, HostType, HostTypes, NotCompared, Outcome, PairedStruct, Reason, Site, Tie,
@@ -38,13 +43,14 @@ pub use rules::{
     DrawStep, Fault, Judgement, Problem, Rule, Scope, ScopeKind, Severity, Step, Verdict, What, Word,
 };
 pub use shader::{
-    BlockKind, Constant, Field, LISTED_BYTES, Language, Member, ModuleContents, Scalar, ScalarKind, Usage,
+    BlockKind, Constant, Field, FragmentTests, LISTED_BYTES, Language, Member, ModuleContents, Scalar,
+    ScalarKind, Usage,
 };
 pub use state::{Bank, Machine, Role, Source, Write};
 pub use symbols::{Excerpt, KeptModule};
 pub use tools::{
-    Change, Difference, DrawPlace, Edit, EditError, Keep, Lint, LintError, LintedBlock, ShaderSource, Unread,
-    diff, rewrite,
+    Change, Difference, DrawPlace, Edit, EditError, Group, Groups, Keep, Lint, LintError, LintedBlock,
+    ShaderSource, Unread, diff, rewrite,
 };
 pub use trace::{Damage, Index};
 pub use walk::{Bug, Counts, Finding, Summary, Trace, Walker};

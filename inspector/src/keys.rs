@@ -8,6 +8,9 @@ use ratatui::crossterm::event::{KeyEvent, KeyModifiers};
 pub enum Action {
     Line(Direction),
     Sideways(Direction),
+    /// By one pixel.
+    NudgeLine(Direction),
+    NudgeSideways(Direction),
     Page(Direction),
     End(Direction),
     Draw(Direction),
@@ -36,6 +39,9 @@ pub enum Action {
     Editor,
     Picture,
     Mark,
+    Pixel,
+    Buffers,
+    Plot,
     Edit,
     Fix,
     Undo,
@@ -59,7 +65,7 @@ macro_rules! bindings {
     }};
 }
 
-pub const GROUPS: [(&str, &[Binding]); 4] = [
+pub const GROUPS: [(&str, &[Binding]); 5] = [
     (
         "Move",
         bindings! {
@@ -89,6 +95,17 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
             "> <" "its next, previous change" Char('>') => Change(Forward), Char('<') => Change(Backward);
             "d" "what a device delivers" Char('d') => Device;
             "C o" "source; open in $EDITOR" Char('C') => Source, Char('o') => Editor;
+        },
+    ),
+    (
+        "Follow a wrong value",
+        bindings! {
+            "+" "a pixel's draws; or click" Char('+') => Pixel;
+            "H J K L" "move there by one pixel"
+                Char('H') => NudgeSideways(Backward), Char('L') => NudgeSideways(Forward),
+                Char('J') => NudgeLine(Forward), Char('K') => NudgeLine(Backward);
+            "B" "the draw's buffers" Char('B') => Buffers;
+            "P" "plot the member" Char('P') => Plot;
         },
     ),
     (

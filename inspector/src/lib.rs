@@ -24,7 +24,7 @@ mod panes;
 mod terminal;
 
 pub use event_loop::run;
-pub use jobs::{DELIVER_COMMAND, PICTURES_COMMAND, PictureReply, PictureRequest, deliver};
+pub use jobs::{Answer, DELIVER_COMMAND, Question, REPLAY_COMMAND, Reply, Request, deliver};
 pub use os::inherited_socket;
 
 use std::path::PathBuf;

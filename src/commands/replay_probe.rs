@@ -26,7 +26,7 @@ pub struct Args {
     /// Replay only these frames
     #[arg(long, value_name = "A-B")]
     pub frames: Option<Frames>,
-    /// Print a line for each draw, with the words that the device delivered
+    /// Print a line for each draw, with the words that the device delivered; with --pixel or --buffers, print those as JSON
     #[arg(long)]
     pub json: bool,
     /// How long a submit may take before the device counts as hung [default: 60]

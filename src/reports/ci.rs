@@ -39,7 +39,7 @@ fn frame(frame: &Frame) -> Value {
     known
 }
 
-fn site(site: &Site) -> Value {
+pub fn site(site: &Site) -> Value {
     json!({ "role": site.role.name(), "stack": site.stack.iter().map(|it| frame(it)).collect::<Value>() })
 }
 

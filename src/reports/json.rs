@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use std::io::{self, Write};
 
 /// JSON text with those characters escaped too that JSON allows, but that could steer a terminal.
-fn text(value: &Value) -> String {
+pub fn text(value: &Value) -> String {
     let plain = value.to_string();
     if plain.bytes().all(|byte| byte < 0x7f) {
         return plain;

@@ -30,7 +30,7 @@ pub fn constants<'a>(shaders: impl IntoIterator<Item = &'a CreatedShader>, catal
 }
 
 /// JSON has no number for an infinity or a NaN, so those are strings.
-fn number(scalar: Scalar, bits: u64) -> Value {
+pub fn number(scalar: Scalar, bits: u64) -> Value {
     let text = scalar.format(bits);
     if scalar.kind == ScalarKind::Pointer {
         bits.into()

@@ -1,12 +1,15 @@
 //! The forms that results are printed in.
 
+pub mod buffers;
 pub mod c_source;
 pub mod ci;
+pub mod diff;
 pub mod findings;
 pub mod json;
 pub mod junit;
 pub mod lint;
 mod members;
+pub mod pixel;
 pub mod sarif;
 pub mod spool;
 pub mod text;

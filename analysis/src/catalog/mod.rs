@@ -316,6 +316,14 @@ impl Catalog {
         }
     }
 
+    /// A module's SPIR-V. The error completes "the shader ...".
+    pub(crate) fn spirv(&self, code: CodeId) -> std::result::Result<bytes::Bytes, String> {
+        let absent =
+            "came without its SPIR-V: as a module identifier or a driver's binary, or past the size limit";
+        let read = self.reader.clone().code(&self.codes.get(&code).ok_or(absent)?.header);
+        read.map(|code| code.1).map_err(|error| format!("can't be read from the trace: {error}"))
+    }
+
     /// A module's SPIR-V, maybe without its functions.
     fn declarations(&self, code: CodeId) -> Option<impl std::ops::Deref<Target = [u8]>> {
         self.reader.clone().declarations(&self.codes.get(&code)?.header).ok()
@@ -343,17 +351,13 @@ impl Catalog {
     fn analyse(&self, entry: &Entry) -> Analysis {
         let mut content = foldhash::quality::FixedState::default().build_hasher();
         (entry.stage, &entry.name, &entry.mappings).hash(&mut content);
-        let usage = match self.codes.get(&entry.code).map(|code| self.reader.clone().code(&code.header)) {
-            None => Err("came without its SPIR-V: as a module identifier or a driver's binary, or past the size limit".into()),
-            Some(Err(error)) => Err(format!("can't be read from the trace: {error}")),
-            Some(Ok((_, spirv))) => {
-                // A shader is the same in a trimmed trace, which lacks its source.
-                let mut without_source = spirv.to_vec();
-                crate::shader::blank_source(&mut without_source);
-                content.write(&without_source);
-                Usage::of_entry(&spirv, entry).map(Arc::new)
-            }
-        };
+        let usage = self.spirv(entry.code).and_then(|spirv| {
+            // A shader is the same in a trimmed trace, which lacks its source.
+            let mut without_source = spirv.to_vec();
+            crate::shader::blank_source(&mut without_source);
+            content.write(&without_source);
+            Usage::of_entry(&spirv, entry).map(Arc::new)
+        });
         (usage, content.finish())
     }
 

@@ -274,8 +274,12 @@ impl<'a> Host<'a> {
             return placed.landing(0).contains(&offset.into()).then(|| "padding".into());
         };
         let (member, start) = (&placed.variable.members[index], placed.landing(index).start);
-        let from = if start == offset.into() { String::new() } else { format!(", from byte {start}") };
-        Some(crate::base::printable(&format!("{} {}{from}", member.type_name, member.name)))
+        let part = if start == offset.into() {
+            String::new()
+        } else {
+            format!("byte {} of ", i64::from(offset) - start)
+        };
+        Some(crate::base::printable(&format!("{part}{} {}", member.type_name, member.name)))
     }
 }
 

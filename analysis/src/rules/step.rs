@@ -4,10 +4,11 @@ use crate::base::Span;
 use crate::catalog::{Catalog, CreatedShader, Program, StageUse};
 use crate::host::Site;
 use crate::rules::{CallFaults, Creation, Judgement, Memory, Problem, Severity, topics};
+use crate::shader::FragmentTests;
 use crate::state::{Machine, Role, Write};
 use pcreplay_formats::sites::Variable;
 use pcreplay_formats::{
-    BindPoint, Command, Details, Device, Draw, Event, Origin, PushHeader, Stage, Submit, Totals,
+    BindPoint, Command, Details, Device, Draw, Event, Origin, PipelineId, PushHeader, Stage, Submit, Totals,
 };
 use std::sync::Arc;
 
@@ -261,6 +262,22 @@ impl<'a> DrawStep<'a> {
 
     pub fn stages(&self) -> &'a [StageUse] {
         self.program().map_or(&[], |program| program.stages(self.catalog))
+    }
+
+    /// `pipeline 1 "mesh"`, or what stands in a pipeline's place.
+    pub fn describe_pipeline(&self) -> String {
+        match self.machine.pipeline(self.point) {
+            PipelineId::NONE if self.program().is_some() => "shader objects".into(),
+            PipelineId::NONE => "no pipeline".into(),
+            pipeline => self.catalog.describe(pipeline),
+        }
+    }
+
+    /// When its fragments are tested. It reads the fragment shader anew.
+    pub fn fragment_tests(&self) -> FragmentTests {
+        let shader = self.machine.shaders(self.point, self.catalog).find(|it| it.stage() == Stage::Fragment);
+        let tests = shader.map(|it| FragmentTests::of(&self.catalog.spirv(it.entry.code)?, &it.entry));
+        tests.and_then(Result::ok).unwrap_or_default()
     }
 
     /// Each buffer address that is read and has a value: its stage, its offset and that value.

@@ -1,5 +1,6 @@
 //! Every struct of a module that the host has to fill: its push-constant, uniform and storage blocks, and all that they lead to.
 
+use super::data_types::pointee_of;
 use super::module::{self, Id, Module, WHOLE};
 use super::pointees::source_name;
 use super::types::{Shape, Type, TypeIndex, Types};
@@ -97,9 +98,6 @@ pub(crate) fn all(spirv: &[u8]) -> Result<Vec<NamedBlock>> {
 
 /// Each struct that memory is laid out by, with its variable if it has one. A struct comes before those that it may hold.
 fn roots(module: &Module<'_>) -> Vec<(BlockKind, Id, Option<Id>)> {
-    let pointee = |pointer: Id| {
-        module.types.get(&pointer).filter(|it| it.op == Op::TypePointer)?.operands.get(1).copied()
-    };
     let element = |id: &Id| {
         module
             .types
@@ -114,7 +112,9 @@ fn roots(module: &Module<'_>) -> Vec<(BlockKind, Id, Option<Id>)> {
     let (mut roots, mut pointees) = (Vec::new(), HashSet::default());
     for instruction in module.globals.iter().rev() {
         let (class, id, variable) = match (instruction.op, instruction.operands) {
-            (Op::Variable, &[pointer, variable, class, ..]) => (class, pointee(pointer), Some(variable)),
+            (Op::Variable, &[pointer, variable, class, ..]) => {
+                (class, pointee_of(module, pointer), Some(variable))
+            }
             (Op::UntypedVariableKHR, &[_, variable, class, id, ..]) => (class, Some(id), Some(variable)),
             (Op::TypePointer, &[_, class, id]) => (class, Some(id), None),
             // With descriptor heaps, a buffer has neither a variable nor a pointer type.

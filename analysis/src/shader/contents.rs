@@ -108,7 +108,7 @@ fn has_address_in_a_buffer(module: &Module<'_>) -> bool {
 }
 
 /// Looks for writes to memory that outlasts a shader. It may see one where there is none.
-fn may_store(module: &Module<'_>) -> bool {
+pub(super) fn may_store(module: &Module<'_>) -> bool {
     let is_lasting_pointer_type = |id: &Id| {
         matches!(module.types.get(id).copied(), Some(Instruction { op: Op::TypePointer | Op::TypeUntypedPointerKHR, operands: &[class, ..] })
             if is_buffer(class) || class == StorageClass::Image as u32)

@@ -23,6 +23,18 @@ pub fn of_member(types: &Types<'_>, member: TypeIndex, offset: u32, name: &str, 
     Lister::new(types, end).list(member, offset, name)
 }
 
+/// The one field that a type is, if it is a scalar, a vector or a matrix.
+pub fn whole(types: &Types<'_>, index: TypeIndex) -> Option<Field> {
+    let is_matrix =
+        is_wrapper(types, index) && types.module.name(types.id(index), WHOLE).starts_with(MATRIX_WRAPPER);
+    let mut lister = Lister::new(types, limits::BANK_BYTES);
+    if is_matrix {
+        lister.add_wrapped(index, 0, "").and_then(|()| lister.fields.pop())
+    } else {
+        lister.field(index, 0, "")
+    }
+}
+
 /// Whether a struct is one that Slang has put around an array, or around a matrix's vectors.
 pub fn is_wrapper(types: &Types<'_>, index: TypeIndex) -> bool {
     let name = types.module.name(types.id(index), WHOLE);

@@ -28,7 +28,7 @@ impl Scalar {
         bits & u64::MAX >> self.unused_bits()
     }
 
-    pub(crate) fn signed(self, bits: u64) -> i64 {
+    pub fn signed(self, bits: u64) -> i64 {
         (bits << self.unused_bits()).cast_signed() >> self.unused_bits()
     }
 

@@ -5,11 +5,15 @@
 
 mod alignment;
 mod blocks;
+mod buffers;
+mod casts;
 mod constants;
 mod contents;
+mod data_types;
 mod embedded;
 mod fields;
 mod flow;
+mod fragments;
 mod interface;
 mod language;
 mod lines;
@@ -25,9 +29,12 @@ mod types;
 pub(crate) use alignment::{Misplaced, Misplacement};
 pub use blocks::{BlockKind, LISTED_BYTES};
 pub(crate) use blocks::{BlockMember, BlockType, NamedBlock, all as blocks};
+pub(crate) use buffers::{Elements, ShaderBuffers};
 pub use contents::ModuleContents;
+pub(crate) use data_types::{DataShape, DataTypeId, DataTypes};
 pub(crate) use embedded::modules as embedded_modules;
 pub(crate) use flow::{Effects, Invocations, VaryingIndex};
+pub use fragments::FragmentTests;
 pub use language::Language;
 pub use members::{Field, Member, Scalar, ScalarKind};
 pub(crate) use module::check_whole;
@@ -36,6 +43,7 @@ pub(crate) use sized_arrays::{Overlap, overlap};
 pub(crate) use source_text::{blank_source, blank_sources_within};
 pub use specialization::Constant;
 pub(crate) use specialization::{DeclaredConstants, GivenValue};
+pub(crate) use types::Shape;
 
 use crate::base::{ByteSet, Span};
 use module::{Id, Module};

@@ -16,7 +16,7 @@ const REACH: u32 = 2 * limits::BANK_BYTES;
 /// A place in [`Types`].
 pub type TypeIndex = usize;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
     Vector,
     Matrix,

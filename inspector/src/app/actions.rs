@@ -50,8 +50,15 @@ impl App {
         Ok(Flow::GoOn)
     }
 
-    fn act(&mut self, action: Action) -> Result<()> {
+    pub(super) fn act(&mut self, action: Action) -> Result<()> {
+        let is_taken = match self.focus {
+            Pane::Picture | Pane::Pixel => self.act_on_pixel(action)?,
+            Pane::Buffers => self.act_in_buffers(action)?,
+            Pane::Plot => self.act_in_plot(action)?,
+            _ => false,
+        };
         match action {
+            _ if is_taken => {}
             Action::Line(direction) => self.move_in(self.focus, direction.sign())?,
             Action::Page(direction) => {
                 self.move_in(self.focus, direction.sign() * self.page_of(self.focus))?
@@ -97,9 +104,12 @@ impl App {
             }
             Action::Device => self.toggle_device(),
             Action::Source => {
-                self.shows_source = !self.shows_source;
+                (self.shows_source, self.buffers, self.plot) = (!self.shows_source, None, None);
                 self.set_focus(Pane::Commands);
             }
+            Action::Pixel => self.toggle_pixel_cursor()?,
+            Action::Buffers => self.toggle_buffers()?,
+            Action::Plot => self.cycle_plot()?,
             Action::Picture => self.cycle_picture()?,
             Action::Mark => {
                 self.marks_draw = !self.marks_draw;
@@ -114,7 +124,7 @@ impl App {
             Action::Save => self.ask_for_file()?,
             Action::Help => (self.overlay, self.scroll) = (Some(Overlay::Help), 0),
             Action::Close => self.close(),
-            Action::Quit | Action::Editor => {}
+            Action::Quit | Action::Editor | Action::NudgeLine(_) | Action::NudgeSideways(_) => {}
         }
         Ok(())
     }
@@ -126,7 +136,7 @@ impl App {
             Pane::Verdict | Pane::Device | Pane::Source => {
                 self.scroll = self.scroll.saturating_add_signed(lines as isize)
             }
-            Pane::Commands | Pane::Legend | Pane::Picture => self.step(lines)?,
+            _ => self.step(lines)?,
         }
         Ok(())
     }
@@ -135,7 +145,7 @@ impl App {
         self.targets.iter().find(|target| target.1 == Target::Pane(pane)).map(|target| target.0)
     }
 
-    fn is_on_screen(&self, pane: Pane) -> bool {
+    pub(super) fn is_on_screen(&self, pane: Pane) -> bool {
         self.area_of(pane).is_some()
     }
 
@@ -155,7 +165,15 @@ impl App {
     }
 
     fn cycle_focus(&mut self, direction: Direction) {
-        let mut panes = vec![Pane::Commands, Pane::Bank, Pane::Members, Pane::Verdict];
+        let mut panes = vec![Pane::Commands];
+        panes.extend(
+            self.pixel
+                .iter()
+                .filter(|_| self.is_on_screen(Pane::Picture))
+                .flat_map(|_| [Pane::Picture, Pane::Pixel]),
+        );
+        panes.extend(self.buffers.as_ref().map(|_| Pane::Buffers).or(self.plot.as_ref().map(|_| Pane::Plot)));
+        panes.extend([Pane::Bank, Pane::Members, Pane::Verdict]);
         panes.extend(self.is_on_screen(Pane::Source).then_some(Pane::Source));
         panes.extend(self.deliveries.as_ref().map(|_| Pane::Device));
         self.set_focus(cycle(&panes, self.focus, direction));
@@ -165,33 +183,52 @@ impl App {
         self.view = cycle(&self.views(), self.view, direction);
     }
 
-    fn toggle_device(&mut self) {
-        self.deliveries = if self.deliveries.is_some() { None } else { Some(Deliveries::default()) };
-        self.shows_source = false;
+    /// Closes the panes that take turns in one place, but for a picture that has room to spare.
+    pub(super) fn close_extras(&mut self) {
+        (self.deliveries, self.shows_source, self.buffers, self.plot) = (None, false, None, None);
         if self.picture_size != PictureSize::IfRoom {
             self.picture_size = PictureSize::Closed;
         }
         self.set_focus(Pane::Commands);
     }
 
-    fn cycle_picture(&mut self) -> Result<()> {
+    fn toggle_device(&mut self) {
+        let was_shown = self.deliveries.is_some();
+        self.close_extras();
+        self.deliveries = (!was_shown).then(Deliveries::default);
+    }
+
+    pub(super) fn require_full_trace(&self, wanted: &str) -> Result<()> {
         ensure!(
             self.trace().reader().is_full(),
-            "This trace is light. For pictures: pcreplay capture --full -- GAME"
+            "This trace is light. For {wanted}: pcreplay capture --full -- GAME"
         );
-        self.picture_size = match self.picture_size {
+        Ok(())
+    }
+
+    pub(super) fn cycle_picture(&mut self) -> Result<()> {
+        self.require_full_trace("pictures and pixels")?;
+        let size = match self.picture_size {
             PictureSize::Large => PictureSize::Closed,
             _ if self.is_on_screen(Pane::Picture) => PictureSize::Large,
             _ => PictureSize::Small,
         };
-        (self.deliveries, self.shows_source) = (None, false);
-        self.set_focus(Pane::Commands);
+        let focus = Some(self.focus)
+            .filter(|it| matches!(it, Pane::Picture | Pane::Pixel) && size != PictureSize::Closed);
+        self.close_extras();
+        self.picture_size = size;
+        self.set_focus(focus.unwrap_or(Pane::Commands));
         Ok(())
     }
 
     /// Closes one thing, the most recent kind first.
-    fn close(&mut self) {
-        if self.focus != Pane::Commands {
+    pub(super) fn close(&mut self) {
+        if matches!(self.focus, Pane::Bank | Pane::Members | Pane::Verdict | Pane::Device | Pane::Source) {
+            self.set_focus(Pane::Commands);
+        } else if self.buffers.is_some() || self.plot.is_some() {
+            self.close_extras();
+        } else if self.focus != Pane::Commands || self.pixel.is_some() && self.is_on_screen(Pane::Picture) {
+            self.pixel = None;
             self.set_focus(Pane::Commands);
         } else if self.shows_source {
             self.shows_source = false;

@@ -1,8 +1,8 @@
 //! What goes on between keys: reading the trace, following its file, and keeping the jobs in step with the cursor.
 
-use super::{App, Flow, Overlay};
-use crate::jobs::PictureRequest;
-use crate::model::{Letters, Version};
+use super::{App, Flow, Overlay, Pane};
+use crate::jobs::{Latest, Question, Request};
+use crate::model::{Letters, Series, Version};
 use anyhow::Result;
 use ratatui::layout::Size;
 use std::path::Path;
@@ -43,13 +43,16 @@ impl App {
     }
 
     pub fn has_work(&self) -> bool {
-        self.seek.is_some() || self.version().is_busy()
+        self.seek.is_some() || self.version().is_busy() || self.series().is_some_and(Series::is_busy)
     }
 
     /// Whether anything on screen is still to come.
     pub fn is_busy(&self) -> bool {
         let is_delivering = self.deliveries.as_ref().is_some_and(|deliveries| deliveries.is_running());
-        self.has_work() || self.is_editing() || self.pictures.is_running() || is_delivering
+        let is_replaying = self.pictures.is_running()
+            || self.pixel.as_ref().is_some_and(|pixel| pixel.history.is_running())
+            || self.buffers.as_ref().is_some_and(|buffers| buffers.is_running());
+        self.has_work() || self.is_editing() || is_replaying || is_delivering
     }
 
     /// Does one slice of work, and returns whether that moved the cursor.
@@ -59,6 +62,10 @@ impl App {
             self.go_on_seeking(deadline)
         } else if self.version().is_indexing() {
             self.index(deadline)
+        } else if let Some(series) =
+            self.plot.as_mut().and_then(|it| it.series.as_mut()).filter(|it| it.is_busy())
+        {
+            series.advance(self.versions[shown].trace(), deadline).map_err(Into::into)
         } else {
             self.versions[shown].advance(&mut self.letters, deadline).map_err(Into::into)
         };
@@ -110,6 +117,8 @@ impl App {
             (self.versions[0], self.letters, self.destination) = (again, Letters::default(), Some(u64::MAX));
             (self.cursor, self.moment) = (None, None);
             self.trail.clear();
+            self.pixel = None;
+            self.close_extras();
         } else {
             original.look_for_more();
         }
@@ -120,32 +129,50 @@ impl App {
 
     /// Takes the results of tasks that have finished.
     pub fn collect(&mut self) -> Flow {
-        self.pictures.collect();
+        self.pictures.latest.collect();
         self.deliveries.iter_mut().for_each(|deliveries| deliveries.collect());
-        let result = self.collect_edit();
-        self.report(result);
+        for collect in [Self::collect_pixel, Self::collect_buffers, Self::collect_edit] {
+            let result = collect(self);
+            self.report(result);
+        }
         Flow::GoOn
     }
 
-    /// Asks for what the panes that are on screen need: a picture of some size, and the byte's earlier writes.
-    pub fn provide(&mut self, picture: Option<Size>, history: bool) {
-        let (trace, command) = (self.version().path.clone(), self.command());
-        let (draw, submit) =
-            self.moment.as_ref().map_or((None, None), |moment| (moment.nearest_draw, moment.submit));
-        match picture.zip(draw) {
-            Some((size, command)) => {
-                let (marks_draw, submit) = (self.marks_draw, submit.unwrap_or_default());
-                let shot = PictureRequest { trace: trace.clone().into(), command, marks_draw, submit };
-                self.pictures.want(&mut self.workers, shot, size);
-            }
-            None => self.pictures.stop(),
+    /// A question about the cursor's draw, or else about the next one.
+    pub(super) fn request(&self, question: Question) -> Option<Request> {
+        let (moment, trace) = (self.moment.as_ref()?, self.version().path.clone().into());
+        Some(Request {
+            trace,
+            command: moment.nearest_draw?,
+            submit: moment.submit.unwrap_or_default(),
+            question,
+        })
+    }
+
+    /// Asks for what the panes that are on screen need. `room_of` gives the size of each.
+    pub fn provide(&mut self, room_of: impl Fn(Pane) -> Option<Size>) -> Result<()> {
+        if room_of(Pane::Pixel).is_some() {
+            self.provide_pixel()?;
         }
-        if let Some((deliveries, submit)) = self.deliveries.as_mut().zip(submit) {
+        match room_of(Pane::Picture).zip(self.request(Question::Picture { marks_draw: self.marks_draw })) {
+            Some((room, request)) => {
+                let cursor = self.pixel.as_ref().map(|pixel| [pixel.place, pixel.size]);
+                self.pictures.want(&mut self.workers, request, room, cursor);
+            }
+            None => self.pictures.latest = Latest::default(),
+        }
+        if let Some(room) = room_of(Pane::Buffers) {
+            self.provide_buffers(room.height.into());
+        }
+        let (trace, command) = (self.version().path.clone(), self.command());
+        if let Some((deliveries, submit)) =
+            self.deliveries.as_mut().zip(self.moment.as_ref().and_then(|it| it.submit))
+        {
             deliveries.want(&mut self.workers, &trace, submit, command);
         }
-        if history {
-            let result = self.refresh_history();
-            self.report(result);
+        if room_of(Pane::Byte).is_some() {
+            self.refresh_history()?;
         }
+        Ok(())
     }
 }

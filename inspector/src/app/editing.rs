@@ -28,6 +28,11 @@ impl Write for Interruptible<'_> {
     }
 }
 
+/// A command's number without some commands that an edit has added.
+fn removing(command: u64, &(at, added): &(u64, u64)) -> u64 {
+    command.min(at).max(command.saturating_sub(added))
+}
+
 impl App {
     pub fn is_editing(&self) -> bool {
         self.editing.is_running()
@@ -149,14 +154,15 @@ impl App {
         let new = insertions(self);
         let shared = old.len().min(new.len());
         let renumber = |command: u64| {
-            let removing =
-                |command: u64, &(at, added): &(u64, u64)| command.min(at).max(command.saturating_sub(added));
             let adding = |command: u64, &(at, added): &(u64, u64)| {
                 if command >= at { command + added } else { command }
             };
             new[shared..].iter().fold(old[shared..].iter().rfold(command, removing), adding)
         };
         self.trail.iter_mut().for_each(|step| step.0 = renumber(step.0));
+        self.pixel
+            .iter_mut()
+            .for_each(|it| (it.command, it.submit) = (renumber(it.command), renumber(it.submit)));
         let (command, byte, line) = (renumber(self.command()), self.byte, self.line);
         (self.seek, self.destination) = (None, Some(command));
         self.listing().set_filter(filter);
@@ -165,6 +171,11 @@ impl App {
         self.select_byte(byte);
         self.line = line;
         Ok(())
+    }
+
+    /// The number that a command of the trace that is shown has in the original.
+    pub(super) fn in_original(&self, command: u64) -> u64 {
+        self.versions[..=self.shown()].iter().map(|version| &version.inserted).rfold(command, removing)
     }
 
     pub(super) fn ask_for_file(&mut self) -> Result<()> {

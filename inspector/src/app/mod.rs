@@ -2,15 +2,19 @@
 
 mod actions;
 mod background;
+mod buffers;
 mod editing;
 mod menu;
 mod motion;
 mod mouse;
+mod pixel;
+mod plot;
 mod prompt;
 mod selection;
 
 pub use menu::{Choice, Menu};
 pub use mouse::Target;
+pub use plot::Plot;
 pub use prompt::Prompt;
 
 use crate::Options;
@@ -18,9 +22,11 @@ use crate::jobs::{Deliveries, Pictures, Task, Workers};
 use crate::model::{EarlierWrite, Item, Letters, Listing, Moment, Query, Seek, Version, Watch};
 use anyhow::Result;
 use background::Follower;
+use buffers::Buffers;
 use editing::Edited;
 use pcreplay_analysis::{Trace, printable};
 use pcreplay_formats::{Stage, Stages};
+use pixel::Pixel;
 use ratatui::layout::Rect;
 use tempfile::TempDir;
 
@@ -35,6 +41,9 @@ pub enum Pane {
     Picture,
     Device,
     Source,
+    Pixel,
+    Buffers,
+    Plot,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -115,6 +124,9 @@ pub struct App {
     pub picture_size: PictureSize,
     pub marks_draw: bool,
     pub pictures: Pictures,
+    pub pixel: Option<Pixel>,
+    pub buffers: Option<Buffers>,
+    pub plot: Option<Plot>,
     pub deliveries: Option<Deliveries>,
     editing: Task<Edited>,
     is_saved: bool,
@@ -158,6 +170,9 @@ impl App {
             picture_size: PictureSize::IfRoom,
             marks_draw: false,
             pictures,
+            pixel: None,
+            buffers: None,
+            plot: None,
             deliveries: None,
             editing: Task::default(),
             is_saved: true,
@@ -170,6 +185,11 @@ impl App {
 
     fn shown(&self) -> usize {
         if self.shows_original { 0 } else { self.versions.len() - 1 }
+    }
+
+    /// Whether the trace that is shown has edits.
+    pub fn is_edited(&self) -> bool {
+        self.shown() > 0
     }
 
     pub fn version(&self) -> &Version {

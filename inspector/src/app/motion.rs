@@ -109,7 +109,7 @@ impl App {
     /// Folds what can be folded, and elsewhere goes to the push that is to blame or that wrote the selected byte.
     pub(super) fn enter(&mut self) -> Result<()> {
         let (Some(cursor), Some(moment)) = (&self.cursor, &self.moment) else { return Ok(()) };
-        let is_choosing_bytes = matches!(self.focus, Pane::Bank | Pane::Members);
+        let is_choosing_bytes = matches!(self.focus, Pane::Bank | Pane::Members | Pane::Plot);
         if !is_choosing_bytes && (cursor.is_heading || cursor.row.opens_scope()) {
             return self.toggle_fold();
         }

@@ -1,12 +1,13 @@
 //! Clicks and the wheel.
 
 use super::{App, Overlay, Pane};
+use crate::keys::Action;
 use crate::model::{Direction, Goal, Place, Seek};
 use anyhow::Result;
 use pcreplay_analysis::Severity;
 use pcreplay_formats::Stage;
 use ratatui::crossterm::event::{MouseButton, MouseEvent, MouseEventKind};
-use ratatui::layout::Position;
+use ratatui::layout::{Position, Rect};
 use std::ops::Range;
 
 const WHEEL_LINES: i64 = 3;
@@ -21,6 +22,13 @@ pub enum Target {
     View(Option<Stage>),
     /// A cell of the strip, by its commands.
     Stretch(Range<u64>),
+    /// The picture itself, with its place.
+    Picture(Rect),
+    /// A draw that wrote the pixel, counted from the last.
+    Write(usize),
+    BufferRow(usize),
+    /// A draw in the plot, by its command, and the component to show.
+    Sample(u64, usize),
     Overlay,
     Choice(usize),
 }
@@ -34,7 +42,7 @@ impl App {
         let pane = under.find_map(|target| if let Target::Pane(pane) = target { Some(pane) } else { None });
         let direction = match mouse.kind {
             _ if self.prompt.is_some() => return Ok(()),
-            MouseEventKind::Down(MouseButton::Left) => return self.click(top, pane),
+            MouseEventKind::Down(MouseButton::Left) => return self.click(top, pane, position),
             MouseEventKind::ScrollDown => Direction::Forward,
             MouseEventKind::ScrollUp => Direction::Backward,
             _ => return Ok(()),
@@ -46,12 +54,20 @@ impl App {
                 self.set_focus(pane);
                 self.move_in(pane, direction.sign())?;
             }
+            Some(pane @ (Pane::Pixel | Pane::Buffers | Pane::Plot)) => {
+                self.set_focus(pane);
+                self.act(if pane == Pane::Plot {
+                    Action::Sideways(direction)
+                } else {
+                    Action::Line(direction)
+                })?;
+            }
             _ => self.step(WHEEL_LINES * direction.sign())?,
         }
         Ok(())
     }
 
-    fn click(&mut self, target: Option<Target>, pane: Option<Pane>) -> Result<()> {
+    fn click(&mut self, target: Option<Target>, pane: Option<Pane>, position: Position) -> Result<()> {
         (self.message, self.seek) = (None, None);
         match (target, &mut self.overlay) {
             (Some(Target::Choice(index)), Some(Overlay::Menu(menu))) => {
@@ -68,13 +84,19 @@ impl App {
             (Some(Target::Member(index)), _) => self.select_member(index),
             (Some(Target::View(view)), _) => self.view = view,
             (Some(Target::Stretch(commands)), _) => self.go_to_stretch(commands)?,
+            (Some(Target::Picture(area)), _) => return self.click_picture(area, position),
+            (Some(Target::Write(from_last)), _) => {
+                let before =
+                    self.pixel.as_mut().map(|pixel| std::mem::replace(&mut pixel.from_last, from_last));
+                if before == Some(from_last) && self.focus == Pane::Pixel {
+                    return self.enter_pixel();
+                }
+            }
+            (Some(Target::BufferRow(place)), _) => self.pick_buffer_row(place),
+            (Some(Target::Sample(command, component)), _) => self.go_to_sample(command, component)?,
             _ => {}
         }
-        if let Some(
-            pane
-            @ (Pane::Commands | Pane::Bank | Pane::Members | Pane::Verdict | Pane::Device | Pane::Source),
-        ) = pane
-        {
+        if let Some(pane) = pane.filter(|it| !matches!(it, Pane::Legend | Pane::Byte | Pane::Picture)) {
             self.set_focus(pane);
         }
         Ok(())

@@ -11,7 +11,12 @@ use tui_input::backend::crossterm::EventHandler;
 pub enum Purpose {
     GoTo,
     Search,
-    Value { member: String },
+    Pixel,
+    /// Of an array in a buffer.
+    Index,
+    Value {
+        member: String,
+    },
     Save,
 }
 
@@ -58,6 +63,8 @@ impl App {
                 let (member, value) = text.split_once('=').unwrap_or((member, text));
                 self.set_member(member.trim(), value)
             }
+            Purpose::Pixel => self.go_to_pixel(text),
+            Purpose::Index => self.go_to_index(text),
             Purpose::Save => self.save(text),
         };
         // Sixteen numbers with one slip needn't be typed again.

@@ -78,6 +78,20 @@ impl App {
         );
     }
 
+    /// At a draw that has no fault, selects what it reads of the last push, so that Enter goes there.
+    pub(super) fn select_last_pushed(&mut self) {
+        let Some(moment) = self.moment.as_ref().filter(|moment| moment.faults.is_empty()) else { return };
+        let words = moment.uses().flat_map(|uses| uses.words.iter().map(|word| (uses.stage, word.0)));
+        let written = words.filter_map(|(stage, offset)| {
+            Some((moment.machine.bank().writer(stage, offset)?.command, offset))
+        });
+        if let Some((_, offset)) =
+            written.min_by_key(|&(command, offset)| (std::cmp::Reverse(command), offset))
+        {
+            self.select_byte(offset);
+        }
+    }
+
     /// The stage whose writes the byte pane lists.
     fn history_view(&self) -> Option<Stage> {
         self.selected_member()
@@ -94,24 +108,30 @@ impl App {
         Ok(())
     }
 
+    pub(super) fn member_as_watch(&self) -> Option<Watch> {
+        let member = self.selected_member()?;
+        let (name, field) = (member.field.path.clone(), Some(member.field.clone()));
+        Some(Watch { name, stage: Some(member.stage), bytes: member.bytes(), field })
+    }
+
     /// The byte while the bank has the focus, else the member.
     pub(super) fn selection_as_watch(&self) -> Watch {
-        match self.selected_member().filter(|_| self.focus != Pane::Bank) {
-            Some(member) => {
-                Watch { name: member.field.path.clone(), stage: Some(member.stage), bytes: member.bytes() }
-            }
-            None => Watch {
-                name: format!("byte {}", self.byte),
-                stage: self.view,
-                bytes: ByteSet::from_iter([Span::sized(self.byte, 1)]),
-            },
-        }
+        self.member_as_watch().filter(|_| self.focus != Pane::Bank).unwrap_or_else(|| Watch {
+            name: format!("byte {}", self.byte),
+            stage: self.view,
+            bytes: ByteSet::from_iter([Span::sized(self.byte, 1)]),
+            field: None,
+        })
     }
 
     pub(super) fn toggle_watch(&mut self) {
         let new = self.selection_as_watch();
         if self.watch.take().is_none_or(|old| (old.stage, &old.bytes) != (new.stage, &new.bytes)) {
-            self.say(format!("Watching {}: > and < go to its changes.", new.name));
+            self.say(format!(
+                "Watching {}: > and < go to its changes{}.",
+                new.name,
+                if new.field.is_some() { ", and P plots it" } else { "" }
+            ));
             self.watch = Some(new);
         }
     }

@@ -1,42 +1,44 @@
-//! The child process that draws the inspector's pictures. It stays alive, so that the next picture in a frame comes quickly.
-//!
-//! Its standard input is a socket. Each request there is a line of JSON, and so is each reply, which the pixels follow.
+//! The child process that replays frames for the inspector. It stays alive, so that the next answer in a frame comes quickly.
 
 use super::Cancel;
+use super::protocol::{Answer, Reply, Request};
 use super::task::failure_of;
 use crate::os;
 use anyhow::{Context, Result, anyhow, ensure};
-use image::{DynamicImage, RgbImage};
-use serde::{Deserialize, Serialize};
-use std::ffi::OsString;
+use pcreplay_analysis::printable;
 use std::fs::File;
 use std::io::{ErrorKind, Read, Write};
 use std::process::{Child, Command};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-/// The subcommand that must answer the requests: `pcreplay inspector-pictures [--device=DEVICE]`.
-pub const PICTURES_COMMAND: &str = "inspector-pictures";
-
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct PictureRequest {
-    pub trace: OsString,
-    pub command: u64,
-    pub marks_draw: bool,
-    /// The number of the command's submit.
-    pub submit: u64,
+/// A task's way to the one renderer that all share.
+pub struct Replayer {
+    slot: Arc<Mutex<Option<Renderer>>>,
+    command: Box<dyn Fn() -> Command + Send>,
 }
 
-#[derive(Serialize, Deserialize)]
-pub struct PictureReply {
-    /// The width and height, or why there is no picture.
-    pub size: Result<[u32; 2], String>,
-    /// Why it may not be the program's.
-    pub cautions: Vec<String>,
-}
+impl Replayer {
+    /// `command` starts a renderer.
+    pub fn new(slot: Arc<Mutex<Option<Renderer>>>, command: impl Fn() -> Command + Send + 'static) -> Self {
+        Self { slot, command: Box::new(command) }
+    }
 
-pub struct Rendered {
-    pub image: DynamicImage,
-    pub cautions: Vec<String>,
+    /// The answer, and the reasons why it may not be the program's. Those are safe to print.
+    pub fn ask(&self, request: &Request, cancel: &Cancel) -> Result<(Answer, Vec<String>)> {
+        let mut slot = self.slot.lock().unwrap_or_else(PoisonError::into_inner);
+        ensure!(!cancel.is_set(), "cancelled");
+        // One that is on its way to another submit may take seconds, and is of no use if that is a later one.
+        slot.take_if(|it| it.unanswered.is_some_and(|submit| submit > request.submit));
+        if slot.is_none() {
+            cancel.settle()?;
+        }
+        let renderer = slot.take().map_or_else(|| Renderer::start((self.command)()), Ok)?;
+        let answered = slot.insert(renderer).ask(request, cancel);
+        slot.take_if(|_| answered.is_err() && !cancel.is_set());
+        let Reply { answer, cautions } = answered?;
+        Ok((answer.map_err(|cause| anyhow!(cause))?, cautions.iter().map(|text| printable(text)).collect()))
+    }
 }
 
 pub struct Renderer {
@@ -71,26 +73,7 @@ impl Renderer {
         Ok(Self { child, socket, errors, received: Vec::new(), unanswered: None })
     }
 
-    /// Draws with the renderer in `slot`, or with a new one that `command` starts.
-    pub fn render(
-        slot: &mut Option<Self>,
-        command: Command,
-        request: &PictureRequest,
-        cancel: &Cancel,
-    ) -> Result<Rendered> {
-        // One that is on its way to another submit may take seconds, and is of no use if that is a later one.
-        slot.take_if(|it| it.unanswered.is_some_and(|submit| submit > request.submit));
-        if slot.is_none() {
-            cancel.settle()?;
-        }
-        let renderer = slot.take().map_or_else(|| Self::start(command), Ok)?;
-        let answered = slot.insert(renderer).ask(request, cancel);
-        slot.take_if(|_| answered.is_err() && !cancel.is_set());
-        answered?
-    }
-
-    /// The outer error is the renderer's, and the inner one the picture's.
-    fn ask(&mut self, request: &PictureRequest, cancel: &Cancel) -> Result<Result<Rendered>> {
+    fn ask(&mut self, request: &Request, cancel: &Cancel) -> Result<Reply> {
         if self.unanswered.is_some() {
             drop(self.take_reply(cancel)?);
         }
@@ -101,24 +84,14 @@ impl Renderer {
         self.take_reply(cancel)
     }
 
-    fn take_reply(&mut self, cancel: &Cancel) -> Result<Result<Rendered>> {
-        let line = loop {
-            match self.received.iter().position(|&byte| byte == b'\n') {
-                Some(end) => break end + 1,
-                None => self.receive(cancel)?,
+    fn take_reply(&mut self, cancel: &Cancel) -> Result<Reply> {
+        loop {
+            if let Some(reply) = Reply::take(&mut self.received)? {
+                self.unanswered = None;
+                return Ok(reply);
             }
-        };
-        let PictureReply { size, cautions } = serde_json::from_slice(&self.received[..line])?;
-        let end = line + size.as_ref().map_or(0, |&[width, height]| 3 * width as usize * height as usize);
-        while self.received.len() < end {
             self.receive(cancel)?;
         }
-        let pixels = self.received.drain(..end).as_slice()[line..].to_vec();
-        self.unanswered = None;
-        let image = size.map_err(|cause| anyhow!(cause)).and_then(|[width, height]| {
-            RgbImage::from_raw(width, height, pixels).context("the picture is too large")
-        });
-        Ok(image.map(|image| Rendered { image: image.into(), cautions }))
     }
 
     fn receive(&mut self, cancel: &Cancel) -> Result<()> {

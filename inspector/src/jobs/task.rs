@@ -1,5 +1,7 @@
 //! Threads and child processes, which end when their result is no longer wanted.
 
+use super::protocol::REPLAY_COMMAND;
+use super::renderer::{Renderer, Replayer};
 use crate::Options;
 use anyhow::{Context, Result, anyhow, ensure};
 use pcreplay_analysis::printable;
@@ -7,7 +9,7 @@ use std::io::{Read, Seek};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -16,20 +18,30 @@ pub struct Workers {
     options: Options,
     wake: Arc<dyn Fn() + Send + Sync>,
     threads: Vec<JoinHandle<()>>,
+    renderer: Arc<Mutex<Option<Renderer>>>,
 }
 
 impl Workers {
     /// `wake` is called whenever a task has a result.
     pub fn new(options: Options, wake: impl Fn() + Send + Sync + 'static) -> Self {
-        Self { options, wake: Arc::new(wake), threads: Vec::new() }
+        Self { options, wake: Arc::new(wake), threads: Vec::new(), renderer: Arc::default() }
     }
 
-    /// `pcreplay SUBCOMMAND`, on the user's device.
     pub fn pcreplay(&self, subcommand: &str) -> Command {
-        let mut command = Command::new(&self.options.pcreplay);
-        command.arg(subcommand).args(self.options.device.iter().map(|device| format!("--device={device}")));
-        command
+        pcreplay(&self.options, subcommand)
     }
+
+    pub fn replayer(&self) -> Replayer {
+        let options = self.options.clone();
+        Replayer::new(Arc::clone(&self.renderer), move || pcreplay(&options, REPLAY_COMMAND))
+    }
+}
+
+/// `pcreplay SUBCOMMAND`, on the user's device.
+fn pcreplay(options: &Options, subcommand: &str) -> Command {
+    let mut command = Command::new(&options.pcreplay);
+    command.arg(subcommand).args(options.device.iter().map(|device| format!("--device={device}")));
+    command
 }
 
 impl Drop for Workers {
@@ -83,6 +95,42 @@ impl<T> Drop for Task<T> {
         if let Some((_, cancel)) = &self.0 {
             cancel.0.store(true, Ordering::Relaxed);
         }
+    }
+}
+
+/// The result for the last thing that was asked for. An earlier one stays until that is there.
+pub struct Latest<K, T> {
+    pub result: Option<Result<T, String>>,
+    pub asked: Option<K>,
+    task: Task<T>,
+}
+
+impl<K, T> Default for Latest<K, T> {
+    fn default() -> Self {
+        Self { result: None, asked: None, task: Task::default() }
+    }
+}
+
+impl<K: PartialEq, T: Send + 'static> Latest<K, T> {
+    /// Calls `start` unless this is what was last asked for.
+    pub fn want(&mut self, key: K, start: impl FnOnce() -> Task<T>) {
+        if self.asked.as_ref() != Some(&key) {
+            (self.asked, self.task) = (Some(key), start());
+        }
+    }
+
+    /// Returns whether a new result has come.
+    pub fn collect(&mut self) -> bool {
+        self.task.take().map(|result| self.result = Some(result)).is_some()
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.task.is_running()
+    }
+
+    /// The result, unless it is an earlier one or an error.
+    pub fn found(&self) -> Option<&T> {
+        self.result.as_ref().filter(|_| !self.is_running())?.as_ref().ok()
     }
 }
 

@@ -90,7 +90,7 @@ impl Listing {
     pub fn advance(&mut self, deadline: Instant) -> Result<()> {
         let Some(Filtering { filter, sweep, pages }) = &mut self.filtering else { return Ok(()) };
         let mut last = None;
-        sweep.advance(&self.timeline.trace, deadline, |step| {
+        sweep.advance(&self.timeline.trace, self.timeline.trace.commands(), deadline, |step| {
             if last != Some(step.number / PAGE) && filter.admits(step) {
                 pages.insert(*last.insert(step.number / PAGE));
             }

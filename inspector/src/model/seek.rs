@@ -2,7 +2,7 @@
 
 use super::timeline::CHAPTER;
 use super::{Filter, PAGE, Query, Survey, Timeline};
-use pcreplay_analysis::{ByteSet, Severity, Span, Step, Walker, What};
+use pcreplay_analysis::{ByteSet, Field, Severity, Span, Step, Walker, What};
 use pcreplay_formats::{Command, LayoutId, Result, Stage};
 use std::ops::Range;
 use std::time::Instant;
@@ -25,6 +25,8 @@ pub struct Watch {
     pub name: String,
     pub stage: Option<Stage>,
     pub bytes: ByteSet,
+    /// The member that they are, if they are one.
+    pub field: Option<Field>,
 }
 
 impl Watch {

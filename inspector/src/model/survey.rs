@@ -49,7 +49,7 @@ impl Survey {
         letters: &mut Letters,
         deadline: Instant,
     ) -> Result<()> {
-        self.sweep.advance(&timeline.trace, deadline, |step| {
+        self.sweep.advance(&timeline.trace, timeline.trace.commands(), deadline, |step| {
             self.summary.add(step);
             letters.note(step);
             if let What::Submit(submit) = step.what {

@@ -13,6 +13,10 @@ pub struct Sweep {
 }
 
 impl Sweep {
+    pub fn starting_at(command: u64) -> Self {
+        Self { reached: command, ..Self::default() }
+    }
+
     /// Every command before this has been seen.
     pub fn reached(&self) -> u64 {
         self.reached
@@ -22,23 +26,25 @@ impl Sweep {
         self.walk.as_ref().map(|walk| &walk.0)
     }
 
+    /// Goes on until `deadline`, and no further than the command before `limit`.
     pub fn advance(
         &mut self,
         trace: &Trace,
+        limit: u64,
         deadline: Instant,
         mut each: impl FnMut(&Step<'_>),
     ) -> Result<()> {
         const STEPS_BETWEEN_LOOKS_AT_THE_CLOCK: usize = 1 << 10;
         // An error ends the pass, so that it is reported once.
-        let from = std::mem::replace(&mut self.reached, trace.commands());
+        let from = std::mem::replace(&mut self.reached, limit);
         let (mut walker, end) = match self.walk.take() {
             Some(walk) => walk,
             None => (trace.walk_from(from)?, trace.commands()),
         };
         loop {
             for _ in 0..STEPS_BETWEEN_LOOKS_AT_THE_CLOCK {
-                let Some(step) = walker.step()? else {
-                    self.reached = end;
+                let Some(step) = walker.step()?.filter(|step| step.number < limit) else {
+                    self.reached = end.min(limit);
                     self.has_met_damage |= walker.damage().next().is_some();
                     return Ok(());
                 };

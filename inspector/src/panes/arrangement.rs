@@ -20,21 +20,56 @@ fn columns<const N: usize>(area: Rect, widths: [Constraint; N]) -> [Rect; N] {
 pub fn arrange(app: &App, screen: Rect, body: Rect) -> Vec<(Pane, Rect)> {
     let bank_width = bank::width(app) + if is_roomy(screen) { 4 } else { 1 };
     let asked = match (&app.deliveries, app.picture_size) {
+        _ if app.buffers.is_some() => Some(Pane::Buffers),
+        _ if app.plot.is_some() => Some(Pane::Plot),
         _ if app.shows_source => Some(Pane::Source),
         (Some(_), _) => Some(Pane::Device),
         (None, PictureSize::Small | PictureSize::Large) => Some(Pane::Picture),
         _ => None,
     };
+    let is_on_pixel = matches!(app.focus, Pane::Picture | Pane::Pixel);
+    let is_large = asked == Some(Pane::Picture) && app.picture_size == PictureSize::Large;
     let mut panes = match is_roomy(screen) {
-        _ if app.picture_size == PictureSize::Large && app.focus == Pane::Commands => {
-            let [top, verdict] = rows(body, [Fill(1), Length(if is_roomy(screen) { 6 } else { 1 })]);
+        _ if is_large && (app.focus == Pane::Commands || is_on_pixel) => {
+            let least = if is_on_pixel { 5 } else { 1 };
+            let [top, verdict] = rows(body, [Fill(1), Length(if is_roomy(screen) { 6 } else { least })]);
             let [commands, picture] = columns(top, [Length(screen.width / 4), Fill(1)]);
             vec![(Pane::Commands, commands), (Pane::Picture, picture), (Pane::Verdict, verdict)]
+        }
+        true if app.buffers.is_some() && app.focus != Pane::Bank => {
+            let [top, verdict] = rows(body, [Fill(1), Length(6)]);
+            let [left, buffers] = columns(top, [Length((screen.width / 3).max(44)), Fill(1)]);
+            let [commands, members] = rows(left, [Fill(2), Fill(3)]);
+            vec![
+                (Pane::Commands, commands),
+                (Pane::Members, members),
+                (Pane::Buffers, buffers),
+                (Pane::Verdict, verdict),
+            ]
+        }
+        true if app.plot.is_some() && app.focus != Pane::Bank => {
+            let [top, plot, verdict] = rows(body, [Fill(1), Fill(1), Length(6)]);
+            let [commands, members] = columns(top, [Fill(1), Fill(1)]);
+            vec![
+                (Pane::Commands, commands),
+                (Pane::Members, members),
+                (Pane::Plot, plot),
+                (Pane::Verdict, verdict),
+            ]
+        }
+        false if app.focus == Pane::Buffers => vec![(Pane::Buffers, body)],
+        false if app.focus == Pane::Plot => {
+            let [plot, verdict] = rows(body, [Fill(1), Length(5)]);
+            vec![(Pane::Plot, plot), (Pane::Verdict, verdict)]
         }
         true if screen.width >= 150 => wide(app, body, bank_width, asked),
         true => medium(app, body, bank_width, asked),
         false => compact(app, body, bank_width, asked),
     };
+    // Where the pixel's draws have no place of their own, they take the verdict's while they are wanted.
+    if is_on_pixel && panes.iter().all(|pane| pane.0 != Pane::Pixel) {
+        panes.iter_mut().filter(|pane| pane.0 == Pane::Verdict).for_each(|pane| pane.0 = Pane::Pixel);
+    }
     panes.retain(|pane| !pane.1.is_empty());
     panes
 }
@@ -54,8 +89,10 @@ fn wide(app: &App, body: Rect, bank_width: u16, asked: Option<Pane>) -> Vec<(Pan
     let byte_height =
         if middle.height >= 29 { Fill(3) } else { Fill(u16::from(app.focus == Pane::Bank) * 99) };
     let [bank, legend, byte] = rows(middle, [Length(19), Fill(2), byte_height]);
-    let [above, members] =
-        rows(right, [Length(if extra.is_some() { (body.height * 3 / 7).max(15) } else { 0 }), Fill(1)]);
+    let has_pixel = extra == Some(Pane::Picture) && app.pixel.is_some();
+    let above = if extra.is_some() { (body.height * 3 / 7).max(15) } else { 0 };
+    let [above, pixel, members] =
+        rows(right, [Length(above), Length(if has_pixel { body.height / 5 } else { 0 }), Fill(1)]);
     let mut panes =
         vec![(Pane::Commands, commands), (Pane::Bank, bank), (Pane::Legend, legend), (Pane::Byte, byte)];
     panes.extend([
@@ -63,6 +100,7 @@ fn wide(app: &App, body: Rect, bank_width: u16, asked: Option<Pane>) -> Vec<(Pan
         (Pane::Verdict, verdict),
         (extra.unwrap_or(Pane::Picture), above),
     ]);
+    panes.extend(has_pixel.then_some((Pane::Pixel, pixel)));
     panes
 }
 

@@ -43,6 +43,9 @@ fn progress(app: &App) -> Line<'static> {
     let text = match &app.seek {
         Some(seek) => format!(" searching at {}%, Esc stops ◌", percent(seek.position())),
         None if app.version().is_indexing() => " reading ◌".into(),
+        None if let Some(series) = app.series().filter(|it| it.is_busy()) => {
+            format!(" plotting {}% ◌", percent(series.reached()))
+        }
         None if app.has_work() => format!(" judging {}% ◌", percent(app.version().survey.reached())),
         None if app.is_editing() => " writing ◌".into(),
         None if app.is_busy() => " replaying ◌".into(),
@@ -58,7 +61,11 @@ fn hint_line(app: &App, width: usize) -> Line<'static> {
     };
     let last = spans(if app.overlay.is_some() { ("Esc", "close") } else { ("?", "help") });
     let mut room = width.saturating_sub(last.iter().map(Span::width).sum());
-    let watching = app.watch.as_ref().map(|watch| format!("change of {}", watch.name));
+    let watching = app
+        .watch
+        .as_ref()
+        .filter(|_| !matches!(app.focus, Pane::Buffers | Pane::Plot))
+        .map(|watch| format!("change of {}", watch.name));
     let hints = hints(app).into_iter().filter(|hint| hint.0).map(|hint| (hint.1, hint.2));
     let hints = watching.as_deref().map(|meaning| ("> <", meaning)).into_iter().chain(hints).map(spans);
     let fitting = hints.take_while(|hint| {
@@ -93,10 +100,47 @@ fn hints(app: &App) -> Vec<(bool, &'static str, &'static str)> {
             (true, "Enter", "its push"),
             (true, "e", "edit"),
             (true, "w", "watch"),
+            (true, "P", "plot"),
+        ],
+        (None, Pane::Picture) => vec![
+            (true, "h j k l", "move"),
+            (true, "Enter", "the draw"),
+            (true, "Tab", "list"),
+            (true, "H J K L", "by a pixel"),
+            (true, ":", "X,Y"),
+        ],
+        (None, Pane::Pixel) => {
+            vec![(true, "Enter", "the draw"), (true, "j k", "choose"), (true, "+", "move the cursor")]
+        }
+        (None, Pane::Buffers) => vec![
+            (app.is_edited(), "; ,", "edit's"),
+            (true, "> <", "change"),
+            (true, "n", "NaN"),
+            (true, ":", "index"),
+            (true, "PgDn", "page"),
+            (true, "Enter", "open"),
+            (true, "] [", "draw"),
+            (true, "j k", "row"),
+            (true, "e", "edit"),
+        ],
+        (None, Pane::Plot) => vec![
+            (true, "h l", "draw"),
+            (true, "n", "NaN, jump"),
+            (true, "g G", "least, greatest"),
+            (app.plot.as_ref().is_some_and(|plot| !plot.is_of_trace), "P", "whole trace"),
+            (app.series().is_some_and(|it| it.field.components().count() > 1), "j k", "component"),
+            (true, "Enter", "its push"),
         ],
         (None, Pane::Verdict | Pane::Device | Pane::Source) => vec![(true, "j k", "scroll")],
         (None, _) => vec![
             (problem.is_some_and(|problem| problem.cause.is_some()), "Enter", "guilty push"),
+            (
+                problem.is_none()
+                    && app.pixel.is_some()
+                    && app.cursor.as_ref().is_some_and(|it| it.row.is_draw),
+                "Enter",
+                "its push",
+            ),
             (app.can_go_back(), "Backspace", "back"),
             (is_edited, "c", "before/after"),
             (true, "n", "next finding"),
@@ -104,15 +148,17 @@ fn hints(app: &App) -> Vec<(bool, &'static str, &'static str)> {
             (problem.is_some() && !shows(Pane::Members), "v", "more"),
             (has_line && !shows(Pane::Source), "C", "source"),
             (has_line && shows(Pane::Source), "o", "editor"),
+            (shows(Pane::Picture), "+", "pixel"),
             (shows(Pane::Picture), "M", "mark"),
             (is_full, "p", "picture"),
+            (is_full, "B", "buffers"),
             (app.version().listing.filter().is_some(), "Esc", "no filter"),
         ],
     };
     hints.extend([
         (app.focus != Pane::Commands, "Esc", "commands"),
-        (true, "] [", "draw"),
-        (true, "Tab", "pane"),
+        (app.focus != Pane::Buffers, "] [", "draw"),
+        (app.focus != Pane::Picture, "Tab", "pane"),
         (true, ") (", "push"),
         (true, "} {", "frame"),
         (true, "F", "findings"),

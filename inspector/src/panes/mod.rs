@@ -2,6 +2,7 @@
 
 mod arrangement;
 mod bank;
+mod buffers;
 mod byte;
 mod canvas;
 mod commands;
@@ -13,6 +14,8 @@ mod legend;
 mod members;
 mod menu;
 mod picture;
+mod pixel;
+mod plot;
 mod source;
 mod theme;
 mod verdict;
@@ -22,7 +25,10 @@ use canvas::{Canvas, inside};
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
+use ratatui::text::Line;
 use ratatui::widgets::{Clear, Paragraph, Widget, Wrap};
+
+const NO_DRAW: &str = "No draw follows closely in this submit. ] goes to the next.";
 
 pub fn draw(frame: &mut Frame<'_>, app: &mut App) {
     let screen = frame.area();
@@ -37,12 +43,18 @@ pub fn draw(frame: &mut Frame<'_>, app: &mut App) {
     let is_roomy = arrangement::is_roomy(screen);
     let [top, body, bottom] =
         Layout::vertical([Length(1 + u16::from(is_roomy)), Fill(1), Length(1)]).areas(screen);
+    let provided = app.provide_series();
+    app.report(provided);
     let mut panes = arrangement::arrange(app, screen, body);
     let room_of = |wanted| panes.iter().find(|pane| pane.0 == wanted).map(|pane| inside(pane.1, is_roomy));
     if let Some(room) = room_of(Pane::Commands) {
         app.fit_window(room.height.into());
     }
-    app.provide(room_of(Pane::Picture).map(Rect::as_size), room_of(Pane::Byte).is_some());
+    if let Some((plot, room)) = app.plot.as_mut().zip(room_of(Pane::Plot)) {
+        plot.columns = plot::columns(room.width);
+    }
+    let provided = app.provide(|pane| room_of(pane).map(Rect::as_size));
+    app.report(provided);
     if app.moment.is_none() {
         panes = vec![(Pane::Verdict, body)];
     }
@@ -84,6 +96,14 @@ fn draw_pane(canvas: &mut Canvas<'_>, app: &App, pane: Pane, scroll: usize) -> u
         Pane::Legend => legend::draw(canvas, app, moment),
         Pane::Byte => byte::draw(canvas, app, moment),
         Pane::Picture => picture::draw(canvas, app),
+        Pane::Pixel => pixel::draw(canvas, app),
+        Pane::Buffers => buffers::draw(canvas, app),
+        Pane::Plot => plot::draw(canvas, app, moment),
     }
     0
+}
+
+/// Why what a replay has given may not be the program's.
+fn cautions(all: &[String], width: usize) -> Vec<Line<'static>> {
+    all.iter().flat_map(|text| canvas::wrap(&format!("Caution: {text}."), width, theme::BAD)).collect()
 }

@@ -1,10 +1,10 @@
 //! What the command does, or what is wrong with it: why, who is to blame, and the fix.
 
 use super::canvas::{Canvas, wrap};
-use super::theme::{self, FAINT, GOOD, PLAIN, STRONG};
+use super::theme::{self, ACCENT, FAINT, GOOD, PLAIN, STRONG};
 use crate::app::App;
 use crate::model::{Moment, name_of};
-use pcreplay_analysis::{CompatibilityClass, Problem, Site, describe_frame};
+use pcreplay_analysis::{CompatibilityClass, Excerpt, Problem, Site, describe_frame};
 use pcreplay_formats::LayoutId;
 use ratatui::text::{Line, Span};
 
@@ -33,6 +33,9 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App, moment: &Moment, scroll: usize) 
         let mut lines = wrap(&moment.sentence, width, PLAIN);
         let frame = moment.site.as_ref().map(Site::frame).filter(|frame| frame.source.is_some());
         lines.extend(frame.into_iter().flat_map(|frame| wrap(&describe_frame(frame), width, FAINT)));
+        if let Some(Excerpt::Text(text)) = moment.site.as_ref().and_then(|site| moment.excerpt(site.focus)) {
+            lines.push(Line::styled(format!("    {text}"), ACCENT));
+        }
         if app.trace().totals().pushes == 0 && !app.version().is_indexing() {
             lines.extend(wrap(
                 "This trace has no pushes: the program used no push constants.",

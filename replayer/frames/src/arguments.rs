@@ -26,6 +26,11 @@ pub fn attachments<'a>(
     attachment_pointers(info).into_iter().flat_map(|pointer| arena.all(pointer))
 }
 
+/// Whether an attachment starts a pass with what it held.
+pub fn keeps(load: vk::AttachmentLoadOp) -> bool {
+    !matches!(load, vk::AttachmentLoadOp::CLEAR | vk::AttachmentLoadOp::DONT_CARE)
+}
+
 /// Where the mappings of each of a call's shaders are.
 pub fn mapping_arrays(call: &Call, arena: &Arena) -> Vec<*const vk::DescriptorSetAndBindingMappingEXT> {
     let chains: Vec<_> = match call {

@@ -9,7 +9,9 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     /// The trace is a light one.
-    #[error("the trace holds no frames; record one with `pcreplay capture --full -- PROGRAM`")]
+    #[error(
+        "the trace is light, so it holds no frames, pixels or buffers; record one with `pcreplay capture --full -- PROGRAM`"
+    )]
     NotFull,
     /// The program used these commands or structures.
     #[error("frame replay can't repeat {}; --probe still shows what the shaders receive", list(.0))]
@@ -44,6 +46,11 @@ pub enum Error {
     /// There is nothing to show, for this reason.
     #[error("there is no picture: {0}")]
     NoPicture(&'static str),
+    #[error("pixel {},{} lies outside the picture, which is {}x{}", pixel[0], pixel[1], size[0], size[1])]
+    Outside { pixel: [u32; 2], size: [u32; 2] },
+    /// A session's replay has failed, and the session tells why.
+    #[error("the replay has ended")]
+    Ended,
     /// A window could not be shown, for this reason.
     #[error("can't show a window: {0}")]
     Window(String),

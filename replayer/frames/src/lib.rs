@@ -21,17 +21,18 @@ mod picture;
 mod plan;
 mod play;
 mod results;
-mod shots;
+mod session;
 mod stream;
 mod survey;
 mod window;
 
 pub use error::{Error, Result};
 pub use picture::Picture;
-pub use shots::Shot;
+pub use session::{PixelHistory, PixelWrite, Session, Subject};
 pub use window::Window;
 
 use foldhash::HashMap;
+use pcreplay_analysis::DrawStep;
 use pcreplay_calls::Record;
 use pcreplay_formats::{DeviceId, Frames, Reader};
 use pcreplay_replayer::{Gpu, Vulkan};
@@ -59,12 +60,21 @@ pub struct Replay<'a> {
 pub type Viewer<'a> = &'a mut dyn FnMut(Picture) -> ControlFlow<()>;
 
 /// One executed draw or dispatch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct DrawPlace {
     /// Its submit's [number](pcreplay_formats::Submit::number).
     pub submit: u64,
     /// How many draws that submit executes before it, those in secondaries included.
     pub index: u64,
+}
+
+impl DrawPlace {
+    /// The index that stands for the end of a submit.
+    const END: u64 = u64::MAX;
+
+    pub fn of(draw: &DrawStep<'_>) -> Self {
+        Self { submit: draw.submit.number, index: draw.number - draw.submit.first_draw }
+    }
 }
 
 impl Replay<'_> {

@@ -7,7 +7,7 @@ use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
 /// What a target is wiped to, to see which pixels a draw writes. No shader is likely to give just this.
-const WIPE: [u8; 3] = [66, 138, 99];
+pub(crate) const WIPE: [u8; 3] = [66, 138, 99];
 /// How far a format with few bits may be from that.
 const WIPE_TOLERANCE: u8 = 4;
 const MARK: [u8; 3] = [255, 0, 255];
@@ -44,28 +44,28 @@ impl Picture {
         // A channel that the format lacks reads as 0 throughout.
         let channels: Vec<_> =
             (0..3).filter(|&channel| alone.pixels.iter().any(|pixel| pixel[channel] != 0)).collect();
-        let spans = |start: i32, length: u32, at: usize| {
-            at.checked_sub(start as usize).is_some_and(|at| at < length as usize)
-        };
         for (index, (pixel, alone)) in self.pixels.iter_mut().zip(&alone.pixels).enumerate() {
-            let (x, y) = (index % self.width as usize, index / self.width as usize);
+            let place = [index as u32 % self.width, index as u32 / self.width];
             let is_written = channels.is_empty()
                 || channels.iter().any(|&it| alone[it].abs_diff(WIPE[it]) > WIPE_TOLERANCE);
-            if is_written
-                && spans(area.offset.x, area.extent.width, x)
-                && spans(area.offset.y, area.extent.height, y)
-            {
+            if is_written && contains(area, place) {
                 *pixel = std::array::from_fn(|it| pixel[it] / 4 + MARK[it] / 4 * 3);
             }
         }
     }
 }
 
-/// The clear colour that a view of this format stores as [`WIPE`].
-pub(crate) fn wipe_colour(format: vk::Format) -> vk::ClearColorValue {
+/// The clear colour that a view of this format stores as these bytes.
+pub(crate) fn clear_colour(bytes: [u8; 3], format: vk::Format) -> vk::ClearColorValue {
     let is_srgb = TexelBlock::of(format, vk::ImageAspectFlags::COLOR).is_some_and(|block| block.is_srgb());
-    let [red, green, blue] = WIPE
+    let [red, green, blue] = bytes
         .map(|byte| f32::from(byte) / 255.0)
         .map(|value| if is_srgb { ((value + 0.055) / 1.055).powf(2.4) } else { value });
     vk::ClearColorValue { float32: [red, green, blue, 1.0] }
+}
+
+pub(crate) fn contains(area: vk::Rect2D, [x, y]: [u32; 2]) -> bool {
+    let spans =
+        |start: i32, length: u32, at: u32| (0..length.into()).contains(&(i64::from(at) - i64::from(start)));
+    spans(area.offset.x, area.extent.width, x) && spans(area.offset.y, area.extent.height, y)
 }

@@ -5,7 +5,7 @@ use super::device::Device;
 use super::objects::{Buffer, Image, View};
 use super::scratch::Scratch;
 use super::targets::Pass;
-use super::{checks, descriptor_memory, host_copies, specialization};
+use super::{bound_buffers, checks, descriptor_memory, host_copies, specialization};
 use crate::Result;
 use crate::arguments::creates_pipelines;
 use crate::error::require;
@@ -29,6 +29,9 @@ impl Player<'_> {
             _ => checks::creation(&call, arena, &self.objects)?,
         }
         self.changes.iter_mut().for_each(|changes| changes.add(&call, arena, &self.objects));
+        if self.device.plan.undoes {
+            bound_buffers::follow_update(&mut self.sets, &call, arena, &self.objects);
+        }
         self.translate_addresses(&call, arena);
         self.fill_null_descriptors(&call, arena);
         self.fit(&call, arena)?;
@@ -139,7 +142,12 @@ impl Player<'_> {
                     .iter_mut()
                     .for_each(|it| keep(&mut it.store_op));
             }
-            _ => self.objects.descriptors.fit(&self.device, call, arena)?,
+            _ => {
+                if let Call::FreeDescriptorSets(it) = call {
+                    arena.all(it.p_descriptor_sets).iter().for_each(|set| drop(self.sets.remove(set)));
+                }
+                self.objects.descriptors.fit(&self.device, call, arena)?
+            }
         }
         Ok(())
     }
@@ -188,7 +196,7 @@ impl Player<'_> {
             Call::CreateFramebuffer(it) => {
                 let info = arena.one(it.p_create_info)?;
                 let views = arena.all(info.p_attachments).to_vec();
-                objects.framebuffers.insert(Handle::from_raw(handle), views);
+                objects.framebuffers.insert(Handle::from_raw(handle), (views, info.layers));
             }
             Call::CreateRenderPass(it) => {
                 objects
@@ -203,6 +211,7 @@ impl Player<'_> {
             _ => {
                 self.descriptor_memory.remember(&self.device, call, arena, handle)?;
                 for id in objects.descriptors.remember(&self.device, call, arena, handle)? {
+                    objects.get(id).iter().for_each(|set| drop(self.sets.remove(set)));
                     objects.remove(id);
                 }
             }

@@ -20,8 +20,13 @@ pub struct Descriptors {
     temporary_pools: Vec<vk::DescriptorPool>,
 }
 
+/// The type and the count of each binding that has descriptors.
+pub type Bindings = BTreeMap<u32, vk::DescriptorPoolSize>;
+
+static NO_BINDINGS: Bindings = Bindings::new();
+
 struct SetLayout {
-    bindings: BTreeMap<u32, vk::DescriptorPoolSize>,
+    bindings: Bindings,
     updates_after_bind: bool,
 }
 
@@ -49,6 +54,14 @@ impl Descriptors {
         self.pipeline_layouts.get(&layout).map_or(&[], |sets| sets)
     }
 
+    pub fn bindings_of(&self, layout: vk::DescriptorSetLayout) -> &Bindings {
+        self.set_layouts.get(&layout).map_or(&NO_BINDINGS, |layout| &layout.bindings)
+    }
+
+    pub fn bindings_of_set(&self, set: vk::DescriptorSet) -> &Bindings {
+        self.layouts_of_sets.get(&set).map_or(&NO_BINDINGS, |&layout| self.bindings_of(layout))
+    }
+
     pub fn set_count(&self, layout: vk::PipelineLayout) -> u32 {
         self.set_layouts_of(layout).len() as u32
     }
@@ -68,14 +81,14 @@ impl Descriptors {
 
     /// Whether a write's set has its binding, and room from there on: a write may run over into the next.
     pub fn holds(&self, write: &vk::WriteDescriptorSet<'static>) -> bool {
-        let layout = self.layouts_of_sets.get(&write.dst_set).and_then(|layout| self.set_layouts.get(layout));
-        let Some(layout) = layout.filter(|layout| layout.bindings.contains_key(&write.dst_binding)) else {
+        let bindings = self.bindings_of_set(write.dst_set);
+        if !bindings.contains_key(&write.dst_binding) {
             return false;
-        };
+        }
         let is_alike = |size: &&vk::DescriptorPoolSize| {
             [write.descriptor_type, vk::DescriptorType::MUTABLE_EXT].contains(&size.ty)
         };
-        let sizes = layout.bindings.range(write.dst_binding..).map(|binding| binding.1).take_while(is_alike);
+        let sizes = bindings.range(write.dst_binding..).map(|binding| binding.1).take_while(is_alike);
         u64::from(write.dst_array_element) + u64::from(write.descriptor_count)
             <= sizes.map(|size| u64::from(size.descriptor_count)).sum()
     }

@@ -2,12 +2,15 @@
 
 mod addresses;
 mod barriers;
+mod bound_buffers;
 mod checks;
 pub mod command_buffers;
+pub mod coverage;
 mod create;
 mod descriptor_memory;
 mod descriptors;
 mod device;
+pub mod draw_log;
 mod host_copies;
 mod image;
 mod layouts;
@@ -17,7 +20,7 @@ mod objects;
 mod own_buffer;
 mod pipelines;
 mod pushes;
-mod readback;
+pub mod readback;
 mod scratch;
 mod shifted;
 mod specialization;
@@ -35,6 +38,7 @@ use bytes::Bytes;
 use command_buffers::{Batch, Stop};
 use descriptor_memory::DescriptorMemory;
 use device::{Device, Running};
+use draw_log::DrawLog;
 use foldhash::HashMap;
 use layouts::Retired;
 use memory::Memory;
@@ -77,6 +81,10 @@ pub struct Player<'a> {
     /// Only where a batch may have to be undone.
     pub changes: Option<Changes>,
     pub copies: Copies,
+    /// These three stay empty unless single draws are asked about.
+    pub log: DrawLog,
+    pub sets: bound_buffers::Sets,
+    pub query_pools: Vec<vk::QueryPool>,
     /// How many batches have begun.
     pub batches: u64,
     recordings: Recordings,
@@ -106,6 +114,9 @@ impl<'a> Player<'a> {
             stop: None,
             changes: plan.undoes.then(Changes::default),
             copies: Copies::default(),
+            log: DrawLog::default(),
+            sets: HashMap::default(),
+            query_pools: Vec::new(),
             batches: 0,
             recordings,
             arriving,
@@ -215,7 +226,9 @@ impl<'a> Player<'a> {
         reader: &Reader,
         light: Option<&[u64]>,
     ) -> Result<Vec<vk::CommandBuffer>> {
+        let first_draw = self.draws_of_next_batch().start;
         self.batches += 1;
+        self.log.begin_batch(work.frame, self.batches, work.number);
         self.make_pipelines()?;
         self.update_address_table();
         self.changes.iter_mut().for_each(Changes::begin_batch);
@@ -223,7 +236,7 @@ impl<'a> Player<'a> {
         let (recordings, mut buffers) = (take(&mut self.recordings), Vec::new());
         self.descriptor_memory.begin_batch(&self.device);
         let known_copies = self.shifted.len();
-        let mut batch = Batch::new(self, &recordings, reader);
+        let mut batch = Batch::new(self, &recordings, reader, first_draw);
         for (index, &id) in work.batch.buffers.iter().enumerate() {
             if !batch.has_stopped() {
                 buffers.push(batch.record(id, light.and_then(|light| light.get(index).copied()), 0)?);
@@ -231,6 +244,9 @@ impl<'a> Player<'a> {
         }
         self.recordings = recordings;
         self.descriptor_memory.end_batch(&self.device);
+        if self.stop.as_ref().is_some_and(|stop| stop.search.is_some()) {
+            buffers.insert(0, coverage::reset(&self.device, &self.query_pools)?);
+        }
         // Pushed descriptors can ask for a copy inside a pass, too late for that pass to fill it.
         if let new @ [_, ..] = &self.shifted[known_copies..] {
             // SAFETY: the command buffer has just begun.
@@ -252,16 +268,14 @@ impl<'a> Player<'a> {
 
     /// The picture of a frame that has just ended: the image that it presented, or else its last colour target.
     pub fn frame_picture(&mut self, frame: u64, presented: Option<Id>) -> Result<Option<Picture>> {
-        let target = match presented {
-            None => self.targets.last,
-            Some(id) => {
-                let image = self.objects.get(id)?;
-                let view =
-                    View { image, format: self.objects.image(image)?.format, level: 0, layer: 0, layers: 1 };
-                Some(Target { view, layout: vk::ImageLayout::GENERAL })
-            }
-        };
-        target.map(|target| readback::picture(self, target, frame)).transpose()
+        let target = presented.map(|id| self.presented(id)).transpose()?.or(self.targets.last);
+        target.map(|target| Ok(Picture { frame, ..readback::picture(self, target)? })).transpose()
+    }
+
+    pub fn presented(&self, id: Id) -> Result<Target> {
+        let image = self.objects.get(id)?;
+        let view = View { image, format: self.objects.image(image)?.format, level: 0, layer: 0, layers: 1 };
+        Ok(Target { view, layout: vk::ImageLayout::GENERAL })
     }
 }
 

@@ -46,7 +46,8 @@ pub struct Objects<'a> {
     pub buffers: HashMap<vk::Buffer, Buffer>,
     pub images: HashMap<vk::Image, Image>,
     pub views: HashMap<vk::ImageView, View>,
-    pub framebuffers: HashMap<vk::Framebuffer, Vec<vk::ImageView>>,
+    /// Each with its number of layers.
+    pub framebuffers: HashMap<vk::Framebuffer, (Vec<vk::ImageView>, u32)>,
     pub passes: HashMap<vk::RenderPass, Pass>,
     pub light_layouts: HashMap<LayoutId, vk::PipelineLayout>,
     pub descriptors: Descriptors,
@@ -106,9 +107,9 @@ impl<'a> Objects<'a> {
         self.all.get(&id).map_or(0, |object| object.age)
     }
 
-    pub fn get<H: Handle>(&mut self, id: Id) -> Result<H> {
-        self.handle(H::TYPE, id, false)
-            .map(H::from_raw)
+    pub fn get<H: Handle>(&self, id: Id) -> Result<H> {
+        (self.all.get(&id).filter(|it| it.kind == H::TYPE && it.is_usable))
+            .map(|it| H::from_raw(it.handle))
             .ok_or(Error::Damaged("a record names an object that doesn't exist"))
     }
 
@@ -131,7 +132,7 @@ impl<'a> Objects<'a> {
     ) -> Option<(&'b Pass, &'b [vk::ImageView])> {
         let views = match arena.find::<vk::RenderPassAttachmentBeginInfo<'static>>(info.p_next) {
             Some(imageless) if imageless.attachment_count > 0 => arena.all(imageless.p_attachments),
-            _ => self.framebuffers.get(&info.framebuffer)?,
+            _ => &self.framebuffers.get(&info.framebuffer)?.0,
         };
         Some((self.passes.get(&info.render_pass)?, views))
     }

@@ -1,6 +1,7 @@
-//! Reads a colour target back as a picture.
+//! Reads colour targets and buffers back.
 
 use super::Player;
+use super::bound_buffers::{Located, Place};
 use super::device::Device;
 use super::memory::Allocator;
 use super::objects::Image;
@@ -9,6 +10,7 @@ use super::targets::Target;
 use crate::error::require;
 use crate::{Error, Picture, Result};
 use ash::vk::{self, Format, ImageLayout};
+use pcreplay_analysis::{BufferContents, FoundBuffer, MOST_BUFFER_BYTES};
 use pcreplay_calls::TexelBlock;
 use pcreplay_replayer::logical_device::LayoutChange;
 
@@ -30,21 +32,66 @@ fn channels(format: Format) -> Option<[usize; 3]> {
 }
 
 /// Resolves the target and converts it to bytes as need be, and leaves it as it was.
-pub fn picture(player: &mut Player<'_>, target: Target, frame: u64) -> Result<Picture> {
+pub fn picture(player: &mut Player<'_>, target: Target) -> Result<Picture> {
     let (device, facts) = (&player.device, player.objects.image(target.view.image)?);
     player.descriptor_memory.check_stores(device, &player.memory);
     Scratch::with(device, &mut player.memory.allocator, |scratch, allocator| {
-        read(device, allocator, scratch, target, facts, frame)
+        read(device, allocator, scratch, target, facts, None)
     })
 }
 
+/// One pixel of that picture.
+pub fn pixel(player: &mut Player<'_>, target: Target, pixel: [u32; 2]) -> Result<[u8; 3]> {
+    let (device, facts) = (&player.device, player.objects.image(target.view.image)?);
+    let [width, height, _] = facts.level_extent(target.view.level);
+    if pixel[0] >= width || pixel[1] >= height {
+        return Err(Error::Outside { pixel, size: [width, height] });
+    }
+    player.descriptor_memory.check_stores(device, &player.memory);
+    let read =
+        |scratch: &mut _, allocator: &mut _| read(device, allocator, scratch, target, facts, Some(pixel));
+    Ok(Scratch::with(device, &mut player.memory.allocator, read)?.pixels[0])
+}
+
+/// The bytes at each place, with the addresses that the program had.
+pub fn buffers(player: &mut Player<'_>, places: Vec<Located>) -> Result<Vec<FoundBuffer>> {
+    let Player { device, memory, descriptor_memory, .. } = player;
+    descriptor_memory.check_stores(device, memory);
+    let mut read = |place| {
+        let (start, size, mut bytes) = match place {
+            Place::Inline(bytes) => (0, bytes.len() as u64, bytes),
+            Place::Range { buffer, offset, size } => {
+                let region =
+                    vk::BufferCopy { src_offset: offset, dst_offset: 0, size: size.min(MOST_BUFFER_BYTES) };
+                let bytes = Scratch::with(device, &mut memory.allocator, |scratch, allocator| {
+                    let copy = scratch.buffer(device, allocator, region.size, Scratch::COPIES, true)?;
+                    // SAFETY: both buffers may be copied, and have that many bytes there.
+                    device.perform(|commands| unsafe {
+                        device.barrier(commands, &[]);
+                        device.raw.cmd_copy_buffer(commands, buffer, copy, &[region]);
+                        device.barrier(commands, &[]);
+                    })?;
+                    Ok(scratch.bytes()?[..region.size as usize].to_vec())
+                })?;
+                (offset, size, bytes)
+            }
+        };
+        if device.plan.loads_addresses {
+            memory.addresses.restore_all(&mut bytes, start);
+        }
+        Ok(Ok(BufferContents { size, before: bytes.into(), changed: None }))
+    };
+    places.into_iter().map(|place| place.map_or_else(|reason| Ok(Err(reason.into())), &mut read)).collect()
+}
+
+/// With `only`, the picture has just that pixel.
 fn read(
     device: &Device<'_>,
     allocator: &mut Allocator,
     scratch: &mut Scratch,
     Target { view, layout }: Target,
     facts: &Image,
-    frame: u64,
+    only: Option<[u32; 2]>,
 ) -> Result<Picture> {
     let [width, height, depth] = facts.level_extent(view.level);
     require(
@@ -70,7 +117,8 @@ fn read(
         .is_none()
         .then(|| scratch.image(device, allocator, &Scratch::flat_image(Format::R8G8B8A8_UNORM, extent)))
         .transpose()?;
-    let pixels = width as usize * height as usize;
+    let ([x, y], wanted) = only.map_or(([0; 2], extent), |pixel| (pixel, extent.width(1).height(1)));
+    let pixels = wanted.width as usize * wanted.height as usize;
     let buffer = scratch.buffer(device, allocator, pixels as u64 * 4, Scratch::COPIES, true)?;
     // A volume's slice is drawn to as a layer.
     let (layer, z) = if facts.extent.depth > 1 { (0, view.layer as i32) } else { (view.layer, 0) };
@@ -105,13 +153,13 @@ fn read(
             device.barrier(commands, &[LayoutChange { image, range: whole, old: WRITTEN, new: READ }]);
             source = (image, FIRST, 0);
         }
-        let region =
-            vk::BufferImageCopy::default().image_subresource(source.1).image_offset(corners(source.2)[0]);
-        raw.cmd_copy_image_to_buffer(commands, source.0, READ, buffer, &[region.image_extent(extent)]);
+        let offset = vk::Offset3D { x: x as i32, y: y as i32, z: source.2 };
+        let region = vk::BufferImageCopy::default().image_subresource(source.1).image_offset(offset);
+        raw.cmd_copy_image_to_buffer(commands, source.0, READ, buffer, &[region.image_extent(wanted)]);
         device.barrier(commands, &[LayoutChange { image: view.image, range, old: READ, new: layout }]);
     })?;
     let [red, green, blue] = channels(facts.format).unwrap_or([0, 1, 2]);
     let texels = scratch.bytes()?.as_chunks::<4>().0.iter().take(pixels);
     let pixels = texels.map(|texel| [texel[red], texel[green], texel[blue]]).collect();
-    Ok(Picture { frame, width, height, pixels })
+    Ok(Picture { frame: device.running.get().frame, width: wanted.width, height: wanted.height, pixels })
 }

@@ -1,7 +1,8 @@
 //! Follows which colour target is being drawn to, and the layout that it is left in.
 
+use super::draw_log::Surface;
 use super::objects::{Objects, View};
-use crate::arguments::attachments;
+use crate::arguments::{attachments, keeps};
 use crate::error::require;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
@@ -13,8 +14,17 @@ pub struct Pass {
     pub final_layouts: Vec<vk::ImageLayout>,
     /// How many clear values it reads.
     clears: usize,
-    /// For each subpass, its first colour slot in use, and the attachment that ends up with that slot's picture.
-    subpasses: Vec<Option<(u32, u32)>>,
+    /// For each subpass, its colour slots in use.
+    subpasses: Vec<Vec<PassSlot>>,
+}
+
+/// A [`ColourSlot`], with attachments by their places.
+#[derive(Clone, Copy)]
+struct PassSlot {
+    slot: u32,
+    drawn: u32,
+    resolved: Option<u32>,
+    keeps: bool,
 }
 
 /// The two versions of the structures differ in nothing that matters here.
@@ -24,7 +34,7 @@ macro_rules! pass_from {
         pub fn $name(info: &$info, arena: &Arena) -> Result<Self> {
             let attachments = arena.all(info.p_attachments);
             let is_used = |index: u32| index != vk::ATTACHMENT_UNUSED;
-            let mut subpasses = Vec::new();
+            let mut subpasses: Vec<Vec<PassSlot>> = Vec::new();
             for subpass in arena.all(info.p_subpasses) {
                 let colours = arena.all(subpass.p_color_attachments);
                 let resolves = arena.all(subpass.p_resolve_attachments);
@@ -36,10 +46,20 @@ macro_rules! pass_from {
                     all.all(|it| !is_used(it) || it < info.attachment_count),
                     "a subpass names no attachment",
                 )?;
-                subpasses.push(colours.iter().position(|it| is_used(it.attachment)).map(|slot| {
-                    let resolved = resolves.get(slot).filter(|it| is_used(it.attachment));
-                    (slot as u32, resolved.unwrap_or(&colours[slot]).attachment)
-                }));
+                let slots = (0..).zip(colours).filter(|it| is_used(it.1.attachment)).map(|(slot, colour)| {
+                    let drawn = colour.attachment;
+                    let resolved =
+                        resolves.get(slot as usize).map(|it| it.attachment).filter(|&it| is_used(it));
+                    let is_loaded = subpasses.iter().flatten().any(|it| it.drawn == drawn);
+                    PassSlot {
+                        slot,
+                        drawn,
+                        resolved,
+                        keeps: is_loaded || keeps(attachments[drawn as usize].load_op),
+                    }
+                });
+                let slots = slots.collect();
+                subpasses.push(slots);
             }
             let is_subpass = |index| index < info.subpass_count || index == vk::SUBPASS_EXTERNAL;
             let mut dependencies = arena.all(info.p_dependencies).iter();
@@ -72,16 +92,39 @@ pub struct Target {
 #[derive(Clone, Copy)]
 pub struct ColourSlot {
     pub slot: u32,
-    pub target: Target,
+    pub drawn: Target,
+    pub resolved: Option<Target>,
+    /// Whether the subpass starts with what the attachment held.
+    pub keeps: bool,
+}
+
+impl ColourSlot {
+    /// Where its picture ends up.
+    fn shown(&self) -> Target {
+        self.resolved.unwrap_or(self.drawn)
+    }
+
+    /// Which of the attachment's layers a surface is.
+    pub fn layer_of(&self, surface: Surface, objects: &Objects<'_>) -> Option<u32> {
+        surface.place_in(Surface::of(&self.drawn.view, objects).ok()?, self.drawn.view.layers)
+    }
+
+    /// Where that layer's picture ends up.
+    pub fn showing(&self, surface: Surface, objects: &Objects<'_>) -> Option<Target> {
+        let Target { view, layout } = self.shown();
+        Some(Target { view: View { layer: view.layer + self.layer_of(surface, objects)?, ..view }, layout })
+    }
 }
 
 /// The render pass instance that is being recorded.
 pub struct Instance {
     pub area: vk::Rect2D,
+    /// How many layers a clear may name.
+    pub layers: u32,
     /// The batch before which its draws make no difference.
     pub last_wipe: u64,
-    /// The first colour slot of each subpass that has not ended. The current subpass is last.
-    subpasses: Vec<Option<ColourSlot>>,
+    /// The colour slots of each subpass that has not ended. The current subpass is last.
+    subpasses: Vec<Vec<ColourSlot>>,
 }
 
 #[derive(Default)]
@@ -96,9 +139,13 @@ impl Targets {
         self.last.take_if(|last| last.view.image == image);
     }
 
-    /// The current subpass's first colour slot.
-    pub fn current(&self) -> Option<ColourSlot> {
-        *self.instance.as_ref()?.subpasses.last()?
+    pub fn last(&self) -> Result<Target> {
+        self.last.ok_or(Error::NoPicture("nothing has been drawn to a colour target by then"))
+    }
+
+    /// The current subpass's colour slots.
+    pub fn slots(&self) -> &[ColourSlot] {
+        self.instance.as_ref().and_then(|instance| instance.subpasses.last()).map_or(&[], |slots| slots)
     }
 
     pub fn subpasses_to_come(&self) -> usize {
@@ -107,7 +154,7 @@ impl Targets {
 
     fn begin(&mut self, instance: Instance) -> Result<()> {
         require(self.instance.replace(instance).is_none(), "a render pass begins inside another")?;
-        self.last = self.current().map(|current| current.target).or(self.last);
+        self.last = self.slots().first().map(ColourSlot::shown).or(self.last);
         Ok(())
     }
 
@@ -131,10 +178,18 @@ impl Targets {
                 .filter(|last| last.is(&target.view))
                 .for_each(|last| last.layout = target.layout);
         }
-        let colour_slot = |(slot, index)| ColourSlot { slot, target: targets[index as usize] };
-        let subpasses = pass.subpasses.iter().rev().map(|it| it.map(colour_slot));
-        let last_wipe = last_wipe(objects, views.iter().copied());
-        self.begin(Instance { area: info.render_area, last_wipe, subpasses: subpasses.collect() })
+        let colour_slot = |&PassSlot { slot, drawn, resolved, keeps }: &PassSlot| ColourSlot {
+            slot,
+            drawn: targets[drawn as usize],
+            resolved: resolved.map(|it| targets[it as usize]),
+            keeps,
+        };
+        let subpasses = pass.subpasses.iter().rev().map(|slots| slots.iter().map(colour_slot).collect());
+        let (last_wipe, layers) = (
+            last_wipe(objects, views.iter().copied()),
+            objects.framebuffers.get(&info.framebuffer).map_or(1, |it| it.1),
+        );
+        self.begin(Instance { area: info.render_area, layers, last_wipe, subpasses: subpasses.collect() })
     }
 
     pub fn begin_rendering(
@@ -143,30 +198,36 @@ impl Targets {
         arena: &Arena,
         objects: &Objects<'_>,
     ) -> Result<()> {
-        let mut first = None;
-        for (slot, colour) in (0..).zip(arena.all(info.p_color_attachments)) {
-            let (view, layout) = match colour.resolve_mode {
-                _ if colour.image_view.is_null() => continue,
-                vk::ResolveModeFlags::NONE => (colour.image_view, colour.image_layout),
-                _ => (colour.resolve_image_view, colour.resolve_image_layout),
-            };
-            first = first.or(Some(ColourSlot {
+        let target =
+            |view, layout| attachment(objects, &view, info.render_area).map(|view| Target { view, layout });
+        let mut slots = Vec::new();
+        for (slot, colour) in
+            (0..).zip(arena.all(info.p_color_attachments)).filter(|it| !it.1.image_view.is_null())
+        {
+            let resolves =
+                colour.resolve_mode != vk::ResolveModeFlags::NONE && !colour.resolve_image_view.is_null();
+            slots.push(ColourSlot {
                 slot,
-                target: Target { view: attachment(objects, &view, info.render_area)?, layout },
-            }));
+                drawn: target(colour.image_view, colour.image_layout)?,
+                resolved: resolves
+                    .then(|| target(colour.resolve_image_view, colour.resolve_image_layout))
+                    .transpose()?,
+                keeps: keeps(colour.load_op) || info.flags.contains(vk::RenderingFlags::RESUMING),
+            });
         }
         let views = attachments(info, arena).flat_map(|it| [it.image_view, it.resolve_image_view]);
         self.begin(Instance {
             area: info.render_area,
             last_wipe: last_wipe(objects, views),
-            subpasses: vec![first],
+            layers: if info.view_mask == 0 { info.layer_count } else { 1 },
+            subpasses: vec![slots],
         })
     }
 
     pub fn next_subpass(&mut self) -> Result<()> {
         require(self.subpasses_to_come() > 0, "there is no next subpass")?;
         self.instance.as_mut().map(|instance| instance.subpasses.pop());
-        self.last = self.current().map(|current| current.target).or(self.last);
+        self.last = self.slots().first().map(ColourSlot::shown).or(self.last);
         Ok(())
     }
 

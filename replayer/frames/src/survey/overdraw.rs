@@ -2,8 +2,8 @@
 //! to a late frame. In the survey, an object's handle is its id.
 
 use crate::Result;
-use crate::arguments::{Described, attachments, writes};
-use ash::vk::{self, AttachmentLoadOp as Load, Handle};
+use crate::arguments::{Described, attachments, keeps, writes};
+use ash::vk::{self, Handle};
 use foldhash::{HashMap, HashSet};
 use pcreplay_calls::commands as cmd;
 use pcreplay_calls::{Arena, Call, Id};
@@ -27,10 +27,6 @@ pub struct Overdraw {
     has_reached_wanted: bool,
     /// Whether draws leave results in queries or transform feedback.
     has_side_effects: bool,
-}
-
-fn keeps(load: Load) -> bool {
-    !matches!(load, Load::CLEAR | Load::DONT_CARE)
 }
 
 fn has_stencil(format: vk::Format) -> bool {

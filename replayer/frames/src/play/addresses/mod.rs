@@ -83,6 +83,13 @@ impl Addresses {
         }
     }
 
+    /// Gives each aligned word that is an address now its recorded value back, in bytes that start at `offset`.
+    pub fn restore_all(&self, bytes: &mut [u8], offset: u64) {
+        let mut inverse = Self::default();
+        self.buffers.iter().for_each(|(&(recorded, id), &(size, now))| inverse.add(id, size, now, recorded));
+        inverse.rewrite_all(bytes, offset);
+    }
+
     /// Rewrites each aligned word that is an address, in bytes that start at `offset`.
     pub fn rewrite_all(&self, bytes: &mut [u8], offset: u64) {
         let aligned = bytes.get_mut((offset.wrapping_neg() % 8) as usize..).unwrap_or_default();

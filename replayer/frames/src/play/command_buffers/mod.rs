@@ -1,18 +1,22 @@
 //! Records a trace's command buffers for one batch, up to the draw that replay stops at, if any.
 
 mod scopes;
+mod stop;
 
+pub use stop::{Stop, Wipe};
+
+use super::bound_buffers::{self, BoundSets};
 use super::descriptor_memory::BoundBuffers;
 use super::descriptors::Pushed;
 use super::pipelines::Bound;
+use super::pipelines::output::BoundOutput;
 use super::pipelines::states::States;
 use super::pushes::{self, Landmark, Pushes};
-use super::targets::ColourSlot;
 use super::{Player, Recordings};
 use super::{barriers, checks, stand_ins, undo};
 use crate::error::require;
 use crate::plan::stand_ins::PUSH_DESCRIPTOR;
-use crate::{Error, Result, picture};
+use crate::{Error, Result};
 use ash::vk::{self, Handle};
 use pcreplay_calls::commands as cmd;
 use pcreplay_calls::{Arena, Call, Decoder, Id};
@@ -22,30 +26,14 @@ use pcreplay_formats::{BindPoint, Heap, Reader, limits};
 const SECONDARIES: u64 = 1 << 18;
 const SECONDARY_BYTES: u64 = 1 << 30;
 
-/// The draw after which nothing more is recorded.
-#[derive(Clone, Copy)]
-pub struct Stop {
-    draws_left: u64,
-    /// Whether to wipe the target just before the draw.
-    isolate: bool,
-    pub is_reached: bool,
-    /// What was wiped.
-    pub wiped: Option<vk::Rect2D>,
-}
-
-impl Stop {
-    /// `index` counts from the batch's first draw.
-    pub fn new(index: u64, isolate: bool) -> Self {
-        Self { draws_left: index, isolate, is_reached: false, wiped: None }
-    }
-}
-
 /// The command buffers of one batch, as they are being recorded.
 pub struct Batch<'a, 'b> {
     player: &'a mut Player<'b>,
     recordings: &'a Recordings,
     /// The trace that has the pushes.
     reader: &'a Reader,
+    /// Its place among the submit's draws.
+    next_draw: u64,
     secondaries: u64,
     secondary_bytes: u64,
 }
@@ -66,15 +54,23 @@ struct Buffer<'a> {
     variants: Option<Id>,
     states: States,
     needs_variant: bool,
+    /// These two are followed only where single draws are asked about.
+    output: BoundOutput,
+    sets: [BoundSets; 2],
 }
 
 impl<'a, 'b> Batch<'a, 'b> {
-    pub fn new(player: &'a mut Player<'b>, recordings: &'a Recordings, reader: &'a Reader) -> Self {
-        Self { player, recordings, reader, secondaries: 0, secondary_bytes: 0 }
+    pub fn new(
+        player: &'a mut Player<'b>,
+        recordings: &'a Recordings,
+        reader: &'a Reader,
+        next_draw: u64,
+    ) -> Self {
+        Self { player, recordings, reader, next_draw, secondaries: 0, secondary_bytes: 0 }
     }
 
     pub fn has_stopped(&self) -> bool {
-        self.player.stop.is_some_and(|stop| stop.is_reached)
+        self.player.stop.as_ref().is_some_and(|stop| stop.is_reached)
     }
 
     /// Records command buffer `id`, with the pushes of the `light` recording. A primary's `depth` is 0.
@@ -106,6 +102,8 @@ impl<'a, 'b> Batch<'a, 'b> {
             variants: None,
             states: States::default(),
             needs_variant: false,
+            output: BoundOutput::default(),
+            sets: Default::default(),
         };
         let (mut decoder, mut bytes) = (Decoder::default(), &recording.commands[..]);
         let (first, arena) = decoder.next_call(&mut bytes, &mut self.player.objects)?;
@@ -144,6 +142,15 @@ impl<'a, 'b> Batch<'a, 'b> {
 
     fn command(&mut self, buffer: &mut Buffer<'_>, mut call: Call, arena: &mut Arena) -> Result<()> {
         checks::command(&call, arena, &self.player.objects)?;
+        if self.player.stop.as_ref().is_some_and(Stop::locates_buffers) {
+            bound_buffers::follow_bind(
+                &mut buffer.sets,
+                &call,
+                arena,
+                &self.player.objects,
+                &buffer.descriptor_buffers,
+            );
+        }
         if matches!(call, Call::CmdPushDescriptorSet(_)) {
             self.player.align_descriptors(&call, arena)?;
         }
@@ -151,6 +158,9 @@ impl<'a, 'b> Batch<'a, 'b> {
         if call.draw().is_none() {
             self.player.fill_null_descriptors(&call, arena);
             stand_ins::drop_idle_structures(&self.player.device, &call, arena);
+            if plan.undoes {
+                buffer.output.follow(&call, arena);
+            }
             if !plan.static_states.is_empty() && buffer.states.set(&call, arena, &plan.static_states) {
                 buffer.needs_variant = true;
                 return stand_ins::without_state(&call).map_or(Ok(()), |rest| self.run(buffer, &rest));
@@ -159,6 +169,9 @@ impl<'a, 'b> Batch<'a, 'b> {
             }
             let Player { changes, objects, .. } = &mut *self.player;
             changes.iter_mut().for_each(|changes| changes.add(&call, arena, objects));
+            if self.empty_query(buffer, &call)? {
+                return Ok(());
+            }
         }
         let targets = &mut self.player.targets;
         match &mut call {
@@ -172,7 +185,10 @@ impl<'a, 'b> Batch<'a, 'b> {
                 let (point, bound) =
                     (point(it.pipeline_bind_point)?, self.player.pipelines.find(it.pipeline.as_raw()));
                 buffer.has_shaders[point] = !matches!(bound, Bound::LeftOut);
-                buffer.variants.take_if(|_| point == 0);
+                if point == 0 {
+                    buffer.variants = None;
+                    buffer.output.bind(self.player.pipelines.outputs.get(&it.pipeline.as_raw()).cloned());
+                }
                 match bound {
                     Bound::Made(pipeline) => it.pipeline = pipeline,
                     Bound::Variants(id) => {
@@ -185,6 +201,9 @@ impl<'a, 'b> Batch<'a, 'b> {
             Call::CmdBindShadersEXT(it) => {
                 for &stage in arena.all(it.p_stages) {
                     buffer.has_shaders[usize::from(stage == vk::ShaderStageFlags::COMPUTE)] = true;
+                    if stage != vk::ShaderStageFlags::COMPUTE {
+                        buffer.output.bind(None);
+                    }
                 }
             }
             Call::CmdExecuteCommands(it) => {
@@ -253,32 +272,18 @@ impl<'a, 'b> Batch<'a, 'b> {
 
     fn draw(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: &Arena, is_graphics: bool) -> Result<()> {
         self.reach(buffer, Landmark::Draw)?;
-        let Player { device, targets, stop, batches, .. } = &mut *self.player;
-        if let Some(stop) = stop {
-            stop.is_reached = stop.draws_left == 0;
-            stop.draws_left = stop.draws_left.saturating_sub(1);
-            if stop.is_reached
-                && stop.isolate
-                && let Some((ColourSlot { slot, target }, instance)) =
-                    targets.current().zip(targets.instance.as_ref())
-            {
-                let clear_value = vk::ClearValue { color: picture::wipe_colour(target.view.format) };
-                let colour = vk::ClearAttachment {
-                    aspect_mask: vk::ImageAspectFlags::COLOR,
-                    color_attachment: slot,
-                    clear_value,
-                };
-                let area = vk::ClearRect { rect: instance.area, base_array_layer: 0, layer_count: 1 };
-                // SAFETY: the slot is in use in the current subpass, and the area is the pass's own.
-                unsafe { device.raw.cmd_clear_attachments(buffer.handle, &[colour], &[area]) };
-                stop.wiped = Some(instance.area);
-            }
+        let index = self.next_draw;
+        self.next_draw += 1;
+        let is_skipped = self.arrive(buffer, index, is_graphics);
+        let Player { targets, log, batches, .. } = &mut *self.player;
+        if is_graphics {
+            log.add_draw(index);
         }
         // Either mistake would crash most drivers.
         let can_run =
             buffer.has_shaders[usize::from(!is_graphics)] && targets.instance.is_some() == is_graphics;
         let is_overdrawn = targets.instance.as_ref().is_some_and(|instance| *batches < instance.last_wipe);
-        if !can_run || is_overdrawn {
+        if !can_run || is_overdrawn || is_skipped {
             return Ok(());
         }
         if is_graphics && let Some(id) = buffer.variants.filter(|_| std::mem::take(&mut buffer.needs_variant))
@@ -287,6 +292,14 @@ impl<'a, 'b> Batch<'a, 'b> {
                 (self.player.variant(id, &buffer.states)?, vk::PipelineBindPoint::GRAPHICS);
             self.run(buffer, &Call::CmdBindPipeline(cmd::CmdBindPipeline { pipeline_bind_point, pipeline }))?;
         }
+        if is_graphics {
+            self.draw_graphics(buffer, index, call, arena)
+        } else {
+            self.run_draw(buffer, call, arena)
+        }
+    }
+
+    fn run_draw(&self, buffer: &Buffer<'_>, call: &Call, arena: &Arena) -> Result<()> {
         match stand_ins::single_draws(&self.player.device, call, arena) {
             Some(draws) => draws.iter().try_for_each(|draw| self.run(buffer, draw)),
             None => self.run(buffer, call),

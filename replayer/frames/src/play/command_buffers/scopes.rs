@@ -13,7 +13,7 @@ use std::ptr::null;
 impl Batch<'_, '_> {
     pub(super) fn scope(&mut self, buffer: &mut Buffer<'_>, call: &Call, arena: &mut Arena) -> Result<()> {
         require(call.is_recorded(), "a device's call is in a command buffer")?;
-        let Player { device, objects, targets, shifted: copies, .. } = &mut *self.player;
+        let Player { device, objects, targets, log, shifted: copies, .. } = &mut *self.player;
         let end_pass = Call::CmdEndRenderPass(cmd::CmdEndRenderPass {});
         let (mut ending, mut ended) = (None, None);
         match *call {
@@ -32,24 +32,14 @@ impl Batch<'_, '_> {
             }
             Call::CmdNextSubpass(_) | Call::CmdNextSubpass2(_) => {
                 targets.next_subpass()?;
+                self.begin_stretch(true)?;
                 return self.reach(buffer, Landmark::Pass);
             }
             Call::CmdEndRenderPass(_) | Call::CmdEndRenderPass2(_) => {
                 ended = targets.end().map(|()| Some(end_pass))?
             }
             Call::CmdEndRendering(_) => ended = targets.end().map(|()| Some(*call))?,
-            Call::CmdBeginQuery(cmd::CmdBeginQuery { query_pool, query, .. }) => {
-                ending = Some(Call::CmdEndQuery(cmd::CmdEndQuery { query_pool, query }));
-            }
-            Call::CmdBeginQueryIndexedEXT(cmd::CmdBeginQueryIndexedEXT {
-                query_pool, query, index, ..
-            }) => {
-                ending = Some(Call::CmdEndQueryIndexedEXT(cmd::CmdEndQueryIndexedEXT {
-                    query_pool,
-                    query,
-                    index,
-                }));
-            }
+            Call::CmdBeginQuery(_) | Call::CmdBeginQueryIndexedEXT(_) => ending = end_of_query(call),
             Call::CmdBeginConditionalRenderingEXT(_) => {
                 ending = Some(Call::CmdEndConditionalRenderingEXT(cmd::CmdEndConditionalRenderingEXT {}));
             }
@@ -65,6 +55,8 @@ impl Batch<'_, '_> {
             | Call::CmdEndQueryIndexedEXT(_)
             | Call::CmdEndConditionalRenderingEXT(_)
             | Call::CmdEndTransformFeedbackEXT(_) => ended = Some(*call),
+            Call::CmdClearAttachments(_) => return self.begin_stretch(false),
+            _ if device.plan.undoes => return log.add_resolve(call, arena, objects),
             _ => return Ok(()),
         }
         if let Some(ended) = &ended {
@@ -74,12 +66,19 @@ impl Batch<'_, '_> {
         if matches!(ending, Some(Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_))) {
             // SAFETY: the pass begins only after this.
             unsafe { shifted::fill(device, buffer.handle, copies) };
+            self.begin_stretch(true)?;
         }
         buffer.endings.extend(ending);
         match ending.or(ended) {
             Some(Call::CmdEndRenderPass(_) | Call::CmdEndRendering(_)) => self.reach(buffer, Landmark::Pass),
             _ => Ok(()),
         }
+    }
+
+    fn begin_stretch(&mut self, is_new_subpass: bool) -> Result<()> {
+        let Player { device, objects, targets, log, .. } = &mut *self.player;
+        let Some(instance) = targets.instance.as_ref().filter(|_| device.plan.undoes) else { return Ok(()) };
+        log.begin_stretch(self.next_draw, targets.slots(), instance.area, is_new_subpass, objects)
     }
 
     pub(super) fn unwind(&mut self, buffer: &mut Buffer<'_>) -> Result<()> {
@@ -96,6 +95,19 @@ impl Batch<'_, '_> {
             self.run(buffer, &ending)?;
         }
         Ok(())
+    }
+}
+
+/// The call that ends the query which this one begins.
+pub(super) fn end_of_query(call: &Call) -> Option<Call> {
+    match *call {
+        Call::CmdBeginQuery(cmd::CmdBeginQuery { query_pool, query, .. }) => {
+            Some(Call::CmdEndQuery(cmd::CmdEndQuery { query_pool, query }))
+        }
+        Call::CmdBeginQueryIndexedEXT(cmd::CmdBeginQueryIndexedEXT { query_pool, query, index, .. }) => {
+            Some(Call::CmdEndQueryIndexedEXT(cmd::CmdEndQueryIndexedEXT { query_pool, query, index }))
+        }
+        _ => None,
     }
 }
 

@@ -27,6 +27,7 @@ use pcreplay_calls::vk::{self, Handle};
 use pcreplay_calls::{Arena, Binding, Call, Id};
 use pcreplay_formats::Heap as HeapKind;
 use progress::Progress;
+pub use sets::InSet;
 use sets::SetLayout;
 use std::collections::BTreeSet;
 use table::Table;
@@ -131,6 +132,24 @@ impl DescriptorMemory {
     ) -> Result<()> {
         let layout = self.layouts.get_mut(&handle).zip(device.plan.descriptor_buffers.as_ref());
         layout.map_or(Ok(()), |(layout, plan)| layout.locate(device, plan, handle, size, offsets))
+    }
+
+    /// What one descriptor of the set at `offset` in a descriptor buffer stands for, if that is a buffer.
+    pub fn in_set(
+        &self,
+        buffer: Id,
+        offset: u64,
+        layout: vk::DescriptorSetLayout,
+        binding: u32,
+        element: u32,
+    ) -> Option<InSet> {
+        self.layouts.get(&layout)?.read(
+            &self.table,
+            &self.holders.get(&buffer)?.contents,
+            offset,
+            binding,
+            element,
+        )
     }
 
     /// Says so if a shader has written descriptors, which replay doesn't follow. Where the host can't read them, it says so if one could.

@@ -20,6 +20,15 @@ struct Binding {
     strides: [u64; 2],
 }
 
+pub enum InSet {
+    /// With its recorded address.
+    Range {
+        address: u64,
+        size: u64,
+    },
+    Inline(Vec<u8>),
+}
+
 pub struct SetLayout {
     bindings: Vec<Binding>,
     /// The recorded size. It is 0 until the bindings have their offsets.
@@ -81,6 +90,27 @@ impl SetLayout {
         }
         self.size = size;
         Ok(())
+    }
+
+    /// What one descriptor of the set at `offset` stands for, if that is a buffer.
+    pub fn read(
+        &self,
+        table: &Table,
+        contents: &Contents,
+        offset: u64,
+        binding: u32,
+        element: u32,
+    ) -> Option<InSet> {
+        let &Binding { ty, count, offsets, strides, .. } =
+            self.bindings.iter().find(|it| it.number == binding)?;
+        let start = offset + offsets[0] + u64::from(element) * strides[0];
+        if ty == Type::INLINE_UNIFORM_BLOCK {
+            return Some(InSet::Inline(contents.read(start..start + count.min(1 << 16))));
+        }
+        // A mutable slot may be longer than the descriptor in it.
+        let slot = contents.read(start..start + strides[0]);
+        let &(address, size) = (1..=slot.len()).rev().find_map(|length| table.ranges.get(&slot[..length]))?;
+        Some(InSet::Range { address, size })
     }
 
     /// Writes anew what has changed `since` a version in the set at `offset`.

@@ -24,6 +24,8 @@ type Written = (vk::DescriptorType, Box<[u8]>);
 pub struct Table {
     /// Descriptors of different types may have had the same bytes. The newest is last.
     known: HashMap<Box<[u8]>, Vec<Written>>,
+    /// The recorded address and the size that each buffer's descriptor was made of, where a draw may be asked for its buffers.
+    pub ranges: HashMap<Box<[u8]>, (u64, u64)>,
     /// The recorded lengths, the longest first.
     lengths: Vec<usize>,
     /// How often known bytes have come to mean something else, as when a driver uses an address again.
@@ -99,6 +101,12 @@ impl Table {
             _ => 1,
         };
         let described = Described::all(call, arena);
+        if let (Call::GetDescriptorEXT(it), &[Described::Range(range)], true) =
+            (call, &described[..], device.plan.undoes)
+        {
+            let range = arena.one(range)?;
+            self.ranges.insert(arena.bytes(it.p_descriptor).into(), (range.address, range.range));
+        }
         for index in 0..count as usize {
             if !described.get(index).map_or(Ok(true), |&it| fit(it, device, objects, addresses, arena))? {
                 continue;

@@ -1,6 +1,7 @@
 //! Makes the pipelines that draw, as late as can be and on all cores. In decoded calls a pipeline goes by its id.
 
 mod cache;
+pub mod output;
 pub mod states;
 mod variant;
 
@@ -12,6 +13,7 @@ use crate::{Error, Result};
 use ash::vk::{self, Handle};
 use cache::Cache;
 use foldhash::HashMap;
+use output::Output;
 use pcreplay_calls::{Arena, Call, Decoder, Host, Id, ValueKind};
 use rayon::prelude::*;
 use states::States;
@@ -50,6 +52,7 @@ pub struct Pipelines {
     made: HashMap<Id, vk::Pipeline>,
     waiting: Vec<Creation>,
     variants: HashMap<Id, Variants>,
+    pub outputs: HashMap<Id, Rc<Output>>,
     /// How many creations name each object, and the call that destroys it if that has come.
     inputs: HashMap<Id, (u32, Option<Vec<u8>>)>,
     cache: Cache,
@@ -121,6 +124,12 @@ impl Player<'_> {
         };
         inputs.iter().for_each(|&id| self.pipelines.inputs.entry(id).or_default().0 += 1);
         let libraries: Vec<Id> = arena.all(libraries(&call, arena)).iter().map(|it| it.as_raw()).collect();
+        if plan.undoes {
+            let outputs = &mut self.pipelines.outputs;
+            let output =
+                Output::new(&call, arena, libraries.iter().filter_map(|id| outputs.get(id)).map(Rc::as_ref));
+            outputs.extend(output.map(|output| (pipelines[0], output.into())));
+        }
         let of_libraries = libraries.iter().filter_map(|id| self.pipelines.variants.get(id));
         let states = variant::static_states(&call, arena, plan, of_libraries.map(|it| &it.states[..]));
         let creation = Creation { encoded: encoded.to_vec(), pipelines, libraries, inputs, first_batch };
@@ -137,6 +146,7 @@ impl Player<'_> {
 
     pub fn remove_pipeline(&mut self, id: Id) -> Result<()> {
         self.objects.remove(id);
+        self.pipelines.outputs.remove(&id);
         let Pipelines { made, variants, waiting, .. } = &mut self.pipelines;
         let (creation, others) = variants.remove(&id).map(|it| (it.creation, it.made)).unzip();
         for pipeline in made.remove(&id).into_iter().chain(others.into_iter().flat_map(HashMap::into_values))
@@ -232,6 +242,9 @@ impl Player<'_> {
         descriptor_memory::fit_mappings(&self.device, &call, arena);
         specialization::fit(&self.device, &call, arena);
         self.translate_addresses(&call, arena);
+        if self.device.plan.undoes {
+            output::make_scissors_dynamic(&call, arena);
+        }
         for library in arena.all_mut(libraries(&call, arena)) {
             *library = self.variant(library.as_raw(), values)?;
         }

@@ -10,12 +10,21 @@ pub const EQUATION_WORDS: usize = 6;
 pub const STENCIL_WORDS: usize = 4;
 
 /// Each value is a list of words. A state that has one for each attachment, binding or face has them one after another.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct States(BTreeMap<State, Vec<u32>>);
 
 impl States {
     pub fn words(&self, state: State) -> &[u32] {
         self.0.get(&state).map_or(&[], |words| words)
+    }
+
+    pub fn put(&mut self, state: State, words: impl IntoIterator<Item = u32>) {
+        self.0.insert(state, words.into_iter().collect());
+    }
+
+    /// Takes the values of `other` for the states that it has none for.
+    pub fn take_missing(&mut self, other: &Self) {
+        other.0.iter().for_each(|(&state, words)| _ = self.0.entry(state).or_insert_with(|| words.clone()));
     }
 
     /// What tells one variant of a pipeline with these `states` from the others.

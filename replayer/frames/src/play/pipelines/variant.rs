@@ -15,7 +15,7 @@ type ColourWrites = vk::PipelineColorWriteCreateInfoEXT<'static>;
 type SampleLocations = vk::PipelineSampleLocationsStateCreateInfoEXT<'static>;
 type BiasRepresentation = vk::DepthBiasRepresentationInfoEXT<'static>;
 
-fn dynamic_states<'a>(info: &Info, arena: &'a Arena) -> &'a [State] {
+pub fn dynamic_states<'a>(info: &Info, arena: &'a Arena) -> &'a [State] {
     arena.maybe(info.p_dynamic_state).map_or(&[], |dynamic| arena.all(dynamic.p_dynamic_states))
 }
 

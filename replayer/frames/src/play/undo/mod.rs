@@ -1,16 +1,16 @@
-//! Runs a part of a batch for its picture, and then puts back all that it changed, so that it can be run again.
+//! Runs a part of a batch for a look at its results, and then puts back all that it changed, so that it can be run again.
 
 mod changes;
 
 pub use changes::{Changes, is_query};
 
+use super::Player;
 use super::command_buffers::Stop;
 use super::device::Device;
 use super::objects::Image;
 use super::scratch::Scratch;
-use super::{Player, readback};
+use crate::Result;
 use crate::stream::schedule::Work;
-use crate::{Error, Picture, Result};
 use ash::vk::{self, BufferUsageFlags as Usage, ImageLayout};
 use foldhash::HashMap;
 use pcreplay_formats::Reader;
@@ -27,17 +27,9 @@ pub struct Copies {
     scratch: Scratch,
 }
 
-/// The colour target at the draw where a batch stopped.
-pub struct Stopped {
-    pub picture: Result<Picture>,
-    /// The area that was wiped just before the draw.
-    pub wiped: Option<vk::Rect2D>,
-    /// If not, the player is of no more use.
-    pub is_undone: bool,
-}
-
 impl Player<'_> {
-    /// Runs the next batch as far as `stop`, with the pushes of `light` in `reader`. It is undone only if that is `wanted`.
+    /// Runs the next batch as far as `stop`, with the pushes of `light` in `reader`, and lets `read` look at the result. It is
+    /// undone only if that is `wanted`, and returns whether it was. If not, the player is of no more use.
     pub fn run_until(
         &mut self,
         work: &Work,
@@ -45,25 +37,22 @@ impl Player<'_> {
         light: Option<&[u64]>,
         stop: Stop,
         wanted: bool,
-    ) -> Result<Stopped> {
+        read: impl FnOnce(&mut Self, Stop) -> Result<()>,
+    ) -> Result<bool> {
         let target_before = self.targets.last;
         self.stop = Some(stop);
         let buffers = self.record_batch(work, reader, light);
-        let wiped = self.stop.take().and_then(|stop| stop.wiped);
-        let mut buffers = buffers?;
+        let (stop, mut buffers) = (self.stop.take().unwrap_or_default(), buffers?);
         // Where there is no room for the copies, replay starts anew instead.
         let saving = wanted.then(|| self.save().ok()).flatten().flatten();
         buffers.splice(..0, saving);
         self.submit_batch(&buffers)?;
-        let picture = match self.targets.last {
-            Some(target) => readback::picture(self, target, work.frame),
-            None => Err(Error::NoPicture("nothing has been drawn to a colour target by then")),
-        };
+        read(self, stop)?;
         if saving.is_some() {
             self.restore()?;
             (self.targets.last, self.batches) = (target_before, self.batches - 1);
         }
-        Ok(Stopped { picture, wiped, is_undone: saving.is_some() })
+        Ok(saving.is_some())
     }
 
     pub fn drop_copies(&mut self) {

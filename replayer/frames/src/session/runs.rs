@@ -1,31 +1,32 @@
-//! Pictures of single draws. The player waits just before a draw's batch, so another picture there costs only that batch.
+//! Runs batches as far as single draws. The player waits just before a draw's batch, so another run there costs only that batch.
 
 use crate::play::Player;
 use crate::play::command_buffers::Stop;
 use crate::stream::schedule::Work;
 use crate::stream::{Goal, Step, chunks};
-use crate::{DrawPlace, Error, Picture, Replay, Result};
+use crate::{DrawPlace, Error, Replay, Result};
 use pcreplay_formats::{ChunkKind, Reader, SpecializationInfo, Submit};
 use std::ops::ControlFlow;
+use std::sync::mpsc::Receiver;
 
-/// A picture to make.
-pub struct Shot {
+/// Looks at the player once a batch has stopped.
+pub type Read = Box<dyn FnOnce(&mut Player<'_>, Stop) -> Result<()> + Send>;
+
+pub struct Run {
     pub draw: DrawPlace,
-    /// Whether to tint the pixels that the draw wrote.
-    pub mark: bool,
+    pub stop: Stop,
+    pub read: Read,
     /// Whether another may follow.
     pub is_followed: bool,
     /// The last submit that those are expected in.
     pub last_submit: u64,
-    /// A copy of the trace with other pushes or constants, which holds from this shot on.
+    /// A copy of the trace with other pushes or constants, which holds from this run on.
     pub edited: Option<Reader>,
 }
 
-struct Shots<E> {
-    exchange: E,
-    wanted: Option<Shot>,
-    /// The picture of a marked shot, while the marks are still to be found.
-    unmarked: Option<Picture>,
+struct Runs {
+    later: Receiver<Run>,
+    wanted: Option<Run>,
     /// The trace that pushes now come from, and the first submit in which it differs from the one that is playing.
     reader: Reader,
     first_edited: u64,
@@ -34,50 +35,34 @@ struct Shots<E> {
     has_progressed: bool,
 }
 
-impl Replay<'_> {
-    /// Gives `exchange` the picture of each shot, and takes the next one from it. Shots come fastest in order.
-    pub fn shots(&self, first: Shot, exchange: impl FnMut(Result<Picture>) -> Option<Shot>) -> Result<()> {
-        let reader = first.edited.clone().unwrap_or_else(|| self.reader.clone());
-        let wanted = Some(Shot { edited: None, ..first });
-        let mut shots = Shots {
-            exchange,
-            wanted,
-            unmarked: None,
-            reader,
-            first_edited: 0,
-            played: 0,
-            has_progressed: false,
-        };
-        let said = std::cell::RefCell::new(Vec::new());
-        let caution = |text: &str| {
-            if !said.borrow().iter().any(|it| it == text) {
-                said.borrow_mut().push(text.to_owned());
-                (self.caution)(text);
-            }
-        };
-        while let Some((first, last)) = shots.wanted.as_ref().map(|shot| (shot.draw.submit, shot.last_submit))
-        {
-            let (playing, last) = (shots.reader.clone(), last.max(first));
-            (shots.first_edited, shots.played, shots.has_progressed) = (u64::MAX, 0, false);
-            let replay = Replay { reader: &playing, caution: &caution, ..*self };
-            replay.prepare(Goal::Submits { first, last })?.play(|player, step| {
+/// Makes each run, until no more can come.
+pub fn serve(replay: &Replay<'_>, later: Receiver<Run>) -> Result<()> {
+    let (wanted, reader) = (later.recv().ok(), replay.reader.clone());
+    let mut runs = Runs { later, wanted, reader, first_edited: 0, played: 0, has_progressed: false };
+    while let Some(run) = &mut runs.wanted {
+        let (first, last) = (run.draw.submit, run.last_submit);
+        let playing = run.edited.take().unwrap_or_else(|| runs.reader.clone());
+        (runs.reader, runs.first_edited, runs.played, runs.has_progressed) =
+            (playing.clone(), u64::MAX, 0, false);
+        Replay { reader: &playing, ..*replay }.prepare(Goal::Submits { first, last })?.play(
+            |player, step| {
                 if let Step::Run(work) = step
-                    && shots.take_all(player, work, &playing, last)?.is_break()
+                    && runs.take_all(player, work, &playing, last)?.is_break()
                 {
                     return Ok(ControlFlow::Break(()));
                 }
                 player.play(step).map(ControlFlow::Continue)
-            })?;
-            if !shots.has_progressed {
-                return Err(Error::NoPicture("the trace ends before that draw runs"));
-            }
+            },
+        )?;
+        if !runs.has_progressed {
+            return Err(Error::NoPicture("the trace ends before that draw runs"));
         }
-        Ok(())
     }
+    Ok(())
 }
 
-impl<E: FnMut(Result<Picture>) -> Option<Shot>> Shots<E> {
-    /// Takes the shots that are in this batch. It breaks if the player can't get to the next one by going on.
+impl Runs {
+    /// Makes the runs that are in this batch. It breaks if the player can't get to the next one by going on.
     fn take_all(
         &mut self,
         player: &mut Player<'_>,
@@ -88,21 +73,23 @@ impl<E: FnMut(Result<Picture>) -> Option<Shot>> Shots<E> {
         let (draws, mut light) = (player.draws_of_next_batch(), work.light.clone());
         let mut has_own_light = self.first_edited == u64::MAX;
         loop {
-            let Some(shot) = &mut self.wanted else { return Ok(ControlFlow::Break(())) };
-            if let Some(edited) = shot.edited.take() {
+            let Some(run) = &mut self.wanted else { return Ok(ControlFlow::Break(())) };
+            if let Some(edited) = run.edited.take() {
                 (self.first_edited, self.reader, has_own_light) =
                     (first_difference(playing, &edited)?, edited, false);
             }
-            let is_here = shot.draw.submit == work.number && draws.contains(&shot.draw.index);
-            let is_behind =
-                (shot.draw.submit, shot.draw.index) < (work.number, draws.start) && self.has_progressed;
+            let DrawPlace { submit, index } = run.draw;
+            let is_here =
+                submit == work.number && (draws.contains(&index) || index == DrawPlace::END && work.is_last);
+            let is_behind = (submit, index) < (work.number, draws.start) && self.has_progressed;
             let played = if is_here { self.played } else { self.played.max(work.number) };
-            if is_behind || shot.draw.submit > last || played >= self.first_edited {
+            if is_behind || submit > last || played >= self.first_edited {
                 return Ok(ControlFlow::Break(()));
-            } else if !is_here {
+            }
+            let Some(Run { stop, read, is_followed, .. }) = self.wanted.take_if(|_| is_here) else {
                 self.played = played;
                 return Ok(ControlFlow::Continue(()));
-            }
+            };
             if !std::mem::replace(&mut has_own_light, true) {
                 let submit =
                     submits(&self.reader).find(|it| it.as_ref().map_or(true, |it| it.number == work.number));
@@ -110,33 +97,10 @@ impl<E: FnMut(Result<Picture>) -> Option<Shot>> Shots<E> {
                     |it: Submit| it.recordings.iter().skip(work.first_buffer).map(|it| it.0).collect();
                 light = submit.transpose()?.map(offsets);
             }
-            // The second run wipes the target just before the draw, so that whatever it then holds is the draw's.
-            let (stop, needs_marks) = (
-                Stop::new(shot.draw.index - draws.start, self.unmarked.is_some()),
-                shot.mark && self.unmarked.is_none(),
-            );
-            let stopped = player.run_until(
-                work,
-                &self.reader,
-                light.as_deref(),
-                stop,
-                needs_marks || shot.is_followed,
-            )?;
-            self.has_progressed = true;
-            match (stopped.picture, self.unmarked.take()) {
-                (Ok(picture), None) if needs_marks => self.unmarked = Some(picture),
-                (Ok(alone), Some(mut picture)) => {
-                    stopped.wiped.inspect(|&wiped| picture.mark(&alone, wiped));
-                    self.wanted = (self.exchange)(Ok(picture));
-                }
-                (picture @ (Ok(_) | Err(Error::NoPicture(_))), _) => self.wanted = (self.exchange)(picture),
-                (Err(error), _) => return Err(error),
-            }
-            if !stopped.is_undone {
-                self.wanted
-                    .iter_mut()
-                    .filter_map(|shot| shot.edited.take())
-                    .for_each(|edited| self.reader = edited);
+            let is_undone =
+                player.run_until(work, &self.reader, light.as_deref(), stop.at(index), is_followed, read)?;
+            (self.has_progressed, self.wanted) = (true, self.later.recv().ok());
+            if !is_undone {
                 return Ok(ControlFlow::Break(()));
             }
         }
