@@ -31,8 +31,8 @@ mod walk;
 
 pub use base::{ByteSet, Span, count_of, printable};
 pub use buffers::{
-    ArraySummary, BufferContents, BufferPlace, BufferRequest, DrawBuffers, FoundBuffer, MOST_BUFFER_BYTES,
-    Part, PartKind, Path, ReadBuffer, Route, UsedBuffer,
+    ArraySummary, BufferContents, BufferPlace, BufferRequest, DrawBuffers, FoundBuffer, HeapUse,
+    MOST_BUFFER_BYTES, Part, PartKind, Path, ReadBuffer, Route, UsedBuffer,
 };
 pub use catalog::{Catalog, CompatibilityClass, CreatedShader, Program, StageUse};
 pub use host::{

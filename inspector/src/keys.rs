@@ -100,8 +100,8 @@ pub const GROUPS: [(&str, &[Binding]); 5] = [
     (
         "Follow a wrong value",
         bindings! {
-            "+" "a pixel's draws; or click" Char('+') => Pixel;
-            "H J K L" "move there by one pixel"
+            "+ H J K L" "a pixel's draws; nudge"
+                Char('+') => Pixel,
                 Char('H') => NudgeSideways(Backward), Char('L') => NudgeSideways(Forward),
                 Char('J') => NudgeLine(Forward), Char('K') => NudgeLine(Backward);
             "B" "the draw's buffers" Char('B') => Buffers;
@@ -129,10 +129,8 @@ pub const GROUPS: [(&str, &[Binding]); 5] = [
         "Try a change",
         bindings! {
             "p M" "picture, mark the draw" Char('p') => Picture, Char('M') => Mark;
-            "e" "edit the member" Char('e') => Edit;
-            "a" "apply the suggested fix" Char('a') => Fix;
-            "c" "flip before and after" Char('c') => Flip;
-            "u" "undo" Char('u') => Undo;
+            "e a" "edit; apply the fix" Char('e') => Edit, Char('a') => Fix;
+            "c u" "flip before, after; undo" Char('c') => Flip, Char('u') => Undo;
             "W" "save as a new trace" Char('W') => Save;
         },
     ),

@@ -9,6 +9,9 @@ use pcreplay_replayer::{Options, Vulkan};
 use std::io::{BufRead, stdin};
 use std::mem::ManuallyDrop;
 
+/// Once the inspector has stepped on from one frame to the next, replay gets ready for this many more submits.
+const SUBMITS_AHEAD: u64 = 256;
+
 #[derive(clap::Args)]
 pub struct Args {
     #[arg(long)]
@@ -41,10 +44,12 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 fn serve(session: &mut Session<'_>, mut trace: Trace, mut request: Request) -> Result<()> {
-    let mut socket = inherited_socket()?;
+    let (mut socket, mut last_frame_end) = (inherited_socket()?, None);
     loop {
         let draw = last_draw(&trace, request.command)?.place;
-        session.expect_until(last_drawing_submit(&trace, request.command)?.unwrap_or_default());
+        let frame_end = last_drawing_submit(&trace, request.command)?.unwrap_or_default();
+        let goes_on = last_frame_end.replace(frame_end).is_some_and(|last| last < frame_end);
+        session.expect_until(frame_end.saturating_add(if goes_on { SUBMITS_AHEAD } else { 0 }));
         let answer = match &request.question {
             &Question::Picture { marks_draw } => {
                 session.picture(draw, marks_draw, true).map(Answer::of_picture)

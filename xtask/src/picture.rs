@@ -1,13 +1,15 @@
-//! The README's picture: the real inspector on the demo, before and after the fix, as an SVG that flips between them.
+//! The README's picture: the real inspector on the demo, as an SVG that goes from the wrong gem to its line and its fix.
 
 use crate::workspace::{self, driver, read, root};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pcreplay_test_terminal::{Cell, Color, Screen, Terminal};
 use std::fmt::Write;
 use std::process::Command;
 
 const SIZE: (u16, u16) = (160, 44);
 const CELL: (u32, u32) = (8, 16);
+/// A click on the wrong gem, at that size.
+const CLICK: &str = "\x1b[<0;135;14M";
 const BACKGROUND: &str = "#15171c";
 const FOREGROUND: &str = "#dcdee3";
 
@@ -23,9 +25,16 @@ pub fn run() -> Result<()> {
     let mut terminal = Terminal::start(&command(&["inspect", "demo.bin"]), SIZE)?;
     terminal.settle()?;
     terminal.press("n")?;
-    let before = shapes(terminal.screen())?;
-    terminal.press("a")?;
-    let after = shapes(terminal.screen())?;
+    terminal.press_one(CLICK)?;
+    let pixel = shapes(terminal.screen())?;
+    terminal.press("\r\r")?;
+    ensure!(
+        terminal.text().contains("renderer.push(&self.outline"),
+        "the click and two keys don't reach the guilty line"
+    );
+    let line = shapes(terminal.screen())?;
+    terminal.press("ba")?;
+    let fixed = shapes(terminal.screen())?;
 
     let (width, height) = (u32::from(SIZE.0 + 2) * CELL.0, u32::from(SIZE.1 + 1) * CELL.1);
     let backdrop =
@@ -33,13 +42,15 @@ pub fn run() -> Result<()> {
     let svg = format!(
         r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="-8 -8 {width} {height}" font-size="13.3"
  font-family="'DejaVu Sans Mono',Menlo,Consolas,monospace">
-<title>The inspector on the demo's invalid draw, and after the fix</title>
-<style>rect{{shape-rendering:crispEdges}}text{{white-space:pre}}#after{{animation:flip 8s step-end infinite}}
-@keyframes flip{{0%{{opacity:0}}62%{{opacity:1}}100%{{opacity:1}}}}</style>
+<title>The inspector on the demo: a click on the wrong gem, its guilty line two keys later, and the fix</title>
+<style>rect{{shape-rendering:crispEdges}}text{{white-space:pre}}#line{{animation:line 12s step-end infinite}}#fixed{{animation:fixed 12s step-end infinite}}
+@keyframes line{{0%{{opacity:0}}40%,100%{{opacity:1}}}}@keyframes fixed{{0%{{opacity:0}}75%,100%{{opacity:1}}}}</style>
 <g>{backdrop}
-{before}</g>
-<g id="after" opacity="0">{backdrop}
-{after}</g>
+{pixel}</g>
+<g id="line" opacity="0">{backdrop}
+{line}</g>
+<g id="fixed" opacity="0">{backdrop}
+{fixed}</g>
 </svg>
 "#
     );

@@ -3,6 +3,7 @@
 use super::{Part, UsedBuffer};
 use crate::base::count_of;
 use bytes::Bytes;
+use pcreplay_formats::Stage;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -23,9 +24,18 @@ pub enum BufferPlace {
         set: u32,
         binding: u32,
         element: u32,
+        heaps: Option<HeapUse>,
     },
     /// As the program had it.
     Address(u64),
+}
+
+/// What decides which mapping a binding has, in a shader that uses descriptor heaps.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct HeapUse {
+    pub stage: Stage,
+    /// Its `VkSpirvResourceTypeFlagsEXT`.
+    pub resource_types: u32,
 }
 
 /// The bytes that a request has found, or why there are none.

@@ -4,7 +4,8 @@ mod contents;
 mod part;
 
 pub use contents::{
-    ArraySummary, BufferContents, BufferPlace, BufferRequest, FoundBuffer, MOST_BUFFER_BYTES, ReadBuffer,
+    ArraySummary, BufferContents, BufferPlace, BufferRequest, FoundBuffer, HeapUse, MOST_BUFFER_BYTES,
+    ReadBuffer,
 };
 pub use part::{Part, PartKind, Path};
 
@@ -142,6 +143,8 @@ impl DrawBuffers {
         self.may_store |= found.may_store;
         for bound in found.bound {
             let (name, set, binding) = (bound.name, bound.set, bound.binding);
+            let has_heaps = draw.stages().iter().any(|uses| uses.class.is_push_data());
+            let heaps = has_heaps.then_some(HeapUse { stage, resource_types: bound.resource_types });
             let route = |element| Route::Binding { set, binding, element };
             let (ty, elements) = match (bound.ty, bound.elements) {
                 (Ok(ty), Elements::Only) => (ty, vec![None]),
@@ -153,7 +156,7 @@ impl DrawBuffers {
                 }
             };
             for element in elements {
-                let place = BufferPlace::Descriptor { set, binding, element: element.unwrap_or(0) };
+                let place = BufferPlace::Descriptor { set, binding, element: element.unwrap_or(0), heaps };
                 let (request, ty) =
                     (Ok(BufferRequest { place, size: types[ty].size }), Some((types.clone(), ty)));
                 self.add(UsedBuffer { name: name.clone(), route: route(element), stages, request, ty });

@@ -3,14 +3,15 @@
 use super::casts::Casts;
 use super::constants::{self, Values};
 use super::contents::may_store;
-use super::data_types::{Builder, DataShape, DataTypeId, DataTypes, pointee_of};
-use super::module::{self, Id, Module, WHOLE};
+use super::data_types::{Builder, DataShape, DataTypeId, DataTypes};
+use super::mappings::{self, Resource};
+use super::module::{self, Id, Module};
 use super::pointees::source_name;
 use super::types::{Types, element_offsets};
 use super::{Entry, Language, Result, interface};
 use foldhash::HashMap;
 use pcreplay_formats::limits;
-use spirv::{Capability, Decoration, Op, StorageClass};
+use spirv::{Capability, Op, StorageClass};
 use std::collections::BTreeSet;
 
 /// A uniform or storage buffer's variable.
@@ -19,6 +20,8 @@ pub(crate) struct BoundBuffer {
     pub name: String,
     pub set: u32,
     pub binding: u32,
+    /// Its `VkSpirvResourceTypeFlagsEXT`.
+    pub resource_types: u32,
     pub elements: Elements,
     /// The error completes "the shader ...".
     pub ty: Result<DataTypeId>,
@@ -55,24 +58,27 @@ impl ShaderBuffers {
         let used = interface::used_variables(&module, function);
         let mut builder = Builder::new(Types::new(&module, &values), Casts::of(&module, &values, function));
         let (mut bound, mut targets) = (Vec::new(), HashMap::default());
-        let mut indices = first_indices(&module, &values, function);
-        for instruction in &module.globals {
-            let (variable, class, ty) = match (instruction.op, instruction.operands) {
-                (Op::Variable, &[pointer, id, class, ..]) => (id, class, pointee_of(&module, pointer)),
-                (Op::UntypedVariableKHR, &[_, id, class, ref ty @ ..]) => (id, class, ty.first().copied()),
-                _ => continue,
-            };
-            match StorageClass::from_u32(class).filter(|_| used.contains(&variable)) {
-                Some(StorageClass::Uniform | StorageClass::StorageBuffer) => {
-                    bound.extend(BoundBuffer::of(&mut builder, variable, ty, indices.remove(&variable)));
-                }
-                Some(StorageClass::PushConstant) => {
-                    if let Some(Ok(block)) = ty.map(|ty| builder.root(ty, "")) {
-                        find_addresses(&builder, block, 0, &mut targets);
-                    }
-                }
-                _ => {}
+        let (mut indices, resource_types) =
+            (first_indices(&module, &values, function), mappings::resource_types(&module));
+        for &instruction in
+            module.globals.iter().filter(|it| matches!(it.op, Op::Variable | Op::UntypedVariableKHR))
+        {
+            let &[_, variable, class, ..] = instruction.operands else { continue };
+            if used.contains(&variable)
+                && matches!(
+                    StorageClass::from_u32(class),
+                    Some(StorageClass::Uniform | StorageClass::StorageBuffer)
+                )
+                && let Some(resource) = Resource::of(&module, &resource_types, instruction)
+            {
+                bound.push(BoundBuffer::new(&mut builder, variable, &resource, indices.remove(&variable)));
             }
+        }
+        for ty in module.blocks.iter().filter(|block| used.contains(&block.0)).filter_map(|block| block.1) {
+            builder
+                .root(ty, "")
+                .into_iter()
+                .for_each(|block| find_addresses(&builder, block, 0, &mut targets));
         }
         Ok(Self {
             words: builder.words()?,
@@ -86,26 +92,22 @@ impl ShaderBuffers {
 }
 
 impl BoundBuffer {
-    fn of(
-        builder: &mut Builder<'_>,
-        variable: Id,
-        ty: Option<Id>,
-        indices: Option<Elements>,
-    ) -> Option<Self> {
-        let module = builder.types.module;
-        let decoration = |decoration| module.decoration(variable, WHOLE, decoration);
-        let (set, binding) = (decoration(Decoration::DescriptorSet)?, decoration(Decoration::Binding)?);
-        let array = ty.and_then(|ty| module.types.get(&ty));
-        let (elements, ty) = match array.filter(|it| matches!(it.op, Op::TypeArray | Op::TypeRuntimeArray)) {
-            Some(array) => (indices.unwrap_or(Elements::Computed), array.operands.first().copied()),
-            None => (Elements::Only, ty),
-        };
+    fn new(builder: &mut Builder<'_>, variable: Id, resource: &Resource, indices: Option<Elements>) -> Self {
+        let (module, &Resource { set, binding, ty, kinds, .. }) = (builder.types.module, resource);
+        let elements = if resource.is_array { indices.unwrap_or(Elements::Computed) } else { Elements::Only };
         // GLSL names a block by its type. In the other languages a compiler makes that name up.
         let (own, of_type) =
             (source_name(module, variable), ty.map(|ty| source_name(module, ty)).unwrap_or_default());
         let takes_own = of_type.is_empty() || module.language() != Language::Glsl && !own.is_empty();
         let ty = ty.ok_or_else(|| "gives it no type".into()).and_then(|ty| builder.root(ty, &own));
-        Some(Self { name: if takes_own { own } else { of_type }, set, binding, elements, ty })
+        Self {
+            name: if takes_own { own } else { of_type },
+            set,
+            binding,
+            resource_types: kinds,
+            elements,
+            ty,
+        }
     }
 }
 

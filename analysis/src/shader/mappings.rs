@@ -19,13 +19,15 @@ pub struct Mapped {
 }
 
 /// A variable with a set and a binding.
-struct Resource {
-    set: u32,
-    binding: u32,
+pub struct Resource {
+    pub set: u32,
+    pub binding: u32,
     /// Its type, or that of its elements.
-    ty: Option<Id>,
+    pub ty: Option<Id>,
+    /// Whether it is an array of descriptors.
+    pub is_array: bool,
     /// The bits of a mapping's resource mask that take it in.
-    kinds: u32,
+    pub kinds: u32,
     /// A texel buffer has no sampler, even where its type is that of a sampled image.
     is_texel_buffer: bool,
 }
@@ -39,9 +41,7 @@ pub fn find(module: &Module<'_>, used: &HashSet<Id>, mappings: &[Mapping]) -> Re
         return Err(format!("has variables and mappings past the limit of {MOST_PAIRS} pairs"));
     }
     let language = module.language();
-    let types = module.globals.iter().filter(|it| is_resource_type(it.op));
-    let types: HashMap<Id, Instruction<'_>> =
-        types.filter_map(|&it| Some((*it.operands.first()?, it))).collect();
+    let types = resource_types(module);
     for instruction in
         module.globals.iter().filter(|it| matches!(it.op, Op::Variable | Op::UntypedVariableKHR))
     {
@@ -56,6 +56,12 @@ pub fn find(module: &Module<'_>, used: &HashSet<Id>, mappings: &[Mapping]) -> Re
         }
     }
     Ok(mapped)
+}
+
+/// The declarations that a [`Resource`] is made from.
+pub fn resource_types<'a>(module: &Module<'a>) -> HashMap<Id, Instruction<'a>> {
+    let types = module.globals.iter().filter(|it| is_resource_type(it.op));
+    types.filter_map(|&it| Some((*it.operands.first()?, it))).collect()
 }
 
 fn is_resource_type(op: Op) -> bool {
@@ -74,7 +80,7 @@ fn is_resource_type(op: Op) -> bool {
 }
 
 impl Resource {
-    fn of(
+    pub fn of(
         module: &Module<'_>,
         types: &HashMap<Id, Instruction<'_>>,
         variable: Instruction<'_>,
@@ -113,7 +119,7 @@ impl Resource {
             Some((Op::TypeTensorARM, _)) => Mapping::TENSOR,
             _ => return None,
         };
-        Some(Self { set, binding, ty, kinds, is_texel_buffer })
+        Some(Self { set, binding, ty, is_array: ty != stated, kinds, is_texel_buffer })
     }
 
     fn is_in(&self, mapping: &Mapping) -> bool {

@@ -201,13 +201,13 @@ impl App {
     pub(super) fn require_full_trace(&self, wanted: &str) -> Result<()> {
         ensure!(
             self.trace().reader().is_full(),
-            "This trace is light. For {wanted}: pcreplay capture --full -- GAME"
+            "A light trace has no {wanted}; use pcreplay capture --full -- GAME"
         );
         Ok(())
     }
 
     pub(super) fn cycle_picture(&mut self) -> Result<()> {
-        self.require_full_trace("pictures and pixels")?;
+        self.require_full_trace("pictures or pixels")?;
         let size = match self.picture_size {
             PictureSize::Large => PictureSize::Closed,
             _ if self.is_on_screen(Pane::Picture) => PictureSize::Large,

@@ -44,7 +44,8 @@ impl App {
             from_last: 0,
             waiting_enters: 0,
         });
-        Ok(())
+        // At once, since a key that follows in the same burst must not get the last pixel's draws.
+        self.provide_pixel()
     }
 
     /// `area` is where the picture is on screen.

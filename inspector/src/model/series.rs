@@ -11,6 +11,7 @@ const MOST_BUCKETS: usize = 1024;
 /// A step is a jump if it is this many times the usual one, and at least this part of the whole range.
 const JUMP_TIMES: f64 = 4.0;
 const JUMP_PART: f64 = 0.1;
+const FEW_JUMPS: usize = 4;
 
 /// One component's value at one draw.
 #[derive(Clone, Copy)]
@@ -181,7 +182,9 @@ impl Series {
         sizes.sort_by(f64::total_cmp);
         let Extent { least, greatest, .. } = self.extent(component, 0..self.buckets.len());
         let range = least.zip(greatest).map_or(0.0, |(least, greatest)| greatest.value - least.value);
-        let usual = sizes.get(sizes.len().saturating_sub(1) / 2).copied().unwrap_or(0.0);
+        // What happens often is no jump, so only a few steps lie above the usual one.
+        let above = (sizes.len() / 2).min(FEW_JUMPS.max(sizes.len() / 20));
+        let usual = sizes.iter().nth_back(above).copied().unwrap_or(0.0);
         let oddity = |bucket: &Bucket| {
             let not_finite =
                 bucket.extents.iter().enumerate().filter_map(|(place, it)| Some((it.not_finite?, place)));

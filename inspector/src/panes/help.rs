@@ -10,7 +10,7 @@ const COLUMN: usize = 38;
 
 pub fn draw(canvas: &mut Canvas<'_>, scroll: usize) -> usize {
     canvas.title("Keys".into(), Vec::new());
-    let [left, right] = [&GROUPS[..3], &GROUPS[3..]].map(column);
+    let [left, right] = [&GROUPS[..2], &GROUPS[2..]].map(column);
     let mut lines: Vec<Line<'_>> = Vec::new();
     for row in 0..left.len().max(right.len()) {
         let mut line = left.get(row).cloned().unwrap_or_default();

@@ -17,7 +17,8 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App) {
     let count =
         found.map(|it| format!(": {}", count_of(it.0.writes.len() as u64, "draw"))).unwrap_or_default();
     let subject = Span::styled(format!("up to command {}{count}", pixel.command), FAINT);
-    canvas.title(format!("Pixel {x},{y}").into(), vec![subject]);
+    let doubt = found.filter(|it| !it.1.is_empty()).map(|_| Span::styled("; may be wrong", BAD));
+    canvas.title(format!("Pixel {x},{y}").into(), [subject].into_iter().chain(doubt).collect());
     let Some((history, cautions)) = found else {
         return match pixel.history.result.as_ref().filter(|_| !pixel.history.is_running()) {
             Some(Err(error)) => canvas.note(error, BAD),
@@ -27,9 +28,7 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App) {
     let (width, writes) = (canvas.width(), &history.writes);
     let selected = writes.len().saturating_sub(1 + pixel.from_last);
     let digits = writes.last().map_or(0, |it| it.command.to_string().len());
-    let mut lines: Vec<_> = super::cautions(cautions, width);
-    let start = lines.len();
-    lines.extend(writes.iter().enumerate().map(|(index, write)| {
+    let mut lines = Vec::from_iter(writes.iter().enumerate().map(|(index, write)| {
         let mut line = line_of(write, digits, app.pictures.has_colour());
         if index == selected {
             line.spans[0] = ">".into();
@@ -43,17 +42,17 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App) {
         }
         line
     }));
+    if let Some(write) = writes.get(selected).filter(|_| lines[selected].width() > width) {
+        lines.extend(wrap(&format!("{} has {}.", write.command, write.describe()), width, FAINT));
+    }
     let style = if history.unsure.is_empty() { FAINT } else { DOUBTFUL };
     lines.extend(history.remarks().iter().flat_map(|text| wrap(text, width, style)));
-    let end = if pixel.from_last == 0 && !writes.is_empty() { lines.len() } else { start + selected + 1 };
-    let first = canvas.lines(
-        lines,
-        end.saturating_sub(canvas.height()).min(if writes.is_empty() { 0 } else { start + selected }),
-    );
-    for (row, line) in
-        (first..start + writes.len()).enumerate().take(canvas.height()).filter(|it| it.1 >= start)
-    {
-        canvas.targets.push((canvas.row(row), Target::Write(start + writes.len() - 1 - line)));
+    lines.extend(super::cautions(cautions, width));
+    // What follows the list shows when its last draw is selected.
+    let end = if pixel.from_last == 0 { lines.len() } else { selected + 1 };
+    let first = canvas.lines(lines, end.saturating_sub(canvas.height()).min(selected));
+    for (row, place) in (0..canvas.height()).zip(first..writes.len()) {
+        canvas.targets.push((canvas.row(row), Target::Write(writes.len() - 1 - place)));
     }
 }
 

@@ -31,17 +31,26 @@ pub fn keeps(load: vk::AttachmentLoadOp) -> bool {
     !matches!(load, vk::AttachmentLoadOp::CLEAR | vk::AttachmentLoadOp::DONT_CARE)
 }
 
+/// The stage of each of a call's shaders, and where its mappings are. That is null if it has none.
+pub fn mappings_by_stage(
+    call: &Call,
+    arena: &Arena,
+) -> Vec<(vk::ShaderStageFlags, *const vk::DescriptorSetAndBindingMappingEXT)> {
+    let chains: Vec<_> = match call {
+        Call::CreateShadersEXT(it) => {
+            arena.all(it.p_create_infos).iter().map(|info| (info.stage, info.p_next)).collect()
+        }
+        _ => stages(call, arena).iter().map(|info| (info.stage, info.p_next)).collect(),
+    };
+    let mappings = |chain| {
+        arena.find::<vk::ShaderDescriptorSetAndBindingMappingInfoEXT>(chain).map(|info| info.p_mappings)
+    };
+    chains.into_iter().map(|(stage, chain)| (stage, mappings(chain).unwrap_or(std::ptr::null()))).collect()
+}
+
 /// Where the mappings of each of a call's shaders are.
 pub fn mapping_arrays(call: &Call, arena: &Arena) -> Vec<*const vk::DescriptorSetAndBindingMappingEXT> {
-    let chains: Vec<_> = match call {
-        Call::CreateShadersEXT(it) => arena.all(it.p_create_infos).iter().map(|info| info.p_next).collect(),
-        _ if creates_pipelines(call) => stages(call, arena).iter().map(|stage| stage.p_next).collect(),
-        _ => return Vec::new(),
-    };
-    let infos = chains
-        .into_iter()
-        .filter_map(|chain| arena.find::<vk::ShaderDescriptorSetAndBindingMappingInfoEXT>(chain));
-    infos.map(|info| info.p_mappings).collect()
+    mappings_by_stage(call, arena).into_iter().map(|it| it.1).filter(|array| !array.is_null()).collect()
 }
 
 /// What one descriptor in a heap or a descriptor buffer is made from.

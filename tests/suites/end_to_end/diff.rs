@@ -109,6 +109,44 @@ fn draws_line_up_by_label_and_by_shader() {
 }
 
 #[test]
+fn a_changed_shader_keeps_its_draws_and_members_lined_up() {
+    let scene = |reads: &str, more: &str| {
+        format!(
+            "enable\nlayout l comp 0 8\ncompute c l comp {reads}\n{more}\nbind c\npush l comp 0 1 2\ndispatch\n"
+        )
+    };
+    let (a, b) = (scene("0 8", ""), scene("4 4", "").replace("1 2", "7 3"));
+    assert_eq!(differences(&a, &b, ""), json!([[0, 0, ["at4", "2", "3"]]]));
+    // Names count before sites do.
+    let [sky, sea] = ["name c sky", "name c sea"];
+    assert_eq!(differences(&scene("0 8", sky), &scene("4 4", sky), ""), json!([[0, 0]]));
+    assert_eq!(differences(&scene("0 8", sky), &scene("4 4", sea), ""), json!([[0, null], [null, 0]]));
+
+    let sandbox = Sandbox::captured(&a);
+    sandbox.capture("b.bin", &b);
+    sandbox.run("diff trace.bin b.bin").expect(1).prints("compute shader");
+    assert_eq!(
+        sandbox.run("diff --json trace.bin b.bin").json()["differences"][0]["shaders"],
+        json!(["compute"])
+    );
+    for (name, text) in [("trace.bin", &a), ("b.bin", &b)] {
+        sandbox.capture_scene(&format!("--no-sites -o {name}"), text).finish().expect(0);
+    }
+    sandbox.run("diff trace.bin b.bin").expect(1).prints("1 only in A, 1 only in B");
+}
+
+#[test]
+fn frames_that_one_trace_lacks_are_one_difference() {
+    let sandbox = Sandbox::captured(&scene_of(1..=3));
+    sandbox.capture("b.bin", &scene_of(1..=200));
+    let ran = sandbox
+        .run("diff trace.bin b.bin")
+        .expect(1)
+        .prints("only in B  197 draws in 197 frames, from frame 4");
+    assert_eq!(ran.stdout.lines().count(), 4);
+}
+
+#[test]
 fn tolerance_is_for_floats_alone() {
     let sandbox = Sandbox::new(Lavapipe);
     sandbox.compile("calls.comp");

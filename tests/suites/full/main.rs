@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod buffers;
 mod canvas;
 mod constants;
 mod demo;
@@ -12,6 +13,7 @@ mod features;
 mod mappings;
 mod paint;
 mod picture;
+mod pixels;
 mod screen;
 mod stored_data;
 mod until;

@@ -1,6 +1,6 @@
 //! The picture, and the edits that change it.
 
-use crate::common::{Driver, Finish, Sandbox, repository};
+use crate::common::Driver;
 use crate::{BAD_DRAW, Inspector, LARGE, SMALL, demo};
 use pcreplay_test_terminal::Color;
 
@@ -58,10 +58,7 @@ fn a_member_is_typed_as_its_type() {
 
 #[test]
 fn a_constant_is_found_shown_with_its_host_member_and_redrawn() {
-    let sandbox = Sandbox::new(Driver::Lavapipe);
-    let build = r#"mkdir -p "$XDG_CACHE_HOME" && gcc -g -w "$0"/*.c -lvulkan -o game"#;
-    sandbox.command("sh").args(["-c", build]).arg(repository("tests/fixtures/pictures")).finish().expect(0);
-    sandbox.run("capture --full -- ./game constants").expect(0);
+    let sandbox = crate::values::case("constants");
     let draws = sandbox.draws("trace.bin");
     let mut inspector = Inspector::open(&sandbox, LARGE);
     inspector

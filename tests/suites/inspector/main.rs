@@ -7,6 +7,7 @@ mod edits;
 mod navigation;
 mod screens;
 mod terminal;
+mod values;
 
 use common::{Driver, Finish, Sandbox};
 use pcreplay_test_terminal::Terminal;
@@ -82,7 +83,11 @@ impl Inspector {
     /// Button 0 is the left one, and 64 and 65 are the wheel.
     #[track_caller]
     fn mouse(&mut self, button: u8, text: &str) -> &mut Self {
-        let (column, row) = self.find(text);
+        self.mouse_at(button, self.find(text))
+    }
+
+    #[track_caller]
+    fn mouse_at(&mut self, button: u8, (column, row): (u16, u16)) -> &mut Self {
         self.0.press_one(&format!("\x1b[<{button};{};{}M", column + 1, row + 1)).unwrap();
         self
     }

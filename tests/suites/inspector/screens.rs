@@ -4,7 +4,7 @@ use crate::common::{Driver, Finish, Sandbox, scene::text};
 use crate::{ENTER, ESCAPE, Inspector, LARGE, SMALL, demo, scene};
 
 /// Takes a snapshot after each group of keys. The device's name differs between machines.
-fn snapshots(sandbox: &Sandbox, steps: &[(&str, &str)]) {
+pub fn snapshots(sandbox: &Sandbox, steps: &[(&str, &str)]) {
     for size in [SMALL, LARGE] {
         // Source paths are shown from the working folder.
         let mut command = sandbox.pcreplay("inspect");

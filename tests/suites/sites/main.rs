@@ -6,6 +6,7 @@ mod common;
 mod advice;
 mod bad_input;
 mod constants;
+mod diff;
 mod harm;
 mod lint;
 mod not_compared;

@@ -122,3 +122,22 @@ fn sarif_has_the_fingerprint_that_github_reads_and_links_each_related_place() {
         }
     }
 }
+
+#[test]
+fn a_member_inside_a_hosts_array_names_its_byte_there() {
+    let sandbox = workshop();
+    let program = r#"#include "harness.h"
+        int main(void) {
+            static const unsigned char zeroes[128];
+            start();
+            vkCmdPushConstants(commands, layout, COMP, 0, sizeof zeroes, zeroes);
+            run("float first, second;", "pc.first + pc.second");
+        }"#;
+    sandbox.write("fill.c", program);
+    sandbox.build("gcc", "-g fill.c");
+    sandbox.run("capture -- ./game").expect(0);
+    let mut terminal =
+        pcreplay_test_terminal::Terminal::start(&sandbox.pcreplay("inspect trace.bin"), (160, 48)).unwrap();
+    terminal.settle().and_then(|()| terminal.press("]")).unwrap();
+    assert!(terminal.text().contains("host: byte 4 of unsigned char[128] zeroes"), "{}", terminal.text());
+}

@@ -47,5 +47,6 @@ pub fn run(rig: &Rig, launcher: &Path) -> Result<()> {
     let theirs = ("gfxreconstruct", rig.size(Peer.file())? / 1024.);
     rig.contest(&format!("{name}: trace size"), "KiB", rig.size(Light.file())? / 1024., theirs, None);
     rig.contest("The same with `--full`", "KiB", rig.size(Full.file())? / 1024., theirs, Some(1.));
-    super::pictures::run(rig, &name.to_string())
+    super::pictures::run(rig, &name.to_string())?;
+    super::values::run(rig, &name.to_string())
 }

@@ -77,13 +77,14 @@ pub fn run(rig: &Rig) -> Result<()> {
     Ok(())
 }
 
-/// The milliseconds until it has judged the whole light trace, and its peak MiB after a look at both ends.
+/// The milliseconds until it has judged the whole light trace, and its peak MiB after a look at both ends and a plot of all.
 pub fn whole(rig: &Rig) -> Result<(f64, f64)> {
     let start = Instant::now();
     let mut terminal = Terminal::start(&rig.pcreplay("inspect light.bin"), SIZE)?;
     terminal.settle()?;
     let time = start.elapsed().as_secs_f64() * 1e3;
-    terminal.press("G[{{g]}}")?;
+    terminal.press("G[{{g]}}]PP")?;
+    ensure!(terminal.text().contains("in the whole trace"), "the inspector shows no plot");
     let status = std::fs::read_to_string(format!("/proc/{}/status", terminal.child.id()))?;
     let peak = status
         .lines()

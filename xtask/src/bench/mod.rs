@@ -11,6 +11,7 @@ mod rig;
 mod scaling;
 mod sizes;
 mod types;
+mod values;
 mod windows;
 
 use anyhow::{Result, ensure};

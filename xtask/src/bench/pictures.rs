@@ -9,8 +9,8 @@ use std::time::Instant;
 
 const PICTURES: usize = 20;
 
-/// The frame, and the commands of its draws.
-fn late_frame(rig: &Rig) -> Result<(u64, Vec<u64>)> {
+/// The frame with the most draws after so many tenths of the game, and the commands of its draws.
+pub fn busiest_frame(rig: &Rig, tenths: usize) -> Result<(u64, Vec<u64>)> {
     let mut frames = BTreeMap::<u64, Vec<u64>>::new();
     for line in measure::run(rig.pcreplay("dump --draws full.bin"), true, |_| false)?.output.lines() {
         let number = |name: &str| line.split_once(&format!("\"{name}\":"))?.1.split(',').next()?.parse().ok();
@@ -18,16 +18,24 @@ fn late_frame(rig: &Rig) -> Result<(u64, Vec<u64>)> {
             frames.entry(frame).or_default().push(command);
         }
     }
-    let earlier = frames.len() * 9 / 10;
+    let earlier = frames.len() * tenths / 10;
     frames.into_iter().skip(earlier).max_by_key(|frame| frame.1.len()).context("the game drew nothing")
 }
 
-/// The milliseconds from a key to the picture of the draw before, in the real inspector.
-fn steps(rig: &Rig, last: u64, count: usize) -> Result<Samples> {
-    let mut terminal =
-        Terminal::start(&rig.on_lavapipe(rig.pcreplay(&format!("inspect full.bin --at {last}"))), (160, 48))?;
+/// The real inspector, once it shows the picture after a draw.
+pub fn inspector_at(rig: &Rig, command: u64) -> Result<Terminal> {
+    let mut terminal = Terminal::start(
+        &rig.on_lavapipe(rig.pcreplay(&format!("inspect full.bin --at {command}"))),
+        (160, 48),
+    )?;
     terminal.settle()?;
     ensure!(terminal.text().contains("after command"), "the inspector shows no picture");
+    Ok(terminal)
+}
+
+/// The milliseconds from a key to the picture of the draw before.
+fn steps(rig: &Rig, last: u64, count: usize) -> Result<Samples> {
+    let mut terminal = inspector_at(rig, last)?;
     let step = |_| {
         let start = Instant::now();
         terminal.press("[")?;
@@ -38,7 +46,7 @@ fn steps(rig: &Rig, last: u64, count: usize) -> Result<Samples> {
 
 /// It takes the full trace that the game has just left.
 pub fn run(rig: &Rig, name: &str) -> Result<()> {
-    let (frame, draws) = late_frame(rig)?;
+    let (frame, draws) = busiest_frame(rig, 9)?;
     let spread: Vec<String> =
         (1..=PICTURES).map(|part| draws[(part * draws.len()).div_ceil(PICTURES) - 1].to_string()).collect();
     let replay = |options: &str| milliseconds(rig.on_lavapipe(rig.pcreplay(&format!("full.bin {options}"))));

@@ -138,6 +138,11 @@ impl Plan {
         })
     }
 
+    /// Whether a draw may be asked for buffers that its shaders find through mappings.
+    pub fn follows_mappings(&self) -> bool {
+        self.undoes && self.heaps.is_some()
+    }
+
     /// Whether the device is created with the extension or feature of that name.
     pub fn has(&self, name: &str) -> bool {
         self.request.enabled().has(name)

@@ -3,15 +3,17 @@
 use super::Player;
 use super::descriptor_memory::{BoundBuffers, InSet};
 use super::descriptors::Bindings;
+use super::heap_mappings::{HeapState, Indirect};
 use super::objects::Objects;
-use ash::vk::{self, DescriptorType as Type, Handle};
 use foldhash::HashMap;
 use pcreplay_analysis::{BufferPlace, BufferRequest};
+use pcreplay_calls::vk::{self, DescriptorType as Type, Handle};
 use pcreplay_calls::{Arena, Call, Id};
 use std::collections::BTreeMap;
 
 const NULL: &str = "its descriptor is null";
 const UNWRITTEN: &str = "its descriptor has never been written";
+const NO_BUFFER: &str = "its descriptor is null, or that of no buffer";
 
 #[derive(Clone, Copy)]
 enum Descriptor {
@@ -46,6 +48,7 @@ pub struct BoundSets(BTreeMap<u32, BoundSet>);
 pub enum Place {
     Range { buffer: vk::Buffer, offset: u64, size: u64 },
     Inline(Vec<u8>),
+    Indirect(Indirect),
 }
 
 /// That, or why it can't be told.
@@ -156,24 +159,46 @@ pub fn follow_bind(
                 },
             ));
         }
-        // A heap takes the place of every set.
-        Call::CmdBindResourceHeapEXT(_) | Call::CmdBindSamplerHeapEXT(_) => *points = Default::default(),
         _ => {}
     }
 }
 
 impl Player<'_> {
+    /// Takes a command too, for the shaders that use descriptor heaps.
+    pub fn follow_heaps(&self, heaps: &mut HeapState, call: &Call, arena: &Arena) {
+        let mut bind = |key| heaps.bind(self.mappings.get(&key).map_or(&[], |own| own));
+        let heap = match call {
+            Call::CmdBindPipeline(it) => return bind((vk::ObjectType::PIPELINE, it.pipeline.as_raw())),
+            Call::CmdBindShadersEXT(it) => {
+                return arena
+                    .all(it.p_shaders)
+                    .iter()
+                    .for_each(|it| bind((vk::ObjectType::SHADER_EXT, it.as_raw())));
+            }
+            Call::CmdBindResourceHeapEXT(it) => arena.maybe(it.p_bind_info),
+            Call::BeginCommandBuffer(it) => (arena.maybe(it.p_begin_info))
+                .and_then(|info| {
+                    arena.find::<vk::CommandBufferInheritanceDescriptorHeapInfoEXT>(
+                        arena.maybe(info.p_inheritance_info)?.p_next,
+                    )
+                })
+                .and_then(|inherited| arena.maybe(inherited.p_resource_heap_bind_info)),
+            _ => None,
+        };
+        heaps.heap = heap.map_or(heaps.heap, |info| info.heap_range.address);
+    }
+
     /// Finds a request's bytes, for a draw that has these sets.
-    pub fn locate(&self, request: &BufferRequest, bound: &BoundSets) -> Located {
+    pub fn locate(&self, request: &BufferRequest, bound: &BoundSets, heaps: &HeapState) -> Located {
         let most = request.size.unwrap_or(u64::MAX);
         let (set, binding, element) = match request.place {
             BufferPlace::Address(address) => return self.at_address(address, most),
-            BufferPlace::Descriptor { set, binding, element } => (set, binding, element),
+            BufferPlace::Descriptor { set, binding, element, heaps: Some(user) } => {
+                return heaps.locate(self, [set, binding, element], user, most);
+            }
+            BufferPlace::Descriptor { set, binding, element, heaps: None } => (set, binding, element),
         };
         let (set, shift) = match bound.0.get(&set) {
-            None if self.device.plan.heaps.is_some() => {
-                return Err("it comes from a descriptor heap, or no set is bound");
-            }
             None => return Err("no set is bound there"),
             Some(BoundSet::Pushed(set)) => (set, 0),
             Some(BoundSet::Set { handle, dynamic_offsets }) => {
@@ -187,7 +212,7 @@ impl Player<'_> {
                 return match self
                     .descriptor_memory
                     .in_set(buffer, offset, layout, binding, element)
-                    .ok_or(UNWRITTEN)?
+                    .ok_or(NO_BUFFER)?
                 {
                     InSet::Range { address: 0, .. } => Err(NULL),
                     InSet::Range { address, size } => self.at_address(address, size.min(most)),
@@ -209,13 +234,23 @@ impl Player<'_> {
             Some(Descriptor::Byte(_)) => {
                 let byte =
                     |at| if let Some(&Descriptor::Byte(byte)) = set.0.get(&(binding, at)) { byte } else { 0 };
-                Ok(Place::Inline((0..=bindings.map(|it| it.0.1).max().unwrap_or(0)).map(byte).collect()))
+                Ok(Place::Inline(
+                    (0..=bindings.map(|it| it.0.1).max().unwrap_or(0).min(u16::MAX.into()))
+                        .map(byte)
+                        .collect(),
+                ))
             }
         }
     }
 
+    /// The buffer whose descriptor lies at a recorded address in a heap.
+    pub fn at_descriptor(&self, address: u64, most: u64) -> Located {
+        let (address, size) = self.descriptor_memory.range_at(&self.memory, address).ok_or(NO_BUFFER)?;
+        self.at_address(address, size.min(most))
+    }
+
     /// Where buffers overlap, the one that reaches furthest counts.
-    fn at_address(&self, address: u64, most: u64) -> Located {
+    pub fn at_address(&self, address: u64, most: u64) -> Located {
         let places = self
             .memory
             .addresses

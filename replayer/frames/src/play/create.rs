@@ -5,7 +5,7 @@ use super::device::Device;
 use super::objects::{Buffer, Image, View};
 use super::scratch::Scratch;
 use super::targets::Pass;
-use super::{bound_buffers, checks, descriptor_memory, host_copies, specialization};
+use super::{bound_buffers, checks, descriptor_memory, heap_mappings, host_copies, specialization};
 use crate::Result;
 use crate::arguments::creates_pipelines;
 use crate::error::require;
@@ -32,6 +32,7 @@ impl Player<'_> {
         if self.device.plan.undoes {
             bound_buffers::follow_update(&mut self.sets, &call, arena, &self.objects);
         }
+        let mappings = self.device.plan.follows_mappings().then(|| heap_mappings::of_call(&call, arena));
         self.translate_addresses(&call, arena);
         self.fill_null_descriptors(&call, arena);
         self.fit(&call, arena)?;
@@ -68,6 +69,9 @@ impl Player<'_> {
         }
         for object in arena.created().filter(|object| object.handle != 0) {
             self.objects.add(object.kind, object.id, object.handle);
+        }
+        for (shader, own) in arena.created().zip(mappings.into_iter().flatten()) {
+            self.mappings.insert((shader.kind, shader.handle), vec![own]);
         }
         for &id in arena.destroyed() {
             self.objects.remove(id);

@@ -11,6 +11,7 @@ mod descriptor_memory;
 mod descriptors;
 mod device;
 pub mod draw_log;
+mod heap_mappings;
 mod host_copies;
 mod image;
 mod layouts;
@@ -81,9 +82,11 @@ pub struct Player<'a> {
     /// Only where a batch may have to be undone.
     pub changes: Option<Changes>,
     pub copies: Copies,
-    /// These three stay empty unless single draws are asked about.
+    /// These four stay empty unless single draws are asked about.
     pub log: DrawLog,
     pub sets: bound_buffers::Sets,
+    /// By a pipeline's id or a shader object's handle.
+    pub mappings: HashMap<(vk::ObjectType, u64), Vec<heap_mappings::StageMappings>>,
     pub query_pools: Vec<vk::QueryPool>,
     /// How many batches have begun.
     pub batches: u64,
@@ -116,6 +119,7 @@ impl<'a> Player<'a> {
             copies: Copies::default(),
             log: DrawLog::default(),
             sets: HashMap::default(),
+            mappings: HashMap::default(),
             query_pools: Vec::new(),
             batches: 0,
             recordings,

@@ -47,41 +47,39 @@ pub fn pixel(player: &mut Player<'_>, target: Target, pixel: [u32; 2]) -> Result
     if pixel[0] >= width || pixel[1] >= height {
         return Err(Error::Outside { pixel, size: [width, height] });
     }
-    player.descriptor_memory.check_stores(device, &player.memory);
     let read =
         |scratch: &mut _, allocator: &mut _| read(device, allocator, scratch, target, facts, Some(pixel));
     Ok(Scratch::with(device, &mut player.memory.allocator, read)?.pixels[0])
 }
 
-/// The bytes at each place, with the addresses that the program had.
-pub fn buffers(player: &mut Player<'_>, places: Vec<Located>) -> Result<Vec<FoundBuffer>> {
-    let Player { device, memory, descriptor_memory, .. } = player;
-    descriptor_memory.check_stores(device, memory);
-    let mut read = |place| {
-        let (start, size, mut bytes) = match place {
-            Place::Inline(bytes) => (0, bytes.len() as u64, bytes),
-            Place::Range { buffer, offset, size } => {
-                let region =
-                    vk::BufferCopy { src_offset: offset, dst_offset: 0, size: size.min(MOST_BUFFER_BYTES) };
-                let bytes = Scratch::with(device, &mut memory.allocator, |scratch, allocator| {
-                    let copy = scratch.buffer(device, allocator, region.size, Scratch::COPIES, true)?;
-                    // SAFETY: both buffers may be copied, and have that many bytes there.
-                    device.perform(|commands| unsafe {
-                        device.barrier(commands, &[]);
-                        device.raw.cmd_copy_buffer(commands, buffer, copy, &[region]);
-                        device.barrier(commands, &[]);
-                    })?;
-                    Ok(scratch.bytes()?[..region.size as usize].to_vec())
-                })?;
-                (offset, size, bytes)
-            }
-        };
-        if device.plan.loads_addresses {
-            memory.addresses.restore_all(&mut bytes, start);
+/// The bytes at a place, with the addresses that the program had.
+pub fn buffer(player: &mut Player<'_>, place: Located) -> Result<FoundBuffer> {
+    let Player { device, memory, .. } = player;
+    let (buffer, offset, size) = match place {
+        Err(reason) => return Ok(Err(reason.into())),
+        Ok(Place::Indirect(indirect)) => {
+            return indirect.follow(player).and_then(|place| self::buffer(player, place));
         }
-        Ok(Ok(BufferContents { size, before: bytes.into(), changed: None }))
+        Ok(Place::Inline(bytes)) => {
+            return Ok(Ok(BufferContents { size: bytes.len() as u64, before: bytes.into(), changed: None }));
+        }
+        Ok(Place::Range { buffer, offset, size }) => (buffer, offset, size),
     };
-    places.into_iter().map(|place| place.map_or_else(|reason| Ok(Err(reason.into())), &mut read)).collect()
+    let region = vk::BufferCopy { src_offset: offset, dst_offset: 0, size: size.min(MOST_BUFFER_BYTES) };
+    let mut bytes = Scratch::with(device, &mut memory.allocator, |scratch, allocator| {
+        let copy = scratch.buffer(device, allocator, region.size, Scratch::COPIES, true)?;
+        // SAFETY: both buffers may be copied, and have that many bytes there.
+        device.perform(|commands| unsafe {
+            device.barrier(commands, &[]);
+            device.raw.cmd_copy_buffer(commands, buffer, copy, &[region]);
+            device.barrier(commands, &[]);
+        })?;
+        Ok(scratch.bytes()?[..region.size as usize].to_vec())
+    })?;
+    if device.plan.loads_addresses {
+        memory.addresses.restore_all(&mut bytes, offset);
+    }
+    Ok(Ok(BufferContents { size, before: bytes.into(), changed: None }))
 }
 
 /// With `only`, the picture has just that pixel.

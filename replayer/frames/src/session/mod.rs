@@ -107,7 +107,13 @@ impl Session<'_> {
     ) -> Result<Vec<FoundBuffer>> {
         let mut read = |stop: Stop| {
             let stop = stop.locating(requests.to_vec());
-            self.run(draw, stop, true, |player, stop| readback::buffers(player, stop.located))
+            self.run(draw, stop, true, |player, stop| {
+                player.descriptor_memory.check_stores(&player.device, &player.memory);
+                stop.located
+                    .into_iter()
+                    .map(|place| readback::buffer(player, place))
+                    .collect::<Result<Vec<_>>>()
+            })
         };
         if requests.is_empty() {
             return Ok(Vec::new());

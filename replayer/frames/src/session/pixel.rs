@@ -108,6 +108,7 @@ impl Session<'_> {
     /// `trace` gives the draws their numbers and names. It may be any version of the one that is replayed.
     pub fn pixel(&mut self, trace: &Trace, subject: Subject, pixel: [u32; 2]) -> Result<PixelHistory> {
         let read = move |player: &mut Player<'_>, _| {
+            player.descriptor_memory.check_stores(&player.device, &player.memory);
             let target = match subject {
                 Subject::Frame { presented: Some(image), .. } => player.presented(image)?,
                 _ => player.targets.last()?,

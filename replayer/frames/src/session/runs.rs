@@ -40,20 +40,27 @@ pub fn serve(replay: &Replay<'_>, later: Receiver<Run>) -> Result<()> {
     let (wanted, reader) = (later.recv().ok(), replay.reader.clone());
     let mut runs = Runs { later, wanted, reader, first_edited: 0, played: 0, has_progressed: false };
     while let Some(run) = &mut runs.wanted {
-        let (first, last) = (run.draw.submit, run.last_submit);
+        let (first, mut last) = (run.draw.submit, run.last_submit);
         let playing = run.edited.take().unwrap_or_else(|| runs.reader.clone());
         (runs.reader, runs.first_edited, runs.played, runs.has_progressed) =
             (playing.clone(), u64::MAX, 0, false);
-        Replay { reader: &playing, ..*replay }.prepare(Goal::Submits { first, last })?.play(
-            |player, step| {
-                if let Step::Run(work) = step
-                    && runs.take_all(player, work, &playing, last)?.is_break()
-                {
-                    return Ok(ControlFlow::Break(()));
-                }
-                player.play(step).map(ControlFlow::Continue)
-            },
-        )?;
+        let replay = Replay { reader: &playing, ..*replay };
+        let prepared = match replay.prepare(Goal::Submits { first, last }) {
+            // What only a later submit needs doesn't stand in this run's way.
+            Err(Error::Lacks { .. } | Error::Unreplayable(_)) if last > first => {
+                last = first;
+                replay.prepare(Goal::Submits { first, last })
+            }
+            other => other,
+        };
+        prepared?.play(|player, step| {
+            if let Step::Run(work) = step
+                && runs.take_all(player, work, &playing, last)?.is_break()
+            {
+                return Ok(ControlFlow::Break(()));
+            }
+            player.play(step).map(ControlFlow::Continue)
+        })?;
         if !runs.has_progressed {
             return Err(Error::NoPicture("the trace ends before that draw runs"));
         }

@@ -8,6 +8,7 @@ pub use stop::{Stop, Wipe};
 use super::bound_buffers::{self, BoundSets};
 use super::descriptor_memory::BoundBuffers;
 use super::descriptors::Pushed;
+use super::heap_mappings::HeapState;
 use super::pipelines::Bound;
 use super::pipelines::output::BoundOutput;
 use super::pipelines::states::States;
@@ -54,9 +55,10 @@ struct Buffer<'a> {
     variants: Option<Id>,
     states: States,
     needs_variant: bool,
-    /// These two are followed only where single draws are asked about.
+    /// These three are followed only where single draws are asked about.
     output: BoundOutput,
     sets: [BoundSets; 2],
+    heaps: HeapState,
 }
 
 impl<'a, 'b> Batch<'a, 'b> {
@@ -104,6 +106,7 @@ impl<'a, 'b> Batch<'a, 'b> {
             needs_variant: false,
             output: BoundOutput::default(),
             sets: Default::default(),
+            heaps: HeapState::default(),
         };
         let (mut decoder, mut bytes) = (Decoder::default(), &recording.commands[..]);
         let (first, arena) = decoder.next_call(&mut bytes, &mut self.player.objects)?;
@@ -114,6 +117,7 @@ impl<'a, 'b> Batch<'a, 'b> {
             depth == 0 || !arena.one(begin.p_begin_info)?.p_inheritance_info.is_null(),
             "a primary is executed",
         )?;
+        self.player.follow_heaps(&mut buffer.heaps, &first, arena);
         self.player.fit_inherited_heaps(&begin, arena)?;
         self.run(&buffer, &first)?;
         while !bytes.is_empty() && !self.has_stopped() {
@@ -137,12 +141,18 @@ impl<'a, 'b> Batch<'a, 'b> {
     /// Issues the pushes that come before a landmark.
     fn reach(&self, buffer: &mut Buffer<'_>, landmark: Landmark) -> Result<()> {
         let Player { device, objects, memory, .. } = &*self.player;
-        buffer.pushes.advance(landmark, |push| pushes::issue(device, objects, memory, buffer.handle, push))
+        buffer.pushes.advance(landmark, |push| {
+            if push.header.is_data() && device.plan.undoes {
+                buffer.heaps.push(push.header.offset, push.data);
+            }
+            pushes::issue(device, objects, memory, buffer.handle, push)
+        })
     }
 
     fn command(&mut self, buffer: &mut Buffer<'_>, mut call: Call, arena: &mut Arena) -> Result<()> {
         checks::command(&call, arena, &self.player.objects)?;
         if self.player.stop.as_ref().is_some_and(Stop::locates_buffers) {
+            self.player.follow_heaps(&mut buffer.heaps, &call, arena);
             bound_buffers::follow_bind(
                 &mut buffer.sets,
                 &call,

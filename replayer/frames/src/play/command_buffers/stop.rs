@@ -92,7 +92,8 @@ impl Batch<'_, '_> {
             }
         }
         let sets = &buffer.sets[usize::from(!is_graphics)];
-        stop.located = stop.requests.iter().map(|request| self.player.locate(request, sets)).collect();
+        stop.located =
+            stop.requests.iter().map(|request| self.player.locate(request, sets, &buffer.heaps)).collect();
         self.player.stop.insert(stop).skips_draw
     }
 

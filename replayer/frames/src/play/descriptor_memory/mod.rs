@@ -152,6 +152,13 @@ impl DescriptorMemory {
         )
     }
 
+    /// The recorded address and the size of the buffer whose descriptor lies at a recorded address.
+    pub fn range_at(&self, memory: &Memory, address: u64) -> Option<(u64, u64)> {
+        memory.addresses.around(address).find_map(|(id, offset, _)| {
+            self.table.range_of(&self.holders.get(&id)?.contents.read(offset..offset + self.table.longest()))
+        })
+    }
+
     /// Says so if a shader has written descriptors, which replay doesn't follow. Where the host can't read them, it says so if one could.
     pub fn check_stores(&self, device: &Device<'_>, memory: &Memory) {
         let has_changed = |Holder { facts, contents, .. }: &Holder| {

@@ -107,9 +107,7 @@ impl SetLayout {
         if ty == Type::INLINE_UNIFORM_BLOCK {
             return Some(InSet::Inline(contents.read(start..start + count.min(1 << 16))));
         }
-        // A mutable slot may be longer than the descriptor in it.
-        let slot = contents.read(start..start + strides[0]);
-        let &(address, size) = (1..=slot.len()).rev().find_map(|length| table.ranges.get(&slot[..length]))?;
+        let (address, size) = table.range_of(&contents.read(start..start + strides[0]))?;
         Some(InSet::Range { address, size })
     }
 

@@ -25,7 +25,7 @@ pub struct Table {
     /// Descriptors of different types may have had the same bytes. The newest is last.
     known: HashMap<Box<[u8]>, Vec<Written>>,
     /// The recorded address and the size that each buffer's descriptor was made of, where a draw may be asked for its buffers.
-    pub ranges: HashMap<Box<[u8]>, (u64, u64)>,
+    ranges: HashMap<Box<[u8]>, (u64, u64)>,
     /// The recorded lengths, the longest first.
     lengths: Vec<usize>,
     /// How often known bytes have come to mean something else, as when a driver uses an address again.
@@ -44,6 +44,11 @@ impl Table {
                 self.known.get(bytes.get(..length)?)?.iter().rfind(|it| ty.is_none_or(|ty| ty == it.0))?;
             Some((length, &*found.1))
         })
+    }
+
+    /// The recorded address and the size of the buffer whose descriptor `bytes` start with.
+    pub fn range_of(&self, bytes: &[u8]) -> Option<(u64, u64)> {
+        self.lengths.iter().find_map(|&length| self.ranges.get(bytes.get(..length)?)).copied()
     }
 
     /// Each descriptor that starts at a multiple of `step` in `bytes`: its offset there, and its bytes now.
@@ -101,13 +106,12 @@ impl Table {
             _ => 1,
         };
         let described = Described::all(call, arena);
-        if let (Call::GetDescriptorEXT(it), &[Described::Range(range)], true) =
-            (call, &described[..], device.plan.undoes)
-        {
-            let range = arena.one(range)?;
-            self.ranges.insert(arena.bytes(it.p_descriptor).into(), (range.address, range.range));
-        }
         for index in 0..count as usize {
+            let range = match described.get(index) {
+                Some(&Described::Range(range)) => arena.maybe(range).map(|it| (it.address, it.range)),
+                Some(&Described::HeapRange(range)) => arena.maybe(range).map(|it| (it.address, it.size)),
+                _ => None,
+            };
             if !described.get(index).map_or(Ok(true), |&it| fit(it, device, objects, addresses, arena))? {
                 continue;
             }
@@ -176,6 +180,7 @@ impl Table {
                 device.run(&one, device.raw.handle())?;
                 std::slice::from_raw_parts(start.cast::<u8>(), size)
             };
+            self.ranges.extend(range.filter(|_| device.plan.undoes).map(|range| (recorded.into(), range)));
             let is_zeros = |bytes: &[u8]| bytes.iter().all(|&byte| byte == 0);
             if (self.add(ty, recorded, own) && is_in_heap) || (is_zeros(recorded) && !is_zeros(own)) {
                 device.caution(AMBIGUOUS);

@@ -7,7 +7,7 @@ mod variant;
 
 use super::Player;
 use super::objects::Objects;
-use super::{checks, descriptor_memory, specialization};
+use super::{checks, descriptor_memory, heap_mappings, specialization};
 use crate::arguments::libraries;
 use crate::{Error, Result};
 use ash::vk::{self, Handle};
@@ -130,6 +130,21 @@ impl Player<'_> {
                 Output::new(&call, arena, libraries.iter().filter_map(|id| outputs.get(id)).map(Rc::as_ref));
             outputs.extend(output.map(|output| (pipelines[0], output.into())));
         }
+        if plan.follows_mappings() {
+            let key = |id: &Id| (vk::ObjectType::PIPELINE, *id);
+            let linked = Vec::from_iter(
+                libraries.iter().filter_map(|id| self.mappings.get(&key(id))).flatten().cloned(),
+            );
+            let own = heap_mappings::of_call(&call, arena);
+            // One call may create several compute pipelines, which have one stage each.
+            let each = own.len().div_ceil(pipelines.len());
+            for (place, id) in pipelines.iter().enumerate() {
+                self.mappings.insert(
+                    key(id),
+                    own.iter().skip(place * each).take(each).chain(&linked).cloned().collect(),
+                );
+            }
+        }
         let of_libraries = libraries.iter().filter_map(|id| self.pipelines.variants.get(id));
         let states = variant::static_states(&call, arena, plan, of_libraries.map(|it| &it.states[..]));
         let creation = Creation { encoded: encoded.to_vec(), pipelines, libraries, inputs, first_batch };
@@ -147,6 +162,7 @@ impl Player<'_> {
     pub fn remove_pipeline(&mut self, id: Id) -> Result<()> {
         self.objects.remove(id);
         self.pipelines.outputs.remove(&id);
+        self.mappings.remove(&(vk::ObjectType::PIPELINE, id));
         let Pipelines { made, variants, waiting, .. } = &mut self.pipelines;
         let (creation, others) = variants.remove(&id).map(|it| (it.creation, it.made)).unzip();
         for pipeline in made.remove(&id).into_iter().chain(others.into_iter().flat_map(HashMap::into_values))
