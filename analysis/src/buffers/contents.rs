@@ -153,10 +153,10 @@ impl ReadBuffer {
 impl fmt::Display for ArraySummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&count_of(self.count, "element"))?;
+        // The rarest news comes first, since a narrow screen cuts the end off.
+        self.first_not_finite.map_or(Ok(()), |first| write!(f, ", NaN or inf at [{first}]"))?;
         self.first_change.map_or(Ok(()), |first| write!(f, ", {} changed from [{first}]", self.changed))?;
         let edited = self.edited.zip(self.first_edited);
-        edited
-            .map_or(Ok(()), |(count, first)| write!(f, ", {count} unlike the original's from [{first}]"))?;
-        self.first_not_finite.map_or(Ok(()), |first| write!(f, ", NaN or inf at [{first}]"))
+        edited.map_or(Ok(()), |(count, first)| write!(f, ", {count} unlike the original's from [{first}]"))
     }
 }

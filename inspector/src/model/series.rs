@@ -183,7 +183,7 @@ impl Series {
         let Extent { least, greatest, .. } = self.extent(component, 0..self.buckets.len());
         let range = least.zip(greatest).map_or(0.0, |(least, greatest)| greatest.value - least.value);
         // What happens often is no jump, so only a few steps lie above the usual one.
-        let above = (sizes.len() / 2).min(FEW_JUMPS.max(sizes.len() / 20));
+        let above = (sizes.len() / 2).min(FEW_JUMPS.max(sizes.len() / 8));
         let usual = sizes.iter().nth_back(above).copied().unwrap_or(0.0);
         let oddity = |bucket: &Bucket| {
             let not_finite =

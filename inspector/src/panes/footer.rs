@@ -113,7 +113,7 @@ fn hints(app: &App) -> Vec<(bool, &'static str, &'static str)> {
             vec![(true, "Enter", "the draw"), (true, "j k", "choose"), (true, "+", "move the cursor")]
         }
         (None, Pane::Buffers) => vec![
-            (app.is_edited(), "; ,", "edit's"),
+            (app.is_edited(), "; ,", "≠ original"),
             (true, "> <", "change"),
             (true, "n", "NaN"),
             (true, ":", "index"),

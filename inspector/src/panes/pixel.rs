@@ -48,8 +48,9 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App) {
     let style = if history.unsure.is_empty() { FAINT } else { DOUBTFUL };
     lines.extend(history.remarks().iter().flat_map(|text| wrap(text, width, style)));
     lines.extend(super::cautions(cautions, width));
-    // What follows the list shows when its last draw is selected.
-    let end = if pixel.from_last == 0 { lines.len() } else { selected + 1 };
+    // What follows the list shows when its last draw is selected. Any other stays in the middle.
+    let end =
+        if pixel.from_last == 0 { lines.len() } else { lines.len().min(selected + 1 + canvas.height() / 2) };
     let first = canvas.lines(lines, end.saturating_sub(canvas.height()).min(selected));
     for (row, place) in (0..canvas.height()).zip(first..writes.len()) {
         canvas.targets.push((canvas.row(row), Target::Write(writes.len() - 1 - place)));

@@ -122,6 +122,9 @@ fn a_changed_shader_keeps_its_draws_and_members_lined_up() {
     assert_eq!(differences(&scene("0 8", sky), &scene("4 4", sky), ""), json!([[0, 0]]));
     assert_eq!(differences(&scene("0 8", sky), &scene("4 4", sea), ""), json!([[0, null], [null, 0]]));
 
+    let labelled = scene("0 8", sky).replace("bind c", "label sky\nbind c") + "end-label";
+    assert_eq!(differences(&labelled, &scene("4 4", ""), ""), json!([[0, 0]]));
+
     let sandbox = Sandbox::captured(&a);
     sandbox.capture("b.bin", &b);
     sandbox.run("diff trace.bin b.bin").expect(1).prints("compute shader");
@@ -159,6 +162,8 @@ fn tolerance_is_for_floats_alone() {
     let a = scene("0.5 1.0 2.0 7");
     assert_eq!(differences(&a, &scene("0.501 9.0 2.0 7"), ""), json!([[0, 0, ["a", "0.5", "0.501"]]]));
     assert_eq!(differences(&a, &scene("0.501 9.0 2.0 7"), "--tolerance 0.01"), json!([]));
+    let stripped = scene("0.501 9.0 2.0 7").replace("plain.spv", "stripped.spv");
+    assert_eq!(differences(&a, &stripped, ""), json!([[0, 0, ["a", "0.5", "0.501"]]]));
     assert_eq!(
         differences(&a, &scene("0.5 1.0 2.0 8"), "--tolerance 5"),
         json!([[0, 0, ["mode", "7", "8"]]])

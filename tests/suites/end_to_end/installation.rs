@@ -128,7 +128,7 @@ fn explain_prints_each_rule_from_the_rules_page() {
 #[test]
 fn the_manuals_commands_on_the_demo_run_as_written() {
     let (sandbox, mut printed, mut count) = (Sandbox::new(Lavapipe), String::new(), 0);
-    let pages = ["walkthrough", "replay", "diff-and-trim"];
+    let pages = ["walkthrough", "replay", "diff-and-trim", "wrong-values"];
     let pages = pages.map(|name| std::fs::read_to_string(repository(&format!("docs/{name}.md"))).unwrap());
     let commands =
         pages.iter().flat_map(|page| page.lines()).filter_map(|line| line.strip_prefix("pcreplay "));
@@ -138,7 +138,9 @@ fn the_manuals_commands_on_the_demo_run_as_written() {
         (printed, count) = (printed + &ran.stdout, count + 1);
     }
     assert!(count > 10);
-    let shown = pages[0].split("```text\n").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
     let printed = printed.replace(repository("").to_str().unwrap(), "");
-    assert!(printed.contains(shown), "the walkthrough shows another finding than `check` prints:\n{printed}");
+    for page in [&pages[0], &pages[3]] {
+        let shown = page.split("```text\n").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
+        assert!(printed.contains(shown), "the manual shows\n{shown}\nand the commands print:\n{printed}");
+    }
 }

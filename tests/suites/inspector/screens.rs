@@ -3,7 +3,7 @@
 use crate::common::{Driver, Finish, Sandbox, scene::text};
 use crate::{ENTER, ESCAPE, Inspector, LARGE, SMALL, demo, scene};
 
-/// Takes a snapshot after each group of keys. The device's name differs between machines.
+/// Takes a snapshot after each group of keys. The device's name differs between machines, and a buffer's address between runs.
 pub fn snapshots(sandbox: &Sandbox, steps: &[(&str, &str)]) {
     for size in [SMALL, LARGE] {
         // Source paths are shown from the working folder.
@@ -19,12 +19,17 @@ pub fn snapshots(sandbox: &Sandbox, steps: &[(&str, &str)]) {
                 Some((before, _)) => format!("{before}llvmpipe\n"),
                 None => format!("{line}\n"),
             };
-            let screen: String = screen.lines().map(without_device).collect();
+            let screen: String = screen.lines().map(without_device).map(without_address).collect();
             insta::with_settings!({ prepend_module_to_snapshot => false, omit_expression => true }, {
                 insta::assert_snapshot!(format!("{name}-{}x{}", size.0, size.1), screen);
             });
         }
     }
+}
+
+fn without_address(line: String) -> String {
+    let Some((before, rest)) = line.split_once(" at 0x") else { return line };
+    format!("{before} at 0x____________{}", rest.trim_start_matches(|it: char| it.is_ascii_hexdigit()))
 }
 
 #[test]

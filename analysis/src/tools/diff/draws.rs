@@ -1,6 +1,6 @@
 //! What is kept of a draw while its partner is looked for, and how two partners differ.
 
-use super::changed_shaders::Identity;
+use super::pairing::{Identity, Pairing};
 use super::{Change, DrawPlace, hash_of};
 use crate::base::Span;
 use crate::catalog::{Catalog, Program, StageUse};
@@ -54,12 +54,12 @@ impl Constants {
 }
 
 impl Seen {
-    /// `is_changed` says that the other trace has other shaders for its pipeline.
     pub fn new(
         step: &Step<'_>,
         draw: &DrawStep<'_>,
         constants: Arc<Constants>,
-        (identity, is_changed): (Identity, bool),
+        identity: Identity,
+        pairing: &Pairing,
         frame_shift: u64,
     ) -> Self {
         let (mut words, mut pushes, mut addresses) = (Vec::new(), Vec::<(usize, SiteId)>::new(), Vec::new());
@@ -86,10 +86,8 @@ impl Seen {
             verdict.extend(draw.judgement.rules().flat_map(|rule| [" ", rule.name()]));
         }
         let label = step.label();
-        // With no label, name or site, nothing would show that two draws are one.
-        let goes_by_origin = is_changed && (identity.origin.is_some() || !label.is_empty());
-        let content = if goes_by_origin { Err(identity.origin) } else { Ok(identity.code) };
-        let key = hash_of((step.frame.saturating_sub(frame_shift), &label, draw.draw.call, content));
+        let key =
+            hash_of((step.frame.saturating_sub(frame_shift), draw.draw.call, pairing.hash(identity, &label)));
         Self {
             exact: hash_of((key, identity.code, &verdict, &words, &addresses, constants.hash)),
             frame: step.frame,
@@ -119,7 +117,7 @@ impl Seen {
             label,
             pipeline,
             site: catalog.sites.site(Role::Draw, self.site),
-            kind: hash_of(identity),
+            kind: hash_of((identity.code, identity.name)),
         }
     }
 
@@ -193,11 +191,16 @@ impl Pair<'_> {
         }
         for uses in first {
             let Some(other) = second.iter().find(|it| it.stage == uses.stage) else { continue };
-            let others = other.fields();
-            for field in uses.fields() {
-                // A changed shader may have the member elsewhere.
+            let (fields, others) = (uses.fields(), other.fields());
+            for &field in &fields {
+                // A changed shader may have the member elsewhere, or in its place under another name or none.
                 let namesakes = others.iter().filter(|it| it.path == field.path);
-                let partner = namesakes.min_by_key(|it| it.offset != field.offset);
+                let shape = |it: &Field| (it.offset, it.scalar, it.rows, it.columns);
+                let is_renamed =
+                    |it: &&&Field| shape(it) == shape(field) && fields.iter().all(|own| own.path != it.path);
+                let partner = namesakes
+                    .min_by_key(|it| it.offset != field.offset)
+                    .or_else(|| others.iter().find(is_renamed));
                 changes.extend(partner.and_then(|&partner| self.change_of([uses, other], [field, partner])));
             }
         }

@@ -1,17 +1,17 @@
 //! Lines up the draws of two traces, and finds where they differ. Handles and ids play no part.
 
-mod changed_shaders;
 mod draws;
 mod groups;
+mod pairing;
 
 pub use groups::{Group, Groups};
 
 use crate::catalog::{Catalog, Program};
 use crate::host::Site;
 use crate::walk::{Trace, Walker};
-use changed_shaders::{Identities, Identity};
 use draws::{Constants, Pair, Seen};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
+use pairing::{Identities, Pairing};
 use pcreplay_formats::{Result, Stage};
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -32,7 +32,7 @@ pub struct DrawPlace {
     /// Its pipeline in words, if it has one.
     pub pipeline: Option<String>,
     pub site: Option<Site>,
-    /// Equal for draws of one trace that have the same shaders and origin.
+    /// Equal for draws of one trace that have the same shaders and pipeline name.
     kind: u64,
 }
 
@@ -83,7 +83,7 @@ struct Side<'a> {
     /// By a program's id.
     constants: HashMap<u32, Arc<Constants>>,
     identities: Identities,
-    changed: &'a HashSet<Identity>,
+    pairing: &'a Pairing,
     taken: usize,
     frame_shift: u64,
 }
@@ -107,13 +107,7 @@ impl Side<'_> {
                 };
                 let (constants, identity) =
                     (draw.program().map(known).unwrap_or_default(), self.identities.of(&draw));
-                let seen = Seen::new(
-                    &step,
-                    &draw,
-                    constants,
-                    (identity, self.changed.contains(&identity)),
-                    self.frame_shift,
-                );
+                let seen = Seen::new(&step, &draw, constants, identity, self.pairing, self.frame_shift);
                 for hash in [seen.key, seen.exact] {
                     self.places.entry(hash).or_default().push_back(self.taken + self.window.len());
                 }
@@ -196,7 +190,7 @@ pub fn diff<E: From<pcreplay_formats::Error>>(
 ) -> std::result::Result<u64, E> {
     let apart =
         traces[0].frames().zip(traces[1].frames()).is_some_and(|(a, b)| a.last < b.first || b.last < a.first);
-    let changed = changed_shaders::find(traces)?;
+    let pairing = Pairing::of(traces)?;
     let mut sides = traces.map(|trace| Side {
         catalog: trace.catalog(),
         walker: trace.walk(),
@@ -204,7 +198,7 @@ pub fn diff<E: From<pcreplay_formats::Error>>(
         places: HashMap::default(),
         constants: HashMap::default(),
         identities: Identities::default(),
-        changed: &changed,
+        pairing: &pairing,
         taken: 0,
         frame_shift: trace.frames().filter(|_| apart).map_or(0, |frames| frames.first),
     });

@@ -26,6 +26,13 @@ pub struct Covering {
     pub has_layers: bool,
 }
 
+/// One draw's query, and the parts to cut the draw into: the pixel, and then the four of any framebuffer around it.
+pub struct Query {
+    pub pool: vk::QueryPool,
+    pub query: u32,
+    pub parts: [vk::Rect2D; 5],
+}
+
 pub struct Search {
     pub pixel: [u32; 2],
     stretches: Vec<Stretch>,
@@ -50,8 +57,7 @@ impl Search {
             .map(|stretch| (place, stretch))
     }
 
-    /// The pixel, and then the four parts of any framebuffer around it.
-    pub fn parts(&self) -> [vk::Rect2D; 5] {
+    fn parts(&self) -> [vk::Rect2D; 5] {
         let ([x, y], far) = (self.pixel, i32::MAX as u32);
         let corners = [
             [x, y, x + 1, y + 1],
@@ -73,7 +79,7 @@ impl Search {
         layers: u32,
         device: &Device<'_>,
         pools: &mut Vec<vk::QueryPool>,
-    ) -> Result<(vk::QueryPool, u32)> {
+    ) -> Result<Query> {
         let count = layers.clamp(1, MOST_VIEWS);
         let (pool, first) = match self.queried.last() {
             Some((_, pool, queries)) if queries.end + count <= POOL_QUERIES => (*pool, queries.end),
@@ -89,7 +95,7 @@ impl Search {
             pools.push(device.own(new, ash::Device::destroy_query_pool));
         }
         self.queried.push((draw, pool, first..first + count));
-        Ok((pools[pool], first))
+        Ok(Query { pool: pools[pool], query: first, parts: self.parts() })
     }
 
     /// The draws that cover the pixel, once the batch has run.
@@ -125,11 +131,11 @@ impl Search {
 
 /// The commands that have to come before a batch with such queries.
 pub fn reset(device: &Device<'_>, pools: &[vk::QueryPool]) -> Result<vk::CommandBuffer> {
-    // SAFETY: no pass is open, and each pool has that many.
     device.record(|commands| {
-        pools
-            .iter()
-            .for_each(|&pool| unsafe { device.raw.cmd_reset_query_pool(commands, pool, 0, POOL_QUERIES) })
+        for &pool in pools {
+            // SAFETY: no pass is open, and each pool has that many.
+            unsafe { device.raw.cmd_reset_query_pool(commands, pool, 0, POOL_QUERIES) };
+        }
     })
 }
 

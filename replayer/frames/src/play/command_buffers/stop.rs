@@ -4,7 +4,7 @@ use super::scopes::end_of_query;
 use super::{Batch, Buffer};
 use crate::play::Player;
 use crate::play::bound_buffers::Located;
-use crate::play::coverage::{self, Covering, Search};
+use crate::play::coverage::{self, Covering, Query, Search};
 use crate::play::draw_log::Surface;
 use crate::play::targets::ColourSlot;
 use crate::{Result, picture};
@@ -113,12 +113,8 @@ impl Batch<'_, '_> {
         self.run(buffer, &ending).map(|()| true)
     }
 
-    /// The query for a draw, and the parts to cut it into, if it may write the pixel that is searched for.
-    fn query(
-        &mut self,
-        buffer: &Buffer<'_>,
-        index: u64,
-    ) -> Result<Option<((vk::QueryPool, u32), [vk::Rect2D; 5])>> {
+    /// The query for a draw, if it may write the pixel that is searched for.
+    fn query(&mut self, buffer: &Buffer<'_>, index: u64) -> Result<Option<Query>> {
         let Player { stop, targets, objects, device, query_pools, .. } = &mut *self.player;
         let Some(search) = stop.as_mut().and_then(|stop| stop.search.as_mut()) else { return Ok(None) };
         let Some((stretch, surface)) = search.stretch_of(index).map(|it| (it.0, it.1.surface)) else {
@@ -138,7 +134,7 @@ impl Batch<'_, '_> {
         let layers = slot.drawn.view.layers.min(image.layers.max(image.extent.depth));
         let (blends, has_alpha_to_coverage) = (output.blends(slot.slot), output.has_alpha_to_coverage());
         let draw = Covering { index, stretch, blends, has_alpha_to_coverage, has_layers: layers > 1 };
-        Ok(Some((search.add(draw, layers, device, query_pools)?, search.parts())))
+        search.add(draw, layers, device, query_pools).map(Some)
     }
 
     /// Records a draw to a colour target, in parts if a pixel of that is searched for.
@@ -150,7 +146,7 @@ impl Batch<'_, '_> {
         arena: &Arena,
     ) -> Result<()> {
         let plan = self.player.device.plan;
-        let Some(((pool, query), [pixel, rest @ ..])) = self.query(buffer, index)? else {
+        let Some(Query { pool, query, parts: [pixel, rest @ ..] }) = self.query(buffer, index)? else {
             if std::mem::take(&mut buffer.output.are_scissors_stale) && !buffer.output.scissors().is_empty() {
                 self.run(buffer, &buffer.output.set_scissors(buffer.output.scissors(), plan))?;
             }
