@@ -8,6 +8,8 @@ use std::process::Command;
 
 const SIZE: (u16, u16) = (160, 44);
 const CELL: (u32, u32) = (8, 16);
+/// The last draw of the frame with the wrong gem.
+const LAST_DRAW: &str = "59";
 /// A click on the wrong gem, at that size.
 const CLICK: &str = "\x1b[<0;135;14M";
 const BACKGROUND: &str = "#15171c";
@@ -18,13 +20,14 @@ pub fn run() -> Result<()> {
         (workspace::release("pcreplay")?, tempfile::tempdir()?, driver("lavapipe")?);
     let command = |arguments: &[&str]| {
         let mut command = Command::new(&pcreplay);
-        command.current_dir(folder.path()).env("VK_ICD_FILENAMES", &lavapipe).args(arguments);
+        // Source paths are shown from the working folder.
+        command.current_dir(root()).env("VK_ICD_FILENAMES", &lavapipe).args(arguments);
+        command.arg(folder.path().join("demo.bin"));
         command
     };
-    read(&mut command(&["demo", "-o", "demo.bin"]))?;
-    let mut terminal = Terminal::start(&command(&["inspect", "demo.bin"]), SIZE)?;
+    read(&mut command(&["demo", "-o"]))?;
+    let mut terminal = Terminal::start(&command(&["inspect", "--at", LAST_DRAW]), SIZE)?;
     terminal.settle()?;
-    terminal.press("n")?;
     terminal.press_one(CLICK)?;
     let pixel = shapes(terminal.screen())?;
     terminal.press("\r\r")?;

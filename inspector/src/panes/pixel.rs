@@ -43,7 +43,7 @@ pub fn draw(canvas: &mut Canvas<'_>, app: &App) {
         line
     }));
     if let Some(write) = writes.get(selected).filter(|_| lines[selected].width() > width) {
-        lines.extend(wrap(&format!("{} has {}.", write.command, write.describe()), width, FAINT));
+        lines.extend(wrap(&format!("Command {}: {}.", write.command, write.describe()), width, FAINT));
     }
     let style = if history.unsure.is_empty() { FAINT } else { DOUBTFUL };
     lines.extend(history.remarks().iter().flat_map(|text| wrap(text, width, style)));
