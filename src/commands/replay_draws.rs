@@ -84,6 +84,9 @@ pub fn run(
                 pixel::print(&mut out, &history, place, Some(until), &session.cautions(), args.json)?;
             }
             if wanted.buffers {
+                if !args.json && (count > 1 || wanted.pixel.is_some()) {
+                    writeln!(out)?;
+                }
                 let (all, read) = read_buffers(session, trace, original, draw)?;
                 buffers::print(&mut out, draw.command, &all, &read, &session.cautions(), args.json)?;
             }

@@ -84,5 +84,10 @@ pub fn run(path: &Path, trace: &Trace, args: &Args, folder: Option<&Path>) -> Re
     let (drawn, files) = (count_of(drawn, "frame"), files.unwrap_or_default());
     let printed = writeln!(out, "Drew {drawn} on {BOLD}{device}{BOLD:#}{files}.");
     output::ignore_closed_pipe(printed.and_then(|()| out.flush()))?;
+    if folder.is_some() && saved == 0 {
+        remark(
+            "no frame has a picture; for what a dispatch wrote, use --until COMMAND --buffers, or B in the inspector",
+        );
+    }
     Ok(args.policy.status(&summary))
 }

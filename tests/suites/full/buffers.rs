@@ -77,6 +77,15 @@ fn an_edit_is_set_against_the_original() {
 }
 
 #[test]
+fn a_program_that_only_computes_is_pointed_to_its_buffers() {
+    let sandbox = Sandbox::new(Lavapipe);
+    let scene = "layout all comp 0 4\ncompute runs all comp 0 4\nbind runs\npush all comp 0 1\ndispatch";
+    sandbox.capture_scene("--full", scene).finish().expect(0);
+    sandbox.run("trace.bin --screenshots shots").expect(0).remarks("--until COMMAND --buffers");
+    sandbox.run("trace.bin --pixel 0,0").expect(2).remarks("--until COMMAND --buffers");
+}
+
+#[test]
 fn addresses_open_until_they_come_round_or_dangle() {
     let (sandbox, commands) = capture(Lavapipe, "addressed_buffers");
     let found = buffers(&sandbox, &commands[0], "");
