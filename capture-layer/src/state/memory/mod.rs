@@ -80,33 +80,21 @@ impl Memories {
         in_flight: InFlight,
         read_back: ReadBack,
     ) -> Self {
-        let (
-            all,
-            places,
-            effects,
-            copies,
-            pins,
-            has_shared,
-            is_blind,
-            queue_calls,
-            writing_submits,
-            last_writer,
-        ) = Default::default();
         Self {
             session,
             device,
-            all,
-            places,
-            effects,
-            copies,
-            pins,
-            has_shared,
-            is_blind,
+            all: HashMap::new(),
+            places: HashMap::new(),
+            effects: HashMap::new(),
+            copies: Copies::default(),
+            pins: Pins::default(),
+            has_shared: false,
+            is_blind: false,
             in_flight,
             read_back,
-            queue_calls,
-            writing_submits,
-            last_writer,
+            queue_calls: 0,
+            writing_submits: Vec::new(),
+            last_writer: None,
         }
     }
 
