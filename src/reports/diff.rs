@@ -19,7 +19,7 @@ struct Entry {
 
 pub fn print(out: &mut impl Write, Group { first, sites, draws, frames, .. }: &Group) -> io::Result<()> {
     let place = |place: &DrawPlace| {
-        let label = if place.label.is_empty() { String::new() } else { format!(" in \"{}\"", place.label) };
+        let label = within(&place.label);
         let count = format!("{draws} draws in {}, from ", count_of(*frames, "frame"));
         let count = if *draws > 1 { &count } else { "" };
         format!("{count}frame {}, draw {} (command {}){label}", place.frame, place.draw, place.command)
@@ -45,10 +45,11 @@ pub fn print(out: &mut impl Write, Group { first, sites, draws, frames, .. }: &G
     };
     writeln!(
         out,
-        "{DOUBTFUL}changed{DOUBTFUL:#}    {}; in B, draw {} (command {})",
+        "{DOUBTFUL}changed{DOUBTFUL:#}    {}; in B, draw {} (command {}){}",
         place(a),
         b.draw,
-        b.command
+        b.command,
+        within(if a.label == b.label { "" } else { &b.label })
     )?;
     let mut entries = entries(&first.changes, [a, b]);
     if sites.iter().any(Option::is_some) {
@@ -67,6 +68,10 @@ pub fn print(out: &mut impl Write, Group { first, sites, draws, frames, .. }: &G
         writeln!(out, "  {BOLD}{stages}{name}{BOLD:#}\n    A  {a}\n    B  {b}")?;
     }
     writeln!(out)
+}
+
+fn within(label: &str) -> String {
+    if label.is_empty() { String::new() } else { format!(" in \"{label}\"") }
 }
 
 /// An array's elements make one entry, and so do stages that see the same.

@@ -128,6 +128,10 @@ fn a_changed_shader_keeps_its_draws_and_members_lined_up() {
     let sandbox = Sandbox::captured(&a);
     sandbox.capture("b.bin", &b);
     sandbox.run("diff trace.bin b.bin").expect(1).prints("compute shader");
+    // The label shows whichever trace has it.
+    sandbox.capture("labelled.bin", &labelled.replace("1 2", "7 3"));
+    sandbox.run("diff labelled.bin trace.bin").expect(1).prints(" in \"sky\"; in B");
+    sandbox.run("diff trace.bin labelled.bin").expect(1).prints(" in \"sky\"\n");
     assert_eq!(
         sandbox.run("diff --json trace.bin b.bin").json()["differences"][0]["shaders"],
         json!(["compute"])
