@@ -2,7 +2,7 @@
 
 use crate::common::{Driver, Finish, Sandbox, repository};
 use crate::screens::snapshots;
-use crate::{BACKSPACE, BAD_DRAW, ENTER, ESCAPE, GUILTY_PUSH, Inspector, LARGE, SMALL, demo, scene};
+use crate::{BACKSPACE, BAD_DRAW, ENTER, ESCAPE, GUILTY_PUSH, Inspector, LARGE, SMALL, demo};
 use pcreplay_test_terminal::{Color, Terminal};
 
 const PAGE_DOWN: &str = "\x1b[6~";
@@ -253,9 +253,15 @@ fn a_key_or_a_click_goes_to_what_stands_out_among_many_draws() {
 
 #[test]
 fn a_plot_has_only_the_draws_that_read_its_member() {
-    let sandbox = scene(
-        "layout wide comp 0 8\ncompute first wide comp 0 4\ncompute second wide comp 4 4\npush wide comp 0 5 70
-        bind first\ndispatch\nbind second\npush wide comp 0 99\ndispatch\nbind first\npush wide comp 0 6\ndispatch",
-    );
+    // One shader lacks the member, and another only declares it.
+    let sandbox = Sandbox::new(Driver::Lavapipe);
+    let glsl = "#version 450\nlayout(push_constant) uniform Block { uint at0, at4; }; shared uint sum;
+        void main() { sum = at4; }";
+    sandbox.write("block.comp", glsl);
+    sandbox.command("glslangValidator").args(["-V", "block.comp", "-o", "block.spv"]).finish().expect(0);
+    let scene = "layout wide comp 0 8\ncompute reads wide comp 0 4\ncompute lacks wide comp 4 4
+        compute declares wide +spirv=block.spv\npush wide comp 0 5 70\nbind reads\ndispatch\npush wide comp 0 99
+        bind lacks\ndispatch\nbind declares\ndispatch\nbind reads\npush wide comp 0 6\ndispatch";
+    sandbox.capture_scene("", scene).finish().expect(0);
     Inspector::open(&sandbox, SMALL).press("]P").shows("2 draws").shows("least 5   greatest 6");
 }
