@@ -10,7 +10,9 @@ fuzz_target!(|data: &[u8]| {
     let words = data.as_chunks().0.iter().skip(1).take(3);
     let constant = |(id, &word)| (id, u32::from_le_bytes(word).into());
     let constants = SpecializationInfo::of_values((0..).zip(words).map(constant));
-    for (stage, constants) in [(Stage::Compute, &[][..]), (Stage::SubpassShading, &constants)] {
+    for (stage, constants) in
+        [(Stage::Compute, &SpecializationInfo::default()), (Stage::SubpassShading, &constants)]
+    {
         let Ok(usage) = Usage::of(data, stage, "main", constants) else { continue };
         assert!(usage.reads.spans().is_sorted_by(|a, b| a.end < b.start));
         for field in &usage.fields {

@@ -2,7 +2,7 @@
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use pcreplay_analysis::{Edit, Keep, ShaderSource, Summary, Trace, diff, rewrite};
+use pcreplay_analysis::{DrawBuffers, Edit, Groups, Keep, ShaderSource, Summary, Trace, diff, rewrite};
 use pcreplay_formats::{Error, Frames, Reader, Result};
 
 /// A few bytes can rightly execute millions of commands, which would only slow the search.
@@ -42,6 +42,7 @@ fn exercise(bytes: Vec<u8>) -> Result<()> {
     let frames = Frames { first: 2, last: 3 };
     let mut edits = Vec::new();
     if let Some(command) = last_draw {
+        DrawBuffers::at(&trace, command)?;
         edits.extend(Edit::fix(&trace, command));
         edits.extend(Edit::set(&trace, command, "@0", "1").into_iter().flatten());
         rewrite(&trace, Keep::Draw(command), ShaderSource::Drop, &[], Vec::new())?;
@@ -49,7 +50,13 @@ fn exercise(bytes: Vec<u8>) -> Result<()> {
     rewrite(&trace, Keep::Frames { frames, light: true }, ShaderSource::Drop, &[], Vec::new())?;
     let mut copy = Vec::new();
     rewrite(&trace, Keep::ALL, ShaderSource::Drop, &edits, &mut copy)?;
-    diff([&trace, &Trace::read(Reader::from_bytes(copy)?)?], 0.5, |_| Ok::<(), Error>(())).map(drop)
+    let mut groups = Groups::default();
+    diff([&trace, &Trace::read(Reader::from_bytes(copy)?)?], 0.5, |difference| {
+        groups.add(&difference);
+        Ok::<(), Error>(())
+    })?;
+    groups.finish();
+    Ok(())
 }
 
 fuzz_target!(|data: &[u8]| {
