@@ -1,10 +1,10 @@
 //! What lies past a limit is refused, and what lies just inside it is not.
 
 use crate::builder::{DEVICE, ORIGIN, TraceBuilder, open, reading, shader, structure};
-use pcreplay_analysis::{Summary, Usage};
+use pcreplay_analysis::{BufferContents, DrawBuffers, ReadBuffer, Summary, Usage};
 use pcreplay_formats::*;
 use rspirv::dr::{Builder, Operand};
-use rspirv::spirv::{Decoration, Op, Word};
+use rspirv::spirv::{Decoration, Op, StorageClass, Word};
 use std::sync::Arc;
 
 fn refusal(builder: TraceBuilder) -> Option<&'static str> {
@@ -162,4 +162,32 @@ fn frame_numbers() {
         Submission { number: 1, frame: u64::MAX, device: DEVICE, queue: 0, label: "", recordings: &[] };
     builder.writer.submit(&submission).unwrap();
     assert_eq!(refusal(builder), Some("commands or frames"));
+}
+
+#[test]
+fn an_address_to_elements_that_overlap_leads_to_plain_words() {
+    let member = |stride: u32| {
+        let spirv = shader(|b, uint| {
+            let elements = b.type_runtime_array(uint);
+            b.decorate(elements, Decoration::ArrayStride, [Operand::LiteralBit32(stride)]);
+            let target = structure(b, &[(elements, 0)]);
+            let address = b.type_pointer(None, StorageClass::PhysicalStorageBuffer, target);
+            structure(b, &[(address, 0)])
+        });
+        let mut builder = TraceBuilder::new(false);
+        builder.layout(1, vec![Range { stages: Stage::Compute.only(), offset: 0, size: 8 }]);
+        builder.pipeline(1, 1, vec![(Stage::Compute, spirv)]);
+        let mut recording = Recording::new(ORIGIN);
+        recording.record(&Command::BindPipeline { point: BindPoint::Compute, pipeline: PipelineId(1) });
+        recording.record(&Command::Draw(Draw { call: DrawCall::Dispatch, count: 1 }));
+        builder.submit(&[Arc::new(recording)]);
+        let trace = open(builder.finish()).unwrap();
+        let all = DrawBuffers::at(&trace, trace.command_of_draw(0).unwrap().unwrap()).unwrap().unwrap();
+        let contents = Ok(BufferContents { size: 16, before: vec![0; 16].into(), changed: None });
+        let read = ReadBuffer { buffer: all.buffers[0].clone(), contents, original: None };
+        let root = read.root().unwrap().0;
+        (root.name_of(&[0]), root.child(0).unwrap().count())
+    };
+    assert_eq!(member(4), ("value".into(), 4));
+    assert_eq!([0, 2].map(member), [("words".into(), 4), ("words".into(), 4)]);
 }
