@@ -1,50 +1,12 @@
-//! Makes shaders and traces.
+//! Makes traces. The `buffers` fuzz target shares this file.
 
-use pcreplay_analysis::Trace;
+use pcreplay_analysis::{DrawBuffers, Trace};
 use pcreplay_formats::*;
-use rspirv::binary::Assemble;
-use rspirv::dr::{Builder, Operand};
-use rspirv::spirv::{Decoration, ExecutionModel, FunctionControl, StorageClass, Word};
 use std::sync::Arc;
 
 pub const DEVICE: DeviceId = DeviceId(1);
 pub const ORIGIN: Origin =
     Origin { device: DEVICE, command_buffer: CommandBufferId(1), graphics: true, compute: true };
-
-/// A shader for any of three stages that uses its whole block. `block` makes that type, given `uint`.
-pub fn shader(block: impl FnOnce(&mut Builder, Word) -> Word) -> Vec<u8> {
-    let mut b = Builder::new();
-    let (void, uint) = (b.type_void(), b.type_int(32, 0));
-    let block = block(&mut b, uint);
-    let (pointer, signature) =
-        (b.type_pointer(None, StorageClass::PushConstant, block), b.type_function(void, []));
-    let variable = b.variable(pointer, None, StorageClass::PushConstant, None);
-    let sink = b.variable(pointer, None, StorageClass::Workgroup, None);
-    let main = b.begin_function(void, None, FunctionControl::NONE, signature).unwrap();
-    b.begin_block(None).unwrap();
-    let value = b.load(block, None, variable, None, []).unwrap();
-    b.store(sink, value, None, []).unwrap();
-    b.ret().unwrap();
-    b.end_function().unwrap();
-    for model in [ExecutionModel::Vertex, ExecutionModel::Fragment, ExecutionModel::GLCompute] {
-        b.entry_point(model, main, "main", []);
-    }
-    b.module().assemble().iter().flat_map(|word| word.to_le_bytes()).collect()
-}
-
-/// A structure of members at the given offsets.
-pub fn structure(b: &mut Builder, members: &[(Word, u32)]) -> Word {
-    let id = b.id();
-    b.type_struct_id(Some(id), members.iter().map(|member| member.0));
-    for (place, member) in (0..).zip(members) {
-        b.member_decorate(id, place, Decoration::Offset, [Operand::LiteralBit32(member.1)]);
-    }
-    id
-}
-
-pub fn reading(offsets: &[u32]) -> Vec<u8> {
-    shader(|b, uint| structure(b, &offsets.iter().map(|&offset| (uint, offset)).collect::<Vec<_>>()))
-}
 
 /// A trace of one device with no swapchain, so that each submit is a frame.
 pub struct TraceBuilder {
@@ -117,4 +79,17 @@ impl TraceBuilder {
 
 pub fn open(bytes: Vec<u8>) -> Result<Trace> {
     Trace::read(Reader::from_bytes(bytes)?)
+}
+
+/// The buffers of one dispatch of a compute shader.
+pub fn dispatched(spirv: Vec<u8>) -> DrawBuffers {
+    let mut builder = TraceBuilder::new(false);
+    builder.layout(1, vec![Range { stages: Stage::Compute.only(), offset: 0, size: 128 }]);
+    builder.pipeline(1, 1, vec![(Stage::Compute, spirv)]);
+    let mut recording = Recording::new(ORIGIN);
+    recording.record(&Command::BindPipeline { point: BindPoint::Compute, pipeline: PipelineId(1) });
+    recording.record(&Command::Draw(Draw { call: DrawCall::Dispatch, count: 1 }));
+    builder.submit(&[Arc::new(recording)]);
+    let trace = open(builder.finish()).unwrap();
+    DrawBuffers::at(&trace, trace.command_of_draw(0).unwrap().unwrap()).unwrap().unwrap()
 }

@@ -1,7 +1,8 @@
 //! What lies past a limit is refused, and what lies just inside it is not.
 
-use crate::builder::{DEVICE, ORIGIN, TraceBuilder, open, reading, shader, structure};
-use pcreplay_analysis::{BufferContents, DrawBuffers, ReadBuffer, Summary, Usage};
+use crate::builder::{DEVICE, ORIGIN, TraceBuilder, dispatched, open};
+use crate::shaders::{reading, shader, structure};
+use pcreplay_analysis::{BufferContents, ReadBuffer, Summary, Usage};
 use pcreplay_formats::*;
 use rspirv::dr::{Builder, Operand};
 use rspirv::spirv::{Decoration, Op, StorageClass, Word};
@@ -174,15 +175,7 @@ fn an_address_to_elements_that_overlap_leads_to_plain_words() {
             let address = b.type_pointer(None, StorageClass::PhysicalStorageBuffer, target);
             structure(b, &[(address, 0)])
         });
-        let mut builder = TraceBuilder::new(false);
-        builder.layout(1, vec![Range { stages: Stage::Compute.only(), offset: 0, size: 8 }]);
-        builder.pipeline(1, 1, vec![(Stage::Compute, spirv)]);
-        let mut recording = Recording::new(ORIGIN);
-        recording.record(&Command::BindPipeline { point: BindPoint::Compute, pipeline: PipelineId(1) });
-        recording.record(&Command::Draw(Draw { call: DrawCall::Dispatch, count: 1 }));
-        builder.submit(&[Arc::new(recording)]);
-        let trace = open(builder.finish()).unwrap();
-        let all = DrawBuffers::at(&trace, trace.command_of_draw(0).unwrap().unwrap()).unwrap().unwrap();
+        let all = dispatched(spirv);
         let contents = Ok(BufferContents { size: 16, before: vec![0; 16].into(), changed: None });
         let read = ReadBuffer { buffer: all.buffers[0].clone(), contents, original: None };
         let root = read.root().unwrap().0;

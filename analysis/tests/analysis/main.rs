@@ -5,3 +5,4 @@ mod damage;
 mod limits;
 mod model;
 mod properties;
+mod shaders;

@@ -1,6 +1,7 @@
 //! `docs/rules.md`, written out as plainly as can be: a cell for each stage and byte, and no caches.
 
-use crate::builder::{ORIGIN, TraceBuilder, reading};
+use crate::builder::{ORIGIN, TraceBuilder};
+use crate::shaders::reading;
 use pcreplay_analysis::DrawStep;
 use pcreplay_formats::*;
 use std::collections::{BTreeMap, BTreeSet};

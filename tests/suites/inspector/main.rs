@@ -35,6 +35,13 @@ fn scene(text: &str) -> Sandbox {
     sandbox
 }
 
+/// Compiles a compute shader to `block.spv`.
+fn compile(sandbox: &Sandbox, glsl: &str) {
+    sandbox.write("block.comp", glsl);
+    let arguments = ["--target-env", "vulkan1.2", "block.comp", "-o", "block.spv"];
+    sandbox.command("glslangValidator").args(arguments).finish().expect(0);
+}
+
 struct Inspector(Terminal);
 
 impl Inspector {

@@ -1,7 +1,7 @@
 //! Each pane at both sizes. `cargo insta review` shows what a change does to them.
 
 use crate::common::{Driver, Finish, Sandbox, scene::text};
-use crate::{ENTER, ESCAPE, Inspector, LARGE, SMALL, demo, scene};
+use crate::{ENTER, ESCAPE, Inspector, LARGE, SMALL, compile, demo, scene};
 
 /// Takes a snapshot after each group of keys. The device's name differs between machines, and a buffer's address between runs.
 pub fn snapshots(sandbox: &Sandbox, steps: &[(&str, &str)]) {
@@ -68,8 +68,8 @@ fn stages_that_differ() {
 #[test]
 fn every_kind_of_member() {
     let sandbox = Sandbox::new(Driver::Lavapipe);
-    sandbox.write(
-        "block.comp",
+    compile(
+        &sandbox,
         "#version 450
         #extension GL_EXT_shader_explicit_arithmetic_types : require
         #extension GL_EXT_buffer_reference : require
@@ -85,11 +85,6 @@ fn every_kind_of_member() {
             if (tiny == 99) target.value = small + half_ + float(big + exact) + (turn * lights[LIGHTS].place).x + (FOG ? 1 : 0);
         }",
     );
-    sandbox
-        .command("glslangValidator")
-        .args(["--target-env", "vulkan1.2", "block.comp", "-o", "block.spv"])
-        .finish()
-        .expect(0);
     let capture = |buffer: &str, address: &str| {
         let scene = format!(
             "enable VK_KHR_buffer_device_address\n{buffer}

@@ -2,7 +2,7 @@
 
 use crate::common::{Driver, Finish, Sandbox, repository};
 use crate::screens::snapshots;
-use crate::{BACKSPACE, BAD_DRAW, ENTER, ESCAPE, GUILTY_PUSH, Inspector, LARGE, SMALL, demo};
+use crate::{BACKSPACE, BAD_DRAW, ENTER, ESCAPE, GUILTY_PUSH, Inspector, LARGE, SMALL, compile, demo};
 use pcreplay_test_terminal::{Color, Terminal};
 
 const PAGE_DOWN: &str = "\x1b[6~";
@@ -178,8 +178,7 @@ fn drifting(draws: u32) -> (Sandbox, [u64; 2]) {
     let sandbox = Sandbox::new(Driver::Lavapipe);
     let glsl = "#version 450\nlayout(push_constant) uniform Block { vec2 place; }; shared float sum;
         void main() { if (place.y == -1) sum = place.x; }";
-    sandbox.write("block.comp", glsl);
-    sandbox.command("glslangValidator").args(["-V", "block.comp", "-o", "block.spv"]).finish().expect(0);
+    compile(&sandbox, glsl);
     let (spike, odd) = (draws * 6 / 10 + 1, draws * 8 / 10 + 1);
     let line = |index: u32| {
         let (x, y) = (
@@ -257,8 +256,7 @@ fn a_plot_has_only_the_draws_that_read_its_member() {
     let sandbox = Sandbox::new(Driver::Lavapipe);
     let glsl = "#version 450\nlayout(push_constant) uniform Block { uint at0, at4; }; shared uint sum;
         void main() { sum = at4; }";
-    sandbox.write("block.comp", glsl);
-    sandbox.command("glslangValidator").args(["-V", "block.comp", "-o", "block.spv"]).finish().expect(0);
+    compile(&sandbox, glsl);
     let scene = "layout wide comp 0 8\ncompute reads wide comp 0 4\ncompute lacks wide comp 4 4
         compute declares wide +spirv=block.spv\npush wide comp 0 5 70\nbind reads\ndispatch\npush wide comp 0 99
         bind lacks\ndispatch\nbind declares\ndispatch\nbind reads\npush wide comp 0 6\ndispatch";
